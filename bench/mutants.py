@@ -22,6 +22,10 @@ def _in(filter: str, **options: Any) -> tuple[str, dict[str, Any]]:
 MEDIAN, ROAD3, ROAD5 = _in("median"), _in("road", max_window=3), _in("road", max_window=5)
 RANK_GAP, MEDIAN_MEAN = _in("rank-gap"), _in("median-mean")
 DIRECTIONAL, EXPANDING = _in("directional", passes=1), _in("expanding", passes=1, max_window=3)
+SMALL, LARGE = _in("sensor", stages=1, bayer=True, bits=12), _in("sensor", stages=3)
+# Runs of pixels in neighbouring groups, a row and a column.
+_ENTRIES = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
+TABLE = _in("sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=_ENTRIES)
 
 _FAULTS: dict[str, list[tuple]] = {
     "comparison": [
@@ -85,6 +89,22 @@ _FAULTS: dict[str, list[tuple]] = {
         ),
         ("pipeline.py", "self.live.after_reset = 1, 0", "self.live.after_reset = 1, 1", *ROAD3),
         ("line_buffer.py", "ram.write.eq(valid)", "ram.write.eq(valid & ~beat.last)", *MEDIAN),
+    ],
+    "sensor": [
+        ("sensor/codes.py", "Const(3, 2), root", "Const(2, 2), root", *SMALL),
+        ("sensor/codes.py", "value[0] & ~value[1:].all()", "value[0]", *SMALL),
+        ("sensor/view.py", "x[0] ^ y[0] ^ order[0]", "x[0] ^ y[0] ^ order[1]", *SMALL),
+        ("position.py", "m.d.sync += row.eq(0)", "m.d.sync += row.eq(row)", *SMALL),
+        ("sensor/small.py", "half & ~stays", "half", *SMALL),
+        ("sensor/robust.py", "a.all() | b.all()", "a.all()", *SMALL),
+        ("sensor/network.py", "bias if adds else -bias", "bias + 1 if adds else -bias", *SMALL),
+        ("sensor/arithmetic.py", "negative == rising", "negative", *SMALL),
+        ("sensor/predict.py", "lambda s: s + 2", "lambda s: s + 1", *LARGE),
+        ("sensor/refine.py", "Const(1 << bits - 1, bits)", "Const(0, bits)", *LARGE),
+        ("sensor/refine.py", "2, offset=-3)", "2, offset=-2)", *LARGE),
+        ("defect_table.py", "Mux(popped, b, a)", "a", *TABLE),
+        ("defect_table.py", ") & ~ended)", "))", *TABLE),
+        ("defect_table.py", "fetched.eq(0), real.eq(0)", "real.eq(0)", *TABLE),
     ],
     "handshake": [
         ("fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", *MEDIAN),

@@ -59,6 +59,7 @@ def rows() -> list[Row]:
     up5k, hx8k, *ecp5 = (find_device(name) for name in DEVICES)
     slow = find_device("ecp5-25k", 6)
     four_k = {"pixels_per_clock": 4, "max_width": 3840}
+    raw = {"bayer": True, "bits": 12}
     return [
         *(Row(name, {}, d) for d in (up5k, hx8k, *ecp5) for name in (BARE, *FILTERS)),
         *(Row("road", {"max_window": 3}, device) for device in (up5k, hx8k, ecp5[0])),
@@ -69,6 +70,10 @@ def rows() -> list[Row]:
         Row("road", {"ram": "ecp5"}, slow),
         Row("road", {"max_window": 3, **four_k}, ecp5[0]),
         Row("road", four_k, ecp5[2]),
+        Row("sensor", raw, ecp5[0]),
+        Row("sensor", {**raw, "defect_table": 1024}, ecp5[0]),
+        Row("sensor", {"stages": 1, **raw}, hx8k),
+        Row("sensor", {"stages": 1, **raw, **four_k}, ecp5[0]),
     ]
 
 

@@ -13,7 +13,7 @@ from .board import Board
 #: Wider pictures go through in strips, so a wider core would save only their overlap.
 USUAL_WIDTH, LEAST_WIDTH = 1024, 256
 #: The options that buy quality with logic, in the order in which they are given up.
-COSTLY = ("max_window", "passes", "size")
+COSTLY = ("max_window", "passes", "size", "stages")
 
 
 def smaller(config: CoreConfig, fixed: Mapping[str, object], lacks_ram: bool) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from .registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
 from .rtl.arithmetic import one_hot_mux
 from .rtl.config import CoreConfig
+from .rtl.defect_table import TABLE_PORT
 
 #: As a manager sees it.
 AXI_LITE = wiring.Signature(
@@ -52,6 +53,7 @@ class RegisterBank(wiring.Component):
                 "size_error": In(1),
                 "changed_count": In(32),
                 "frame_done": In(1),
+                **({"table": Out(TABLE_PORT)} if config.defect_table else {}),
             }
         )
 
@@ -67,6 +69,19 @@ class RegisterBank(wiring.Component):
                 m.d.sync += count[16:].eq(count[16:] + 1)
         return count
 
+    def _drive_table(self, m: Module, accept: Value) -> None:
+        bus, table, offsets = self.bus, self.table, {r.name: r.offset for r in self._map}
+        control, entry = (
+            accept & (bus.awaddr[2:] == offsets[name] >> 2)
+            for name in ("defect_control", "defect_entry")
+        )
+        m.d.sync += [
+            table.begin.eq(control & bus.wstrb[0] & bus.wdata[0]),
+            table.commit.eq(control & bus.wstrb[0] & bus.wdata[1]),
+            table.add.eq(entry),
+            table.entry.eq(bus.wdata),
+        ]
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bus = self.bus
@@ -80,6 +95,10 @@ class RegisterBank(wiring.Component):
 
         # Address and data hold still until they are taken, so they are decoded a cycle before.
         accept = bus.awvalid & bus.wvalid & ~bus.awready & ~bus.bvalid
+        if "table" in self.signature.members:
+            accept &= ~self.table.busy
+            values |= {"pending": self.table.pending, "refused": self.table.refused}
+            self._drive_table(m, accept)
         m.d.comb += bus.wready.eq(bus.awready)
         m.d.sync += [bus.awready.eq(accept), bus.bvalid.eq(bus.awready | bus.bvalid & ~bus.bready)]
 
@@ -101,7 +120,7 @@ class RegisterBank(wiring.Component):
         for register in self._map:
             word = Signal(32, name=f"word_{register.name}")
             for field in register.fields:
-                if field.access != "ro":
+                if field.access in ("rw", "w1c"):
                     values[field.name] = store(register, field)
                 value = values.get(field.name, Const(field.reset, field.bits))
                 m.d.comb += word[field.low : field.low + field.bits].eq(value)

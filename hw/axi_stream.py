@@ -30,8 +30,8 @@ class AxiCore(wiring.Component):
             members[f"{side}_axis_tready"] = backward(1)
             members[f"{side}_axis_tuser"] = forward(1)
             members[f"{side}_axis_tlast"] = forward(1)
-            if side == "s" and core.mask_bits:
-                members["s_axis_mask"] = In(core.mask_bits)
+            if side == "s":
+                members |= {f"s_axis_{n}": In(bits) for n, bits in config.side_widths.items()}
         if self._registers is None:
             members |= {name: core.signature.members[name] for name in self._controls}
         else:
@@ -57,8 +57,8 @@ class AxiCore(wiring.Component):
             self.m_axis_tvalid.eq(core.o.valid),
             core.o.ready.eq(self.m_axis_tready),
         ]
-        if core.mask_bits:
-            m.d.comb += core.i.payload.mask.eq(self.s_axis_mask)
+        for name in core.config.side_widths:
+            m.d.comb += core.i.payload[name].eq(getattr(self, f"s_axis_{name}"))
         m.d.comb += [getattr(self, name).eq(getattr(core, name)) for name in self._status]
 
         if self._registers is None:
@@ -71,4 +71,6 @@ class AxiCore(wiring.Component):
         m.d.comb += [getattr(core, name).eq(getattr(registers, name)) for name in self._controls]
         for name in (*self._status, "frame_done"):
             m.d.comb += getattr(registers, name).eq(getattr(core, name))
+        if core.config.defect_table:
+            wiring.connect(m, registers.table, core.table)
         return m

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from amaranth.lib import wiring
 
 from unspeck import __version__
+from unspeck.model.options import AUTO
 
 from .axi_stream import AxiCore
 from .rtl.config import MIN_SIZE, TALLEST, CoreConfig
@@ -37,9 +38,17 @@ def _header(top: AxiCore, name: str) -> str:
         f"Frames: {MIN_SIZE}x{MIN_SIZE} to {config.format.max_width}x{TALLEST}",
         f"Latency: {latency.lines} lines and {latency.cycles} cycles, when nothing stalls",
     ]
+    unmeasured = [
+        o.name for o in config.filter.options if o.measured and config.settings[o.name] == AUTO
+    ]
     if not config.axi_lite:
         for port, value in config.port_values.items():
-            lines.append(f"Drive {port} with {value} for {port} = {config.settings[port]}")
+            if port in unmeasured:
+                lines.append(f"Drive {port} with what 'unspeck clean' prints, or {value} to start")
+            else:
+                lines.append(f"Drive {port} with {value} for {port} = {config.settings[port]}")
+    if config.defects is not None:
+        lines.append(f"The defect table starts with {len(config.defects)} entries")
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
 
 

@@ -8,8 +8,8 @@ ADDRESS_BITS = 8
 IDENTITY = 0x5553504B  # "USPK"
 FIRST_OPTION = 0x40
 
-#: Read-only; read and write; or set by the core and cleared by writing a one.
-Access = Literal["ro", "rw", "w1c"]
+#: Read-only; read and write; set by the core and cleared by writing a one; or write-only.
+Access = Literal["ro", "rw", "w1c", "wo"]
 
 
 class Field(NamedTuple):
@@ -39,6 +39,24 @@ STREAM_ERRORS = {
 }
 
 
+def _table_registers(room: int) -> list[Register]:
+    control = (
+        Field("begin", 0, 1, "wo", "start a new, empty table; the one in use stays in use"),
+        Field("commit", 1, 1, "wo", "use the new table from the next start of frame"),
+    )
+    status = (
+        Field("pending", 0, 1, "ro", "a committed table is waiting for a start of frame"),
+        Field("refused", 1, 1, "ro", "an entry did not fit or was out of order; begin again"),
+        Field("room", 16, 16, "ro", "entries that a table holds", room),
+    )
+    entry = "add to the new table, in rising order and with all four byte strobes"
+    return [
+        Register("defect_control", 0x24, control),
+        _single("defect_entry", 0x28, 32, "wo", entry, 0),
+        Register("defect_status", 0x2C, status),
+    ]
+
+
 def register_map(config: CoreConfig) -> list[Register]:
     format = config.format
     built = (
@@ -46,7 +64,7 @@ def register_map(config: CoreConfig) -> list[Register]:
         Field("bits", 16, 5, "ro", "bits a sample", format.bits),
         Field("channels", 21, 2, "ro", "samples a pixel", format.channels),
         Field("pixels_per_clock", 23, 3, "ro", "pixels a beat", format.pixels_per_clock),
-        Field("bayer", 26, 1, "ro", "Bayer phases are filtered apart", int(format.bayer)),
+        Field("bayer", 26, 1, "ro", "the samples are a Bayer mosaic", int(format.bayer)),
     )
     control = (
         Field("bypass", 0, 1, "rw", "pass frames unchanged, with the same latency"),
@@ -70,8 +88,12 @@ def register_map(config: CoreConfig) -> list[Register]:
         _single("frame_count", 0x1C, 32, "ro", "whole frames since reset; it wraps", 0),
         _single("error_count", 0x20, 32, "ro", "cycles with a stream error; it wraps", 0),
     ]
+    if config.defect_table:
+        registers += _table_registers(config.defect_table)
     for n, option in enumerate(config.filter.runtime_options):
         help = option.help + ("; all ones is auto" if option.automatic else "")
+        if option.choices:
+            help += ": " + ", ".join(f"{n} is {word}" for n, word in enumerate(option.choices))
         bits, reset = config.port_widths[option.name], config.port_values[option.name]
         registers.append(_single(option.name, FIRST_OPTION + 4 * n, bits, "rw", help, reset))
     return registers

@@ -11,6 +11,10 @@ from .windows import Plane
 
 #: Shares of odd samples: salt worth filling, noise that hides marks, and noise past any grain.
 SALTED, NOISY, SWAMPED = 0.001, 0.03, 0.25
+#: With a larger share of samples far below their neighbours, the damage is not a sensor's.
+MOST_DARK = 0.004
+#: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
+DEFECTIVE = 3
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ def choose(picture: Plane, *, bits: int, bayer: bool = False, masked: bool = Fal
     """
     FILTERS["fill"].check(picture, bits, bayer, None)
     ends = int(picture.min()), int(picture.max())
+    may_be_raw = bayer or (bits > 8 and picture.size == picture.shape[0] * picture.shape[1])
     bits = max(ends[1].bit_length(), 8)
     tiles = survey.tiles_of(picture, bayer)
     used_bits = survey.used_bits(tiles, bits, ends)
@@ -62,8 +67,40 @@ def choose(picture: Plane, *, bits: int, bayer: bool = False, masked: bool = Fal
     if masked:
         trial.add("fill", extremes="keep")
     elif not is_stippled(tiles, shift, ends):
+        if may_be_raw and (choice := _for_sensor(picture, tiles, ends, bits, used_bits, bayer)):
+            return choice
         _pick(trial, ends, bits, shift)
     return Choice(tuple(trial.filters), trial.options if trial.filters else {}, bits)
+
+
+def _for_sensor(
+    picture: Plane,
+    tiles: list[Plane],
+    ends: tuple[int, int],
+    bits: int,
+    used_bits: int,
+    bayer: bool,
+) -> Choice | None:
+    """The choice for raw data, or None if its damage is dense noise, which `sensor` is not for."""
+    shift, sensor = used_bits - 8, FILTERS["sensor"]
+    odd, salt = survey.odd_shares(tiles, shift, ends)
+    if odd > SWAMPED or salt > 10 * SALTED or survey.dark_share(tiles, shift) > MOST_DARK:
+        return None
+    settings = sensor.measured(sensor.settings(bits, {}), picture, bayer)
+    filters: list[str] = []
+    options: dict[str, OptionValue] = {}
+    if settings["eagerness"] >= DEFECTIVE or survey.has_specks(tiles, shift):
+        filters.append(sensor.name)
+        options |= {o.name: settings[o.name] for o in sensor.options if o.measured}
+    marked = survey.has_marks(tiles, shift, bits)
+    if marked and filters:  # they may be tracks or clusters
+        mended = sensor.apply(picture, bayer=bayer, **settings).picture
+        marked = survey.has_marks(survey.tiles_of(mended, bayer), shift, bits)
+    if marked:
+        trial = _Trial(tiles, bits, used_bits)
+        trial.add("scratch", contrast=int(CONTRAST.default_for(8)) << shift)
+        filters, options = filters + trial.filters, options | trial.options
+    return Choice(tuple(filters), options, bits)
 
 
 def _pick(trial: _Trial, ends: tuple[int, int], bits: int, shift: int) -> None:

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from .depth import common_depth
 from .errors import InputError
+from .hits import log_uniform, particle_track, scattered
 from .options import top_of, whole_number
 from .windows import Plane
 
@@ -112,6 +113,31 @@ def _blotches(canvas: _Canvas, density: float) -> None:
         canvas.paint(spot, canvas.tone() + canvas.jitter(len(spot[0])))
 
 
+def _hot_pixels(canvas: _Canvas, density: float) -> None:
+    random, shape = canvas.random, (canvas.height, canvas.width)
+    count = max(round(density * canvas.height * canvas.width), int(density > 0))
+    for channel in range(canvas.channels):
+        places = (*scattered(random, shape, count, paired=0.05), channel)
+        samples = canvas.samples[places].astype(np.int64)
+        hot = samples + canvas.scaled(log_uniform(random, 5, 255, len(samples)))
+        weak = np.rint(samples * random.uniform(0, 0.5, len(samples)))
+        canvas.paint(places, np.where(random.random(len(samples)) < 0.25, weak, hot))
+
+
+def _tracks(canvas: _Canvas, density: float) -> None:
+    random, shape = canvas.random, (canvas.height, canvas.width)
+    for _ in range(max(round(density * canvas.height * canvas.width), int(density > 0))):
+        diffusion = random.choice((0, 0.45))
+        width = 1 if diffusion else int(random.choice((1, 1, 2, 3)))
+        length = float(log_uniform(random, 2, 60))
+        rows, columns, charges = particle_track(
+            random, shape, length, width=width, diffusion=diffusion
+        )
+        added = canvas.scaled(charges * log_uniform(random, 12, 160))
+        places = rows[added > 0], columns[added > 0]
+        canvas.paint(places, canvas.samples[places] + added[added > 0, None])
+
+
 class Kind(NamedTuple):
     paint: Callable[[_Canvas, float], None]
     default_density: float
@@ -126,6 +152,8 @@ KINDS = {
     "scratches": Kind(_scratches, 1 / 80, "scratches per column"),
     "faint-scratches": Kind(_faint_scratches, 1 / 80, "scratches per column"),
     "blotches": Kind(_blotches, 1 / 3000, "blotches per pixel"),
+    "hot-pixels": Kind(_hot_pixels, 0.002, "share of samples"),
+    "tracks": Kind(_tracks, 1 / 8000, "tracks per pixel"),
 }
 
 
@@ -139,7 +167,7 @@ def damage(
 ) -> Damaged:
     """Damage a copy of a uint8 or uint16 picture.
 
-    Noise hits each channel apart; lines, scratches and blotches hit all channels together.
+    Noise and hot pixels hit each channel apart; the other kinds hit all channels together.
     """
     if kind not in KINDS:
         raise InputError(f"there is no damage kind {kind!r}; choose from {', '.join(KINDS)}")

@@ -1,5 +1,6 @@
 """What every filter has in common: its options, and how it is applied to a whole picture."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import InputError
+from .inputs import INPUTS, MASK, SAMPLES, Input
 from .options import AUTO, BORDER, Option, top_of, whole_number
 from .windows import Plane
 
@@ -31,15 +33,22 @@ class Filter:
     Parameters
     ----------
     restore
-        Filters one plane. It gets the settings as keywords, and `mask` if `takes_mask`.
+        Filters one plane. It gets the settings as keywords, and each side input by its name: None,
+        or the same part of it, which for a flag is boolean.
     reach
         How many rows above and below a sample can bear on its result.
     estimate
         Picks the value of the filter's automatic option from all the planes of a picture.
     first_estimate
         The automatic option's value for the first frame of a video, and after a core's reset.
+    measure
+        Given a picture, the settings, `bayer` and a mask, settles the options that are `measured`.
+    inputs
+        The samples, and any side inputs.
+    together
+        `restore` gets all the planes as one picture, and `bayer`. Its windows have stride 1.
     takes_mask
-        `restore` also gets `mask`: None, or a boolean plane of the samples known to be bad.
+        Whether the mask is among `inputs`. Giving it adds the mask to them.
     """
 
     name: str
@@ -49,7 +58,27 @@ class Filter:
     reach: Callable[[Settings], int]
     estimate: Callable[[list[Plane], Settings], int] | None = None
     first_estimate: int = 0
+    measure: Callable[[Plane, Settings, bool, Plane | None], Settings] | None = None
+    inputs: tuple[Input, ...] = (SAMPLES,)
+    together: bool = False
     takes_mask: bool = False
+
+    def __post_init__(self) -> None:
+        if self.takes_mask and MASK not in self.inputs:
+            object.__setattr__(self, "inputs", (*self.inputs, MASK))
+        object.__setattr__(self, "takes_mask", MASK in self.inputs)
+
+    @property
+    def side_inputs(self) -> tuple[Input, ...]:
+        return tuple(each for each in self.inputs if each != SAMPLES)
+
+    def taken(self, **offered: Any) -> dict[str, Any]:
+        """Those of some side inputs that this filter takes."""
+        return {each.name: offered.get(each.name) for each in self.side_inputs}
+
+    def parts(self, picture: Plane, bayer: bool) -> list[Plane]:
+        """Views of what `restore` is given at one time."""
+        return [picture] if self.together else list(planes(picture, bayer))
 
     @property
     def identifier(self) -> str:
@@ -84,8 +113,23 @@ class Filter:
             )
         return settings
 
+    def measured(
+        self,
+        settings: Settings,
+        picture: Plane | None,
+        bayer: bool = False,
+        mask: Plane | None = None,
+    ) -> Settings:
+        """Settle each "auto" that a core cannot: from `picture`, or by default if it is None."""
+        unsettled = [o for o in self.options if o.measured and settings[o.name] == AUTO]
+        if picture is None or not unsettled:
+            return settings | {option.name: option.unmeasured for option in unsettled}
+        assert self.measure is not None
+        return self.measure(picture, settings, bayer, None if mask is None else mask != 0)
+
     def estimated(self, settings: Settings, picture: Plane | None, bayer: bool = False) -> Settings:
         """Replace "auto" by the estimate from `picture`, or by the first estimate if it is None."""
+        settings = self.measured(settings, picture, bayer)
         for option in self.options:
             if option.automatic and settings[option.name] == AUTO:
                 assert self.estimate is not None
@@ -106,23 +150,34 @@ class Filter:
     ) -> Restored:
         """Filter a uint8 or uint16 picture of shape (height, width) or (height, width, channels).
 
-        `bits` defaults to the width of the dtype. `mask` has the picture's height and width.
+        `bits` defaults to the width of the dtype. `mask` has the picture's height and width. Other
+        side inputs go by name, as the options do.
         """
+        sides: dict[str, Any] = {name: options.pop(name) for name in INPUTS.keys() & options.keys()}
         settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
-        self.check(picture, settings["bits"], bayer, mask)
-        settings = self.estimated(settings, picture, bayer)
-        result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
-        sources = list(planes(picture, bayer))
-        masks: list[Plane | None] = [None] * len(sources)
+        self.check(picture, settings["bits"], bayer, mask, **sides)
+        settings = self.estimated(self.measured(settings, picture, bayer, mask), picture, bayer)
         if mask is not None:
-            masks = list(planes(np.broadcast_to(mask.T != 0, picture.T.shape).T, bayer))
-        targets = map(Restored, planes(result.picture, bayer), planes(result.flags, bayer))
-        for source, known_bad, target in zip(sources, masks, targets):
-            self._restore_in_strips(source, known_bad, target, settings)
+            flags = mask != 0
+            sides[MASK.name] = (
+                flags if self.together else np.broadcast_to(flags.T, picture.T.shape).T
+            )
+        given = {name: self.parts(side, bayer) for name, side in sides.items() if side is not None}
+        result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
+        keywords = settings | self.taken() | ({"bayer": bayer} if self.together else {})
+        parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
+        for index, (source, *targets) in enumerate(parts):
+            for rows, padded, inner in strips(source.shape, self.reach(settings)):
+                beside = {name: side[index][padded] for name, side in given.items()}
+                strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
+                for target, found in zip(targets, strip):
+                    target[rows] = found[inner]
         return result
 
-    def check(self, picture: Plane, bits: int, bayer: bool, mask: Plane | None) -> None:
-        """Refuse a picture or mask that this filter cannot take."""
+    def check(
+        self, picture: Plane, bits: int, bayer: bool, mask: Plane | None, **frames: Plane | None
+    ) -> None:
+        """Refuse a picture or side input that this filter cannot take."""
         if picture.dtype not in (np.uint8, np.uint16):
             raise InputError(f"a filter takes uint8 or uint16 samples, not {picture.dtype}")
         if picture.ndim not in (2, 3) or picture.size == 0:
@@ -139,27 +194,25 @@ class Filter:
             )
         if bayer and picture.ndim == 3 and picture.shape[2] > 1:
             raise InputError(f"Bayer data has one channel, not {picture.shape[2]}; leave bayer out")
-        if mask is not None and not self.takes_mask:
-            raise InputError(f"{self.name} takes no mask; the fill filter does")
-        if mask is not None and mask.shape != picture.shape[:2]:
-            raise InputError(
-                f"the mask has shape {mask.shape}; it needs the picture's, {picture.shape[:2]}"
-            )
-
-    def _restore_in_strips(
-        self, plane: Plane, mask: Plane | None, target: Restored, settings: Settings
-    ) -> None:
-        for rows, padded, inner in strips(plane.shape, self.reach(settings)):
-            extra = {"mask": None if mask is None else mask[padded]} if self.takes_mask else {}
-            strip = self.restore(np.ascontiguousarray(plane[padded]), **settings, **extra)
-            target.picture[rows] = strip.picture[inner]
-            target.flags[rows] = strip.flags[inner]
+        for name, side in {MASK.name: mask, **frames}.items():
+            wanted = picture.shape[:2] if INPUTS[name].is_flag else picture.shape
+            if side is not None and INPUTS[name] not in self.side_inputs:
+                raise InputError(
+                    f"{self.name} takes no {name}; leave it out, or use another filter"
+                )
+            if side is not None and side.shape != wanted:
+                raise InputError(
+                    f"the {name} has shape {side.shape}; it needs the picture's, {wanted}"
+                )
 
 
 def strips(shape: tuple[int, ...], reach: int) -> Iterator[tuple[slice, slice, slice]]:
-    """Cut a plane into strips: each one's rows, those with `reach` more, and the first in those."""
-    height, width = shape
-    step = max(STRIP_SAMPLES // width, 8 * reach, 1)
+    """Cut a plane into strips: each one's rows, those with `reach` more, and the first in those.
+
+    With an even `reach`, every strip starts on an even row, and so in a mosaic's first colour.
+    """
+    height, width = shape[0], math.prod(shape[1:])
+    step = max(STRIP_SAMPLES // width & ~1, 8 * reach, 2)
     for top in range(0, height, step):
         bottom, start = min(top + step, height), max(top - reach, 0)
         yield slice(top, bottom), slice(start, bottom + reach), slice(top - start, bottom - start)

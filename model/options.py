@@ -35,6 +35,9 @@ class Option:
         A core takes it on a port, sampled at start of frame. Other options are built in.
     automatic
         It may also be "auto": the filter's `estimate` picks it. On a port, all ones means "auto".
+    unmeasured
+        If given, it may also be "auto", which software settles with the filter's `measure`; no
+        core can. This is the value until there is a picture, and so a register's after reset.
     """
 
     name: str
@@ -44,19 +47,25 @@ class Option:
     limits: Callable[[int], tuple[int, int]] | None = None
     runtime: bool = False
     automatic: bool = False
+    unmeasured: OptionValue | None = None
 
     @property
     def flag(self) -> str:
         return flag_of(self.name)
 
+    @property
+    def measured(self) -> bool:
+        return self.unmeasured is not None
+
     def default_for(self, bits: int) -> OptionValue:
         return self.default(bits) if callable(self.default) else self.default
 
     def check(self, value: object, bits: int) -> OptionValue:
-        if self.automatic and isinstance(value, str) and value == AUTO:
+        may_be_auto = self.automatic or self.measured
+        if may_be_auto and isinstance(value, str) and value == AUTO:
             return AUTO
         if self.limits is not None:
-            either = ", unless it is 'auto'," if self.automatic else ""
+            either = ", unless it is 'auto'," if may_be_auto else ""
             return whole_number(self.name + either, value, *self.limits(bits))
         if isinstance(value, Integral | str) and not isinstance(value, bool):
             for choice in self.choices:
@@ -66,10 +75,15 @@ class Option:
         raise InputError(f"{self.name} must be one of {allowed}, not {value!r}")
 
     def port_width(self, bits: int) -> int:
-        assert self.limits is not None, "a run-time option needs limits"
-        return (self.limits(bits)[1] + self.automatic).bit_length()
+        most = len(self.choices) - 1 if self.limits is None else self.limits(bits)[1]
+        return (most + self.automatic).bit_length()
 
     def port_value(self, value: OptionValue, bits: int) -> int:
+        """A number as it is, and a word as its place among the choices."""
+        if value == AUTO and self.unmeasured is not None:
+            value = self.unmeasured
+        if self.limits is None:
+            return self.choices.index(value)
         return (1 << self.port_width(bits)) - 1 if value == AUTO else int(value)
 
 

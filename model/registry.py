@@ -12,6 +12,7 @@ from .filters import (
     rank_gap,
     road,
     scratch,
+    sensor,
 )
 
 FILTERS: dict[str, Filter] = {
@@ -26,6 +27,7 @@ FILTERS: dict[str, Filter] = {
         impulse,
         fill,
         scratch,
+        sensor,
     )
 }
 

@@ -82,6 +82,16 @@ def odd_shares(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> tup
     return odd_count / (calm_count + 16), max(salt - 3, 0) / (calm_count + 16)
 
 
+def dark_share(tiles: Sequence[Plane], shift: int) -> float:
+    """The share of calm places with an odd sample below its neighbours. A sensor has few."""
+    calm_count = dark_count = 0
+    for tile in tiles:
+        calm, odd = calm_and_odd(tile, shift, "reflect")
+        calm_count += int(np.count_nonzero(calm))
+        dark_count += int(np.count_nonzero(odd & (tile < window(tile, (1, 3), "reflect")[0])))
+    return max(dark_count - 3, 0) / (calm_count + 16)
+
+
 def has_specks(tiles: Sequence[Plane], shift: int) -> bool:
     """Whether samples stand out from all around them by far more than grain or detail does."""
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.hw.rtl.config import VideoFormat
+from unspeck.model.errors import ToolError
+from unspeck.model.filter import Filter
+from unspeck.model.inputs import Input
 from unspeck.model.windows import Plane
 
 #: The bits of a beat's tag. The mask has one bit a pixel from `MASK_SHIFT` up.
@@ -24,6 +27,15 @@ class Beats(NamedTuple):
 
     def take(self, which: slice | Plane) -> "Beats":
         return Beats(self.data[which].copy(), self.tags[which].copy())
+
+
+def side_flags(filter: Filter) -> tuple[Input, ...]:
+    """A filter's side inputs, which travel in the tags. Those have room for one flag a pixel."""
+    sides = filter.side_inputs
+    if len(sides) > 1 or not all(side.is_flag for side in sides):
+        names = " and ".join(side.name for side in sides)
+        raise ToolError(f"the simulator cannot drive {filter.name}'s {names}; use the model engine")
+    return sides
 
 
 def beat_bytes(format: VideoFormat) -> int:

@@ -10,10 +10,12 @@ from cocotb.triggers import ClockCycles
 
 from unspeck.hw.registers import register_map
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
+from unspeck.hw.rtl.defect_entries import EVERY_ROW, entries_for
 
 from .beats import LAST
 from .driver import Driver, pauses
 from .frames import branch_frames
+from .sampling import random_defects
 from .scenario import FAULTS, Scenario
 
 _JOB = json.loads(os.environ["UNSPECK_BENCH"])
@@ -152,3 +154,45 @@ async def registers(dut: Any) -> None:
         driver.queue(frame)
         await driver.source.wait()
         assert await driver.read("status") >> 4 & 1 == size_error
+
+
+@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.defect_table), **_LIMIT)
+async def defect_table(dut: Any) -> None:
+    """A new table takes effect whole at a start of frame, and one that is refused never does."""
+    driver, scenario = await _start(dut, idle=True, stall=True, seed=10)
+    size, room = (MIN_SIZE, CONFIG.format.max_width), CONFIG.defect_table
+
+    def table() -> list[int]:
+        return entries_for(random_defects(scenario.random, size, room), room, size[1])
+
+    async def write(entries: list[int], control: int) -> int:
+        await driver.write("defect_control", 0b01)
+        for entry in entries:
+            await driver.write("defect_entry", entry)
+        await driver.write("defect_control", control)
+        return await driver.read("defect_status") & 0b11
+
+    async def start_frame() -> None:
+        scenario.add_random(size=size)
+        await driver.source.wait()
+        await driver.set_controls(scenario.transfers[-1].controls)
+        before = len(driver.cycles_in)
+        driver.queue(scenario.transfers[-1].sent)
+        while len(driver.cycles_in) < before + 8:
+            await ClockCycles(dut.aclk, 1)
+
+    full = [row << 16 | 1 for row in range(room)]
+    await start_frame()
+    # Each table is written while a frame is going through.
+    for entries in (table(), table(), full, [], table()):
+        assert await write(entries, 0b10) == 0b01
+        scenario.table = entries
+        await start_frame()
+        assert await driver.read("defect_status") == room << 16
+    unsorted, outside = [0x20001, 0x10001], [EVERY_ROW << 16 | -(-size[1] // 4) << 4 | 1]
+    for entries in ([*full, room << 16 | 1], unsorted, [0x10001, 0x10002], outside):
+        assert await write(entries, 0b10) == 0b10
+        await start_frame()
+    assert await write(table(), 0) == 0
+    await start_frame()
+    await driver.finish(scenario)

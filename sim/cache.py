@@ -72,5 +72,6 @@ def exported_verilog(config: CoreConfig, name: str) -> str:
         (folder / "core.v").write_text(export(config, name).verilog)
 
     return (
-        cached("verilog", digest(_generator(), config.flags(), name), make) / "core.v"
+        cached("verilog", digest(_generator(), config.flags(), name, repr(config.defects)), make)
+        / "core.v"
     ).read_text()

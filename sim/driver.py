@@ -149,6 +149,10 @@ class Driver:
     async def play(self, scenario: Scenario) -> None:
         """Send a scenario to a core that has just been reset, and fail if it answers wrongly."""
         await self.send(scenario)
+        await self.finish(scenario)
+
+    async def finish(self, scenario: Scenario) -> None:
+        """Wait for the answer to a scenario that has been sent, and fail if it is wrong."""
         while len(self.cycles_out) < scenario.expected_length:
             await ClockCycles(self.dut.aclk, 16)
         await ClockCycles(self.dut.aclk, 50)

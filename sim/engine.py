@@ -3,6 +3,7 @@
 import numpy as np
 
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, WIDEST, CoreConfig
+from unspeck.model.defects import Defects
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
 from unspeck.model.options import AUTO
@@ -18,15 +19,23 @@ _NARROWEST_BUILD = 2048
 class RtlEngine:
     """A core has no output for its flags, so the flags given here are the samples it changed."""
 
-    def __init__(self, filter: Filter, settings: Settings, bayer: bool = False) -> None:
+    def __init__(
+        self, filter: Filter, settings: Settings, bayer: bool = False, defect_table: int = 0
+    ) -> None:
         self._filter, self._settings, self._bayer = filter, settings, bayer
-        self._estimates = any(settings[option.name] == AUTO for option in filter.runtime_options)
+        self._estimates = any(o.automatic and settings[o.name] == AUTO for o in filter.options)
+        self._defect_table = defect_table
+        self._defects: Defects | None = None
         self._harness: Harness | None = None
 
     def still(self, picture: Plane, mask: Plane | None = None) -> Restored:
-        if self._estimates:
-            self.frame(picture, mask)
-        return self.frame(picture, mask)
+        given = self._settings
+        try:
+            if self._estimates:
+                self.frame(picture, mask)
+            return self.frame(picture, mask)
+        finally:
+            self._settings = given
 
     def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
         self._filter.check(picture, self._settings["bits"], self._bayer, mask)
@@ -36,6 +45,11 @@ class RtlEngine:
                 f"the rtl engine takes pictures from {MIN_SIZE}x{MIN_SIZE} to {WIDEST}x{TALLEST}, "
                 f"and this one is {width}x{height}; use the model engine"
             )
+        self._settings = self._filter.measured(self._settings, picture, self._bayer, mask)
+        if self._defect_table:
+            defects, mask = Defects() if mask is None else Defects.from_mask(mask), None
+            if defects != self._defects:
+                self._defects, self._harness = defects, None
         channels = np.atleast_3d(picture).shape[2]
         if channels in (1, 3):
             result = self._stream(picture, channels, mask)
@@ -66,6 +80,8 @@ class RtlEngine:
             channels=channels,
             max_width=max(_NARROWEST_BUILD, 1 << (width - 1).bit_length()),
             bayer=self._bayer,
+            defect_table=self._defect_table,
+            defects=self._defects,
             **built_in,
         )
         self._harness = Harness(Design.exported(config))

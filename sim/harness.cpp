@@ -43,8 +43,7 @@ struct Harness {
         DRIVE_MASK(core, tag >> MASK_SHIFT);
         // The controls are right only with a start of frame, which is when they must be sampled.
         const bool starting = core.s_axis_tvalid && core.s_axis_tuser;
-        const uint64_t noise = random();
-#define CONTROL(index, port, mask) core.port = (starting ? controls[index] : noise >> 8 * index) & mask;
+#define CONTROL(index, port, mask) core.port = (starting ? controls[index] : random()) & mask;
         CONTROLS
     }
 

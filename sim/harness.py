@@ -14,7 +14,7 @@ from unspeck.model.errors import ToolError
 from unspeck.model.windows import Plane
 
 from . import verilator
-from .beats import FIRST, LAST, Beats, beat_bytes, joined, pack, unpack
+from .beats import FIRST, LAST, Beats, beat_bytes, joined, pack, side_flags, unpack
 from .design import Design
 
 # Python gets control back this often, for progress and Ctrl-C.
@@ -52,11 +52,11 @@ def _port_header(config: CoreConfig, controls: Mapping[str, int]) -> str:
         f"CONTROL({n}, {port}, {2**bits - 1}u)" for n, (port, bits) in enumerate(controls.items())
     )
     lanes = 2**config.format.pixels_per_clock - 1
-    mask = f"core.s_axis_mask = (bits) & {lanes}" if config.filter.takes_mask else ""
+    flags = [f"core.s_axis_{side.name} = (bits) & {lanes}" for side in side_flags(config.filter)]
     return (
         f"#define BEAT_BYTES {beat_bytes(config.format)}\n"
         f"#define CONTROLS {' '.join(listed)}\n"
-        f"#define DRIVE_MASK(core, bits) {mask}\n"
+        f"#define DRIVE_MASK(core, bits) {';'.join(flags)}\n"
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from unspeck.hw.rtl.config import CoreConfig
+from unspeck.model.defects import Defects
 from unspeck.model.filter import Filter
 from unspeck.model.options import top_of
 
@@ -16,7 +17,7 @@ def every_option_value(filter: Filter) -> list[dict[str, Any]]:
     """The defaults, then as few sets of options as hold every other value that is built in."""
     others: dict[str, list[object]] = {}
     for option in filter.options:
-        if option.choices:
+        if option.choices and not option.runtime:
             others[option.name] = [value for value in option.choices if value != option.default]
         elif not option.runtime:
             assert option.limits is not None
@@ -49,3 +50,15 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
         **({} if fixed.keys() & {"channels", "bayer"} else colour),
     }
     return CoreConfig.make(filter.name, **(drawn | options | fixed))
+
+
+def random_defects(random: np.random.Generator, size: tuple[int, int], count: int) -> Defects:
+    """Up to `count` defects, with runs that keep a table busy and some in the frame's corners."""
+    height, width = size
+    rows, columns = (frozenset(random.integers(0, n, count // 16).tolist()) for n in size)
+    places = [0, width - 1, width, height * width - 1]
+    while len(places) < count:
+        first = int(random.integers(height * width))
+        places += range(first, height * width, random.choice((1, 3, 4)))[: random.integers(1, 9)]
+    kept = places[: count - len(rows) - len(columns)]
+    return Defects(frozenset((n % width, n // width) for n in kept), rows, columns)

@@ -1,5 +1,6 @@
 """Streams of good and broken frames, and what the model says a core must make of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
@@ -7,13 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
+from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
 from unspeck.model.options import AUTO, OptionValue, top_of
 from unspeck.model.windows import Plane
 
-from .beats import FIRST, LAST, Beats, joined, pack
+from .beats import FIRST, LAST, Beats, joined, pack, side_flags
 
 #: The first four are in the order of the bits of `stream_error`.
 FAULTS = ("early-eol", "late-eol", "early-sof", "late-sof", "no-sof", "bad-size")
+
+
+def listed_mask(entries: Sequence[int], size: tuple[int, int]) -> Plane:
+    """What the manual says that a defect table marks in a frame of some size."""
+    (height, width), ended = size, False
+    mask = np.zeros((height, width + GROUP), bool)
+    for entry in entries:
+        row, left, bad = entry >> 16, (entry >> 4 & 0xFFF) * GROUP, entry & 0xF
+        flags = np.array([bad >> n & 1 for n in range(GROUP)], bool)
+        ended |= row >= height or left >= width
+        if row == EVERY_ROW and left < width:
+            mask[:, left : left + GROUP] |= flags
+        elif not ended and bad:
+            mask[row, left : left + GROUP] |= flags
+        elif not ended:
+            mask[row, left:] = True
+    return mask[:, :width]
 
 
 class Transfer(NamedTuple):
@@ -48,6 +67,8 @@ class Scenario:
     def __post_init__(self) -> None:
         self._stream_errors, self._size_errors, self._counts = [0] * 4, 0, [0]
         self._last_fault: str | None = None
+        #: The entries that the core's defect table holds for the frames added from now on.
+        self.table: Sequence[int] = self.config.defects or ()
         # The picture that the core's estimate comes from, and the one that may take its place.
         self._measured: Plane | None = None
         self._measuring: Plane | None = None
@@ -83,7 +104,9 @@ class Scenario:
         options: dict[str, OptionValue] = {}
         bits = self.config.format.bits
         for option in self.config.filter.runtime_options:
-            assert option.limits is not None
+            if option.limits is None:
+                options[option.name] = option.choices[self.random.integers(len(option.choices))]
+                continue
             least, most = option.limits(bits)
             usual = self.config.settings[option.name]
             nearby = most if isinstance(usual, str) else min(most, 3 * usual + 1)
@@ -95,7 +118,7 @@ class Scenario:
     def fitted(self, plane: Plane) -> Plane:
         """A grey plane in the core's format, with its neighbourhoods kept as far as they can be."""
         format = self.config.format
-        if format.bayer and 2 * plane.shape[1] <= format.max_width:
+        if self.config.stride == 2 and 2 * plane.shape[1] <= format.max_width:
             mosaic = plane.repeat(2, axis=0).repeat(2, axis=1)
             mosaic[::2, 1::2], mosaic[1::2, ::2] = plane[::-1], plane[:, ::-1]
             plane = mosaic
@@ -122,7 +145,7 @@ class Scenario:
     ) -> None:
         assert self.can_follow(fault)
         config, format = self.config, self.config.format
-        settings = config.settings | (options or {})
+        settings = config.filter.measured(config.settings | (options or {}), None)
         height, width = picture.shape[:2]
         controls = {"frame_width": width, "frame_height": height}
         for option in config.filter.runtime_options:
@@ -130,14 +153,19 @@ class Scenario:
         if config.axi_lite:
             controls["bypass"] = int(bypass)
         mask = None
-        if config.filter.takes_mask and self.random.random() < 0.6:
+        if side_flags(config.filter) and self.random.random() < 0.6:
             mask = self.random.random((height, width)) < self.random.random() ** 2
+        known_bad = mask
+        if self.table:
+            known_bad = listed_mask(self.table, (height, width)) | (mask is not None and mask)
 
         if fault != "no-sof" and self._measuring is not None:
             self._measured = self._measuring
         self._measuring = picture if fault is None else None
         settings = config.filter.estimated(settings, self._measured, format.bayer)
-        result = config.filter.apply(picture, bayer=format.bayer, mask=mask, **settings).picture
+        result = config.filter.apply(
+            picture, bayer=format.bayer, mask=known_bad, **settings
+        ).picture
         result = picture if bypass else result
         if fault in (None, "late-sof"):
             self._counts.append(int(np.count_nonzero(result != picture)))

@@ -18,6 +18,7 @@ def clean(
     bayer: bool = False,
     mask: ArrayLike | None = None,
     value_range: Range | None = None,
+    defect_table: int = 0,
     **options: object,
 ) -> Plane:
     """Return a filtered copy of a picture, with the same shape and dtype.
@@ -35,16 +36,27 @@ def clean(
     bits
         The sample width, from 8 to 16: 12 for 12-bit data in uint16. Defaults scale with it.
     bayer
-        The picture is a colour mosaic, whose four phases are filtered apart.
+        The picture is a colour mosaic, as a raw sensor gives it.
     mask
-        Not zero where a pixel is known to be bad, for the filters that take a mask.
+        Not zero where a pixel is known to be bad, for the filters that take a mask. For a list of
+        them, give `unspeck.files.read_defects(path).mask(array.shape)`.
     value_range
         The samples that map to black and to white, in place of the range that their dtype implies.
+    defect_table
+        The "rtl" engine gives its core the mask through a table with room for this many defects.
     options
         The filters' own settings, such as `threshold=60`.
     """
     return restore(
-        array, filter, engine, bits=bits, bayer=bayer, mask=mask, value_range=value_range, **options
+        array,
+        filter,
+        engine,
+        bits=bits,
+        bayer=bayer,
+        mask=mask,
+        value_range=value_range,
+        defect_table=defect_table,
+        **options,
     ).picture
 
 
@@ -57,6 +69,7 @@ def restore(
     bayer: bool = False,
     mask: ArrayLike | None = None,
     value_range: Range | None = None,
+    defect_table: int = 0,
     **options: object,
 ) -> Restored:
     """As `clean`, but also return which samples were judged to be damaged."""
@@ -68,6 +81,7 @@ def restore(
         bayer=bayer,
         value_range=value_range,
         options=options,
+        defect_table=defect_table,
     )
     return Runner(decide(picture, recipe, known_bad), known_bad).restore(picture)
 
@@ -87,6 +101,7 @@ class VideoCleaner:
         bayer: bool = False,
         mask: ArrayLike | None = None,
         value_range: Range | None = None,
+        defect_table: int = 0,
         **options: object,
     ) -> None:
         self.recipe = Recipe(
@@ -96,6 +111,7 @@ class VideoCleaner:
             bayer=bayer,
             value_range=value_range,
             options=options,
+            defect_table=defect_table,
         )
         self.recipe.check(mask is not None)
         self._mask = as_mask(mask)

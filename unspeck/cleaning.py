@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from unspeck.engines import Engine
 from unspeck.holes import fill_holes
 from unspeck.levels import Levels, to_levels
+from unspeck.model.defects import Defects
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.options import AUTO, top_of
@@ -66,12 +67,14 @@ def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
 
 
 def decide(picture: Plane, recipe: Recipe, mask: Plane | None = None) -> Recipe:
-    """The explicit recipe for a still: `recipe` itself, unless that is "auto"."""
+    """The explicit recipe for a still: with filters in place of "auto", and their measurements."""
     recipe.check(mask is not None)
     check_mask(mask, picture.shape)
-    if recipe.filter != AUTO:
-        return recipe
-    return recipe.decided(levels_of(picture, recipe)[0], mask is not None)
+    if recipe.defect_table and mask is not None:
+        Defects.from_mask(mask).check_room(recipe.defect_table)
+    if recipe.filter == AUTO:
+        recipe = recipe.decided(levels_of(picture, recipe)[0], mask is not None)
+    return recipe.measured(levels_of(picture, recipe)[0], mask) if recipe.unmeasured else recipe
 
 
 def decide_for_video(frames: Sequence[Plane], recipe: Recipe, mask: Plane | None = None) -> Recipe:
@@ -84,7 +87,13 @@ def decide_for_video(frames: Sequence[Plane], recipe: Recipe, mask: Plane | None
     votes = Counter(choice.filter for choice in choices if choice.filter != NONE)
     winner = votes.most_common(1)[0][0] if votes else NONE
     chosen = next(choice for choice in reversed(choices) if choice.filter == winner)
-    return replace(chosen, bits=recipe.bits, value_range=recipe.value_range)
+    result = replace(chosen, bits=recipe.bits, value_range=recipe.value_range)
+    if (chosen.bits, chosen.value_range) == (result.bits, result.value_range):
+        return result
+    # Measurements hold for the width at which they were taken.
+    measured = {o.name for filter in chosen.chain for o in filter.options if o.measured}
+    kept = {name: value for name, value in chosen.options.items() if name not in measured}
+    return decide(frames[choices.index(chosen)], replace(result, options=kept), mask)
 
 
 def _video_bits(frame: Plane, recipe: Recipe) -> int:
@@ -108,7 +117,7 @@ class Runner:
         values = levels.values
         for filter, engine in self._engines[levels.bits]:
             run = engine.frame if self._video else engine.still
-            values, flagged = run(values, self._mask if filter.takes_mask else None)
+            values, flagged = run(values, **filter.taken(mask=self._mask))
             flags = flagged if flags is None else flags | flagged
         if flags is None:
             flags = np.zeros(picture.shape, bool)

@@ -16,28 +16,37 @@ class Engine(Protocol):
         """Filter a picture. An automatic option comes from the picture itself."""
 
     def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
-        """Filter the next frame of a video. An automatic option comes from the frame before."""
+        """Filter the next frame of a video.
+
+        An automatic option comes from the frame before, and a measured one from the first frame.
+        """
 
 
 class ModelEngine:
     def __init__(self, filter: Filter, settings: Settings, bayer: bool) -> None:
         self._filter, self._settings, self._bayer = filter, settings, bayer
-        self._next = filter.estimated(settings, None)
+        self._next: Settings | None = None
 
     def still(self, picture: Plane, mask: Plane | None = None) -> Restored:
         return self._filter.apply(picture, bayer=self._bayer, mask=mask, **self._settings)
 
     def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
+        if self._next is None:
+            self._settings = self._filter.measured(self._settings, picture, self._bayer, mask)
+            self._next = self._filter.estimated(self._settings, None)
         result = self._filter.apply(picture, bayer=self._bayer, mask=mask, **self._next)
         self._next = self._filter.estimated(self._settings, picture, self._bayer)
         return result
 
 
-def make_engine(name: str, filter: Filter, settings: Settings, bayer: bool = False) -> Engine:
+def make_engine(
+    name: str, filter: Filter, settings: Settings, bayer: bool = False, defect_table: int = 0
+) -> Engine:
+    """With a `defect_table`, a core gets the mask from a table of that size, not on its port."""
     if name == "model":
         return ModelEngine(filter, settings, bayer)
     if name == "rtl":
         from unspeck.sim.engine import RtlEngine
 
-        return RtlEngine(filter, settings, bayer)
+        return RtlEngine(filter, settings, bayer, defect_table)
     raise InputError(f"there is no engine {name!r}; choose from {', '.join(ENGINES)}")

@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 from unspeck.engines import ENGINES, Engine, make_engine
 from unspeck.levels import Levels, Range
+from unspeck.model.defects import MOST_ENTRIES
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.options import AUTO, top_of, whole_number
+from unspeck.model.inputs import MASK, Input
+from unspeck.model.options import AUTO, OptionValue, top_of, whole_number
 from unspeck.model.registry import FILTERS
+from unspeck.model.windows import Plane
 
 NONE = "none"
 JOINER = "+"
@@ -36,6 +40,8 @@ class Recipe:
     bayer: bool = False
     value_range: Range | None = None
     options: Mapping[str, object] = field(default_factory=dict)
+    # A batch's record is a digest of the repr, and the table changes no result.
+    defect_table: int = field(default=0, repr=False)
 
     @property
     def chain(self) -> tuple[Filter, ...]:
@@ -50,6 +56,15 @@ class Recipe:
                 )
         return tuple(FILTERS[name] for name in names)
 
+    def takes(self, input: Input) -> bool:
+        return any(input in filter.inputs for filter in self.chain)
+
+    @property
+    def unmeasured(self) -> bool:
+        """Whether the chain has an option that software is still to settle from a picture."""
+        options = [option for filter in self.chain for option in filter.options if option.measured]
+        return any(self.options.get(option.name) in (None, AUTO) for option in options)
+
     def check(self, masked: bool) -> None:
         """Refuse whatever is wrong for every picture, before one is read."""
         chain = self.chain
@@ -61,8 +76,10 @@ class Recipe:
         for name in self.options:
             if not is_shared(name) and not any(_has(filter, name) for filter in chain):
                 raise InputError(f"{self.filter} has no option {name}; {self._cure(name)}")
-        if masked and self.filter != AUTO and not any(filter.takes_mask for filter in chain):
-            takers = " or ".join(filter.name for filter in FILTERS.values() if filter.takes_mask)
+        if whole_number("defect_table", self.defect_table, 0, MOST_ENTRIES) and not masked:
+            raise InputError("a defect table needs defects to hold; give a mask, or leave it out")
+        if masked and self.filter != AUTO and not self.takes(MASK):
+            takers = " or ".join(name for name, filter in FILTERS.items() if MASK in filter.inputs)
             raise InputError(f"{self.filter} takes no mask; use the filter {takers}")
         for filter in chain or FILTERS.values():
             for option in filter.options:
@@ -81,9 +98,28 @@ class Recipe:
         return filter.settings(bits, own)
 
     def engines(self, bits: int) -> list[tuple[Filter, Engine]]:
+        def engine(filter: Filter) -> Engine:
+            table = self.defect_table if MASK in filter.inputs else 0
+            return make_engine(self.engine, filter, self.settings(filter, bits), self.bayer, table)
+
+        return [(filter, engine(filter)) for filter in self.chain]
+
+    def measured(self, levels: Levels, mask: Plane | None) -> "Recipe":
+        """The recipe with a value from the picture for each option that software settles."""
+        options = dict(self.options)
+        for filter in self.chain:
+            given = self.settings(filter, levels.bits)
+            settings = filter.measured(given, levels.values, self.bayer, mask)
+            options |= {o.name: settings[o.name] for o in filter.options if o.measured}
+        return replace(self, options=options)
+
+    def registers(self) -> list[str]:
+        """Each measured option as its port or register takes it."""
         return [
-            (filter, make_engine(self.engine, filter, self.settings(filter, bits), self.bayer))
+            f"{option.name}={option.port_value(cast(OptionValue, value), self.bits or 16)}"
             for filter in self.chain
+            for option in filter.options
+            if option.measured and (value := self.options.get(option.name)) is not None
         ]
 
     def decided(self, levels: Levels, masked: bool) -> "Recipe":

@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.core import Core
+from unspeck.model.inputs import MASK
 
 from .protocol import opening_layout, whole_bytes
 
@@ -18,7 +19,8 @@ class ByteCore(wiring.Component):
     """
 
     def __init__(self, config: CoreConfig) -> None:
-        if config.format.samples_per_beat != 1 or config.format.bayer or config.axi_lite:
+        sides = set(config.filter.side_inputs) - {MASK}
+        if config.format.samples_per_beat != 1 or config.stride > 1 or config.axi_lite or sides:
             raise ValueError("the link carries one plane at a time; give a plain one-channel core")
         self._config = config
         byte_stream = stream.Signature(8)

@@ -111,10 +111,12 @@ class Identity(NamedTuple):
 
 
 def _build_options(config: CoreConfig) -> dict[str, object]:
-    return {**config.settings, "max_width": config.format.max_width}
+    mosaic = {"bayer": True} if config.format.bayer else {}
+    return {**config.settings, "max_width": config.format.max_width, **mosaic}
 
 
 def describe_core(config: CoreConfig) -> str:
     """The filter, with the flags that build the same core."""
-    flags = (f"{flag_of(name)} {value}" for name, value in _build_options(config).items())
+    options = _build_options(config).items()
+    flags = (flag_of(name) + f" {value}" * (value is not True) for name, value in options)
     return " ".join([config.filter.name, *flags])

@@ -9,6 +9,7 @@ import numpy as np
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, CoreConfig
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Settings, planes
+from unspeck.model.inputs import MASK
 from unspeck.model.windows import Plane
 
 from .link import Link, LinkFault
@@ -29,12 +30,13 @@ class Span(NamedTuple):
         return slice(self.kept.start - self.sent.start, self.kept.stop - self.sent.start)
 
 
-def span_from(start: int, length: int, most: int, reach: int) -> Span:
+def span_from(start: int, length: int, most: int, reach: int, period: int = 1) -> Span:
     """The longest run of results from `start` that one frame of at most `most` can give.
 
     A result is right if all within `reach` of it was sent, or lies past the picture's own edge.
+    The frame starts at a multiple of `period`, which keeps a mosaic's colour order.
     """
-    first = min(max(start - reach, 0), length - MIN_SIZE)
+    first = min(max(start - reach, 0), length - MIN_SIZE) // period * period
     end = min(first + most, length)
     return Span(slice(first, end), slice(start, end if end == length else end - reach))
 
@@ -63,15 +65,22 @@ class Transfer:
         """What the filter's `apply` gives. Only run-time `settings` may differ from the core's."""
         built = self._link.identity.config
         built.filter.check(picture, settings["bits"], bayer, mask)
+        if built.filter.together and bayer != built.format.bayer:
+            has, wanted = ("grey", "with") if bayer else ("Bayer", "without")
+            raise InputError(f"the board's core is for {has} data; build it {wanted} --bayer")
+        settings = built.filter.measured(settings, picture, bayer, mask)
         config = replace(built, settings=built.filter.estimated(settings, picture, bayer))
-        self._check_size(picture, config, bayer)
+        apart = bayer and not built.format.bayer
+        self._check_size(picture, config, apart)
         known_bad = np.zeros(picture.shape[:2], bool) if mask is None else mask != 0
         known_bad = np.broadcast_to(known_bad.T, picture.T.shape).T
         result = np.empty_like(picture)
-        for source, bad, target in zip(*(planes(p, bayer) for p in (picture, known_bad, result))):
+        for source, bad, target in zip(*(planes(p, apart) for p in (picture, known_bad, result))):
             done, width = 0, source.shape[1]
             while done < width:
-                columns = span_from(done, width, config.format.max_width, config.reach)
+                columns = span_from(
+                    done, width, config.format.max_width, config.reach, config.format.stride
+                )
                 self._strip(config, source, bad, target, columns)
                 done = columns.kept.stop
         return result
@@ -84,7 +93,7 @@ class Transfer:
                 f"a board needs {least}x{least} pixels or more, not {width}x{height}; "
                 "use 'unspeck clean' for this picture"
             )
-        if -(-width // step) > config.format.max_width <= 2 * config.reach:
+        if -(-width // step) > config.format.max_width < 2 * config.reach + config.format.stride:
             raise InputError(
                 f"the core is too narrow to take this picture in strips; "
                 f"build it with --max-width {width}"
@@ -96,7 +105,7 @@ class Transfer:
         sample = np.dtype(f"<u{whole_bytes(config.format.bits)}")
         done = failures = 0
         while done < len(source):
-            rows = span_from(done, len(source), TALLEST, config.reach)
+            rows = span_from(done, len(source), TALLEST, config.reach, config.format.stride)
             frame = source[rows.sent, columns.sent].astype(sample, order="C")
             lines = self._frame(config, frame, bad[rows.sent, columns.sent])
             kept = lines[rows.kept_of_sent, columns.kept_of_sent]
@@ -115,7 +124,10 @@ class Transfer:
         height, width = frame.shape
         layout = opening_layout(config)
         opening = layout.const({"frame_width": width, "frame_height": height, **config.port_values})
-        parts = [frame[..., None].view(np.uint8), *[bad[..., None]] * config.filter.takes_mask]
+        parts = [
+            frame[..., None].view(np.uint8),
+            *[bad[..., None]] * (MASK in config.filter.inputs),
+        ]
         pixels, result = np.concatenate(parts, axis=2).tobytes(), bytearray()
         line_bytes = width * frame.itemsize
         try:

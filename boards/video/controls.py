@@ -27,7 +27,10 @@ def adjustable(config: CoreConfig) -> tuple[Option | None, list[OptionValue]]:
     else:
         middle = (least + most) // 4 if usual == AUTO else int(usual)
         numbers = {min(max(round(middle * multiple), least), most) for multiple in _MULTIPLES}
-    return option, [*[AUTO] * option.automatic, *sorted(numbers | {given} - {AUTO})]
+    return option, [
+        *[AUTO] * (option.automatic or given == AUTO),
+        *sorted(numbers | {given} - {AUTO}),
+    ]
 
 
 class Controls(wiring.Component):

@@ -1,11 +1,16 @@
 """Everything that is fixed when a core is built."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
+from unspeck.model.inputs import MASK
 from unspeck.model.options import whole_number
 from unspeck.model.registry import find_filter
+
+from .defect_entries import entries_for
 
 MIN_SIZE = 16
 #: With three channels and 65,535 lines, a frame of this width just fits a 32-bit count.
@@ -76,12 +81,21 @@ class CoreConfig:
 
     The value of a run-time option builds nothing in: it is the value that benches and boards put
     on the port, and its AXI4-Lite register's value after reset.
+
+    Attributes
+    ----------
+    defect_table
+        How many known defects the core has room for; 0 for no table.
+    defects
+        The entries that the table holds when the chip is configured, or None.
     """
 
     filter: Filter
     settings: Settings
     format: VideoFormat
     axi_lite: bool = False
+    defect_table: int = 0
+    defects: tuple[int, ...] | None = None
 
     @classmethod
     def make(
@@ -95,9 +109,14 @@ class CoreConfig:
         bayer: bool = False,
         ram: str = "inferred",
         axi_lite: bool = False,
+        defect_table: int = 0,
+        defects: Defects | Sequence[int] | None = None,
         **options: object,
     ) -> "CoreConfig":
-        """Check a core's options. An impossible one raises `InputError`, a `ValueError`."""
+        """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
+
+        A table with no `defects` to hold is there to be written, so it implies `axi_lite`.
+        """
         found = find_filter(filter)
         settings = found.settings(bits, options)
         _one_of("axi_lite", axi_lite, (False, True))
@@ -110,12 +129,35 @@ class CoreConfig:
             border=settings["border"],
             ram=ram,
         )
-        return cls(filter=found, settings=settings, format=format, axi_lite=axi_lite)
+        room = whole_number("defect_table", defect_table, 0, MOST_ENTRIES)
+        if room and MASK not in found.inputs:
+            raise InputError(f"{found.name} takes no known defects; leave the defect table out")
+        if isinstance(defects, Defects):
+            defects = entries_for(defects, room, format.max_width)
+        return cls(
+            filter=found,
+            settings=settings,
+            format=format,
+            axi_lite=axi_lite or (room > 0 and defects is None),
+            defect_table=room,
+            defects=None if defects is None else tuple(defects),
+        )
+
+    @property
+    def stride(self) -> int:
+        """The distance between a window's taps: 2 where Bayer phases are filtered apart."""
+        return 1 if self.filter.together else self.format.stride
+
+    @property
+    def side_widths(self) -> dict[str, int]:
+        """The bits of each side input in a beat."""
+        lanes, whole = self.format.pixels_per_clock, self.format.beat_bits
+        return {side.name: lanes if side.is_flag else whole for side in self.filter.side_inputs}
 
     @property
     def reach(self) -> int:
         """How many lines the output lags the input."""
-        return self.filter.reach(self.settings) * self.format.stride
+        return self.filter.reach(self.settings) * self.stride
 
     @property
     def port_widths(self) -> dict[str, int]:
@@ -133,7 +175,7 @@ class CoreConfig:
 
     def keywords(self) -> dict[str, object]:
         """The arguments of `make`, after the filter's name, that give this configuration."""
-        format = self.format
+        format, table = self.format, {"defect_table": self.defect_table, "defects": self.defects}
         return {
             **self.settings,
             "channels": format.channels,
@@ -142,13 +184,14 @@ class CoreConfig:
             "bayer": format.bayer,
             "ram": format.ram,
             "axi_lite": self.axi_lite,
+            **(table if self.defect_table else {}),
         }
 
     def flags(self) -> str:
-        """The same, as the command line takes them."""
+        """The same, as the command line takes them, but for the list that a table holds."""
         words = [self.filter.name]
         for name, value in self.keywords().items():
             flag = "--" + name.replace("_", "-")
-            if value is not False:
+            if value is not False and name != "defects":
                 words.append(flag if value is True else f"{flag} {value}")
         return " ".join(words)

@@ -6,8 +6,11 @@ from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from unspeck.model.inputs import MASK
+
 from .collector import Collector
 from .config import CoreConfig
+from .defect_table import TABLE_PORT, listed
 from .fifo import OutputFifo
 from .frame import Frame, sum_of_parts
 from .pipeline import Lag, Pipeline, Timed, common_lag, step
@@ -24,8 +27,10 @@ class Core(wiring.Component):
     -------
     i, o
         Streams whose payload has `data`, `first` (start of frame) and `last` (end of line). The
-        leftmost pixel is lowest in `data`. A filter that takes a mask also has `i.payload.mask`,
-        one bit a pixel.
+        leftmost pixel is lowest in `data`. Each side input of the filter is in `i.payload` too,
+        under its name; a flag such as `mask` has one bit a pixel.
+    table
+        Only with `axi_lite` and a defect table: the port through which that is written.
     frame_width, frame_height
         Sampled with the beat that has `first`, as is the input named after each run-time option.
     bypass
@@ -46,10 +51,11 @@ class Core(wiring.Component):
     def __init__(self, config: CoreConfig) -> None:
         self.config, format = config, config.format
         self.option_widths = config.port_widths | ({"bypass": 1} if config.axi_lite else {})
-        self.mask_bits = format.pixels_per_clock if config.filter.takes_mask else 0
+        self.mask_bits = config.side_widths.get(MASK.name, 0)
+        writable = config.axi_lite and config.defect_table > 0
         super().__init__(
             {
-                "i": In(stream.Signature(beat_layout(format.beat_bits, self.mask_bits))),
+                "i": In(stream.Signature(beat_layout(format.beat_bits, **config.side_widths))),
                 "o": Out(stream.Signature(beat_layout(format.beat_bits))),
                 "frame_width": In(16),
                 "frame_height": In(16),
@@ -58,12 +64,13 @@ class Core(wiring.Component):
                 "size_error": Out(1),
                 "changed_count": Out(32),
                 "frame_done": Out(1),
+                **({"table": In(TABLE_PORT)} if writable else {}),
             }
         )
         # The latency, and with it the FIFO's depth, is only known once the datapath is built.
         self._m = m = Module()
         m.submodules.sequencer = front = Sequencer(
-            format, options=self.option_widths, mask_bits=self.mask_bits
+            format, options=self.option_widths, **config.side_widths
         )
         m.submodules.collector = back = Collector(format)
         lag = self._add_datapath(m, front, back)
@@ -95,19 +102,29 @@ class Core(wiring.Component):
 
     def _add_datapath(self, m: Module, front: Sequencer, back: Collector) -> Lag:
         format, beat = self.config.format, front.o.payload
-        pipeline = Pipeline(format, valid=front.o.valid, last=beat.last, live=beat.live)
+        pipeline = Pipeline(
+            format, valid=front.o.valid, last=beat.last, live=beat.live, stride=self.config.stride
+        )
         m.submodules.datapath = pipeline
         indices = range(format.samples_per_beat)
         samples = pipeline.input((beat.data.word_select(n, format.bits) for n in indices), "sample")
-        mask: Timed | None = None
-        if self.mask_bits:
-            mask = pipeline.input((beat.mask[n // format.channels] for n in indices), "mask")
+        inputs = {}
+        for side in self.config.filter.side_inputs:
+            field, width = beat[side.name], 1 if side.is_flag else format.bits
+            places = [n // format.channels for n in indices] if side.is_flag else indices
+            inputs[side.name] = pipeline.input(
+                (field.word_select(n, width) for n in places), side.name
+            )
+        if self.config.defect_table:
+            port = wiring.flipped(self.table) if self.config.axi_lite else None
+            known = listed(m, pipeline, self.config, front.started, port)
+            inputs[MASK.name] = step(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
         frame = Frame(
             m,
             self.config,
             samples=samples,
-            mask=mask,
+            inputs=inputs,
             options=options,
             started=front.started,
             whole=front.whole,

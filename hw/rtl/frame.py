@@ -4,10 +4,13 @@ from collections.abc import Mapping
 
 from amaranth import Module, Mux, Shape, Signal, Value
 
+from unspeck.model.inputs import MASK
+
 from .accumulator import Accumulator
 from .arithmetic import total
 from .config import CoreConfig
-from .pipeline import Timed, step, wire
+from .pipeline import Lag, Timed, step, wire
+from .position import Position, position
 
 
 def sum_of_parts(value: Timed) -> Timed:
@@ -22,8 +25,8 @@ class Frame:
     ----------
     samples
         The input.
-    mask
-        One bit a sample, if the filter takes a mask.
+    inputs
+        Each side input that the filter declares, by name. A flag has one bit a sample.
     settings
         The filter's options and `bits`. Use `option` for those that are set at run time.
     m
@@ -36,17 +39,25 @@ class Frame:
         config: CoreConfig,
         *,
         samples: Timed,
-        mask: Timed | None,
+        inputs: Mapping[str, Timed],
         options: Mapping[str, Value],
         started: Value,
         whole: Value,
     ) -> None:
-        self.m, self.samples, self.mask = m, samples, mask
+        self.m, self.samples, self.inputs = m, samples, inputs
         self.settings, self.format = config.settings, config.format
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Timed, int]] = []
         self._options, self._started, self._whole = options, started, whole
         self._first_estimate = config.filter.first_estimate
+
+    @property
+    def mask(self) -> Timed | None:
+        return self.inputs.get(MASK.name)
+
+    def position(self, lag: Lag) -> Position:
+        """The column and row of the samples that lag by `lag`."""
+        return position(self.m, self.samples.pipeline, lag)
 
     def option(self, name: str) -> Value:
         """A run-time option. It holds still from a frame's first beat until the frame is out."""

@@ -6,6 +6,7 @@ line memory and registers. Each value has one part for each sample of a beat, an
 repeated for every part, so a filter written for one grey sample serves every format.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from amaranth import Cat, Elaboratable, Module, Shape, Signal, Value
 
 from .config import VideoFormat
+from .delay_line import DelayLine
 from .line_buffer import LineBuffer
 from .polarity import Polarities
 
@@ -70,15 +72,25 @@ class Timed:
         if not usable:
             raise ValueError(f"{self.name} at {self.lag} cannot be had as early as {lag}")
         value = max(usable, key=lambda copy: copy.lag)
+        if value.lag != lag and self.after_reset is not None and self.pipeline.has_long_delays:
+            # A tag's earlier lines cost a register each, so one long chain can serve them all.
+            value = max(usable, key=lambda copy: (copy.lag.cycles, copy.lag))
+            if value.lag.cycles < lag.cycles and not self.pipeline.spare_delay(
+                self, value.lag.cycles, lag
+            ):
+                self.pipeline.delay(value)
+                return self.at(lag)
         if value.lag == lag:
             return value
-        if value.lag.lines < lag.lines:
+        if ride := self.pipeline.spare_delay(self, value.lag.cycles, lag):
+            self.pipeline.delay_with_others(self.at(lag._replace(cycles=ride.start)), len(ride))
+        elif value.lag.lines < lag.lines:
             source = value._line_source or value
             source.lines_ago(lag.lines - source.lag.lines)
         elif value.lag.beats < lag.beats:
             value.beats_ago(lag.beats - value.lag.beats)
         else:
-            self.pipeline.delay(value)
+            self.pipeline.delay(value, lag.cycles - value.lag.cycles)
         return self.at(lag)
 
     def later(self, cycles: int) -> "Timed":
@@ -127,10 +139,20 @@ class Pipeline(Elaboratable):
         It is the last of its line. All lines of a frame are equally long.
     live
         Its line belongs to a frame. Lines that do not are what pushes a frame's last lines out.
+    stride
+        The distance between a window's taps, unless it is given its own. By default, the format's.
     """
 
-    def __init__(self, format: VideoFormat, *, valid: Value, last: Value, live: Value) -> None:
-        self.format = format
+    def __init__(
+        self,
+        format: VideoFormat,
+        *,
+        valid: Value,
+        last: Value,
+        live: Value,
+        stride: int | None = None,
+    ) -> None:
+        self.format, self.stride = format, stride or format.stride
         self.last, self.live = self.input([last], "last"), self.input([live], "live")
         self.last.after_reset, self.live.after_reset = 1, 0
         #: Lets helpers build a thing once, however often it is asked for.
@@ -141,12 +163,26 @@ class Pipeline(Elaboratable):
         self._clocked: list[tuple[Value | None, list[Any]]] = []
         self._registers: dict[Timed, list[Value]] = {}
         self._delays: list[tuple[Timed, Timed]] = []
+        self._long_delays: dict[range, list[tuple[Timed, Timed]]] = defaultdict(list)
+        self._long_delay, self._register_long_delays = math.inf, False
         self._subtractions: list[tuple[Timed, Timed, Timed, bool]] = []
         self._stored: dict[Lag, list[tuple[Timed, list[Timed], Value]]] = defaultdict(list)
 
     def input(self, parts: Iterable[Value], name: str) -> Timed:
         """A value that enters with the beat."""
         return Timed(self, list(parts), Lag(), name)
+
+    def steady(self, value: Value, lag: Lag) -> Timed:
+        """A value that holds still during a frame, and so is in step with any other."""
+        return Timed(self, [value], lag, "steady")
+
+    def delay_in_ram(self, *, from_cycles: int, registered: bool = False) -> None:
+        """From now on a delay this long goes through a `DelayLine`, not a chain of registers."""
+        self._long_delay, self._register_long_delays = from_cycles, registered
+
+    @property
+    def has_long_delays(self) -> bool:
+        return self._long_delay < math.inf
 
     def valid(self, cycles: int) -> Value:
         """High when there is a beat `cycles` into the pipeline."""
@@ -186,11 +222,30 @@ class Pipeline(Elaboratable):
         self._comb += [signal.eq(part) for signal, part in zip(result.parts, parts)]
         return result
 
-    def delay(self, value: Timed) -> None:
+    def delay(self, value: Timed, cycles: int = 1) -> None:
+        """Copy a value one cycle later, or all `cycles` later if RAM is to do that."""
+        if cycles >= self._long_delay and len(value) > 1:
+            return self.delay_with_others(value, cycles)
         lag = value.lag._replace(cycles=value.lag.cycles + 1)
         later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
         self._registers[later] = value.parts
         self._delays.append((value, later))
+
+    def delay_with_others(self, value: Timed, cycles: int) -> None:
+        """Copy a value through the one RAM that serves all delays over those same cycles."""
+        lag = value.lag._replace(cycles=value.lag.cycles + cycles)
+        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        self._long_delays[range(value.lag.cycles, lag.cycles)].append((value, later))
+
+    def spare_delay(self, tag: Timed, reached: int, lag: Lag) -> range | None:
+        """The cycles of a delay in RAM that takes a framing tag well past `reached` towards `lag`.
+
+        One bit is not worth a RAM of its own, but it adds next to nothing to one that is there.
+        """
+        if len(tag) > 1 or tag.lag != Lag():
+            return None
+        spans = [span for span in self._long_delays if span.start == LineBuffer.latency]
+        return next((span for span in spans if reached + 8 < span.stop <= lag.cycles), None)
 
     def store_lines(self, value: Timed, lines: list[Timed]) -> None:
         """Drive `lines`, a list that may yet grow, from line memory."""
@@ -247,6 +302,12 @@ class Pipeline(Elaboratable):
             for target, x, y in zip(result.parts, plain.parts, complements):
                 carry = (x + y)[-1]
                 m.d.comb += target.eq((~carry if swapped else carry) if ordered else x + y)
+
+        for index, (span, pairs) in enumerate(self._long_delays.items()):
+            early, late = (Cat(value.parts for value in side) for side in zip(*pairs))
+            line = DelayLine(len(early), len(span), registered=self._register_long_delays)
+            m.submodules[f"delay{index}"] = line
+            m.d.comb += [line.i.eq(early), late.eq(line.o)]
 
         for index, (lag, group) in enumerate(self._stored.items()):
             m.submodules[f"buffer{index}"] = self._line_buffer(m, lag, group)

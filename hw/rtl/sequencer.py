@@ -10,10 +10,10 @@ from .arithmetic import at_least
 from .config import MIN_SIZE, VideoFormat
 
 
-def beat_layout(data_bits: int, mask_bits: int = 0) -> data.StructLayout:
+def beat_layout(data_bits: int, mask_bits: int = 0, **sides: int) -> data.StructLayout:
     """A beat of video: `first` marks the start of a frame, `last` the end of a line."""
-    mask = {"mask": mask_bits} if mask_bits else {}
-    return data.StructLayout({"data": data_bits, "first": 1, "last": 1, **mask})
+    sides |= {"mask": mask_bits} if mask_bits else {}
+    return data.StructLayout({"data": data_bits, "first": 1, "last": 1, **sides})
 
 
 def _plain(shape: object = 1) -> Signal:
@@ -32,6 +32,8 @@ class Sequencer(wiring.Component):
     ----------
     options
         The name and width of each input to be sampled at start of frame.
+    sides
+        The name and width of each side input. Like the data, it is zero in a void beat.
 
     Members
     -------
@@ -49,12 +51,14 @@ class Sequencer(wiring.Component):
     latency = 2
     in_flight = 3
 
-    def __init__(self, format: VideoFormat, *, options: Mapping[str, int], mask_bits: int) -> None:
-        self._format = format
-        tagged = {"data": format.beat_bits, "mask": mask_bits, "last": 1, "live": 1, "void": 1}
+    def __init__(
+        self, format: VideoFormat, *, options: Mapping[str, int], mask_bits: int = 0, **sides: int
+    ) -> None:
+        self._format, self._sides = format, sides | ({"mask": mask_bits} if mask_bits else {})
+        tagged = {"data": format.beat_bits, **self._sides, "last": 1, "live": 1, "void": 1}
         super().__init__(
             {
-                "i": In(stream.Signature(beat_layout(format.beat_bits, mask_bits))),
+                "i": In(stream.Signature(beat_layout(format.beat_bits, **self._sides))),
                 "o": Out(stream.Signature(data.StructLayout(tagged), always_ready=True)),
                 "frame_width": In(16),
                 "frame_height": In(16),
@@ -195,8 +199,8 @@ class Sequencer(wiring.Component):
             out.void.eq(making),
             had_last.eq(beat.last),
         ]
-        if "mask" in beat.shape().members:
-            m.d.sync += out.mask.eq(beat.mask & (~making).replicate(len(out.mask)))
+        for name, width in self._sides.items():
+            m.d.sync += out[name].eq(beat[name] & (~making).replicate(width))
         with m.If(self.o.valid):
             m.d.sync += line_is_live.eq(self.o.payload.live & ~out.last)
         m.d.comb += [

@@ -1,6 +1,6 @@
 """Windows: a value's neighbours above, below and beside it, with the frame's borders applied.
 
-The border mode is the core's, unless `column` or `row` is given another.
+The border mode and the stride are the core's, unless a window is given its own.
 """
 
 from collections import defaultdict
@@ -29,15 +29,14 @@ def _inside(offset: int, room: int, border: str) -> int:
 
 
 def _line_selects(
-    pipeline: Pipeline, top: Lag, radius: int, offset: int, border: str
+    pipeline: Pipeline, top: Lag, radius: int, offset: int, border: str, stride: int
 ) -> dict[int, Timed]:
     """For the tap `offset` lines below the centre: each line it may show, and when it does."""
-    stride = pipeline.format.stride
     centre = top.lines + radius * stride
 
     def in_frame(target: int) -> Timed:
         """All lines from the centre's neighbour to `target` lines below it are live."""
-        key = "in_frame", top, radius, target
+        key = "in_frame", top, radius, target, stride
         if key not in pipeline.shared:
             away = range(1, abs(target) * stride + 1)
             lines = [centre - n if target > 0 else centre + n for n in away]
@@ -66,12 +65,14 @@ def _line_selects(
     return {source: select(cases) for source, cases in terms.items()}
 
 
-def column(value: Timed, radius: int, border: str | None = None) -> list[Timed]:
+def column(
+    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+) -> list[Timed]:
     """`value` from `radius` lines above to `radius` lines below. Three cycles of latency."""
     _check(radius)
     if radius == 0:
         return [value]
-    pipeline, stride = value.pipeline, value.pipeline.format.stride
+    pipeline, stride = value.pipeline, stride or value.pipeline.stride
     border = border or pipeline.format.border
     centre = value.lines_ago(radius * stride)
     taps = []
@@ -79,9 +80,11 @@ def column(value: Timed, radius: int, border: str | None = None) -> list[Timed]:
         if offset == 0:
             taps.append(centre.later(1))
             continue
-        key = "line_selects", value.lag, radius, offset, border
+        key = "line_selects", value.lag, radius, offset, border, stride
         if key not in pipeline.shared:
-            pipeline.shared[key] = _line_selects(pipeline, value.lag, radius, offset, border)
+            pipeline.shared[key] = _line_selects(
+                pipeline, value.lag, radius, offset, border, stride
+            )
         selects = pipeline.shared[key]
         # Seen from the centre line, its neighbours are different values of the same lag.
         sources = [
@@ -108,13 +111,15 @@ def _beat_select(pipeline: Pipeline, lag: Lag, reach: int, side: int, rooms: lis
     return pipeline.shared[key][0]
 
 
-def row(value: Timed, radius: int, border: str | None = None) -> list[Timed]:
+def row(
+    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+) -> list[Timed]:
     """`value` from `radius` pixels to the left to `radius` to the right. One cycle of latency."""
     _check(radius)
     if radius == 0:
         return [value]
     pipeline, format = value.pipeline, value.pipeline.format
-    lanes, stride = format.pixels_per_clock, format.stride
+    lanes, stride = format.pixels_per_clock, stride or pipeline.stride
     channels = len(value.parts) // lanes
     reach = -(-radius * stride // lanes)
     lag = value.lag._replace(beats=value.lag.beats + reach)
@@ -149,15 +154,15 @@ def row(value: Timed, radius: int, border: str | None = None) -> list[Timed]:
     ]
 
 
-def across(values: Sequence[Timed], radius: int) -> list[Timed]:
+def across(values: Sequence[Timed], radius: int, *, stride: int | None = None) -> list[Timed]:
     """The window, in reading order, whose centre column is `values`."""
-    return [tap for value in values for tap in row(value, radius)]
+    return [tap for value in values for tap in row(value, radius, stride=stride)]
 
 
-def window(value: Timed, size: int | tuple[int, int]) -> list[Timed]:
+def window(value: Timed, size: int | tuple[int, int], *, stride: int | None = None) -> list[Timed]:
     """The square or (rows, columns) window around `value`, in reading order, as the model's."""
     rows, columns = (size, size) if isinstance(size, int) else size
-    return across(column(value, rows // 2), columns // 2)
+    return across(column(value, rows // 2, stride=stride), columns // 2, stride=stride)
 
 
 def inner(taps: Sequence[Timed], size: int) -> list[Timed]:

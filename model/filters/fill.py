@@ -4,6 +4,7 @@ import numpy as np
 
 from ..filter import Filter, Restored, Settings
 from ..inpaint import Inpainting, inpaint
+from ..inputs import MASK, SAMPLES
 from ..interpolate import Predictor, taps, total
 from ..options import HIGH, LOW, Option
 from ..tables import USED_BITS, Tables, fitted, look_up
@@ -98,5 +99,5 @@ FILTER = Filter(
     own_options=(EXTREMES, LOW, HIGH, USED_BITS),
     restore=fill,
     reach=reach,
-    takes_mask=True,
+    inputs=(SAMPLES, MASK),
 )

@@ -9,9 +9,10 @@ from typing import NoReturn
 from unspeck import UnspeckError, __version__
 
 COMMANDS = {
-    "demo": "damage a photograph, restore it in simulated hardware and route the core",
+    "demo": "restore a photograph and a Bayer frame in simulated hardware, and route a core",
     "clean": "filter pictures or video",
-    "damage": "add seeded noise, stripes, scratches or blotches to a picture",
+    "calibrate": "list a sensor's hot, dead and flickering pixels, rows and columns",
+    "damage": "add seeded noise, hot pixels, tracks, stripes, scratches or blotches to a picture",
     "score": "measure a restored picture against the clean one",
     "compare": "write an HTML page that compares the filters on a picture",
     "verilog": "export a core as one Verilog file",
@@ -28,8 +29,8 @@ class _Parser(argparse.ArgumentParser):
 def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="unspeck",
-        description="Take impulse noise, stripes, scratches and blotches out of pictures, "
-        "in software or in FPGA cores.",
+        description="Take impulse noise, hot pixels, stripes, scratches and blotches "
+        "out of pictures, in software or in FPGA cores.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"unspeck {__version__}")

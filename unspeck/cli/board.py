@@ -31,8 +31,8 @@ from unspeck.boards.video import source
 from unspeck.boards.video.artwork import stored_picture
 from unspeck.boards.video.demo import VideoDemo
 from unspeck.boards.video.top import VideoTop
-from unspeck.cleaning import as_mask
 from unspeck.files import read_picture, write_picture
+from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.stills import output_format, page_writer
 from unspeck.hw.rtl.config import CoreConfig
@@ -41,12 +41,12 @@ from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Settings
 from unspeck.model.options import flag_of
-from unspeck.model.registry import FILTERS
+from unspeck.model.registry import FILTERS, find_filter
 from unspeck.model.windows import Plane
 from unspeck.virtual_board import VirtualBoard
 from unspeck.virtual_screen import record, screens
 
-from .file_flags import positive
+from .file_flags import BAYER_HELP, MASK_HELP, positive
 from .filter_flags import add_filter_options, given_options
 
 USUAL_FILTER = "road"
@@ -91,8 +91,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--filter", metavar="NAME", help="fail unless the board holds this filter")
     add("--baud", type=positive, metavar="N", help="default: try each board's usual rate")
     add("--bits", type=int, metavar="N", help="sample width, if less than the file's")
-    add("--bayer", action="store_true", help="filter the four phases of a colour mosaic apart")
-    add("--mask", type=Path, metavar="FILE", help="a picture that is not zero at known bad pixels")
+    add("--bayer", action="store_true", help=BAYER_HELP)
+    add("--mask", type=Path, metavar="FILE", help=MASK_HELP)
     add(
         "--timeout",
         type=_seconds,
@@ -111,6 +111,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _add_serial_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("serial design").add_argument
     add("--bits", type=int, metavar="N", help="bits a sample, 8 to 16 (default 8)")
+    add("--bayer", action="store_true", default=None, help=BAYER_HELP)
     add(
         "--max-width",
         type=int,
@@ -148,6 +149,9 @@ def _list(arguments: argparse.Namespace) -> None:
 
 def _core_options(arguments: argparse.Namespace) -> dict[str, Any]:
     built_in = {name: getattr(arguments, name) for name in ("bits", "max_width")}
+    # For any other filter the host sends a mosaic's colours one by one, through a grey core.
+    if find_filter(arguments.filter).together:
+        built_in["bayer"] = arguments.bayer
     return given_options(arguments) | {k: v for k, v in built_in.items() if v is not None}
 
 
@@ -169,7 +173,8 @@ def _check_design(board: Board, arguments: argparse.Namespace) -> None:
     if arguments.design == "video" and not board.hdmi:
         able = ", ".join(name for name, other in BOARDS.items() if other.hdmi)
         raise InputError(f"{board.name} has no HDMI connector; build the video demo for {able}")
-    for name in ("bits", "max_width", "baud") if arguments.design == "video" else ("picture",):
+    serial_flags = ("bits", "bayer", "max_width", "baud")
+    for name in serial_flags if arguments.design == "video" else ("picture",):
         if getattr(arguments, name) is not None:
             raise InputError(
                 f"{flag_of(name)} is not for --design {arguments.design}; leave it out"
@@ -247,13 +252,15 @@ def _clean(arguments: argparse.Namespace) -> None:
             "bits; convert it, or use 'unspeck clean'"
         )
     samples, bits = picture.samples, picture.bits if arguments.bits is None else arguments.bits
-    mask = as_mask(arguments.mask and read_picture(arguments.mask).samples)
+    mask = mask_for(arguments.mask and read_mask(arguments.mask), samples.shape)
     usual_rates = sorted({board.baud for board in BOARDS.values()}, reverse=True)
     rates = [arguments.baud] if arguments.baud else usual_rates
     with output_files(arguments.output) as (file,):
         with connect(arguments.port, rates, arguments.timeout) as link:
             core = link.identity.config
             settings = _wanted_settings(link.identity, arguments, bits)
+            core.filter.check(samples, bits, arguments.bayer, mask)
+            settings = core.filter.measured(settings, samples, arguments.bayer, mask)
             running = describe_core(
                 CoreConfig(filter=core.filter, settings=settings, format=core.format)
             )

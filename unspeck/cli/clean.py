@@ -67,6 +67,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also write a picture that is white where damage was found; for a batch, a folder",
     )
+    parser.add_argument(
+        "--defect-table",
+        type=positive,
+        default=0,
+        metavar="N",
+        help="with --engine rtl, give the core the mask through a table of N defects",
+    )
     add_filter_options(parser)
     add_file_options(parser)
     video = parser.add_argument_group("video containers")
@@ -97,6 +104,7 @@ def run(arguments: argparse.Namespace) -> int:
         bayer=arguments.bayer,
         value_range=arguments.range,
         options=given_options(arguments),
+        defect_table=arguments.defect_table,
     )
     recipe.check(masked=arguments.mask is not None)
     job = Job(

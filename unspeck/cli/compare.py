@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from unspeck.cleaning import as_mask
 from unspeck.cli.file_flags import add_file_options, positive, read_options, reading_flags
 from unspeck.cli.filter_flags import add_filter_options, given_options
-from unspeck.files import Picture, ReadOptions, read_pages, read_picture
+from unspeck.files import Picture, ReadOptions, read_pages
 from unspeck.files.frames import Frame
+from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
 from unspeck.jobs.signals import termination_as_interrupt
@@ -98,11 +98,12 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"the report is a web page; end the name {output} with .html")
     with termination_as_interrupt(), output_files(output) as (file,):
         reference, mask = arguments.reference, arguments.mask
+        picture = _read_page(arguments.input, arguments.page, options)
         subject = Subject(
             path=arguments.input,
-            picture=_read_page(arguments.input, arguments.page, options),
+            picture=picture,
             reference=reference and _read_page(reference, arguments.page, options),
-            mask=mask and as_mask(read_picture(mask, replace(options, raw=None)).samples),
+            mask=mask_for(mask and read_mask(mask, options), picture.samples.shape),
             mask_path=mask,
             region=arguments.crop,
             file_flags=reading_flags(options),

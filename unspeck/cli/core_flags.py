@@ -1,10 +1,15 @@
 """The flags that say which core to build."""
 
 import argparse
+from pathlib import Path
 
-from unspeck.hw.rtl.config import RAM_KINDS, CoreConfig
+from unspeck.files.defect_list import DefectList
+from unspeck.files.masks import read_mask
+from unspeck.hw.rtl.config import RAM_KINDS, TALLEST, CoreConfig
+from unspeck.model.defects import Defects
 from unspeck.model.registry import FILTERS
 
+from .file_flags import BAYER_HELP
 from .filter_flags import add_filter_options, given_options
 
 
@@ -15,9 +20,18 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-width", type=int, default=1920, metavar="N", help="widest frame (default 1920)")
     add("--bits", type=int, default=8, metavar="N", help="bits a sample, 8 to 16 (default 8)")
     add("--channels", type=int, default=1, metavar="N", help="1 or 3 (default 1)")
-    add("--bayer", action="store_true", help="filter the four phases of raw sensor data apart")
+    add("--bayer", action="store_true", help=BAYER_HELP)
     add("--pixels-per-clock", type=int, default=1, metavar="N", help="1, 2 or 4 (default 1)")
     add("--axi-lite", action="store_true", help="registers in place of the size and option ports")
+    add(
+        "--defect-table",
+        type=int,
+        default=0,
+        metavar="N",
+        help="room on the chip for N known pixels, rows or columns; "
+        "without --defects it is written over AXI4-Lite, and implies --axi-lite",
+    )
+    add("--defects", "--mask", type=Path, metavar="FILE", help="a list for the table to start with")
     add(
         "--ram",
         default="inferred",
@@ -26,8 +40,18 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _defects(path: Path, max_width: int) -> Defects:
+    known_bad = read_mask(path)
+    if not isinstance(known_bad, DefectList):
+        return Defects.from_mask(known_bad)
+    known_bad.check_inside(max_width, TALLEST)
+    return known_bad.defects
+
+
 def core_config(arguments: argparse.Namespace) -> CoreConfig:
     names = ("max_width", "bits", "channels", "bayer", "pixels_per_clock", "axi_lite", "ram")
-    options = {name: getattr(arguments, name) for name in names}
+    options = {name: getattr(arguments, name) for name in (*names, "defect_table")}
+    if arguments.defects is not None:
+        options["defects"] = _defects(arguments.defects, arguments.max_width)
     options.update(given_options(arguments))
     return CoreConfig.make(arguments.filter, **options)

@@ -11,6 +11,8 @@ from unspeck.levels import Range
 from unspeck.model.errors import InputError
 
 RAW_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
+BAYER_HELP = "the samples are a colour mosaic, as a raw sensor gives them"
+MASK_HELP = "known bad pixels: a picture that is not zero at them, or a list of them"
 
 
 def positive(text: str) -> int:
@@ -37,7 +39,7 @@ def _frames(text: str) -> int | str:
     return text if text == "all" else positive(text)
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
+def add_file_options(parser: argparse.ArgumentParser, *, mask: bool = True) -> None:
     samples = parser.add_argument_group("samples")
     samples.add_argument(
         "--bits",
@@ -45,18 +47,15 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="sample width, 8 to 16: 12 for 12-bit data in a 16-bit file (default: the file's)",
     )
-    samples.add_argument(
-        "--bayer", action="store_true", help="filter the four phases of a colour mosaic apart"
-    )
+    samples.add_argument("--bayer", action="store_true", help=BAYER_HELP)
     samples.add_argument(
         "--range",
         type=_range,
         metavar="LOW:HIGH",
         help="the values that are black and white; write --range=-1:1 if LOW is negative",
     )
-    samples.add_argument(
-        "--mask", type=Path, metavar="FILE", help="a picture that is not zero at known bad pixels"
-    )
+    if mask:
+        samples.add_argument("--mask", type=Path, metavar="FILE", help=MASK_HELP)
     samples.add_argument(
         "--max-pixels",
         type=positive,

@@ -1,5 +1,6 @@
 """Reading and writing the files that users bring."""
 
+from .defect_list import read_defects
 from .picture import Metadata, Picture
 from .reading import MAX_PIXELS, RawLayout, ReadOptions
 from .stills import read_pages, read_picture, write_picture
@@ -10,6 +11,7 @@ __all__ = [
     "Picture",
     "RawLayout",
     "ReadOptions",
+    "read_defects",
     "read_pages",
     "read_picture",
     "write_picture",

@@ -4,17 +4,17 @@ import logging
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from unspeck.cleaning import as_mask
-from unspeck.files import ReadOptions, read_picture
+from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
+from unspeck.files.masks import KnownBad, read_mask
 from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.model.options import AUTO
 from unspeck.recipe import NONE, Recipe
 
-#: Takes a line that tells the user what "auto" chose.
+#: Takes a line that tells the user what "auto" chose, or what was measured.
 Tell = Callable[[str], None]
 
 
@@ -38,10 +38,17 @@ class Job:
             if path and any(path.resolve() == other.resolve() for other in others):
                 raise InputError(f"{path} would be written over; give each file its own name")
 
-    def read_mask(self) -> Plane | None:
-        if self.mask is None:
-            return None
-        return as_mask(read_picture(self.mask, replace(self.reading, raw=None)).samples)
+    def read_mask(self) -> KnownBad | None:
+        return None if self.mask is None else read_mask(self.mask, self.reading)
+
+    def choice_lines(self, recipe: Recipe) -> list[str]:
+        """What the user left open, and how it was settled."""
+        lines = [self.choice_line(recipe)] if self.recipe.filter == AUTO else []
+        if self.recipe.unmeasured:
+            lines.append(f"measured: {shlex.join(recipe.flags())}")
+        if lines and (registers := recipe.registers()):
+            lines.append(f"ports or registers: {' '.join(registers)}")
+        return lines
 
     def choice_line(self, recipe: Recipe) -> str:
         words = recipe.flags()

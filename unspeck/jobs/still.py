@@ -14,10 +14,10 @@ from unspeck.cleaning import Runner, decide, in_any_channel
 from unspeck.files import Metadata, Picture, read_pages
 from unspeck.files.formats import JPEG, NPY, PNG, RAW, TIFF, Format, named_by
 from unspeck.files.frames import Encoding
+from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.stills import input_format, output_format, page_writer
 from unspeck.model.errors import InputError
-from unspeck.model.options import AUTO
 from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
@@ -56,8 +56,9 @@ def _formats(job: Job) -> tuple[Format, Format, Format | None]:
 
 def clean_still(job: Job, tell: Tell, progress: bool) -> None:
     source, target, mask_format = _formats(job)
-    mask, choices = job.read_mask(), []
+    known_bad, choices = job.read_mask(), []
     running: tuple[Recipe, Runner] | None = None
+    shape: tuple[int, ...] = ()
     with ExitStack() as stack:
         files = stack.enter_context(output_files(*job.outputs))
         add = stack.enter_context(page_writer(files[0], job.output, target))
@@ -67,13 +68,16 @@ def clean_still(job: Job, tell: Tell, progress: bool) -> None:
         stack.enter_context(bar)
         for page in read_pages(job.input, job.reading):
             try:
+                if shape != page.samples.shape[:2]:
+                    shape, running = page.samples.shape[:2], None
+                    mask = mask_for(known_bad, shape)
                 recipe = decide(page.samples, recipe_for(page, job.recipe), mask)
                 if running is None or running[0] != recipe:
                     running = recipe, Runner(recipe, mask)
                 samples, flags = running[1].restore(page.samples)
             except InputError as error:
                 raise InputError(f"{job.input}: {error}") from error
-            choices.append(job.choice_line(recipe))
+            choices.append(job.choice_lines(recipe))
             if job.mask_out:
                 add_mask(_mask_page(flags, page, job.mask_out))
             del flags
@@ -86,14 +90,14 @@ def clean_still(job: Job, tell: Tell, progress: bool) -> None:
             if declares_less and source not in (target, RAW) and target in (PNG, TIFF, NPY):
                 log.warning("%s stores these samples as 16-bit; they are not scaled", target.name)
             bar.update()
-    if job.recipe.filter == AUTO:
-        _tell_choices(choices, tell)
+    _tell_choices(choices, tell)
 
 
-def _tell_choices(choices: list[str], tell: Tell) -> None:
+def _tell_choices(choices: list[list[str]], tell: Tell) -> None:
     first = 1
-    for line, run in groupby(choices):
+    for lines, run in groupby(choices):
         count = len(list(run))
         pages = f"pages {first}-{first + count - 1}" if count > 1 else f"page {first}"
-        tell(line if count == len(choices) else f"{pages}: {line}")
+        for line in lines:
+            tell(line if count == len(choices) else f"{pages}: {line}")
         first += count

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from unspeck.cleaning import Runner, check_mask, decide_for_video
 from unspeck.files.frames import Encoding, Frame, Passenger, Video, VideoFormat
+from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.videos import STANDARD_STREAM, check_output, open_video, video_writer
 from unspeck.model.errors import InputError
@@ -90,7 +91,8 @@ def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]
     if job.recipe.bayer and format.colour != "gray":
         raise InputError(f"{job.input}: Bayer video is grey, and this is not; leave --bayer out")
     check_mask(mask, (format.height, format.width))
-    frames, items = _look_ahead(video, LOOK_AHEAD_FRAMES if job.recipe.filter == AUTO else 1)
+    undecided = job.recipe.filter == AUTO or job.recipe.unmeasured
+    frames, items = _look_ahead(video, LOOK_AHEAD_FRAMES if undecided else 1)
     if not frames:
         raise InputError(f"{job.input}: the video holds no frames; copy or export it again")
     # Counting back from the last keeps the choice away from a fade-in.
@@ -109,10 +111,11 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> None:
         if job.mask_out.suffix.lower() not in (".y4m", ".mkv"):
             raise InputError(f"cannot write a video's mask to {job.mask_out}; end it .y4m or .mkv")
         check_output(job.mask_out, mask_encoding)
-    mask = job.read_mask()
+    known_bad = job.read_mask()
     with ExitStack() as stack:
         files = stack.enter_context(output_files(*(p for p in job.outputs if p != STANDARD_STREAM)))
         video = stack.enter_context(open_video(job.input, job.reading))
+        mask = mask_for(known_bad, (video.format.height, video.format.width))
         recipe, (format, items) = _decided(job, video, mask)
         file = sys.stdout.buffer if job.output == STANDARD_STREAM else files[0]
         add = stack.enter_context(video_writer(file, job.output, format, job.encoding))
@@ -127,8 +130,8 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> None:
             add_mask = stack.enter_context(
                 video_writer(files[-1], job.mask_out, grey, mask_encoding)
             )
-        if job.recipe.filter == AUTO:
-            tell(job.choice_line(recipe))
+        for line in job.choice_lines(recipe):
+            tell(line)
         hidden = None if progress else True
         bar = tqdm(total=format.frame_count, unit=" frames", leave=False, disable=hidden)
         stack.enter_context(bar)

@@ -15,6 +15,7 @@ from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
 from unspeck.levels import Levels, is_plain, to_levels
 from unspeck.model.errors import InputError
+from unspeck.model.inputs import MASK
 from unspeck.model.metrics import psnr, structural_similarity
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import FILTERS
@@ -80,6 +81,7 @@ class Trials:
         # What auto finds, such as how much of their range the samples use, serves every filter.
         self._options = {**self._auto.options, **recipe.options}
         self._running = _pinned(self._auto, levels_of(picture.samples, self._auto)[0])
+        self._levels = levels_of(picture.samples, self._running)[0]
         self._region = subject.region or most_damaged(levels.values)
         self._region.check(picture.samples)
         self._samples = self._region.of(picture.samples)
@@ -104,8 +106,7 @@ class Trials:
     def _trial(self, recipe: Recipe) -> Json:
         subject, flags = self._subject, list(self._subject.file_flags)
         mask = None
-        takes_mask = any(filter.takes_mask for filter in recipe.chain)
-        if takes_mask and subject.mask_path and subject.mask is not None:
+        if recipe.takes(MASK) and subject.mask_path and subject.mask is not None:
             mask = self._region.of(subject.mask)
             flags += ["--mask", shell_path(subject.mask_path)]
         pinned = replace(self._running, filter=recipe.filter, options=recipe.options)
@@ -134,6 +135,9 @@ class Trials:
         known = {option.name for filter in recipe.chain for option in filter.options}
         options = {key: value for key, value in self._options.items() if key in known}
         recipe, first = replace(recipe, options=options), recipe.chain[0]
+        if recipe.unmeasured:
+            recipe = recipe.measured(self._levels, self._subject.mask)
+            options = dict(recipe.options)
         summary = first.summary if name in FILTERS else name.replace(JOINER, ", then ")
         entry = {"name": name, "summary": summary, "start": 0}
         if not first.own_options:

@@ -1,0 +1,1 @@
+"""The blocks of `unspeck.model.sensor`, file for file."""

@@ -1,0 +1,87 @@
+"""From samples to the square root of their signal, and back."""
+
+import numpy as np
+from amaranth import Cat, Const, Mux, Signal, Value, signed
+
+from unspeck.model.sensor.codes import Codes, code_bits
+from unspeck.model.sensor.settings import MOST_NOISE
+
+from ..arithmetic import clamp, truth_table
+from ..frame import Frame
+from ..interpolate import product
+from ..pipeline import Timed, step, wire
+from ..rom import Rom
+
+
+def _square_root(value: Timed, width: int) -> Timed:
+    """The root of `value` followed by zeros, as many as give `width` bits. A cycle for each."""
+    # The root is kept complemented, so that taking it off the remainder needs no inverters.
+    inverse = remainder = wire(lambda v: Const(0, 1), value)
+    for done in range(width):
+
+        def trial(rest: Value, left: Value, root: Value, done: int = done) -> Value:
+            pair = Cat(Const(0, 2), rest)[-2:] if 2 * done < len(value) else Const(0, 2)
+            before = Cat(pair, left[: done + 1])
+            after = before + Cat(Const(3, 2), root[:done], Const(1, 1))
+            return Cat(~after[-1], Mux(after[-1], after[:-1], before)[: done + 2])
+
+        if done == 0:
+            rest = value
+        tried = step(trial, rest, remainder, inverse, name="root")
+        inverse = wire(lambda t, r, done=done: Cat(t[0], r[:done]), tried, inverse, name="root")
+        remainder = wire(lambda t: t[1:], tried, name="remainder")
+        rest = step(lambda r: r[:-2] if len(r) > 2 else r, rest, name="radicand")
+    return wire(lambda r: ~r, inverse, name="root")
+
+
+def not_all_ones(value: Value) -> Value:
+    """All ones means known to be bad, so it gives way to the code below."""
+    return Cat(value[0] & ~value[1:].all(), value[1:])
+
+
+def is_known_bad(codes: Timed) -> Timed:
+    return step(lambda code: code.all(), codes, name="known_bad")
+
+
+class Coder:
+    """A frame's codes, and the settings that go with them.
+
+    Attributes
+    ----------
+    codes
+        The samples, coded. Three cycles and one for each bit.
+    noise, less_noise
+        The noise on the scale of the codes, and minus that for `arithmetic.log`.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, bits, m = frame, frame.format.bits, frame.m
+        self._coding = coding = Codes(bits, code_bits(bits, frame.settings["stages"]))
+        self._origin = Signal(signed(bits + 1), reset_less=True)
+        self.noise = Signal(range(coding.noise(MOST_NOISE) + 1), reset_less=True)
+        self.less_noise = Signal(7, reset_less=True)
+        m.d.sync += [
+            self._origin.eq(frame.option("black") - frame.option("noise_floor")),
+            self.noise.eq(truth_table(coding.noise, frame.option("noise"), 5)),
+            self.less_noise.eq(truth_table(lambda n: -coding.noise(n), frame.option("noise"), 7)),
+        ]
+        # The first step also gives the origin its cycle to settle.
+        inverse = step(lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse")
+        below = step(lambda v: v + self._origin, inverse, name="signal")
+        root = _square_root(clamp(wire(lambda v: ~v, below), bits), coding.width)
+
+        def marked(code: Value, bad: Value) -> Value:
+            return not_all_ones(code) | bad.replicate(len(code))
+
+        assert frame.mask is not None
+        self.codes = step(marked, root, frame.mask, name="code")
+
+    def samples(self, codes: Timed, *, multiply: bool) -> Timed:
+        """Codes as samples again: four cycles through a table, seven through a multiplier."""
+        coding = self._coding
+        if multiply:
+            square = product(codes.later(2), step(lambda code: code + 1, codes).later(1))
+            signal = wire(lambda s: s[coding.gain_bits :], square, shape=coding.bits)
+        else:
+            signal = Rom(self._frame.m, coding.signal(np.arange(1 << coding.width))).read(codes)
+        return clamp(step(lambda s: s + self._origin, signal, name="level"), coding.bits)

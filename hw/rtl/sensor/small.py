@@ -1,0 +1,104 @@
+"""The small datapath: four lines of codes, two of samples, and no multiplier."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth import Cat, Mux, Value
+
+from unspeck.model.sensor.network import FLAG
+from unspeck.model.sensor.small import HALF, WHOLE, layout
+
+from ..arithmetic import at_least, choose, maximum, minimum, total
+from ..codes import difference
+from ..pipeline import Timed, step, wire
+from ..window import column, row
+from .arithmetic import along, is_up, log_code, shifted, signed_log, size
+from .codes import is_known_bad
+from .network import Scaled, judge
+from .robust import bounds, stand_in
+from .view import View
+
+#: The cycles that `Coder.samples` takes with no multiplier.
+DECODING = 4
+
+
+class _Prediction(NamedTuple):
+    value: Timed
+    curve: Timed
+    green: Timed | None
+
+
+def _log(value: Timed) -> Timed:
+    return step(log_code, value, name="log")
+
+
+def _doubled(value: Timed) -> Timed:
+    return wire(lambda v: v.shift_left(1), value)
+
+
+def _predict(view: View, taps: Sequence[Timed], middle: Sequence[Timed]) -> _Prediction:
+    """Samples above and below are added first, so only their sums need a row of registers."""
+    close = row(total([taps[1], taps[3]]), 1 + view.bayer)
+    if not view.bayer:
+        near = total([middle[0], middle[2], close[1]])
+        curve = shifted(difference(near, total(close[::2])), 1)
+        return _Prediction(shifted(total([near, curve]), 2), curve, None)
+    distant = total([taps[0], taps[4]])
+    left, _, right = row(difference(_doubled(taps[2]), distant), 1)
+    curve = difference(total([left, right, _doubled(close[2])]), total(close[::4]))
+    far, corners = total([middle[0], middle[4], distant]), total(close[1::2])
+    green = view.green(far)
+    boost = choose(green, shifted(curve, 2), shifted(curve, 1))
+    value = shifted(total([choose(green, corners, far), boost]), 2)
+    return _Prediction(value, shifted(curve, 3), green)
+
+
+def build(view: View) -> Timed:
+    apart = 1 + view.bayer
+    taps = column(view.codes, 2)
+    middle = row(taps[2], apart)
+    codes, three = middle[apart], taps[2 - apart : 3 + apart : apart]
+    low, high = bounds(three, view.bayer)
+    exact, curve, green = _predict(view, taps, middle)
+    known_bad, guess = is_known_bad(codes), stand_in(middle[:: 2 * apart], three[::2])
+
+    def held(value: Value, bad: Value, instead: Value) -> Value:
+        over = value[len(instead) : -1].any().replicate(len(instead))
+        return Mux(bad, instead, Mux(value[-1], 0, value[: len(instead)] | over))
+
+    predicted = step(held, exact, known_bad, guess, name="predicted")
+
+    residual = difference(codes, predicted)
+    up = is_up(residual)
+    features = view.features(green) | {
+        "noise": Scaled(view.coder.noise),
+        "residual": Scaled(_log(size(residual))),
+        "up": Scaled(up, FLAG),
+        "excess": Scaled(_log(along(difference(codes, choose(up, high, low)), up))),
+        "spread": Scaled(_log(step(lambda a, b: a - b, high, low, shape=len(high)))),
+        "curve": Scaled(signed_log(curve, up, _log)),
+        "level": Scaled(_log(high)),
+    }
+    verdict = judge(view.tables, layout(view.kind), features, ["final"])["final"]
+    if view.bayer:
+        no_guess = step(lambda bad, p: bad & ~p.any(), known_bad, predicted)
+        return _apply(view, choose(no_guess, low, predicted), verdict, known_bad)
+    return _apply(view, minimum(maximum(predicted, low), high), verdict, known_bad)
+
+
+def _apply(view: View, replacement: Timed, verdict: Timed, known_bad: Timed) -> Timed:
+    samples = view.frame.samples
+    # Deep inside a mask there is nothing good to go by, and the sample stays.
+    helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
+
+    def moves(v: Value, bad: Value, stays: Value) -> Value:
+        half, whole = (bad | ~v[-1] & at_least(v[:-1], least) for least in (HALF, WHOLE))
+        return Cat(half & ~stays, whole & ~stays)
+
+    move = step(moves, verdict, known_bad, helpless, name="move")
+    # A code is narrower than a sample, so it waits for the verdict as a code.
+    cycles = max(move.lag.cycles - DECODING, replacement.lag.cycles)
+    mended = view.coder.samples(replacement.at(move.lag._replace(cycles=cycles)), multiply=False)
+    first = step(lambda m, new, old: Mux(m[0], new, old), move, mended, samples)
+    second = step(lambda m, new, old: Mux(m[1], new, old), move, mended, samples)
+    return step(lambda a, b: (a + b)[1:], first, second, name="result")

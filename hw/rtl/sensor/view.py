@@ -1,0 +1,34 @@
+"""What every stage is told about a sample, apart from its neighbours."""
+
+from unspeck.model.sensor.datapath import tables_for
+from unspeck.model.sensor.network import FLAG
+
+from ..frame import Frame
+from ..pipeline import Timed, step
+from . import arithmetic
+from .codes import Coder
+from .network import Scaled
+
+
+class View:
+    def __init__(self, frame: Frame) -> None:
+        self.frame, self.bayer, self.coder = frame, frame.format.bayer, Coder(frame)
+        self.kind = "bayer" if self.bayer else "grey"
+        self.codes = self.coder.codes
+        self.tables = tables_for(self.kind, frame.settings["stages"])
+
+    def log(self, value: Timed) -> Timed:
+        return arithmetic.log(value, self.coder.less_noise)
+
+    def signed_log(self, value: Timed, up: Timed) -> Timed:
+        return arithmetic.signed_log(value, up, self.log)
+
+    def green(self, like: Timed) -> Timed:
+        """High at a green pixel, in step with `like`."""
+        column, row = self.frame.position(like.lag._replace(cycles=like.lag.cycles - 1))
+        order = self.frame.option("cfa")
+        return step(lambda x, y: x[0] ^ y[0] ^ order[0], column, row, name="green")
+
+    def features(self, green: Timed | None) -> dict[str, Scaled]:
+        settings = {name: Scaled(self.frame.option(name), 2) for name in ("sharpness", "eagerness")}
+        return settings | ({} if green is None else {"green": Scaled(green, FLAG)})

@@ -1,0 +1,70 @@
+"""A sensor's own faults, judged against its noise and against what its optics can do."""
+
+from collections.abc import Callable
+
+from ..filter import Filter
+from ..inputs import MASK, SAMPLES
+from ..options import AUTO, Option, top_of
+from ..sensor.datapath import COLOUR_ORDERS, reach_of, restore
+from ..sensor.scene import MOST_EAGERNESS, MOST_SHARPNESS
+from ..sensor.settings import MOST_NOISE, measure, most_floor
+
+
+def _measured(name: str, help: str, most: Callable[[int], int], unmeasured: int) -> Option:
+    return Option(
+        name=name,
+        help=help,
+        default=AUTO,
+        limits=lambda bits: (0, most(bits)),
+        runtime=True,
+        unmeasured=unmeasured,
+    )
+
+
+EAGERNESS = _measured(
+    "eagerness",
+    "how common defects are: 8 is one sample in 512, and each step doubles that",
+    lambda bits: MOST_EAGERNESS,
+    6,
+)
+SHARPNESS = _measured(
+    "sharpness",
+    "how far the scene's finest detail rises above the noise, in thirds of an octave",
+    lambda bits: MOST_SHARPNESS,
+    4,
+)
+NOISE = _measured(
+    "noise",
+    "shot noise: 16 if full scale is 4,096 electrons, and 2 less each time that doubles",
+    lambda bits: MOST_NOISE,
+    14,
+)
+NOISE_FLOOR = _measured(
+    "noise_floor", "read noise, as the signal that has as much shot noise", most_floor, 8
+)
+BLACK = _measured("black", "the black level", top_of, 0)
+CFA = Option(
+    name="cfa",
+    help="the colours of a Bayer mosaic's first two pixels, and of the two below them",
+    default=AUTO,
+    choices=COLOUR_ORDERS,
+    runtime=True,
+    unmeasured=COLOUR_ORDERS[0],
+)
+STAGES = Option(
+    name="stages",
+    help="more mend more; 1 is the small core, with no multiplier",
+    default=4,
+    choices=(1, 2, 3, 4),
+)
+
+FILTER = Filter(
+    name="sensor",
+    summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
+    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES),
+    restore=restore,
+    reach=lambda settings: reach_of(settings["stages"]),
+    measure=measure,
+    inputs=(SAMPLES, MASK),
+    together=True,
+)

@@ -1,0 +1,74 @@
+"""The few operations that the datapaths are made of. Fitting swaps in ones that have a slope."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ..windows import Plane
+
+#: A plane as seen from some rows down and some columns to the right.
+Window = Callable[[int, int], Plane]
+
+
+def log_code(value: int) -> int:
+    """About `4 + 4 * log2(value)`: the place of the leading one, and the two bits after it."""
+    return value and 4 * value.bit_length() + (value << 3 >> value.bit_length() & 3)
+
+
+LOG_CODES = np.array([log_code(value) for value in range(1 << 13)], np.int32)
+
+
+class Arithmetic:
+    """Whole-number operations on planes, which may be stacked along their first axes."""
+
+    xp: Any = np
+
+    def floor(self, value: Plane, bits: int) -> Plane:
+        return value >> bits
+
+    def share(self, value: Plane, whole: int) -> Plane:
+        """A network's verdict as a weight from 0 to `whole`."""
+        return value.clip(0, whole)
+
+    def log(self, value: Plane, noise: Any) -> Plane:
+        """How far a value is above the noise, in quarter octaves. A negative one counts as 0."""
+        return np.maximum(LOG_CODES - noise, 0).take(value, mode="clip")
+
+    def pick(self, table: Plane, index: Plane) -> list[Plane]:
+        """Each row of a table, looked up."""
+        return [row.take(index) for row in table]
+
+    def weigh(self, weights: Plane, inputs: Sequence[Any]) -> list[Plane]:
+        """One weighted sum for each row of weights, whose last entry is a bias."""
+        stacked = np.empty((weights.shape[1], *inputs[0].shape), np.float32)
+        for layer, value in zip(stacked, [*inputs, 1], strict=True):
+            layer[:] = value
+        # These sums are far below 2**24, so floats hold them exactly, and BLAS is quick.
+        return list(np.tensordot(weights.astype(np.float32), stacked, 1).astype(np.int32))
+
+    def window(self, plane: Plane, radius: int) -> Window:
+        """Past its edge a plane is mirrored, which keeps a mosaic's colours in step."""
+        widths = [(0, 0)] * (plane.ndim - 2) + [(radius, radius)] * 2
+        padded, (height, width) = self.xp.pad(plane, widths, "reflect"), plane.shape[-2:]
+        return lambda y, x: padded[..., radius + y :, radius + x :][..., :height, :width]
+
+    def least(self, *values: Plane) -> Plane:
+        return reduce(self.xp.minimum, values)
+
+    def most(self, *values: Plane) -> Plane:
+        return reduce(self.xp.maximum, values)
+
+    def along(self, value: Plane, up: Plane) -> Plane:
+        """`value` where `up`, and elsewhere its ones' complement, which needs no carry chain."""
+        return self.xp.where(up, value, -1 - value)
+
+    def size(self, value: Plane) -> Plane:
+        return self.along(value, value >= 0)
+
+    def signed_log(self, value: Plane, up: Plane, noise: Any) -> Plane:
+        return self.along(self.log(self.size(value), noise), (value >= 0) == up)
+
+
+EXACT = Arithmetic()

@@ -1,0 +1,115 @@
+"""Estimates the settings of `sensor` from a frame, for the model and for a core's registers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..filter import Settings, planes
+from ..options import AUTO, top_of
+from ..windows import Plane
+from . import scene, transfer
+from .datapath import COLOUR_ORDERS, restore
+
+MOST_NOISE = 31
+#: The `noise` of a sensor whose full scale is one electron. It falls by 2 as that doubles.
+ONE_ELECTRON = 40
+#: Trial runs see at most this many squares each way, with sides of this length.
+SQUARES, SIDE = 4, 128
+TRIAL_STAGES = 4
+FIRST_GUESS: dict[str, Any] = {"sharpness": 3, "eagerness": 9}
+#: From this eagerness up there are enough defects to pass for noise.
+CROWDED = 10
+#: A plain defect is moved by less than its height, and some are missed.
+SEEN_PLAIN = scene.PLAIN - 1.25
+
+
+def most_floor(bits: int) -> int:
+    return top_of(bits - 4)
+
+
+def gain_of(noise: int, bits: int) -> float:
+    """The variance that each step of signal adds."""
+    return float(2 ** (bits + (noise - ONE_ELECTRON) / 2))
+
+
+def colour_order(mosaic: Plane) -> str:
+    """The greens are the diagonal whose local means agree, or in a grey scene the brighter one.
+
+    Which of the others is red is a guess, on which nothing depends.
+    """
+    if min(mosaic.shape[:2]) < 2:
+        return COLOUR_ORDERS[0]
+    even = mosaic[: len(mosaic) & ~1, : mosaic.shape[1] & ~1]
+    first, second, third, fourth = (
+        transfer.tiles_of(plane, transfer.MOST_TILES).mean(axis=(1, 2))
+        for plane in planes(even, bayer=True)
+    )
+    rising, falling = abs(second - third).mean(), abs(first - fourth).mean()
+    if max(rising, falling) < 2 * min(rising, falling):
+        rising, falling = -(second + third).mean(), -(first + fourth).mean()
+    if rising <= falling:
+        return "rggb" if first.mean() >= fourth.mean() else "bggr"
+    return "grbg" if second.mean() >= third.mean() else "gbrg"
+
+
+def squares_of(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """A small picture whole, or squares from all over a large one, each at an even place."""
+
+    def spans(length: int) -> list[slice]:
+        if length <= SQUARES * SIDE:
+            return [slice(0, length)]
+        starts = np.linspace(0, length - SIDE, SQUARES).astype(int) & ~1
+        return [slice(start, start + SIDE) for start in starts]
+
+    return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
+
+
+def _sensor(pictures: list[Plane], settings: Settings, bayer: bool) -> dict[str, Any]:
+    bits, (black, floor) = settings["bits"], (settings[n] for n in ("black", "noise_floor"))
+    curve = transfer.measure(
+        [plane for picture in pictures for plane in planes(picture, bayer)],
+        most_floor(bits),
+        black=None if black == AUTO else black,
+        floor=None if floor == AUTO else floor,
+    )
+    noise = round(ONE_ELECTRON + 2 * (np.log2(curve.gain) - bits))
+    return {
+        "black": curve.black,
+        "noise_floor": curve.floor,
+        "noise": min(max(noise, 0), MOST_NOISE),
+    }
+
+
+def _trial(
+    picture: Plane, mask: Plane | None, settings: Settings, bayer: bool
+) -> tuple[list[Plane], dict[str, int]]:
+    """Mend some squares of a picture. Returns them, and what they say about the scene."""
+    gain = gain_of(settings["noise"], settings["bits"])
+    origin, mended, plain = settings["black"] - settings["noise_floor"], [], 0
+
+    def in_sigmas(samples: Plane) -> Plane:
+        return 2 * np.sqrt(np.maximum(samples.astype(np.float32) - origin, 0) / gain)
+
+    for square in squares_of(picture.shape):
+        bad = None if mask is None else mask[square]
+        mended.append(restore(picture[square], mask=bad, bayer=bayer, **settings).picture)
+        moves = abs(in_sigmas(mended[-1]) - in_sigmas(picture[square]))
+        plain += int(np.count_nonzero((moves if bad is None else moves[~bad]) > SEEN_PLAIN))
+    return mended, {
+        "sharpness": scene.sharpness_of([in_sigmas(each) for each in mended], bayer),
+        "eagerness": scene.eagerness_for(plain / sum(each.size for each in mended)),
+    }
+
+
+def measure(picture: Plane, settings: Settings, bayer: bool, mask: Plane | None) -> Settings:
+    """`settings`, with a value in place of each "auto"."""
+    given = {name: value for name, value in settings.items() if value != AUTO}
+    found = FIRST_GUESS | _sensor([picture], settings, bayer)
+    found["cfa"] = colour_order(picture) if bayer else COLOUR_ORDERS[0]
+    # Defects look like detail and noise, and detail like defects, so each trial mends the last.
+    for first in (True, False) if settings.keys() - given.keys() - {"cfa"} else ():
+        mended, seen = _trial(picture, mask, found | given | {"stages": TRIAL_STAGES}, bayer)
+        found |= seen
+        if first and seen["eagerness"] >= CROWDED:
+            found |= _sensor(mended, settings, bayer)
+    return {name: (found | given)[name] for name in settings}

@@ -1,0 +1,80 @@
+"""Measures a sensor's noise against its signal, the photon transfer curve, in one frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..windows import Plane
+
+TILE = 12
+#: More tiles than this add time and no accuracy.
+MOST_TILES = 4000
+#: Texture only adds to a tile's variance, so the curve runs under all but this share of tiles.
+QUIET_SHARE = 0.15
+#: The variance that this share of tiles of pure noise stay under, as a part of the true one.
+QUIET_VARIANCE = 0.84
+#: In a frame with no noise, a step of one is still no defect.
+LEAST_VARIANCE = 0.25
+
+
+class Curve(NamedTuple):
+    """A sample's variance is `gain * (level - black + floor)`."""
+
+    black: int
+    floor: int
+    gain: float
+
+
+def tiles_of(plane: Plane, most: int) -> Plane:
+    """Up to `most` small squares from all over a plane, stacked."""
+    tall, wide = (min(TILE, length) for length in plane.shape)
+    rows, columns = plane.shape[0] // tall, plane.shape[1] // wide
+    picked = np.unique(np.linspace(0, rows * columns - 1, most).astype(np.intp))
+    grid = plane[: rows * tall, : columns * wide].reshape(rows, tall, columns, wide)
+    return grid[picked // columns, :, picked % columns].astype(np.float32)
+
+
+def _levels_and_variances(tiles: Plane) -> tuple[Plane, Plane]:
+    """Each tile's median, and the variance of its finest detail with the outliers left out."""
+    detail = (np.diff(np.diff(tiles, axis=1), axis=2) ** 2 / 4).reshape(len(tiles), -1)
+    variances = np.median(detail, axis=1) * 2.2
+    for _ in range(3):
+        kept = detail <= np.maximum(7 * variances[:, None], 1)
+        variances = (detail * kept).sum(axis=1) / np.maximum(kept.sum(axis=1), 1) * 1.09
+    return np.median(tiles, axis=(1, 2)), variances
+
+
+def measure(
+    planes: list[Plane], most_floor: int, *, black: int | None = None, floor: int | None = None
+) -> Curve:
+    """Fit the curve to planes of one colour each, keeping the parts of it that are given."""
+    tiles = [tiles_of(p, MOST_TILES // len(planes) + 1) for p in planes if min(p.shape) > 1]
+    if not tiles:
+        return Curve(black or 0, floor or 0, 1)
+    levels, variances = map(np.concatenate, zip(*map(_levels_and_variances, tiles)))
+    # Clipped and masked areas have no noise at all, and say nothing about the rest.
+    live = variances > 0
+    if live.sum() > len(live) / 8:
+        levels, variances = levels[live], variances[live]
+    logs = np.log(np.maximum(variances / QUIET_VARIANCE, LEAST_VARIANCE))
+    darkest, middle = np.quantile(levels, (0.005, 0.5))
+
+    def misfit(black: int, floor: int) -> tuple[float, Curve]:
+        excess = logs - np.log(np.maximum(levels - black, 0) + max(floor, 1))
+        fitted = np.quantile(excess, QUIET_SHARE)
+        cost = np.maximum(QUIET_SHARE * (excess - fitted), (QUIET_SHARE - 1) * (excess - fitted))
+        # A frame of one level fits any curve; the plainest has no offset and no floor.
+        doubt = 0.002 * (black / (darkest + 1) + min(floor / (abs(middle - black) + 1), 1))
+        return cost.mean() + doubt, Curve(black, floor, float(np.exp(fitted)))
+
+    blacks = [int(darkest * (1 - n**2)) for n in np.linspace(1, 0.1, 14)]
+    span = max(middle - (black or 0), 1)
+    floors = [min(int(span * share) + 2, most_floor) for share in (1 / 256, 1 / 32, 1 / 4, 2)]
+    best = min(
+        misfit(level, least)
+        for level in (set(blacks) if black is None else [black])
+        for least in (set(floors) if floor is None else [floor])
+    )[1]
+    # No sensor reads with less noise than two electrons' worth.
+    least = min(round(4 * best.gain), most_floor)
+    return best._replace(floor=max(best.floor, least)) if floor is None else best

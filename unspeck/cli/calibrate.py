@@ -1,0 +1,109 @@
+"""`unspeck calibrate`: list a sensor's defects from its frames."""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from tqdm import tqdm
+
+from unspeck.cleaning import levels_of
+from unspeck.files import ReadOptions, read_pages
+from unspeck.files.defect_list import MOST_DEFECTS, list_text
+from unspeck.files.formats import named_by
+from unspeck.files.frames import Frame
+from unspeck.files.output import output_files
+from unspeck.files.videos import SUFFIXES, is_video, open_video
+from unspeck.jobs.signals import termination_as_interrupt
+from unspeck.model.calibration import Calibration, Found
+from unspeck.model.errors import InputError
+from unspeck.model.windows import Plane
+from unspeck.recipe import Recipe
+
+from .file_flags import add_file_options, read_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="FRAMES",
+        help="dark or flat frames, or many of changing scenes: pictures, stacks, videos or folders",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="such as defects.csv"
+    )
+    add_file_options(parser, mask=False)
+
+
+def _is_frames(path: Path) -> bool:
+    return bool(named_by(path)) or path.suffix.lower() in SUFFIXES
+
+
+def _files(inputs: list[Path]) -> Iterator[Path]:
+    for path in inputs:
+        if not path.is_dir():
+            yield path
+        elif inside := [p for p in sorted(path.iterdir()) if _is_frames(p) and p.name[0] != "."]:
+            yield from inside
+        else:
+            raise InputError(f"{path} holds no pictures or videos; name the frames")
+
+
+def _frames(path: Path, options: ReadOptions) -> Iterator[tuple[Plane, int | None]]:
+    """Each frame with the width that its file declares. Of a video, the first plane."""
+    if is_video(path):
+        with open_video(path, options) as video:
+            frames = (item for item in video.items if isinstance(item, Frame))
+            yield from ((frame.planes[0], video.format.bits) for frame in frames)
+    else:
+        yield from ((page.samples, page.bits) for page in read_pages(path, options))
+
+
+def _summary(found: list[Found]) -> str:
+    counts = Counter(
+        (kind, "row" if x is None else "column" if y is None else "pixel") for x, y, kind in found
+    )
+    parts = [f"{n:,} {kind} {what}{'s' * (n > 1)}" for (kind, what), n in sorted(counts.items())]
+    return ", ".join(parts) or "no defects"
+
+
+def _warnings(calibration: Calibration) -> Iterator[str]:
+    if calibration.frames == 1:
+        yield "one frame cannot tell a hot pixel from a particle's hit; give three or more"
+    if 2 * calibration.repeats > calibration.scenes:
+        yield "the scene hardly changes, so its finest detail may be listed; move the camera"
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options, calibration = read_options(arguments), Calibration(arguments.bayer)
+    paths = list(_files(arguments.inputs))
+    if _is_frames(arguments.output) or arguments.output.resolve() in map(Path.resolve, paths):
+        raise InputError(f"the list is text, so {arguments.output} is no name for it; end it .csv")
+    with (
+        termination_as_interrupt(),
+        output_files(arguments.output) as (file,),
+        tqdm(total=len(paths), unit=" files", leave=False, disable=None) as bar,
+    ):
+        for path in paths:
+            for samples, bits in _frames(path, options):
+                bits = arguments.bits or bits
+                recipe = Recipe(bits=bits, bayer=arguments.bayer, value_range=arguments.range)
+                try:
+                    levels = levels_of(samples, recipe)[0]
+                    calibration.add(levels.values, levels.bits)
+                except InputError as error:
+                    raise InputError(f"{path}: {error}") from error
+                bar.set_postfix_str(f"{calibration.frames} frames")
+            bar.update()
+        found, (height, width) = calibration.defects(), calibration.shape[:2]
+        if len(found) > MOST_DEFECTS:
+            raise InputError(f"{len(found):,} defects are more than a list holds; check the frames")
+        file.write(list_text((width, height), found).encode())
+    for warning in _warnings(calibration):
+        print(f"unspeck: warning: {warning}", file=sys.stderr)
+    kind = "ordinary" if calibration.scenes else "dark or flat"
+    frames = f"{calibration.frames:,} {kind} frame{'s' * (calibration.frames > 1)}"
+    print(f"{frames} of {width}x{height}: {_summary(found)}; wrote {arguments.output}")

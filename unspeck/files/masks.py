@@ -1,0 +1,27 @@
+"""What `--mask` names: a picture, or a list of known defects."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from unspeck.model.windows import Plane
+
+from .defect_list import DefectList, read_defects
+from .formats import RAW, named_by, starting_with
+from .reading import ReadOptions
+from .stills import first_bytes, read_picture
+
+KnownBad = Plane | DefectList
+
+
+def read_mask(path: Path, options: ReadOptions | None = None) -> KnownBad:
+    if starting_with(first_bytes(path)) is None and named_by(path) in (None, RAW):
+        return read_defects(path)
+    samples = read_picture(path, replace(options or ReadOptions(), raw=None)).samples
+    return np.asarray(np.atleast_3d(samples).any(axis=2))
+
+
+def mask_for(known_bad: KnownBad | None, shape: tuple[int, ...]) -> Plane | None:
+    """A list has no size of its own, so it becomes a mask only beside a picture."""
+    return known_bad.mask(shape) if isinstance(known_bad, DefectList) else known_bad
