@@ -30,12 +30,13 @@ from unspeck.model.options import flag_of
 from unspeck.virtual_board import VirtualBoard
 
 PARTS = ("serial", "video", "transfer")
+SERIAL_OPTIONS = {"sensor": {"stages": 1, "bayer": True, "bits": 12}}
 
 
 def built(board: Board, design: str, filter: str) -> list[object]:
-    """What `unspeck board build` makes when it is given only the filter."""
+    """What `unspeck board build` makes when it is given only the filter, and `SERIAL_OPTIONS`."""
     top: Callable[[CoreConfig], Elaboratable] = partial(SerialTop, board, baud=board.baud)
-    given = {}
+    given = dict(SERIAL_OPTIONS.get(filter, {}))
     if design == "video":
         top, given = partial(VideoTop, board, picture=stored_picture()), {"max_width": WIDTH}
     row: list[object] = [f"`{board.name}`", design, f"`{filter}`"]

@@ -73,6 +73,12 @@ def choose(picture: Plane, *, bits: int, bayer: bool = False, masked: bool = Fal
     return Choice(tuple(trial.filters), trial.options if trial.filters else {}, bits)
 
 
+def used_bits_of(picture: Plane, *, bits: int, bayer: bool) -> int:
+    """What `choose` gives the filters that have the option `used_bits`."""
+    ends = int(picture.min()), int(picture.max())
+    return survey.used_bits(survey.tiles_of(picture, bayer), bits, ends)
+
+
 def _for_sensor(
     picture: Plane,
     tiles: list[Plane],

@@ -123,6 +123,8 @@ async def registers(dut: Any) -> None:
         reset = sum(field.reset << field.low for field in register.fields)
         writable = sum((1 << f.bits) - 1 << f.low for f in register.fields if f.access == "rw")
         assert await driver.read(register.name) == reset, register.name
+        if register.fields[0].access == "wo":
+            continue
         await driver.write(register.name, 0xFFFFFFFF)
         assert await driver.read(register.name) == reset | writable, register.name
         await driver.write(register.name, reset)

@@ -48,3 +48,5 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     assert "1080p60" in printed
     assert Image.open(work / "build/demo/before-after.png").size == (1032, 512)
     assert "module unspeck_road" in (work / "build/demo/unspeck_road.v").read_text()
+    assert "equals the model in all 135,300 pixels" in printed
+    assert Image.open(work / "build/demo/sensor-before-after.png").size == (910, 300)

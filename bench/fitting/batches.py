@@ -60,7 +60,7 @@ def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[
     ]
 
 
-def _square(random: Generator, planes: Plane, numbers: list[float]) -> tuple[Plane, list[float]]:
+def _square(random: Generator, bayer: bool, planes: Plane, numbers: list[float]) -> tuple[Plane, list[float]]:
     top, left = random.integers(-8, SIDE - SQUARE + 9, 2).clip(0, SIDE - SQUARE)
     square = planes[:, top : top + SQUARE, left : left + SQUARE]
     *same, sharpness, eagerness, care = numbers
@@ -73,7 +73,7 @@ def _square(random: Generator, planes: Plane, numbers: list[float]) -> tuple[Pla
     if eagerness >= CROWDED and random.random() < 0.85:
         rarer = 0
     guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, scene.MOST_EAGERNESS)
-    care *= 1.8**rarer
+    care *= (2 if bayer else 1.8) ** rarer
     return square, [*same, np.clip(sharpness, 0, scene.MOST_SHARPNESS), guessed, care]
 
 
@@ -83,6 +83,6 @@ def batches(random: Generator, bayer: bool, stages: int, frames: int) -> Iterato
     while True:
         pool = [*pool[-frames:], _prepared(random, bayer, stages)]
         for picked in random.integers(len(pool), size=(3, SQUARES)):
-            drawn = [_square(random, *pool[n]) for n in picked]
+            drawn = [_square(random, bayer, *pool[n]) for n in picked]
             planes, numbers = (np.array(each, np.float32) for each in zip(*drawn))
             yield Batch(*planes.swapaxes(0, 1), *numbers.T[..., None, None])

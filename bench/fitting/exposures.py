@@ -75,21 +75,24 @@ def _hits(random: Generator, signal: Plane, sigma: float, long: bool, bayer: boo
     diffusion = random.uniform(0.3, 0.5) * (random.random() < (0.15 if bayer or not long else 0.7))
     for _ in range(random.integers(1, 5) if long else random.integers(4, 25)):
         length = random.uniform(10, 90) if long else float(log_uniform(random, 0.5, 14))
-        width = 1 if diffusion else int(random.choice((1, 2, 3), p=(0.6, 0.2, 0.2)))
+        shares = (0.3, 0.3, 0.4) if bayer and long else (0.6, 0.2, 0.2)
+        width = 1 if diffusion else int(random.choice((1, 2, 3), p=shares))
         *places, charges = particle_track(
             random, signal.shape, length, width=width, diffusion=diffusion
         )
         signal[tuple(places)] += charges * sigma * log_uniform(random, 10 * width, 1000)
 
 
-def _clusters(random: Generator, signal: Plane) -> None:
-    for _ in range(random.integers(2, 7)):
+def _clusters(random: Generator, signal: Plane, large: bool) -> None:
+    for _ in range(random.integers(2, 7) * (1 + large)):
         (top, left), (tall, wide) = random.integers(0, SIDE - 1, 2), random.integers(2, 5, 2)
+        if large and random.random() < 0.4:
+            tall = wide = 4
         block = signal[top : top + tall, left : left + wide]
         hit = random.random(block.shape) < random.choice((0.7, 1, 1))
         uneven = random.uniform(random.choice((0.5, 1)), 1, block.shape)
         hot = block + uneven * log_uniform(random, TOP / 10, TOP)
-        block[hit] = np.broadcast_arrays(TOP, -TOP / 100, hot)[random.choice((0, 0, 1, 2))][hit]
+        block[hit] = np.broadcast_arrays(TOP, -TOP / 100, hot)[random.choice((0, int(large), 1, 2))][hit]
 
 
 def exposure(random: Generator, bayer: bool) -> Exposure:
@@ -108,11 +111,11 @@ def exposure(random: Generator, bayer: bool) -> Exposure:
     textured = kind in ("sharp", "shapes")
     shares = {
         "sharp": (0.93, 0.03, 0.04, 0) if bayer else (0.65, 0.25, 0.1, 0),
-        "soft": (0.6, 0.2, 0.15, 0.05) if bayer else (0.15, 0.7, 0.1, 0.05),
+        "soft": (0.5, 0.15, 0.1, 0.25) if bayer else (0.15, 0.7, 0.1, 0.05),
         "shapes": (0.7, 0.2, 0.1, 0),
         "stars": (0.15, 0.1, 0.6, 0.15),
         "spectrum": (0.05, 0.05, 0.2, 0.7),
-        "sky": (0.2, 0.2, 0.3, 0.3),
+        "sky": (0.2, 0.05, 0.1, 0.65) if bayer else (0.2, 0.2, 0.3, 0.3),
     }[kind]
     damage = random.choice(4, p=shares)
     if damage == 0:
@@ -121,8 +124,8 @@ def exposure(random: Generator, bayer: bool) -> Exposure:
         _radiation(random, signal, sigma)
     else:
         _hits(random, signal, sigma, damage == 3, bayer)
-    if random.random() < (0.06 if textured else 0.35 if bayer else 0.15):
-        _clusters(random, signal)
+    if random.random() < (0.06 if textured else 0.5 if bayer else 0.15):
+        _clusters(random, signal, large=bayer and not textured)
     damaged = np.rint(signal + black).clip(0, TOP)
 
     if random.random() < 0.3:  # a frame with no shadows does not show its black level

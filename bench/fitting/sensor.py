@@ -4,8 +4,6 @@ It needs the `fit` extra, and UNSPECK_DATA set to the folder that holds train/ph
 """
 
 import argparse
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -23,16 +21,16 @@ from unspeck.model.windows import Plane
 
 from .batches import Batch, batches
 from .descent import save
-from .smooth import Smooth, with_slope
+from .smooth import Smooth, still, with_slope
 
 SMOOTH = Smooth()
-still = jax.lax.stop_gradient
 Tree = dict[str, Any]
 
 #: Hidden units, and how many of the weights into them stay: each costs an adder.
 UNITS = {"small": 6, "bayer": 12, "grey": 24}
 ADDERS = {"small": 26, "bayer": 112, "grey": 310}
-STEPS = {"small": 8000, "bayer": 12000, "grey": 16000}
+STEPS = {"small": 8000, "bayer": 11000, "grey": 15000}
+#: How hard weights are pulled towards nothing, so that the slight ones can be cut.
 WEAR = {"small": 2e-3, "bayer": 1e-4, "grey": 1e-4}
 HEAVIEST = 32
 #: How much the result counts if each stage is the last.
@@ -177,9 +175,7 @@ def large_loss(tables: Tree, batch: Batch, kind: str, help: float) -> Any:
     return jnp.mean(loss * crowded)
 
 
-def fit(
-    kind: str, size: str, steps: int, watch: Callable[..., None] | None = None
-) -> dict[str, Plane]:
+def fit(kind: str, size: str, steps: int) -> dict[str, Plane]:
     random = np.random.default_rng(1)
     stages = range(refine.STAGES)
     layouts = [small.layout(kind)] if size == "small" else [refine.layout(kind, n) for n in stages]
@@ -195,23 +191,19 @@ def fit(
     @jax.jit
     def descend(free: Tree, state: Any, fixed: Tree, batch: Batch, help: float) -> Any:
         def loss(free: Tree) -> Any:
-            # Wearing down the weights, and the tables' finest detail, leaves those that matter.
             slight = sum(jnp.abs(free[name][:, :-1]).sum() for name in fixed) * WEAR[size]
             fine = sum((v**2).sum() for name, v in free.items() if name.endswith("123")) * 1e-4
             return loss_of(tables_of(free, fixed, layouts), batch, kind, help) + slight + fine
 
-        value, slopes = jax.value_and_grad(loss)(free)
-        moves, state = optimiser.update(slopes, state)
-        return optax.apply_updates(free, moves), state, value
+        moves, state = optimiser.update(jax.grad(loss)(free), state)
+        return optax.apply_updates(free, moves), state
 
     source = batches(random, kind == "bayer", 1 if size == "small" else 4, min(steps, 5000))
     for step, batch in zip(trange(steps, disable=None, leave=False), source):
         done = float(np.interp(step / steps, FIXING, (0, 1)))
         if done and step % 20 == 0:
             fixed = settle(free, fixed, done, size)
-        free, state, value = descend(free, state, fixed, batch, max(1 - 3 * step / steps, 0.05))
-        if watch:
-            watch(step, value, partial(tables_of, free, fixed, layouts))
+        free, state = descend(free, state, fixed, batch, max(1 - 3 * step / steps, 0.05))
     tables = tables_of(free, settle(free, fixed, 1, size), layouts)
     return {name: np.asarray(table).astype(np.int32) for name, table in tables.items()}
 

@@ -165,7 +165,7 @@ def listed(
     started: Value,
     port: wiring.PureInterface | None,
 ) -> Timed:
-    """One bit a sample, high where the table has a defect. Nine cycles."""
+    """One bit a sample, high where the table has a defect. Ten cycles."""
     store, lag = _store(m, config), Lag(cycles=FETCHING)
     if port is not None:
         _fill_spare_bank(m, config, store, port, started)
@@ -175,13 +175,15 @@ def listed(
     ends_group = step(lambda a, b: a | b, final, pipeline.last_at(lag), name="ends_group")
     found = _walk(m, config, store, started, wire(Cat, group, row, name="place"), ends_group)
 
+    found = found.later(1)
     in_bad_row, cycles = Signal(), found.lag.cycles
     with m.If(pipeline.valid(cycles)):
         ended = pipeline.last_at(found.lag).parts[0]
         m.d.sync += in_bad_row.eq((in_bad_row | found.parts[0][GROUP]) & ~ended)
     bitmap = store.columns.read_port()
     m.d.comb += bitmap.addr.eq(Cat(group.parts[0], store.bank))
-    columns = step(lambda c: c, Timed(pipeline, [bitmap.data], Lag(cycles=FETCHING + 1)))
+    # The second register lets the first sit beside the RAM, whose output is slow.
+    columns = Timed(pipeline, [bitmap.data], Lag(cycles=FETCHING + 1), "columns").later(2)
 
     def is_bad(pixels: Value, lines: Value, x: Value) -> Value:
         marked = pixels[:GROUP] | Mux(store.has_columns, lines, 0)

@@ -72,18 +72,16 @@ class Timed:
         if not usable:
             raise ValueError(f"{self.name} at {self.lag} cannot be had as early as {lag}")
         value = max(usable, key=lambda copy: copy.lag)
-        if value.lag != lag and self.after_reset is not None and self.pipeline.has_long_delays:
-            # A tag's earlier lines cost a register each, so one long chain can serve them all.
-            value = max(usable, key=lambda copy: (copy.lag.cycles, copy.lag))
-            if value.lag.cycles < lag.cycles and not self.pipeline.spare_delay(
-                self, value.lag.cycles, lag
-            ):
-                self.pipeline.delay(value)
-                return self.at(lag)
         if value.lag == lag:
             return value
+        # A tag's earlier lines cost a register each, so one long chain can serve them all.
+        cycles_first = self.after_reset is not None and self.pipeline.has_long_delays
+        if cycles_first:
+            value = max(usable, key=lambda copy: (copy.lag.cycles, copy.lag))
         if ride := self.pipeline.spare_delay(self, value.lag.cycles, lag):
             self.pipeline.delay_with_others(self.at(lag._replace(cycles=ride.start)), len(ride))
+        elif cycles_first and value.lag.cycles < lag.cycles:
+            self.pipeline.delay(value)
         elif value.lag.lines < lag.lines:
             source = value._line_source or value
             source.lines_ago(lag.lines - source.lag.lines)

@@ -47,7 +47,7 @@ class Codes(NamedTuple):
 
     def signal(self, codes: Plane) -> Plane:
         """The middle of the signals that have each code."""
-        return codes * (codes + 1) >> self.gain_bits
+        return codes * (codes + 1) + (1 << self.gain_bits - 1) >> self.gain_bits
 
     def decode(self, codes: Plane) -> Plane:
         return (self.signal(codes) + self.origin).clip(0, top_of(self.bits))

@@ -16,9 +16,11 @@ ONE_ELECTRON = 40
 #: Trial runs see at most this many squares each way, with sides of this length.
 SQUARES, SIDE = 4, 128
 TRIAL_STAGES = 4
-FIRST_GUESS: dict[str, Any] = {"sharpness": 3, "eagerness": 9}
+SOFT_GUESS, SHARP_GUESS = {"sharpness": 0, "eagerness": 10}, {"sharpness": 3, "eagerness": 9}
 #: From this eagerness up there are enough defects to pass for noise.
 CROWDED = 10
+#: Sharp detail alone can come up to this eagerness.
+UNSURE = 7
 #: A plain defect is moved by less than its height, and some are missed.
 SEEN_PLAIN = scene.PLAIN - 1.25
 
@@ -80,23 +82,23 @@ def _sensor(pictures: list[Plane], settings: Settings, bayer: bool) -> dict[str,
     }
 
 
+def _in_sigmas(samples: Plane, settings: Settings) -> Plane:
+    signal = samples.astype(np.float32) - (settings["black"] - settings["noise_floor"])
+    return 2 * np.sqrt(np.maximum(signal, 0) / gain_of(settings["noise"], settings["bits"]))
+
+
 def _trial(
     picture: Plane, mask: Plane | None, settings: Settings, bayer: bool
 ) -> tuple[list[Plane], dict[str, int]]:
     """Mend some squares of a picture. Returns them, and what they say about the scene."""
-    gain = gain_of(settings["noise"], settings["bits"])
-    origin, mended, plain = settings["black"] - settings["noise_floor"], [], 0
-
-    def in_sigmas(samples: Plane) -> Plane:
-        return 2 * np.sqrt(np.maximum(samples.astype(np.float32) - origin, 0) / gain)
-
+    settings, mended, plain = settings | {"stages": TRIAL_STAGES}, [], 0
     for square in squares_of(picture.shape):
         bad = None if mask is None else mask[square]
         mended.append(restore(picture[square], mask=bad, bayer=bayer, **settings).picture)
-        moves = abs(in_sigmas(mended[-1]) - in_sigmas(picture[square]))
+        moves = abs(_in_sigmas(mended[-1], settings) - _in_sigmas(picture[square], settings))
         plain += int(np.count_nonzero((moves if bad is None else moves[~bad]) > SEEN_PLAIN))
     return mended, {
-        "sharpness": scene.sharpness_of([in_sigmas(each) for each in mended], bayer),
+        "sharpness": scene.sharpness_of([_in_sigmas(each, settings) for each in mended], bayer),
         "eagerness": scene.eagerness_for(plain / sum(each.size for each in mended)),
     }
 
@@ -104,12 +106,18 @@ def _trial(
 def measure(picture: Plane, settings: Settings, bayer: bool, mask: Plane | None) -> Settings:
     """`settings`, with a value in place of each "auto"."""
     given = {name: value for name, value in settings.items() if value != AUTO}
-    found = FIRST_GUESS | _sensor([picture], settings, bayer)
+    found = _sensor([picture], settings, bayer)
     found["cfa"] = colour_order(picture) if bayer else COLOUR_ORDERS[0]
-    # Defects look like detail and noise, and detail like defects, so each trial mends the last.
-    for first in (True, False) if settings.keys() - given.keys() - {"cfa"} else ():
-        mended, seen = _trial(picture, mask, found | given | {"stages": TRIAL_STAGES}, bayer)
-        found |= seen
-        if first and seen["eagerness"] >= CROWDED:
-            found |= _sensor(mended, settings, bayer)
+    if settings.keys() - given.keys() - {"cfa"}:
+        frames = [_in_sigmas(picture[square], found | given) for square in squares_of(picture.shape)]
+        found |= SOFT_GUESS if scene.is_soft(frames, bayer) else SHARP_GUESS
+        # Defects look like detail and noise, and detail like defects, so a second trial follows.
+        for first in (True, False):
+            mended, seen = _trial(picture, mask, found | given, bayer)
+            found |= seen
+            if seen["eagerness"] >= CROWDED:
+                found |= _sensor(mended, settings, bayer)
+            if first and seen["sharpness"] > 1 and seen["eagerness"] < UNSURE:
+                # So few may all be false alarms, and those must not be left to confirm themselves.
+                found["eagerness"] = max(seen["eagerness"] - 3, 0)
     return {name: (found | given)[name] for name in settings}

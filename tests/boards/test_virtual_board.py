@@ -1,5 +1,6 @@
 """The real host command against the serial design, simulated bit by bit."""
 
+import itertools
 import os
 import re
 import signal
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import serial
+from raw_frames import mosaic
 from skimage import data
 
 from unspeck import FILTERS, damage
@@ -292,3 +294,19 @@ def test_the_two_commands_as_a_user_runs_them(icebreaker, tmp_path):
     assert server.returncode == 0
     expected = FILTERS["road"].apply(PICTURE, max_window=3).picture
     np.testing.assert_array_equal(read_picture(tmp_path / "out.png").samples, expected)
+
+
+def test_a_mosaic_goes_whole_through_sensor_in_strips_and_past_a_fault(clean, refusal):
+    config = CoreConfig.make("sensor", stages=1, bayer=True, bits=12, max_width=33)
+    frame = damage(mosaic("gbrg")[:41, :75], "hot-pixels", 0.03, bits=12).picture
+    sent = itertools.count()
+
+    def drop_one(chunk):
+        return bytes(byte for byte in chunk if next(sent) != 3000)
+
+    with VirtualBoard(BOARDS["hx8k"], config) as board:
+        board.to_board = drop_one
+        printed = clean(board, frame, f"{PATIENT} --bits 12 --bayer --check", config, bayer=True)
+        assert "--cfa gbrg" in printed and "retries: 1" in printed
+        Path("out.png").unlink()
+        assert "without --bayer" in refusal(board.port, f"{PATIENT} --bits 12", frame)

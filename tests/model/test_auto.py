@@ -99,8 +99,9 @@ def test_faint_hits_on_a_pedestal_are_found_beside_one_at_full_scale():
     hit = frame.copy()
     hit[5::20, 5::20] += 400
     hit[100, 100] = 65_535
-    choice = choose(hit, bits=16)
+    choice = choose(np.dstack([hit] * 3), bits=16)
     assert (choice.filters, choice.options) == (("impulse",), {"used_bits": 8})
+    assert choose(hit, bits=16).filters == ("sensor",)
     assert np.mean(abs(clean(hit) - frame.astype(int))[hit != frame] < 40) > 0.95
 
 

@@ -24,7 +24,8 @@ FARTHEST = 1 << 24
 
 _HEADINGS = {"x": "x", "col": "x", "column": "x", "y": "y", "row": "y"}
 _FILLERS = {"px", "pix", "pixel", "pixels", "pos", "position", "coord", "coordinate", "index"}
-_REMARK = re.compile(r"""[\s"']*(#|//)""")
+# A spreadsheet's errors, such as #N/A, are lost positions and no remarks.
+_REMARK = re.compile(r"""[\s"']*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d)|//)""")
 Lines = Iterator[tuple[int, str]]
 
 
@@ -86,16 +87,21 @@ def _axis_of(heading: str) -> str | None:
     return _HEADINGS.get(words.pop()) if len(words) == 1 else None
 
 
+def _are_headings(line: str) -> bool:
+    axes = list(map(_axis_of, cells_of(line, separator_in(line))))
+    return axes[:2] in (["x", "y"], ["y", "x"]) and axes.count(None) == len(axes) - 2 <= 1
+
+
 class _Reader:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._is_badpixels = path, ".badpixels" in path.name.lower()
         self.size: tuple[int, int] | None = None
 
     def _refuse(self, line: int, why: str) -> NoReturn:
         raise InputError(f"{self._path}, line {line}: {why}")
 
     def _content(self, text: str) -> Lines:
-        """The lines that are neither blank nor remarks."""
+        """The lines that are neither blank nor remarks. NumPy writes its headings as a remark."""
         ours = False
         for number, line in lines_of(text):
             if not _REMARK.match(line):
@@ -107,6 +113,8 @@ class _Reader:
                 ours = True
             elif ours and (match := re.search(r"frame\W+(\d{1,9})x(\d{1,9})", line, re.I)):
                 self.size = int(match[1]), int(match[2])
+            elif not self._is_badpixels and _are_headings(bare := line.lstrip("#/ \t")):
+                yield number, bare
 
     def _place(self, line: int, name: str, cell: str) -> int | None:
         if cell.lower() in (ALL, "*"):
@@ -115,6 +123,11 @@ class _Reader:
             self._refuse(line, f"{name} = {cell} is ambiguous; write it with digits alone")
         if match := re.fullmatch(r"\+?0*([0-9]{1,8})([.,]0*)?", cell):
             return int(match[1])
+        if match := re.fullmatch(r"([0-9][.,]?[0-9]{0,24})[eE]\+?0*([0-7])", cell):
+            digits, length = re.sub(r"\D", "", match[1]), int(match[2]) + 1
+            # With fewer digits than that, it has been rounded.
+            if len(digits) >= length and not digits[length:].strip("0"):
+                return int(digits[:length])
         self._refuse(
             line,
             f"{name} is {cell[:40]!r}; give a whole number from 0 up, or {ALL} for a whole line",
@@ -144,7 +157,7 @@ class _Reader:
 
     def _bare(self, lines: Lines) -> Iterator[Listed]:
         """Column, row and time as dcraw has them, or RawTherapee's x and y after any offset."""
-        named, offset = ".badpixels" in self._path.name.lower(), 0
+        named, offset = self._is_badpixels, 0
         for index, (number, text) in enumerate(lines):
             cells = re.split(r"#|//", text)[0].split()
             numbers = [int(cell) for cell in cells if re.fullmatch(r"[0-9]{1,12}", cell)]

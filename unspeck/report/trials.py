@@ -14,6 +14,7 @@ from unspeck.cleaning import Runner, decide, in_any_channel, levels_of
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
 from unspeck.levels import Levels, is_plain, to_levels
+from unspeck.model.auto import used_bits_of
 from unspeck.model.errors import InputError
 from unspeck.model.inputs import MASK
 from unspeck.model.metrics import psnr, structural_similarity
@@ -82,6 +83,10 @@ class Trials:
         self._options = {**self._auto.options, **recipe.options}
         self._running = _pinned(self._auto, levels_of(picture.samples, self._auto)[0])
         self._levels = levels_of(picture.samples, self._running)[0]
+        if self._auto.chain and "used_bits" not in self._options:
+            bits = self._levels.bits
+            if (used := used_bits_of(self._levels.values, bits=bits, bayer=recipe.bayer)) < bits:
+                self._options["used_bits"] = used
         self._region = subject.region or most_damaged(levels.values)
         self._region.check(picture.samples)
         self._samples = self._region.of(picture.samples)

@@ -81,7 +81,11 @@ class Coder:
         coding = self._coding
         if multiply:
             square = product(codes.later(2), step(lambda code: code + 1, codes).later(1))
-            signal = wire(lambda s: s[coding.gain_bits :], square, shape=coding.bits)
+            # A one below the origin's bits rounds the square.
+            level = step(
+                lambda s: (s[coding.gain_bits - 1 :] + Cat(1, self._origin).as_signed()) >> 1, square
+            )
         else:
             signal = Rom(self._frame.m, coding.signal(np.arange(1 << coding.width))).read(codes)
-        return clamp(step(lambda s: s + self._origin, signal, name="level"), coding.bits)
+            level = step(lambda s: s + self._origin, signal, name="level")
+        return clamp(level, coding.bits)

@@ -1,0 +1,90 @@
+"""`sensor` and the defect table as exported Verilog, beyond what every filter goes through."""
+
+import numpy as np
+import pytest
+import tifffile
+from raw_frames import mosaic, slope
+
+import unspeck
+from unspeck.cli import main
+from unspeck.hw import CoreConfig
+from unspeck.hw.rtl.defect_entries import entries_for
+from unspeck.model.defects import Defects
+from unspeck.sim.design import Design
+from unspeck.sim.harness import Harness
+from unspeck.sim.lint import lint
+from unspeck.sim.runner import run_benches
+from unspeck.sim.sampling import TEST_WIDTH, random_defects
+from unspeck.sim.scenario import Scenario, listed_mask
+from unspeck.sim.soak import play, recover_from_garbage, soak
+
+
+def design(name="sensor", **options):
+    return Design.exported(CoreConfig.make(name, **{"max_width": TEST_WIDTH} | options))
+
+
+def some_defects(count=40):
+    return random_defects(np.random.default_rng(0), (20, 32), count)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bayer": True, "bits": 12},
+        {"bayer": True, "bits": 12, "stages": 1, "pixels_per_clock": 4},
+        {"bayer": True, "bits": 15, "stages": 2, "pixels_per_clock": 2, "ram": "ecp5"},
+        {"bits": 16, "stages": 1, "channels": 3},
+    ],
+    ids=str,
+)
+def test_raw_frames_and_a_soak_with_a_preloaded_table(options):
+    core = design(**options, defect_table=40, defects=some_defects())
+    assert lint(core) == ""
+    config, harness = core.config, Harness(core, optimisation="-O0")
+    scenario, bits = Scenario(config, np.random.default_rng(0)), config.format.bits
+    for cfa in ("rggb", "gbrg"):
+        frame = unspeck.damage(mosaic(cfa, bits)[:40, :64], "hot-pixels", 0.03, bits=bits).picture
+        frame = scenario.fitted(unspeck.damage(frame, "tracks", 0.001, bits=bits).picture)
+        scenario.add(frame, config.filter.measured(config.settings, frame, config.format.bayer))
+    play(harness, scenario)
+    assert soak(harness, 40)["good"]
+    recover_from_garbage(harness, 5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"stages": 1}, {"stages": 1, "pixels_per_clock": 4, "defects": some_defects(16)}],
+    ids=["empty", "preloaded"],
+)
+def test_a_table_written_over_axi_lite(options):
+    core = design(**options, defect_table=16, axi_lite=True)
+    assert lint(core) == ""
+    assert len(run_benches(core, only=["defect_table", "registers"])) == 2
+
+
+def test_the_entries_mark_what_the_list_does():
+    for seed in range(50):
+        defects = random_defects(np.random.default_rng(seed), (20, 30), 64)
+        entries = entries_for(defects, 64, 32)
+        assert entries == sorted(set(entries))
+        np.testing.assert_array_equal(listed_mask(entries, (20, 30)), defects.mask((20, 30)))
+    few = Defects(frozenset({(9, 2), (10, 2)}), frozenset({3}), frozenset({4}))
+    assert entries_for(few, 4, 16) == [0x0002_0026, 0x0003_0000, 0xFFFF_0011]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("sensor", {"stages": 1}), ("fill", {"extremes": "keep"})], ids=str
+)
+def test_the_rtl_engine_goes_through_the_table(name, options):
+    frame = slope((20, 32))
+    mask = some_defects().mask(frame.shape)
+    result = unspeck.clean(frame, name, "rtl", mask=mask, defect_table=64, **options)
+    np.testing.assert_array_equal(result, unspeck.clean(frame, name, mask=mask, **options))
+    assert (result != frame)[mask].mean() > 0.9
+
+
+def test_a_real_frame_equals_the_model(data, tmp_path):
+    source, target = data / "real" / "neutron_edge.tif", tmp_path / "out.tif"
+    assert main(["clean", str(source), str(target), "--filter", "sensor", "--engine", "rtl"]) == 0
+    frame = tifffile.imread(source)
+    np.testing.assert_array_equal(tifffile.imread(target), unspeck.clean(frame, "sensor"))
