@@ -60,7 +60,9 @@ def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[
     ]
 
 
-def _square(random: Generator, bayer: bool, planes: Plane, numbers: list[float]) -> tuple[Plane, list[float]]:
+def _square(
+    random: Generator, bayer: bool, planes: Plane, numbers: list[float]
+) -> tuple[Plane, list[float]]:
     top, left = random.integers(-8, SIDE - SQUARE + 9, 2).clip(0, SIDE - SQUARE)
     square = planes[:, top : top + SQUARE, left : left + SQUARE]
     *same, sharpness, eagerness, care = numbers

@@ -92,7 +92,9 @@ def _clusters(random: Generator, signal: Plane, large: bool) -> None:
         hit = random.random(block.shape) < random.choice((0.7, 1, 1))
         uneven = random.uniform(random.choice((0.5, 1)), 1, block.shape)
         hot = block + uneven * log_uniform(random, TOP / 10, TOP)
-        block[hit] = np.broadcast_arrays(TOP, -TOP / 100, hot)[random.choice((0, int(large), 1, 2))][hit]
+        block[hit] = np.broadcast_arrays(TOP, -TOP / 100, hot)[
+            random.choice((0, int(large), 1, 2))
+        ][hit]
 
 
 def exposure(random: Generator, bayer: bool) -> Exposure:

@@ -29,7 +29,7 @@ Tree = dict[str, Any]
 #: Hidden units, and how many of the weights into them stay: each costs an adder.
 UNITS = {"small": 6, "bayer": 12, "grey": 24}
 ADDERS = {"small": 26, "bayer": 112, "grey": 310}
-STEPS = {"small": 8000, "bayer": 11000, "grey": 15000}
+STEPS = {"small": 16000, "bayer": 11000, "grey": 15000}
 #: How hard weights are pulled towards nothing, so that the slight ones can be cut.
 WEAR = {"small": 2e-3, "bayer": 1e-4, "grey": 1e-4}
 HEAVIEST = 32

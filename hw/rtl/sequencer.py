@@ -55,7 +55,14 @@ class Sequencer(wiring.Component):
         self, format: VideoFormat, *, options: Mapping[str, int], mask_bits: int = 0, **sides: int
     ) -> None:
         self._format, self._sides = format, sides | ({"mask": mask_bits} if mask_bits else {})
-        tagged = {"data": format.beat_bits, "mask": 0, **self._sides, "last": 1, "live": 1, "void": 1}
+        tagged = {
+            "data": format.beat_bits,
+            "mask": 0,
+            **self._sides,
+            "last": 1,
+            "live": 1,
+            "void": 1,
+        }
         super().__init__(
             {
                 "i": In(stream.Signature(beat_layout(format.beat_bits, **self._sides))),

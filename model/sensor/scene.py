@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..windows import Plane
+from ..windows import Plane, gather
 
 MOST_SHARPNESS, MOST_EAGERNESS = 7, 15
 #: A defect counts towards the eagerness if it is this many sigmas high.
@@ -35,3 +35,23 @@ def is_soft(frames: list[Plane], bayer: bool) -> bool:
 def eagerness_for(share: float) -> int:
     """One step for each doubling of the share of plain defects: 8 for one sample in 512."""
     return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
+
+
+def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane]) -> bool:
+    """Whether many of the peaks that a trial took off are round spots, as only optics make them.
+
+    Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
+    share of its peak squared: 0.025 if it is 1.2 pixels wide, and nothing for a hot pixel.
+    """
+    peaks = spots = 0
+    for frame, mended, moved in zip(before, after, plain):
+        places = np.flatnonzero(moved)
+        around = gather(frame, 5, "reflect", places).astype(np.float32)
+        around -= np.median(gather(mended, 5, "reflect", places), axis=0)
+        around = around[:, (around.argmax(axis=0) == 12) & (around[12] > 0)]
+        shares = (around / around[12]).clip(0).reshape(5, 5, -1)
+        pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])
+        rim = np.maximum(shares[::4].max(axis=(0, 1)), shares[:, ::4].max(axis=(0, 1)))
+        peaks += rim.size
+        spots += int(np.sum((pairs.min(axis=0) > 0.025) & (pairs.max(axis=0) < 0.3) & (rim < 0.12)))
+    return spots >= max(2, peaks / 10)

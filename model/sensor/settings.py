@@ -21,6 +21,8 @@ SOFT_GUESS, SHARP_GUESS = {"sharpness": 0, "eagerness": 10}, {"sharpness": 3, "e
 CROWDED = 10
 #: Sharp detail alone can come up to this eagerness.
 UNSURE = 7
+#: The sharpness for optics whose spots are hardly more than a pixel wide.
+POINTED = scene.MOST_SHARPNESS
 #: A plain defect is moved by less than its height, and some are missed.
 SEEN_PLAIN = scene.PLAIN - 1.25
 
@@ -91,15 +93,26 @@ def _trial(
     picture: Plane, mask: Plane | None, settings: Settings, bayer: bool
 ) -> tuple[list[Plane], dict[str, int]]:
     """Mend some squares of a picture. Returns them, and what they say about the scene."""
-    settings, mended, plain = settings | {"stages": TRIAL_STAGES}, [], 0
-    for square in squares_of(picture.shape):
+    settings, mended, plain = settings | {"stages": TRIAL_STAGES}, [], []
+    squares = squares_of(picture.shape)
+    for square in squares:
         bad = None if mask is None else mask[square]
         mended.append(restore(picture[square], mask=bad, bayer=bayer, **settings).picture)
         moves = abs(_in_sigmas(mended[-1], settings) - _in_sigmas(picture[square], settings))
-        plain += int(np.count_nonzero((moves if bad is None else moves[~bad]) > SEEN_PLAIN))
+        plain.append(moves > SEEN_PLAIN)
+        if bad is not None:
+            plain[-1][bad] = False
+    first_planes = [
+        [np.atleast_3d(each)[..., 0] for each in frames]
+        for frames in ([picture[square] for square in squares], mended, plain)
+    ]
+    if not bayer and settings["sharpness"] < POINTED and scene.took_stars(*first_planes):
+        return _trial(picture, mask, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
+    share = sum(map(np.count_nonzero, plain)) / sum(each.size for each in mended)
+    sharpness = scene.sharpness_of([_in_sigmas(each, settings) for each in mended], bayer)
     return mended, {
-        "sharpness": scene.sharpness_of([_in_sigmas(each, settings) for each in mended], bayer),
-        "eagerness": scene.eagerness_for(plain / sum(each.size for each in mended)),
+        "sharpness": POINTED if settings["sharpness"] == POINTED else sharpness,
+        "eagerness": scene.eagerness_for(share),
     }
 
 
@@ -109,7 +122,9 @@ def measure(picture: Plane, settings: Settings, bayer: bool, mask: Plane | None)
     found = _sensor([picture], settings, bayer)
     found["cfa"] = colour_order(picture) if bayer else COLOUR_ORDERS[0]
     if settings.keys() - given.keys() - {"cfa"}:
-        frames = [_in_sigmas(picture[square], found | given) for square in squares_of(picture.shape)]
+        frames = [
+            _in_sigmas(picture[square], found | given) for square in squares_of(picture.shape)
+        ]
         found |= SOFT_GUESS if scene.is_soft(frames, bayer) else SHARP_GUESS
         # Defects look like detail and noise, and detail like defects, so a second trial follows.
         for first in (True, False):

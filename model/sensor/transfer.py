@@ -44,6 +44,20 @@ def _levels_and_variances(tiles: Plane) -> tuple[Plane, Plane]:
     return np.median(tiles, axis=(1, 2)), variances
 
 
+def _few_photons(tiles: list[Plane], most_floor: int) -> Curve | None:
+    """The curve of a frame that is mostly a few counts, where a tile's median says nothing."""
+    samples = np.concatenate(tiles, axis=None)
+    steps = np.concatenate([np.diff(each, axis=2) for each in tiles], axis=None) ** 2
+    mean = np.minimum(samples, np.quantile(samples, 0.99)).mean()
+    variance = np.minimum(steps, np.quantile(steps, 0.99)).mean() / 2
+    # By the medians too, since many hot pixels would pass for noise.
+    bright = 0 < 8 * np.median(steps) < np.median(samples) ** 2
+    if bright or not 0 < mean**2 < 12 * variance or np.median(samples) ** 2 > 12 * variance:
+        return None
+    gain = float(variance / mean)
+    return Curve(0, min(max(round(gain), 1), most_floor), gain)
+
+
 def measure(
     planes: list[Plane], most_floor: int, *, black: int | None = None, floor: int | None = None
 ) -> Curve:
@@ -51,6 +65,8 @@ def measure(
     tiles = [tiles_of(p, MOST_TILES // len(planes) + 1) for p in planes if min(p.shape) > 1]
     if not tiles:
         return Curve(black or 0, floor or 0, 1)
+    if black is None and floor is None and (counted := _few_photons(tiles, most_floor)):
+        return counted
     levels, variances = map(np.concatenate, zip(*map(_levels_and_variances, tiles)))
     # Clipped and masked areas have no noise at all, and say nothing about the rest.
     live = variances > 0

@@ -107,7 +107,9 @@ def test_blotches_are_small_and_of_one_tone():
 @pytest.mark.parametrize("kind", KINDS)
 def test_only_noise_hits_channels_apart(kind):
     mask = damage(np.dstack([GREY] * 3), kind).mask
-    assert np.array_equal(mask[..., 0], mask[..., 2]) == (kind not in ("random", "salt", "hot-pixels"))
+    assert np.array_equal(mask[..., 0], mask[..., 2]) == (
+        kind not in ("random", "salt", "hot-pixels")
+    )
 
 
 @pytest.mark.parametrize("bits", [10, 16])

@@ -83,7 +83,8 @@ class Coder:
             square = product(codes.later(2), step(lambda code: code + 1, codes).later(1))
             # A one below the origin's bits rounds the square.
             level = step(
-                lambda s: (s[coding.gain_bits - 1 :] + Cat(1, self._origin).as_signed()) >> 1, square
+                lambda s: (s[coding.gain_bits - 1 :] + Cat(1, self._origin).as_signed()) >> 1,
+                square,
             )
         else:
             signal = Rom(self._frame.m, coding.signal(np.arange(1 << coding.width))).read(codes)
