@@ -7,6 +7,7 @@ from .artwork import is_stippled
 from .filters.scratch import CONTRAST
 from .options import OptionValue, top_of
 from .registry import FILTERS
+from .sensor.settings import POINTED, SOFT
 from .windows import Plane
 
 #: Shares of odd samples: salt worth filling, noise that hides marks, and noise past any grain.
@@ -14,7 +15,7 @@ SALTED, NOISY, SWAMPED = 0.001, 0.03, 0.25
 #: With a larger share of samples far below their neighbours, the damage is not a sensor's.
 MOST_DARK = 0.004
 #: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
-DEFECTIVE = 3
+DEFECTIVE = 4
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,21 @@ def _for_sensor(
     used_bits: int,
     bayer: bool,
 ) -> Choice | None:
-    """The choice for raw data, or None if its damage is dense noise, which `sensor` is not for."""
+    """The choice for raw data, or None for dense noise and for what does not look raw."""
     shift, sensor = used_bits - 8, FILTERS["sensor"]
     odd, salt = survey.odd_shares(tiles, shift, ends)
     if odd > SWAMPED or salt > 10 * SALTED or survey.dark_share(tiles, shift) > MOST_DARK:
         return None
     settings = sensor.measured(sensor.settings(bits, {}), picture, bayer)
+    specks, sharpness = survey.has_specks(tiles, shift), settings["sharpness"]
+    # A sharp grey picture is seldom raw, unless it is of stars, and `impulse` does better on it.
+    if not bayer and sharpness > SOFT:
+        of_stars = sharpness == POINTED and settings["eagerness"] <= DEFECTIVE + 1
+        if not (of_stars and specks):
+            return None
     filters: list[str] = []
     options: dict[str, OptionValue] = {}
-    if settings["eagerness"] >= DEFECTIVE or survey.has_specks(tiles, shift):
+    if settings["eagerness"] >= DEFECTIVE or specks:
         filters.append(sensor.name)
         options |= {o.name: settings[o.name] for o in sensor.options if o.measured}
     marked = survey.has_marks(tiles, shift, bits)

@@ -10,13 +10,16 @@ from ..windows import Plane, gather
 MOST_SHARPNESS, MOST_EAGERNESS = 7, 15
 #: A defect counts towards the eagerness if it is this many sigmas high.
 PLAIN = 4
+#: A detail of this many sigmas is more likely a hit than a texture.
+GROSS = 40
 
 
-def _detail(frames: list[Plane], bayer: bool, share: float) -> float:
+def _detail(frames: list[Plane], bayer: bool, share: float, most: float = math.inf) -> float:
     """The size that some share of the finest details stay under, as a multiple of the noise's."""
     step = 1 + bayer
     down = [frame[step:] - frame[:-step] for frame in frames]
     detail = np.concatenate([abs(each[:, step:] - each[:, :-step]).ravel() for each in down])
+    detail = detail[detail < most]
     # These are differences of four samples, so their sigma is 2.
     of_noise = NormalDist(sigma=2).inv_cdf((1 + share) / 2)
     return float(np.quantile(detail, share)) / of_noise if detail.size else math.inf
@@ -27,9 +30,19 @@ def sharpness_of(frames: list[Plane], bayer: bool) -> int:
     return round(min(3 * math.log2(max(_detail(frames, bayer, 0.98), 1)), MOST_SHARPNESS))
 
 
+def excess_detail(frames: list[Plane], bayer: bool) -> int:
+    """Quarter octaves by which to raise the noise, where detail stands too far above it.
+
+    No sensor gives such a frame, but a denoised or gamma-coded picture does, and the judge would
+    take its detail for defects.
+    """
+    ratio = _detail(frames, bayer, 0.9) / (3.5 if bayer else 1.2)
+    return round(4 * math.log2(ratio)) if 1 < ratio < math.inf else 0
+
+
 def is_soft(frames: list[Plane], bayer: bool) -> bool:
     """Whether most of a frame has no fine detail. Its defects need not be mended first."""
-    return _detail(frames, bayer, 0.75) < 1.15
+    return _detail(frames, bayer, 0.75, GROSS) < 1.15
 
 
 def eagerness_for(share: float) -> int:

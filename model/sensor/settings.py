@@ -15,12 +15,15 @@ MOST_NOISE = 31
 ONE_ELECTRON = 40
 #: Trial runs see at most this many squares each way, with sides of this length.
 SQUARES, SIDE = 4, 128
-TRIAL_STAGES = 4
-SOFT_GUESS, SHARP_GUESS = {"sharpness": 0, "eagerness": 10}, {"sharpness": 3, "eagerness": 9}
+TRIAL_STAGES, MOST_TRIALS = 4, 4
+SOFT_GUESS, SHARP_GUESS = {"sharpness": 0, "eagerness": 10}, {"sharpness": 5, "eagerness": 3}
 #: From this eagerness up there are enough defects to pass for noise.
 CROWDED = 10
-#: Sharp detail alone can come up to this eagerness.
-UNSURE = 7
+#: Past this sharpness an eager trial finds false alarms enough to confirm its own eagerness. So
+#: it is held to `WARY`, at which it finds about half of the true defects.
+SOFT, WARY = 1, 3
+#: Below these a wary trial's finds may be false alarms, and above them more would do harm.
+UNDERCOUNTED = (6, 7)
 #: The sharpness for optics whose spots are hardly more than a pixel wide.
 POINTED = scene.MOST_SHARPNESS
 #: A plain defect is moved by less than its height, and some are missed.
@@ -116,23 +119,35 @@ def _trial(
     }
 
 
+def _by_trials(
+    picture: Plane, mask: Plane | None, settings: Settings, bayer: bool, start: Settings
+) -> Settings:
+    """Defects look like detail and noise, and detail like defects, so each trial sets the next."""
+    given = {name: value for name, value in settings.items() if value != AUTO}
+    frames = [_in_sigmas(picture[square], start | given) for square in squares_of(picture.shape)]
+    found = start | SOFT_GUESS
+    if not scene.is_soft(frames, bayer):
+        noise = min(start["noise"] + scene.excess_detail(frames, bayer), MOST_NOISE)
+        found |= SHARP_GUESS | {"noise": noise}
+    for number in range(MOST_TRIALS):
+        wary = found["sharpness"] > SOFT
+        trial = found | ({"eagerness": min(found["eagerness"], WARY)} if wary else {}) | given
+        mended, seen = _trial(picture, mask, trial, bayer)
+        found |= seen
+        if seen["eagerness"] >= CROWDED and seen["sharpness"] <= SOFT:
+            found |= _sensor(mended, settings, bayer)
+        settled = wary or seen["eagerness"] <= trial["eagerness"] or "eagerness" in given
+        if number and settled and wary == (seen["sharpness"] > SOFT):
+            break
+    if wary and found["eagerness"] in UNDERCOUNTED:
+        found["eagerness"] += 1
+    return found
+
+
 def measure(picture: Plane, settings: Settings, bayer: bool, mask: Plane | None) -> Settings:
     """`settings`, with a value in place of each "auto"."""
-    given = {name: value for name, value in settings.items() if value != AUTO}
     found = _sensor([picture], settings, bayer)
     found["cfa"] = colour_order(picture) if bayer else COLOUR_ORDERS[0]
-    if settings.keys() - given.keys() - {"cfa"}:
-        frames = [
-            _in_sigmas(picture[square], found | given) for square in squares_of(picture.shape)
-        ]
-        found |= SOFT_GUESS if scene.is_soft(frames, bayer) else SHARP_GUESS
-        # Defects look like detail and noise, and detail like defects, so a second trial follows.
-        for first in (True, False):
-            mended, seen = _trial(picture, mask, found | given, bayer)
-            found |= seen
-            if seen["eagerness"] >= CROWDED:
-                found |= _sensor(mended, settings, bayer)
-            if first and seen["sharpness"] > 1 and seen["eagerness"] < UNSURE:
-                # So few may all be false alarms, and those must not be left to confirm themselves.
-                found["eagerness"] = max(seen["eagerness"] - 3, 0)
-    return {name: (found | given)[name] for name in settings}
+    if any(value == AUTO for name, value in settings.items() if name != "cfa"):
+        found = _by_trials(picture, mask, settings, bayer, found)
+    return {name: found[name] if value == AUTO else value for name, value in settings.items()}

@@ -246,3 +246,11 @@ def test_real_neutron_hits_go_and_the_edge_stays(data):
     assert np.count_nonzero(result - smooth > 3000) < np.count_nonzero(frame - smooth > 3000) / 50
     edge = (smooth > 5000) & (smooth < 20_000) & (abs(frame - smooth) < 500)
     assert edge.sum() > 2000 and np.mean(abs(result - frame.astype(int))[edge] > 500) < 0.01
+
+
+@pytest.mark.parametrize("name", ["camera", "text", "grass", "coins", "moon", "brick"])
+def test_a_clean_photograph_in_a_deep_container_is_not_taken_for_a_damaged_sensor(name):
+    picture = getattr(photographs, name)()[:256, :256]
+    for deep in (picture * np.uint16(16), picture / 255):
+        np.testing.assert_array_equal(clean(deep), deep)
+        assert np.mean(clean(deep, "sensor") != deep) < 0.01

@@ -25,7 +25,9 @@ def _first_estimate(view: View) -> Timed:
     left, centre, right = row(three[1], apart)[::apart]
     low, high = bounds(three, view.bayer)
     guess = choose(is_known_bad(centre), stand_in((left, right), three[::2]), centre)
-    return minimum(maximum(guess, low), high)
+    estimate = minimum(maximum(guess, low), high)
+    # A grey one is ready sooner, and waits so that the first stage is in step with the medians.
+    return estimate if view.bayer else estimate.at(Lag(2, 2, estimate.arrival(2)))
 
 
 def _original(view: View, lag: Lag) -> tuple[Timed, Timed]:
