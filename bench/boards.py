@@ -13,7 +13,7 @@ from amaranth import Elaboratable
 from skimage import data
 
 from bench.markdown import table
-from unspeck import FILTERS, damage
+from unspeck import damage
 from unspeck.boards.bitstream import MissesTiming, build_bitstream
 from unspeck.boards.board import Board
 from unspeck.boards.fitting import COSTLY, USUAL_WIDTH, build_to_fit
@@ -27,6 +27,7 @@ from unspeck.boards.video.top import VideoTop
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.synthesis import DoesNotFit
 from unspeck.model.options import flag_of
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.virtual_board import VirtualBoard
 
 PARTS = ("serial", "video", "transfer")
@@ -72,7 +73,7 @@ def transferred(board: Board) -> list[object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Build bitstreams and time the serial link.")
     parser.add_argument("--board", action="append", choices=BOARDS, help="default: all")
-    parser.add_argument("--filter", action="append", choices=FILTERS, help="default: road")
+    parser.add_argument("--filter", action="append", choices=STILL_FILTERS, help="default: road")
     parser.add_argument("--only", action="append", choices=PARTS)
     arguments = parser.parse_args()
     boards, parts = [BOARDS[name] for name in arguments.board or BOARDS], arguments.only or PARTS

@@ -26,6 +26,7 @@ SMALL, LARGE = _in("sensor", stages=1, bayer=True, bits=12), _in("sensor", stage
 # Runs of pixels in neighbouring groups, a row and a column.
 _ENTRIES = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
 TABLE = _in("sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=_ENTRIES)
+STREAMS, STORE = _in("film", frame_store="none"), _in("film")
 
 _FAULTS: dict[str, list[tuple]] = {
     "comparison": [
@@ -105,6 +106,24 @@ _FAULTS: dict[str, list[tuple]] = {
         ("defect_table.py", "Mux(popped, b, a)", "a", *TABLE),
         ("defect_table.py", ") & ~ended)", "))", *TABLE),
         ("defect_table.py", "fetched.eq(0), real.eq(0)", "real.eq(0)", *TABLE),
+    ],
+    "film": [
+        ("film/motion.py", "(down == 0).replicate", "(down == 15).replicate", *STREAMS),
+        ("film/motion.py", "FIRST_LINE + BLOCK), v, still", "FIRST_LINE), v, still", *STREAMS),
+        ("film/cells.py", "Mux(line == 0, 0,", "Mux(line == 0, 1,", *STREAMS),
+        ("film/compensation.py", "Mux(live, 0, n + 1)", "Mux(live, 0, n + 2)", *STREAMS),
+        ("film/brightness.py", "as_signed() + 1 >> 1", "as_signed() >> 1", *STREAMS),
+        ("film/movers.py", "(like[0] != mark[0])", "(like[0] == mark[0])", *STREAMS),
+        ("joined_core.py", "main.ready & ~ahead", "~ahead", *STREAMS),
+        ("skid_buffer.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", *STREAMS),
+    ],
+    "frame store": [
+        ("store/stored_core.py", "whole & same_size", "whole", *STORE),
+        ("store/stored_core.py", "writer.error | ~front.whole", "writer.error", *STORE),
+        ("store/stored_core.py", "writer.stored & free", "writer.stored", *STORE),
+        ("store/writer.py", "& (filled == answered)", "& (filled == addressed)", *STORE),
+        ("store/reader.py", "asked != used ^ AHEAD", "asked != (used - 1)[:3]", *STORE),
+        ("store/reader.py", "inside & ~on_last_line", "inside", *STORE),
     ],
     "handshake": [
         ("fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", *MEDIAN),

@@ -45,14 +45,14 @@ def _verdict(mutant: Mutant) -> str:
     from unspeck.sim.design import Design
     from unspeck.sim.frames import branch_frames
     from unspeck.sim.harness import Harness
+    from unspeck.sim.reels import scenario_for
     from unspeck.sim.sampling import TEST_WIDTH
-    from unspeck.sim.scenario import Scenario
     from unspeck.sim.soak import play, soak
 
     config = CoreConfig.make(mutant.filter, max_width=TEST_WIDTH, **mutant.options)
     core = export(config)
     harness = Harness(Design(config, core.name, {"core.v": core.verilog}), optimisation="-O0")
-    scenario = Scenario(config, np.random.default_rng(0))
+    scenario = scenario_for(config, np.random.default_rng(0))
     for plane in branch_frames(mutant.filter, config.settings):
         scenario.add(scenario.fitted(plane))
     stage = "the branch frames"

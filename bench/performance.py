@@ -16,6 +16,7 @@ from unspeck import FILTERS, clean, damage
 from unspeck.files import read_picture
 from unspeck.model.atomic import replacing, write_text
 from unspeck.model.metrics import psnr
+from unspeck.model.registry import STILL_FILTERS
 
 from . import route, speed
 from .markdown import table
@@ -53,7 +54,9 @@ Whole cores with AXI4-Stream ports, 8-bit grey and 1,920 wide unless the options
 Each core is synthesised by Yosys 0.71 (`synth_ice40`, or `synth_ecp5 -nowidelut`) and routed by
 nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a three-pin harness that
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
-`ICESTORM_LC` or `TRELLIS_COMB`. The clock rate is the median over the placer seeds. 1080p60 needs
+`ICESTORM_LC` or `TRELLIS_COMB`. A core of over 55,000 cells of all kinds, such as `film`, gets
+`--placer static`, since the usual placer takes minutes a round on it.
+The clock rate is the median over the placer seeds. 1080p60 needs
 148.5 MHz, as does 4K60 at four pixels a clock. The bare kernel has line buffers and the same
 sorting network, but no borders, framing or backpressure: it shows what each fabric allows.
 
@@ -79,7 +82,9 @@ python -m bench.performance --pictures SET12_FOLDER
 One 1920x1080 8-bit frame with 20% noise, in CPU time on one core of an AMD EPYC. The models' rates
 are in Mpixel/s, the median of five runs. The `rtl` time is for one pass and leaves out the build,
 which is cached; a still takes two through `impulse` at strength `auto`. Cycles a pixel are counted
-in that simulation, with no stalls, from the first pixel in to the last pixel out.
+in that simulation, with no stalls, from the first pixel in to the last pixel out. `film` gets
+five dirty frames through its frame store, with a memory latency of 40 cycles; its cycles are those
+from one frame to the next, once the store is full.
 
 {timed}
 
@@ -134,7 +139,7 @@ def timed_rows() -> Iterator[list[object]]:
     timed = json.loads(speed.RESULTS.read_text())
     for name in (*speed.PEERS, *FILTERS):
         figures = timed.get(name, {})
-        columns = ("random", "salt", "rtl_seconds", "cycles_a_pixel")
+        columns = ("random", "salt", "dirt", "rtl_seconds", "cycles_a_pixel")
         yield [f"`{name}`" if name in FILTERS else name, *(figures.get(c, "") for c in columns)]
 
 
@@ -143,7 +148,7 @@ def plot(results: dict[str, dict[str, Any]], folder: Path) -> None:
     sizes = {
         row.filter: results[row.key]["cells"]
         for row in route.rows()
-        if row.filter in FILTERS and not row.options and row.device.speed == 8
+        if row.filter in STILL_FILTERS and not row.options and row.device.speed == 8
         if "cells" in results.get(row.key, {})
     }
     figure = Figure(figsize=(12, 4), layout="constrained")
@@ -162,7 +167,14 @@ def plot(results: dict[str, dict[str, Any]], folder: Path) -> None:
 def page() -> str:
     results = route.results()
     head = ["core", "device", "MHz", "each seed", "cells", "flip-flops", "RAMs", "multipliers"]
-    timed_head = ["filter", "model, random", "model, salt", "`rtl`, seconds", "cycles a pixel"]
+    timed_head = [
+        "filter",
+        "model, random",
+        "model, salt",
+        "model, dirt",
+        "`rtl`, seconds",
+        "cycles a pixel",
+    ]
     return PAGE.format(
         routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
         missing=missing_rows(results),

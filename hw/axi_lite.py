@@ -44,6 +44,7 @@ class RegisterBank(wiring.Component):
         self._map = register_map(config)
         self._fields = {field.name: field for register in self._map for field in register.fields}
         self._controls = ("frame_width", "frame_height", "bypass", *config.port_widths)
+        self._controls += ("store_base",) * config.has_store
         controls = (self._fields[name] for name in self._controls)
         super().__init__(
             {
@@ -54,6 +55,7 @@ class RegisterBank(wiring.Component):
                 "changed_count": In(32),
                 "frame_done": In(1),
                 **({"table": Out(TABLE_PORT)} if config.defect_table else {}),
+                **({"flush": Out(1), "store_error": In(1)} if config.has_store else {}),
             }
         )
 
@@ -99,6 +101,11 @@ class RegisterBank(wiring.Component):
             accept &= ~self.table.busy
             values |= {"pending": self.table.pending, "refused": self.table.refused}
             self._drive_table(m, accept)
+        if "flush" in self.signature.members:
+            events["store_error"] = self.store_error
+            control = next(r.offset for r in self._map if r.name == "control")
+            chosen = accept & (bus.awaddr[2:] == control >> 2) & bus.wstrb[0]
+            m.d.sync += self.flush.eq(chosen & bus.wdata[self._fields["flush"].low])
         m.d.comb += bus.wready.eq(bus.awready)
         m.d.sync += [bus.awready.eq(accept), bus.bvalid.eq(bus.awready | bus.bvalid & ~bus.bready)]
 

@@ -7,6 +7,9 @@ from amaranth.lib.wiring import In, Out
 from .axi_lite import RegisterBank
 from .rtl.config import CoreConfig
 from .rtl.core import Core
+from .rtl.fronted_core import FrontedCore
+from .rtl.joined_core import JoinedCore
+from .rtl.store.stored_core import StoredCore
 
 
 def tdata_bits(config: CoreConfig) -> int:
@@ -14,30 +17,54 @@ def tdata_bits(config: CoreConfig) -> int:
     return -(-config.format.beat_bits // 8) * 8
 
 
+def _whole_core(config: CoreConfig) -> Core | FrontedCore:
+    if config.has_store:
+        return StoredCore(config)
+    return JoinedCore(config) if config.filter.neighbours else Core(config)
+
+
+def stream_prefixes(config: CoreConfig) -> dict[str, str]:
+    """Each stream of the core, and how its ports' names start."""
+    sides = () if config.has_store else config.filter.neighbours
+    return {"i": "s_axis", **{side.name: f"s_axis_{side.name}" for side in sides}, "o": "m_axis"}
+
+
 class AxiCore(wiring.Component):
     """The module that `unspeck verilog` exports. It makes its own clock domain from `aclk`."""
 
     def __init__(self, config: CoreConfig) -> None:
-        self.core = core = Core(config)
+        self.core = core = _whole_core(config)
         self._registers = RegisterBank(config) if config.axi_lite else None
-        self._controls = ("frame_width", "frame_height", *core.option_widths)
-        self._status = ("stream_error", "size_error", "changed_count")
+        self._controls: tuple[str, ...] = ("frame_width", "frame_height", *core.option_widths)
+        self._status: tuple[str, ...] = ("stream_error", "size_error", "changed_count")
+        self._flags = [side.name for side in config.filter.side_inputs if side.is_flag]
+        if config.has_store:
+            self._controls += ("store_base", "flush")
+            self._status += ("store_error",)
 
         members = {"aclk": In(1), "aresetn": In(1)}
-        for side, forward, backward in (("s", In, Out), ("m", Out, In)):
-            members[f"{side}_axis_tdata"] = forward(tdata_bits(config))
-            members[f"{side}_axis_tvalid"] = forward(1)
-            members[f"{side}_axis_tready"] = backward(1)
-            members[f"{side}_axis_tuser"] = forward(1)
-            members[f"{side}_axis_tlast"] = forward(1)
-            if side == "s":
-                members |= {f"s_axis_{n}": In(bits) for n, bits in config.side_widths.items()}
+        for name, prefix in stream_prefixes(config).items():
+            forward, backward = (Out, In) if name == "o" else (In, Out)
+            members[f"{prefix}_tdata"] = forward(tdata_bits(config))
+            members[f"{prefix}_tvalid"] = forward(1)
+            members[f"{prefix}_tready"] = backward(1)
+            members[f"{prefix}_tuser"] = forward(1)
+            members[f"{prefix}_tlast"] = forward(1)
+            if name == "i":
+                members |= {f"s_axis_{flag}": In(config.side_widths[flag]) for flag in self._flags}
+        if config.has_store:
+            members |= {f"m_axi_{n}": each for n, each in core.memory.signature.members.items()}
         if self._registers is None:
             members |= {name: core.signature.members[name] for name in self._controls}
         else:
             bus = self._registers.bus.signature.members
             members |= {f"s_axi_{name}": member for name, member in bus.items()}
         super().__init__(members | {name: core.signature.members[name] for name in self._status})
+
+    def _connect_bus(self, m: Module, prefix: str, bus: wiring.PureInterface) -> None:
+        for name, member in bus.signature.members.items():
+            outer, inner = getattr(self, f"{prefix}_{name}"), getattr(bus, name)
+            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -57,7 +84,15 @@ class AxiCore(wiring.Component):
             self.m_axis_tvalid.eq(core.o.valid),
             core.o.ready.eq(self.m_axis_tready),
         ]
-        for name in core.config.side_widths:
+        for name, prefix in list(stream_prefixes(core.config).items())[1:-1]:
+            side = getattr(core, name)
+            ports = {"tdata": side.p.data, "tuser": side.p.first, "tlast": side.p.last}
+            for port, inner in (ports | {"tvalid": side.valid}).items():
+                m.d.comb += inner.eq(getattr(self, f"{prefix}_{port}"))
+            m.d.comb += getattr(self, f"{prefix}_tready").eq(side.ready)
+        if core.config.has_store:
+            self._connect_bus(m, "m_axi", core.memory)
+        for name in self._flags:
             m.d.comb += core.i.payload[name].eq(getattr(self, f"s_axis_{name}"))
         m.d.comb += [getattr(self, name).eq(getattr(core, name)) for name in self._status]
 
@@ -65,9 +100,7 @@ class AxiCore(wiring.Component):
             m.d.comb += [getattr(core, name).eq(getattr(self, name)) for name in self._controls]
             return m
         m.submodules.registers = registers = self._registers
-        for name, member in registers.bus.signature.members.items():
-            outer, inner = getattr(self, f"s_axi_{name}"), getattr(registers.bus, name)
-            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        self._connect_bus(m, "s_axi", registers.bus)
         m.d.comb += [getattr(core, name).eq(getattr(registers, name)) for name in self._controls]
         for name in (*self._status, "frame_done"):
             m.d.comb += getattr(registers, name).eq(getattr(core, name))

@@ -10,7 +10,8 @@ from unspeck import __version__
 from unspeck.model.options import AUTO
 
 from .axi_stream import AxiCore
-from .rtl.config import MIN_SIZE, TALLEST, CoreConfig
+from .rtl.config import MIN_SIZE, CoreConfig
+from .rtl.store.layout import StoreLayout
 from .verilog import to_verilog
 
 # The two kinds of warning that `verilator --lint-only -Wall` gives, and why neither is a fault.
@@ -35,9 +36,13 @@ def _header(top: AxiCore, name: str) -> str:
         f"Made by unspeck {__version__}. SPDX-License-Identifier: BSD-2-Clause",
         "",
         f"Options: unspeck verilog {config.flags()}",
-        f"Frames: {MIN_SIZE}x{MIN_SIZE} to {config.format.max_width}x{TALLEST}",
+        f"Frames: {MIN_SIZE}x{MIN_SIZE} to {config.format.max_width}x{config.max_height}",
         f"Latency: {latency.lines} lines and {latency.cycles} cycles, when nothing stalls",
     ]
+    if config.has_store:
+        size = StoreLayout(config).size(config.format.max_width, config.max_height)
+        lines[-1] += ", after the next frame is stored"
+        lines.append(f"Frame store: up to {size:,} bytes from store_base, a multiple of 16 KB")
     unmeasured = [
         o.name for o in config.filter.options if o.measured and config.settings[o.name] == AUTO
     ]

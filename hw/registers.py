@@ -66,7 +66,7 @@ def register_map(config: CoreConfig) -> list[Register]:
         Field("pixels_per_clock", 23, 3, "ro", "pixels a beat", format.pixels_per_clock),
         Field("bayer", 26, 1, "ro", "the samples are a Bayer mosaic", int(format.bayer)),
     )
-    control = (
+    control: tuple[Field, ...] = (
         Field("bypass", 0, 1, "rw", "pass frames unchanged, with the same latency"),
         Field("hold", 1, 1, "rw", "keep other writes from the core, to change several at once"),
     )
@@ -75,8 +75,11 @@ def register_map(config: CoreConfig) -> list[Register]:
         Field("size_error", 4, 1, "ro", "the sampled size is out of range"),
         Field("frame_done", 5, 1, "w1c", "a whole frame has been filtered"),
     )
+    if config.has_store:
+        control += (Field("flush", 2, 1, "wo", "no frame follows the present one, so let it out"),)
+        status += (Field("store_error", 6, 1, "w1c", "the memory answered with an error"),)
     # The size after reset is 16:9, so that a core 1,920 wide runs 1080p with no software at all.
-    height = max(format.max_width * 9 // 16, 16)
+    height = min(max(format.max_width * 9 // 16, 16), config.max_height)
     registers = [
         _single("id", 0x00, 32, "ro", 'the letters "USPK"', IDENTITY),
         Register("format", 0x04, built),
@@ -90,6 +93,9 @@ def register_map(config: CoreConfig) -> list[Register]:
     ]
     if config.defect_table:
         registers += _table_registers(config.defect_table)
+    if config.has_store:
+        help = "the frame store's address, a multiple of 16 KB"
+        registers.append(_single("store_base", 0x30, 32, "rw", help, 0))
     for n, option in enumerate(config.filter.runtime_options):
         help = option.help + ("; all ones is auto" if option.automatic else "")
         if option.choices:

@@ -21,6 +21,7 @@ def _options_to_lower(config: CoreConfig, lacks_ram: bool) -> list[str]:
     for option in config.filter.own_options:
         value = config.settings[option.name]
         lowerable[option.flag] = isinstance(value, int) and option.choices[:1] not in ((), (value,))
+        lowerable[option.flag] &= not option.in_core
     lowerable["--pixels-per-clock"] = format.pixels_per_clock > 1 and not lacks_ram
     lowerable |= {"--channels": format.channels > 1, "--bits": format.bits > 8}
     return [flag for flag, can in lowerable.items() if can]

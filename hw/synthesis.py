@@ -18,6 +18,8 @@ from .devices import ICE40, Device, Family
 from .tools import run_tool, run_yosys, tool_failure
 
 NETLIST = "netlist.json"
+#: With more cells than this, each round of the usual placer takes minutes.
+LARGE_DESIGN, LARGE_DESIGN_FLAGS = 55_000, ("--placer", "static")
 
 
 class DoesNotFit(UnspeckError):
@@ -133,7 +135,8 @@ def place_and_route(
 
     def route(seed: int) -> tuple[float, str]:
         report = f"report{seed}.json"
-        flags = ("--freq", "148.5", "--seed", str(seed), "--report", report)
+        flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), "--report", report)
+        flags += LARGE_DESIGN_FLAGS if len(modules[name]["cells"]) > LARGE_DESIGN else ()
         log = _nextpnr(device, folder, *family.placer_flags, *flags, "--log", f"nextpnr{seed}.log")
         clocks = json.loads((folder / report).read_text())["fmax"].values()
         progress(f"routed seed {seed}")

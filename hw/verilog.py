@@ -11,9 +11,11 @@ from .tools import run_yosys, scratch_folder
 from .widths import techmap
 
 # `proc` turns processes into assignments, which four-state simulators evaluate from time zero.
+# `pmuxtree` spares a state machine the overlapping cases that linters warn of.
 _SCRIPT = """
 read_rtlil design.il
 proc -norom
+pmuxtree
 flatten -noscopeinfo
 {drop_contents}
 opt_clean -purge

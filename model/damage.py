@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .depth import common_depth
+from .dirt import specks
 from .errors import InputError
 from .hits import log_uniform, particle_track, scattered
 from .options import top_of, whole_number
@@ -138,6 +139,16 @@ def _tracks(canvas: _Canvas, density: float) -> None:
         canvas.paint(places, canvas.samples[places] + added[added > 0, None])
 
 
+def _dirt(canvas: _Canvas, density: float) -> None:
+    for where, opacity, tone in specks(canvas.random, (canvas.height, canvas.width), density):
+        rows, columns = np.nonzero(opacity)
+        places = rows + where[0].start, columns + where[1].start
+        under = canvas.samples[places]
+        canvas.paint(
+            places, np.rint(under + (tone * canvas.top - under) * opacity[rows, columns, None])
+        )
+
+
 class Kind(NamedTuple):
     paint: Callable[[_Canvas, float], None]
     default_density: float
@@ -154,6 +165,7 @@ KINDS = {
     "blotches": Kind(_blotches, 1 / 3000, "blotches per pixel"),
     "hot-pixels": Kind(_hot_pixels, 0.002, "share of samples"),
     "tracks": Kind(_tracks, 1 / 8000, "tracks per pixel"),
+    "dirt": Kind(_dirt, 0.02, "share of the area"),
 }
 
 

@@ -72,6 +72,11 @@ class Filter:
     def side_inputs(self) -> tuple[Input, ...]:
         return tuple(each for each in self.inputs if each != SAMPLES)
 
+    @property
+    def neighbours(self) -> tuple[Input, ...]:
+        """The other frames that it takes. It is then given whole frames, as things move."""
+        return tuple(each for each in self.side_inputs if not each.is_flag)
+
     def taken(self, **offered: Any) -> dict[str, Any]:
         """Those of some side inputs that this filter takes."""
         return {each.name: offered.get(each.name) for each in self.side_inputs}
@@ -167,7 +172,8 @@ class Filter:
         keywords = settings | self.taken() | ({"bayer": bayer} if self.together else {})
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
         for index, (source, *targets) in enumerate(parts):
-            for rows, padded, inner in strips(source.shape, self.reach(settings)):
+            reach = len(source) if self.neighbours else self.reach(settings)
+            for rows, padded, inner in strips(source.shape, reach):
                 beside = {name: side[index][padded] for name, side in given.items()}
                 strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
                 for target, found in zip(targets, strip):

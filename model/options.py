@@ -38,6 +38,10 @@ class Option:
     unmeasured
         If given, it may also be "auto", which software settles with the filter's `measure`; no
         core can. This is the value until there is a picture, and so a register's after reset.
+    in_core
+        If only some of the choices can be built into a core, those.
+    for_width
+        If given, it may also be "auto", which goes by the picture's width.
     """
 
     name: str
@@ -48,6 +52,8 @@ class Option:
     runtime: bool = False
     automatic: bool = False
     unmeasured: OptionValue | None = None
+    in_core: tuple[OptionValue, ...] = ()
+    for_width: Callable[[int], int] | None = None
 
     @property
     def flag(self) -> str:

@@ -6,6 +6,7 @@ from .filters import (
     directional,
     expanding,
     fill,
+    film,
     impulse,
     median,
     median_mean,
@@ -28,8 +29,11 @@ FILTERS: dict[str, Filter] = {
         fill,
         scratch,
         sensor,
+        film,
     )
 }
+#: Those that need no other frame.
+STILL_FILTERS = {name: filter for name, filter in FILTERS.items() if not filter.neighbours}
 
 
 def find_filter(name: str) -> Filter:

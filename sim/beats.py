@@ -1,19 +1,19 @@
 """Pictures as streams of beats, packed as AXI4-Stream Video packs them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from unspeck.hw.rtl.config import VideoFormat
-from unspeck.model.errors import ToolError
 from unspeck.model.filter import Filter
 from unspeck.model.inputs import Input
 from unspeck.model.windows import Plane
 
 #: The bits of a beat's tag. The mask has one bit a pixel from `MASK_SHIFT` up.
 FIRST, LAST, MASK_SHIFT = 1, 2, 4
-# Green is lowest, then blue, then red.
-_PACKED_ORDER = [1, 2, 0]
+# Green is lowest, then blue, then red; or luma is lowest.
+_PACKED_ORDERS = {"rgb": [1, 2, 0], "yuv": [0, 1, 2]}
 
 
 class Beats(NamedTuple):
@@ -30,12 +30,13 @@ class Beats(NamedTuple):
 
 
 def side_flags(filter: Filter) -> tuple[Input, ...]:
-    """A filter's side inputs, which travel in the tags. Those have room for one flag a pixel."""
-    sides = filter.side_inputs
-    if len(sides) > 1 or not all(side.is_flag for side in sides):
-        names = " and ".join(side.name for side in sides)
-        raise ToolError(f"the simulator cannot drive {filter.name}'s {names}; use the model engine")
-    return sides
+    """A filter's side inputs that travel in the tags. Those have room for one flag a pixel."""
+    return tuple(side for side in filter.side_inputs if side.is_flag)
+
+
+def abreast(beats: Beats, others: Iterable[Beats]) -> Beats:
+    """One beat's data for each input stream, side by side. All have the same tags."""
+    return Beats(np.hstack([each.data for each in (beats, *others)]), beats.tags)
 
 
 def beat_bytes(format: VideoFormat) -> int:
@@ -44,13 +45,13 @@ def beat_bytes(format: VideoFormat) -> int:
 
 def joined(format: VideoFormat, pieces: list[Beats]) -> Beats:
     nothing = Beats(np.empty((0, beat_bytes(format)), np.uint8), np.empty(0, np.uint8))
-    return Beats(*(np.concatenate(arrays) for arrays in zip(nothing, *pieces)))
+    return Beats(*(np.concatenate(arrays) for arrays in zip(*pieces or [nothing])))
 
 
 def pack(picture: Plane, format: VideoFormat, mask: Plane | None = None) -> Beats:
     """A whole frame, from a picture of shape (height, width) or (height, width, 3) in RGB."""
     height, width = picture.shape[:2]
-    ordered = picture[..., _PACKED_ORDER] if format.channels == 3 else picture
+    ordered = picture[..., _PACKED_ORDERS[format.colour]] if format.channels == 3 else picture
     samples = ordered.reshape(-1, format.samples_per_beat).astype(np.uint32)
     data = np.zeros((len(samples), beat_bytes(format) + 2), np.uint8)
     for index, column in enumerate(samples.T):
@@ -78,4 +79,6 @@ def unpack(data: Plane, format: VideoFormat, like: Plane) -> Plane:
             word |= data[:, byte + n].astype(np.uint32) << 8 * n
         samples[:, index] = word >> shift & (1 << format.bits) - 1
     picture = samples.reshape(like.shape)
-    return picture[..., np.argsort(_PACKED_ORDER)] if format.channels == 3 else picture
+    return (
+        picture[..., np.argsort(_PACKED_ORDERS[format.colour])] if format.channels == 3 else picture
+    )

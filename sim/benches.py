@@ -1,7 +1,5 @@
 """cocotb benches that hold a core's Verilog to its model. `runner.run_benches` starts them."""
 
-import json
-import os
 from typing import Any
 
 import cocotb
@@ -9,31 +7,16 @@ import numpy as np
 from cocotb.triggers import ClockCycles
 
 from unspeck.hw.registers import register_map
-from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
+from unspeck.hw.rtl.config import MIN_SIZE
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, entries_for
 
 from .beats import LAST
-from .driver import Driver, pauses
+from .bench_job import CONFIG, JOB, LIMIT, start
+from .driver import pauses
 from .frames import branch_frames
+from .reels import scenario_for
 from .sampling import random_defects
 from .scenario import FAULTS, Scenario
-
-_JOB = json.loads(os.environ["UNSPECK_BENCH"])
-CONFIG = CoreConfig.make(_JOB["filter"], **_JOB["options"])
-
-# A core that hangs fails after 400,000 cycles.
-_LIMIT: dict[str, Any] = {"timeout_time": 4, "timeout_unit": "ms"}
-
-
-async def _start(dut: Any, *, idle: bool, stall: bool, seed: int) -> tuple[Driver, Scenario]:
-    random = np.random.default_rng([_JOB["seed"], seed])
-    driver = Driver(dut, CONFIG)
-    await driver.reset(3)
-    if idle:
-        driver.source.set_pause_generator(pauses(random.spawn(1)[0]))
-    if stall:
-        driver.sink.set_pause_generator(pauses(random.spawn(1)[0]))
-    return driver, Scenario(CONFIG, random)
 
 
 def _with_faults(scenario: Scenario, faults: list[str | None]) -> Scenario:
@@ -41,44 +24,44 @@ def _with_faults(scenario: Scenario, faults: list[str | None]) -> Scenario:
         scenario.add_random(fault, (MIN_SIZE, MIN_SIZE))
     # The source sends whole lines, so registers could not be written between two starts in one.
     if CONFIG.axi_lite and not all((sent.tags & LAST).any() for _, sent, *_ in scenario.transfers):
-        return _with_faults(Scenario(CONFIG, scenario.random), faults)
+        return _with_faults(scenario_for(CONFIG, scenario.random), faults)
     return scenario
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(**LIMIT)
 async def every_branch(dut: Any) -> None:
     """Random, flat, saturated, photographic and densely damaged frames, with stalls."""
-    driver, scenario = await _start(dut, idle=True, stall=True, seed=1)
+    driver, scenario = await start(dut, idle=True, stall=True, seed=1)
     for plane in branch_frames(CONFIG.filter.name, CONFIG.settings):
         scenario.add(scenario.fitted(plane))
     await driver.play(scenario)
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(**LIMIT)
 async def first_frames(dut: Any) -> None:
     """Two frames while the RAMs still hold X, the first cut short: enough for a slow simulator."""
-    driver, scenario = await _start(dut, idle=True, stall=False, seed=0)
+    driver, scenario = await start(dut, idle=True, stall=False, seed=0)
     await driver.play(_with_faults(scenario, ["early-sof", None]))
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(**LIMIT)
 @cocotb.parametrize(idle=[False, True], stall=[False, True])
 async def back_to_back(dut: Any, idle: bool, stall: bool) -> None:
     """The widest frame, the smallest and another, each with options of its own."""
-    driver, scenario = await _start(dut, idle=idle, stall=stall, seed=2 + idle + 2 * stall)
+    driver, scenario = await start(dut, idle=idle, stall=stall, seed=2 + idle + 2 * stall)
     for size in ((MIN_SIZE, CONFIG.format.max_width), (MIN_SIZE, MIN_SIZE), None):
         scenario.add_random(size=size)
     await driver.play(scenario)
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(skip=CONFIG.has_store, **LIMIT)
 async def rate_and_latency(dut: Any) -> None:
     """With no stalls a beat passes each cycle, after the latency that the header states."""
-    driver, scenario = await _start(dut, idle=False, stall=False, seed=6)
+    driver, scenario = await start(dut, idle=False, stall=False, seed=6)
     scenario.add_random(size=(CONFIG.reach + MIN_SIZE, CONFIG.format.max_width))
     await driver.play(scenario)
     line = scenario.transfers[0].controls["frame_width"] // CONFIG.format.pixels_per_clock
-    lines, cycles = _JOB["latency"]
+    lines, cycles = JOB["latency"]
     assert set(np.diff(driver.cycles_in)) == {1}
     # The flush starts after a gap of one cycle.
     delays = np.subtract(driver.cycles_out, driver.cycles_in) - (lines * line + cycles)
@@ -87,38 +70,43 @@ async def rate_and_latency(dut: Any) -> None:
     assert driver.counts_out[-1] == int(dut.changed_count.value), "the count came after its frame"
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(**LIMIT)
 async def broken_streams(dut: Any) -> None:
     """Each fault raises its flag, and the frame after it is exactly right."""
-    driver, scenario = await _start(dut, idle=True, stall=True, seed=7)
+    driver, scenario = await start(dut, idle=True, stall=True, seed=7)
     between_good_frames = [kind for fault in FAULTS for kind in (fault, None)]
     await driver.play(_with_faults(scenario, ["no-sof", None, *between_good_frames]))
 
 
-@cocotb.test(**_LIMIT)
+@cocotb.test(**LIMIT)
 async def reset_in_mid_stream(dut: Any) -> None:
     """One cycle of reset, as a frame goes in and as it is flushed out."""
-    driver, first = await _start(dut, idle=False, stall=True, seed=8)
+    driver, first = await start(dut, idle=False, stall=True, seed=8)
     first.add_random(size=(MIN_SIZE, MIN_SIZE))
     for share in (0.6, 1.0):
         await driver.send(first)
         while len(driver.cycles_in) < share * first.expected_length:
             await ClockCycles(dut.aclk, 1)
+        # A frame store is then in the middle of writing, and of reading.
+        if CONFIG.has_store and share == 1:
+            await ClockCycles(dut.aclk, 150)
         await driver.reset()
-        scenario = Scenario(CONFIG, first.random)
+        scenario = scenario_for(CONFIG, first.random)
         scenario.add_random()
         await driver.play(scenario)
         await driver.reset()
 
 
-@cocotb.test(skip=not CONFIG.axi_lite, **_LIMIT)
+@cocotb.test(skip=not CONFIG.axi_lite, **LIMIT)
 async def registers(dut: Any) -> None:
     """Reset values, byte strobes, bypass, hold, status and counters, on a bus that stalls."""
-    driver, scenario = await _start(dut, idle=False, stall=True, seed=9)
+    driver, scenario = await start(dut, idle=False, stall=True, seed=9)
     writer, reader = driver.manager.write_if, driver.manager.read_if
     for channel in (writer.aw_channel, writer.w_channel, writer.b_channel, reader.r_channel):
         channel.set_pause_generator(pauses(scenario.random.spawn(1)[0]))
 
+    if CONFIG.has_store:
+        await driver.write("store_base", 0)
     for register in register_map(CONFIG):
         reset = sum(field.reset << field.low for field in register.fields)
         writable = sum((1 << f.bits) - 1 << f.low for f in register.fields if f.access == "rw")
@@ -141,8 +129,10 @@ async def registers(dut: Any) -> None:
     scenario.add(picture(), fault="late-eol")
     scenario.add(picture())
     await driver.play(scenario)
+    # A frame store makes a broken frame whole, and is sent two more frames around the last.
+    counted = [5 if CONFIG.has_store else 2, 1]
     assert await driver.read("changed_count") == int(dut.changed_count.value)
-    assert [await driver.read(name) for name in ("frame_count", "error_count")] == [2, 1]
+    assert [await driver.read(name) for name in ("frame_count", "error_count")] == counted
     assert await driver.read("status") == 0b100010
     await driver.write("status", 0b000010)
     assert await driver.read("status") == 0b100000
@@ -158,10 +148,10 @@ async def registers(dut: Any) -> None:
         assert await driver.read("status") >> 4 & 1 == size_error
 
 
-@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.defect_table), **_LIMIT)
+@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.defect_table), **LIMIT)
 async def defect_table(dut: Any) -> None:
     """A new table takes effect whole at a start of frame, and one that is refused never does."""
-    driver, scenario = await _start(dut, idle=True, stall=True, seed=10)
+    driver, scenario = await start(dut, idle=True, stall=True, seed=10)
     size, room = (MIN_SIZE, CONFIG.format.max_width), CONFIG.defect_table
 
     def table() -> list[int]:

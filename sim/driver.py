@@ -11,11 +11,14 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge, Timer
 from cocotbext import axi
 
+from unspeck.hw.axi_stream import stream_prefixes
 from unspeck.hw.registers import register_map
 from unspeck.hw.rtl.config import CoreConfig
 
+from .axi_memory import AxiMemory
 from .beats import FIRST, LAST, MASK_SHIFT, Beats, beat_bytes, joined
-from .scenario import Scenario, Seen
+from .harness import STORE_BASE
+from .scenario import Scenario, Seen, Transfer
 
 
 class _MaskedBus(axi.AxiStreamBus):
@@ -44,6 +47,14 @@ class Driver:
         common = {"clock": dut.aclk, "reset": dut.aresetn, "reset_active_level": False}
         self.source = axi.AxiStreamSource(_MaskedBus(dut, "s_axis"), byte_lanes=1, **common)
         self.sink = axi.AxiStreamSink(axi.AxiStreamBus(dut, "m_axis"), byte_lanes=1, **common)
+        self.side_sources = [
+            axi.AxiStreamSource(axi.AxiStreamBus(dut, prefix), byte_lanes=1, **common)
+            for prefix in list(stream_prefixes(config).values())[1:-1]
+        ]
+        if config.has_store:
+            self.memory = AxiMemory(dut, **common)
+            if not config.axi_lite:
+                dut.flush.value, dut.store_base.value = 0, STORE_BASE
         if config.axi_lite:
             self.manager = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axi"), **common)
             self.offsets = {register.name: register.offset for register in register_map(config)}
@@ -56,8 +67,9 @@ class Driver:
         dut.aresetn.value = 0
         await ClockCycles(dut.aclk, cycles)
         dut.aresetn.value = 1
-        self.source.clear()
-        self.sink.clear()
+        for port in (self.source, *self.side_sources, self.sink):
+            port.clear()
+        self.store_errors = 0
         #: The cycle of each handshake on either side.
         self.cycles_in: list[int] = []
         self.cycles_out: list[int] = []
@@ -69,6 +81,8 @@ class Driver:
         assert not dut.s_axis_tready.value, "tready is high in reset"
         assert not dut.m_axis_tvalid.value, "tvalid is high in reset"
         self._watcher = cocotb.start_soon(self._watch())
+        if self.config.has_store and self.config.axi_lite:
+            await self.write("store_base", STORE_BASE)
 
     async def _watch(self) -> None:
         dut, seen, edge = self.dut, self._seen, RisingEdge(self.dut.aclk)
@@ -89,6 +103,8 @@ class Driver:
             if errors := int(dut.stream_error.value):
                 for bit in range(4):
                     seen.stream_errors[bit] += errors >> bit & 1
+            if self.config.has_store:
+                self.store_errors += int(dut.store_error.value)
             was_in_error, size_error = size_error, bool(dut.size_error.value)
             seen.size_errors += size_error and not was_in_error
             if count != seen.changed_counts[-1]:
@@ -107,19 +123,45 @@ class Driver:
             else:
                 getattr(self.dut, name).value = value
 
-    def queue(self, beats: Beats) -> None:
-        """Queue beats that end with a tlast."""
+    async def flush(self) -> None:
+        """Tell a frame store to let its last frame out."""
+        if self.config.axi_lite:
+            await self.write("control", await self.read("control") | 0b100)
+            return
+        self.dut.flush.value = 1
+        await RisingEdge(self.dut.aclk)
+        self.dut.flush.value = 0
+
+    def queue(self, beats: Beats, source: Any = None) -> None:
+        """Queue beats that end with a tlast. Wide ones are shared out among the streams."""
+        size = beat_bytes(self.config.format)
+        if beats.data.shape[1] > size:
+            for n, each in enumerate((self.source, *self.side_sources)):
+                self.queue(Beats(beats.data[:, n * size : (n + 1) * size], beats.tags), each)
+            return
         words = [int.from_bytes(row.tobytes(), "little") for row in beats.data]
         ends = np.flatnonzero(beats.tags & LAST) + 1
         for start, end in itertools.pairwise([0, *ends]):
             tags = beats.tags[start:end]
             user, mask = (tags & FIRST).tolist(), (tags >> MASK_SHIFT).tolist()
-            self.source.send_nowait(axi.AxiStreamFrame(words[start:end], tuser=user, tid=mask))
+            (source or self.source).send_nowait(
+                axi.AxiStreamFrame(words[start:end], tuser=user, tid=mask)
+            )
 
     async def send(self, scenario: Scenario) -> None:
+        """Start every frame. A frame store is flushed where the scenario says, and at its end."""
+        transfers = scenario.transfers
+        ends = [n for n, each in enumerate(transfers[:-1], 1) if each.then_flush]
+        for first, end in itertools.pairwise([0, *ends, len(transfers)]):
+            await self._send(transfers[first:end])
+            if self.config.has_store:
+                await self.source.wait()
+                await self.flush()
+
+    async def _send(self, transfers: list[Transfer]) -> None:
         """Each frame's controls are set as soon as the frame before has started."""
-        beats = joined(self.config.format, [transfer.sent for transfer in scenario.transfers])
-        started = [t.controls for t in scenario.transfers if t.sent.tags[0] & FIRST]
+        beats = joined(self.config.format, [transfer.sent for transfer in transfers])
+        started = [t.controls for t in transfers if t.sent.tags[0] & FIRST]
         # Registers take time to write, so a frame waits for them, from the start of its line.
         ends = np.r_[0, np.flatnonzero(beats.tags & LAST) + 1]
         lines = ends[np.searchsorted(ends, np.flatnonzero(beats.tags & FIRST), "right") - 1]
@@ -157,6 +199,7 @@ class Driver:
             await ClockCycles(self.dut.aclk, 16)
         await ClockCycles(self.dut.aclk, 50)
         assert len(self.cycles_out) == scenario.expected_length, "more beats came out than should"
+        assert not self.store_errors, "the store flagged an error that the memory did not give"
         seen = self._seen
         counts = seen.changed_counts[1:]
         scenario.check(Seen(self.received(), seen.stream_errors, seen.size_errors, counts))

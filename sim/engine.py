@@ -1,5 +1,8 @@
 """The `rtl` engine: pictures go through the exported Verilog, compiled by Verilator."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, WIDEST, CoreConfig
@@ -28,17 +31,17 @@ class RtlEngine:
         self._defects: Defects | None = None
         self._harness: Harness | None = None
 
-    def still(self, picture: Plane, mask: Plane | None = None) -> Restored:
+    def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         given = self._settings
         try:
             if self._estimates:
-                self.frame(picture, mask)
-            return self.frame(picture, mask)
+                self.frame(picture, mask, **frames)
+            return self.frame(picture, mask, **frames)
         finally:
             self._settings = given
 
-    def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
-        self._filter.check(picture, self._settings["bits"], self._bayer, mask)
+    def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
+        self._filter.check(picture, self._settings["bits"], self._bayer, mask, **frames)
         height, width = picture.shape[:2]
         if not (MIN_SIZE <= width <= WIDEST and MIN_SIZE <= height <= TALLEST):
             raise InputError(
@@ -51,8 +54,14 @@ class RtlEngine:
             if defects != self._defects:
                 self._defects, self._harness = defects, None
         channels = np.atleast_3d(picture).shape[2]
+        # With itself on both sides, a frame comes through a core unchanged.
+        around = [frames.get(side.name) for side in self._filter.neighbours]
+        if any(frame is None for frame in around):
+            around = [picture] * len(around)
         if channels in (1, 3):
-            result = self._stream(picture, channels, mask)
+            result = self._stream(picture, channels, mask, around)
+        elif self._filter.neighbours:
+            raise InputError(f"a core takes 1 or 3 channels, not {channels}; use the model engine")
         elif self._estimates:
             raise InputError(
                 f"a core estimates noise from 1 or 3 channels, not {channels}; "
@@ -63,6 +72,10 @@ class RtlEngine:
         return Restored(result, result != picture)
 
     def _core_for(self, width: int, channels: int) -> Harness:
+        built_in = dict(self._settings)
+        for option in self._filter.options:
+            if option.for_width and built_in[option.name] == AUTO:
+                built_in[option.name] = option.for_width(width)
         if self._harness is not None:
             format = self._harness.config.format
             if format.max_width >= width and format.channels == channels:
@@ -72,7 +85,6 @@ class RtlEngine:
                     "a frame is wider than those before it, or has other channels, so the core's "
                     "noise estimate cannot carry over; use the model engine"
                 )
-        built_in = dict(self._settings)
         for option in self._filter.runtime_options:
             del built_in[option.name]
         config = CoreConfig.make(
@@ -82,15 +94,18 @@ class RtlEngine:
             bayer=self._bayer,
             defect_table=self._defect_table,
             defects=self._defects,
+            frame_store="none",
             **built_in,
         )
         self._harness = Harness(Design.exported(config))
         return self._harness
 
-    def _stream(self, picture: Plane, channels: int, mask: Plane | None) -> Plane:
+    def _stream(
+        self, picture: Plane, channels: int, mask: Plane | None, around: Sequence[Any] = ()
+    ) -> Plane:
         harness = self._core_for(picture.shape[1], channels)
         options = {
             option.name: option.port_value(self._settings[option.name], self._settings["bits"])
             for option in self._filter.runtime_options
         }
-        return harness.filter_frame(picture, options, mask)[0]
+        return harness.filter_frame(picture, options, mask, around)[0]

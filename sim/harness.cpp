@@ -7,6 +7,10 @@
 #include "Vtop.h"
 #include "core.h"
 
+#ifdef STORE_BYTES
+#include "memory.h"
+#endif
+
 namespace {
 
 constexpr uint8_t FIRST = 1, LAST = 2, MASK_SHIFT = 4;
@@ -21,7 +25,12 @@ struct Harness {
     Vtop core{&context};
     Tally tally{};
     uint64_t random_state = 1;
-    bool offering = false, stalled = false, size_error = false;
+    // For each input stream: a beat is on offer, or has been taken while the others wait.
+    bool offering[STREAMS] = {}, taken[STREAMS] = {};
+    bool stalled = false, size_error = false;
+#ifdef STORE_BYTES
+    Memory memory;
+#endif
     uint8_t stalled_data[BEAT_BYTES], stalled_tag = 0;
     uint32_t changed_count = 0;
     std::vector<uint8_t> data, tags;
@@ -53,11 +62,47 @@ struct Harness {
         drive(beat, random(), nullptr);
     }
 
+    // Offers each stream its share of a beat, if there is one. Returns whether all have taken it.
+    bool offer(const uint8_t* beat, uint8_t tag, const uint32_t* controls, uint32_t idle_percent) {
+        bool all_taken = true;
+        for (int n = 0; n < STREAMS; n++)
+            offering[n] = beat && !taken[n] && (offering[n] || !chance(idle_percent));
+        core.s_axis_tvalid = offering[0];
+        if (offering[0])
+            drive(beat, tag, controls);
+        else
+            drive_noise();
+        bool ready[STREAMS] = {core.s_axis_tready != 0};
+#define SIDE_STREAM(n, port)                                                         \
+    core.port##_tvalid = offering[n];                                                \
+    core.port##_tuser = (offering[n] ? tag : random()) & FIRST;                      \
+    core.port##_tlast = ((offering[n] ? tag : random()) & LAST) != 0;                \
+    std::memset(&core.port##_tdata, random(), BEAT_BYTES);                           \
+    if (offering[n]) std::memcpy(&core.port##_tdata, beat + n * BEAT_BYTES, BEAT_BYTES); \
+    ready[n] = core.port##_tready;
+        SIDE_STREAMS
+        for (int n = 0; n < STREAMS; n++) {
+            if (offering[n] && ready[n]) taken[n] = true, offering[n] = false;
+            all_taken &= taken[n];
+        }
+        if (all_taken) std::memset(taken, 0, sizeof taken);
+        return all_taken;
+    }
+
     void edge() {
+#ifdef STORE_BYTES
+        if (core.aresetn) {
+            const auto stalls = [this](uint32_t percent) { return chance(percent); };
+            tally.violations += memory.serve(core, tally.cycles, stalls) + core.store_error;
+        }
+#endif
         core.aclk = 0;
         core.eval();
         core.aclk = 1;
         core.eval();
+#ifdef STORE_BYTES
+        core.flush = 0;
+#endif
         tally.cycles++;
     }
 
@@ -100,13 +145,17 @@ void harness_reset(Harness* h, uint32_t cycles, uint64_t seed) {
     h->random_state = seed * 0x9E3779B97F4A7C15ull | 1;
     h->core.aresetn = 0;
     h->core.s_axis_tvalid = 0;
+#ifdef STORE_BYTES
+    h->memory.reset(h->core);
+#endif
     h->tally = {};
     for (uint32_t cycle = 0; cycle < cycles; cycle++) {
         h->edge();
         h->tally.violations += h->core.s_axis_tready || h->core.m_axis_tvalid;
     }
     h->core.aresetn = 1;
-    h->offering = h->stalled = h->size_error = false;
+    for (int n = 0; n < STREAMS; n++) h->offering[n] = h->taken[n] = false;
+    h->stalled = h->size_error = false;
     h->changed_count = 0;
     h->tally.cycles = 0;
     h->data.clear();
@@ -122,18 +171,13 @@ uint64_t harness_run(Harness* h, const uint8_t* data, const uint8_t* tags, uint6
     Vtop& core = h->core;
     uint64_t sent = 0;
     for (; cycles && (sent < count || h->tally.received < wanted); cycles--) {
-        h->offering = sent < count && (h->offering || !h->chance(idle_percent));
-        core.s_axis_tvalid = h->offering;
-        if (h->offering)
-            h->drive(data + sent * BEAT_BYTES, tags[sent], controls);
-        else
-            h->drive_noise();
+        const uint8_t* beat = sent < count ? data + sent * STREAMS * BEAT_BYTES : nullptr;
+        const bool taken = h->offer(beat, beat ? tags[sent] : 0, controls, idle_percent);
         core.m_axis_tready = !h->chance(stall_percent);
 
         h->tally.quiet_cycles++;
         h->watch_output();
-        if (h->offering && core.s_axis_tready) {
-            h->offering = false;
+        if (taken) {
             h->tally.quiet_cycles = 0;
             h->tally.sent++;
             sent++;
@@ -141,6 +185,20 @@ uint64_t harness_run(Harness* h, const uint8_t* data, const uint8_t* tags, uint6
         h->edge();
     }
     return sent;
+}
+
+// These two do nothing for a core with no frame store.
+void harness_set_memory(Harness* h, uint32_t latency, uint32_t stall_percent) {
+#ifdef STORE_BYTES
+    h->memory.latency = latency;
+    h->memory.stall_percent = stall_percent;
+#endif
+}
+
+void harness_flush(Harness* h) {
+#ifdef STORE_BYTES
+    h->core.flush = 1;
+#endif
 }
 
 uint64_t harness_waiting(Harness* h) { return h->tags.size(); }

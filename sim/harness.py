@@ -2,23 +2,27 @@
 
 import ctypes
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from ctypes import POINTER, c_int64, c_uint32, c_uint64, c_void_p
 from importlib.resources import files
 
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.hw.axi_stream import stream_prefixes
 from unspeck.hw.rtl.config import CoreConfig
+from unspeck.hw.rtl.store.layout import StoreLayout
 from unspeck.model.errors import ToolError
 from unspeck.model.windows import Plane
 
 from . import verilator
-from .beats import FIRST, LAST, Beats, beat_bytes, joined, pack, side_flags, unpack
+from .beats import FIRST, LAST, Beats, abreast, beat_bytes, joined, pack, side_flags, unpack
 from .design import Design
 
 # Python gets control back this often, for progress and Ctrl-C.
 _CYCLES_A_CALL = 100_000
+#: Counting on from here carries into an address's highest bit.
+STORE_BASE = 0x7FFF_C000
 
 
 class Tally(ctypes.Structure):
@@ -41,6 +45,8 @@ _FUNCTIONS: dict[str, tuple] = {
     "tally": (POINTER(Tally), c_void_p),
     "reset": (None, c_void_p, c_uint32, c_uint64),
     "run": (c_uint64, *[c_void_p] * 3, c_uint64, c_void_p, c_uint64, c_uint64, c_uint32, c_uint32),
+    "set_memory": (None, c_void_p, c_uint32, c_uint32),
+    "flush": (None, c_void_p),
     "waiting": (c_uint64, c_void_p),
     "take": (None, c_void_p, c_void_p, c_void_p),
     "next_count": (c_int64, c_void_p),
@@ -53,7 +59,17 @@ def _port_header(config: CoreConfig, controls: Mapping[str, int]) -> str:
     )
     lanes = 2**config.format.pixels_per_clock - 1
     flags = [f"core.s_axis_{side.name} = (bits) & {lanes}" for side in side_flags(config.filter)]
+    sides = list(stream_prefixes(config).values())[1:-1]
+    streams = (f"SIDE_STREAM({n}, {prefix})" for n, prefix in enumerate(sides, 1))
+    store = ""
+    if config.has_store:
+        layout = StoreLayout(config)
+        store = (
+            f"#define STORE_BASE {STORE_BASE}u\n#define WORD_BYTES {layout.word_bits // 8}\n"
+            f"#define STORE_BYTES {layout.size(config.format.max_width, config.max_height)}u\n"
+        )
     return (
+        f"{store}#define STREAMS {1 + len(sides)}\n#define SIDE_STREAMS {' '.join(streams)}\n"
         f"#define BEAT_BYTES {beat_bytes(config.format)}\n"
         f"#define CONTROLS {' '.join(listed)}\n"
         f"#define DRIVE_MASK(core, bits) {';'.join(flags)}\n"
@@ -76,7 +92,7 @@ class Harness:
         sources = {
             **design.files,
             "core.h": _port_header(config, self._controls),
-            "harness.cpp": files(__package__).joinpath("harness.cpp").read_text(),
+            **{n: files(__package__).joinpath(n).read_text() for n in ("harness.cpp", "memory.h")},
         }
         path = verilator.build(
             sources, design.top, output="core.so", link_flags=["-shared"], optimisation=optimisation
@@ -90,11 +106,21 @@ class Harness:
         self.tally: Tally = library.harness_tally(self._handle).contents
         # Nothing moves at either port while a short frame's last lines cross every line buffer.
         self._patience = (config.reach + 2) * config.format.beats_per_line + 5000
+        if config.has_store:
+            self._patience += 30 * config.format.max_width * config.max_height
         self.reset()
 
     def reset(self, cycles: int = 1, seed: int = 0) -> None:
         """Reset the core and forget its output. `seed` sets the pattern of idling and stalling."""
         self._library.harness_reset(self._handle, cycles, seed)
+
+    def set_memory(self, latency: int = 40, stall_percent: int = 0) -> None:
+        """How the memory behind a frame store answers."""
+        self._library.harness_set_memory(self._handle, latency, stall_percent)
+
+    def flush(self) -> None:
+        """In the next cycle, tell a frame store to let its last frame out."""
+        self._library.harness_flush(self._handle)
 
     def run(
         self,
@@ -132,19 +158,25 @@ class Harness:
             done += sent
             if progress is not None:
                 progress(sent)
-            # Output without end is a hang too.
-            if tally.quiet_cycles > self._patience or tally.received > tally.sent:
+            # Output without end is a hang too, but a frame store pads a short frame.
+            endless = tally.received > tally.sent and not self.config.has_store
+            if tally.quiet_cycles > self._patience or endless:
                 raise ToolError(
                     f"the simulated core hung after {tally.sent} beats in and {tally.received} out"
                 )
 
     def filter_frame(
-        self, picture: Plane, options: Mapping[str, int], mask: Plane | None = None
+        self,
+        picture: Plane,
+        options: Mapping[str, int],
+        mask: Plane | None = None,
+        neighbours: Sequence[Plane] = (),
     ) -> tuple[Plane, int]:
         """Send one good frame. Returns the result, and the cycles until all of it was out."""
         format, tally = self.config.format, self.tally
         controls = {"frame_width": picture.shape[1], "frame_height": picture.shape[0], **options}
         beats, start = pack(picture, format, mask), tally.cycles
+        beats = abreast(beats, (pack(frame, format) for frame in neighbours))
         with tqdm(total=beats.length, unit_scale=True, delay=1, leave=False, disable=None) as bar:
             wanted = tally.received + beats.length
             self.run(beats, controls, until_received=wanted, progress=bar.update)

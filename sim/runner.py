@@ -17,9 +17,11 @@ from .design import Design
 
 SIMULATORS = ("verilator", "icarus-2005", "icarus-2012")
 # Only ports are made visible to cocotb, which leaves Verilator free to optimise the rest.
-_PORTS = ("a*", "?_axi*", "frame_*", "stream_error", "size_error", "changed_count")
+_PORTS: tuple[str, ...] = ("a*", "?_axi*", "frame_*", "stream_error", "size_error", "changed_count")
+_PORTS += ("flush", "store_*")
+_BENCHES = ("benches", "store_benches")
 # Left to itself, cocotb rewrites the assertions of every module that is imported, SciPy's too.
-_ENVIRONMENT = {"COCOTB_REWRITE_ASSERTION_FILES": "benches.py", "PYTHONWARNINGS": "ignore"}
+_ENVIRONMENT = {"COCOTB_REWRITE_ASSERTION_FILES": "*benches.py", "PYTHONWARNINGS": "ignore"}
 
 
 def _build_verilator(design: Design) -> Path:
@@ -71,7 +73,7 @@ def run_benches(
         # Under pytest the runner exits when a bench fails; the results say more.
         with suppress(SystemExit, RuntimeError):
             get_runner(tool).test(
-                test_module=f"{__package__}.benches",
+                test_module=[f"{__package__}.{name}" for name in _BENCHES],
                 hdl_toplevel=design.top,
                 hdl_toplevel_lang="verilog",
                 build_dir=built,

@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from unspeck.hw.rtl.config import CoreConfig
+from unspeck.hw.rtl.config import FRAME_STORES, CoreConfig
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Filter
-from unspeck.model.options import top_of
+from unspeck.model.options import Option, OptionValue, top_of
 
 #: Narrow cores flush quickly, and their widest frame is cheap to send.
 TEST_WIDTH = 64
+
+
+def _buildable(option: Option) -> tuple[OptionValue, ...]:
+    return option.in_core or option.choices
 
 
 def every_option_value(filter: Filter) -> list[dict[str, Any]]:
@@ -19,6 +23,7 @@ def every_option_value(filter: Filter) -> list[dict[str, Any]]:
     for option in filter.options:
         if option.choices and not option.runtime:
             others[option.name] = [value for value in option.choices if value != option.default]
+            others[option.name] = [v for v in others[option.name] if v in _buildable(option)]
         elif not option.runtime:
             assert option.limits is not None
             least, most = option.limits(8)
@@ -38,7 +43,9 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
 
     bits = fixed.get("bits", any_of(*range(8, 17)))
     colour = any_of({}, {"channels": 3}, {"bayer": True})
-    options = {option.name: any_of(*option.choices) for option in filter.options if option.choices}
+    options = {
+        option.name: any_of(*_buildable(option)) for option in filter.options if option.choices
+    }
     if {"low", "high"} <= {option.name for option in filter.options}:
         margin = any_of(0, top_of(bits) // 20)
         options |= {"low": margin, "high": top_of(bits) - margin}
@@ -49,6 +56,9 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
         "ram": any_of("inferred", "inferred", "ecp5"),
         **({} if fixed.keys() & {"channels", "bayer"} else colour),
     }
+    if filter.neighbours:
+        drawn |= {"pixels_per_clock": 1, "bayer": False, "frame_store": any_of(*FRAME_STORES)}
+        drawn |= {"max_height": TEST_WIDTH} if (drawn | fixed)["frame_store"] == "axi" else {}
     return CoreConfig.make(filter.name, **(drawn | options | fixed))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
 from unspeck.model.options import AUTO, OptionValue, top_of
 from unspeck.model.windows import Plane
 
-from .beats import FIRST, LAST, Beats, joined, pack, side_flags
+from .beats import FIRST, LAST, Beats, abreast, joined, pack, side_flags
 
 #: The first four are in the order of the bits of `stream_error`.
 FAULTS = ("early-eol", "late-eol", "early-sof", "late-sof", "no-sof", "bad-size")
@@ -44,6 +44,8 @@ class Transfer(NamedTuple):
     #: The expected data is known, as well as the framing.
     exact: bool
     description: str
+    #: A frame store is told to let it out.
+    then_flush: bool = False
 
 
 @dataclass
@@ -163,20 +165,26 @@ class Scenario:
             self._measured = self._measuring
         self._measuring = picture if fault is None else None
         settings = config.filter.estimated(settings, self._measured, format.bayer)
+        around: dict[str, Any] = self._neighbours(picture)
         result = config.filter.apply(
-            picture, bayer=format.bayer, mask=known_bad, **settings
+            picture, bayer=format.bayer, mask=known_bad, **around, **settings
         ).picture
         result = picture if bypass else result
         if fault in (None, "late-sof"):
             self._counts.append(int(np.count_nonzero(result != picture)))
 
         sent, expected = pack(picture, format, mask), pack(result, format)
+        sent = abreast(sent, (pack(frame, format) for frame in around.values()))
         if fault is not None:
             sent, expected = self._broken(fault, sent, expected, controls)
         self._last_fault = fault
         description = f"frame {len(self.transfers)} ({fault or 'good'}, {controls})"
         exact = fault not in ("early-eol", "early-sof")
         self.transfers.append(Transfer(controls, sent, expected, exact, description))
+
+    def _neighbours(self, picture: Plane) -> dict[str, Plane]:
+        """The other frames that are sent beside a picture."""
+        return {}
 
     def _broken(
         self, fault: str, sent: Beats, expected: Beats, controls: dict[str, int]
@@ -197,6 +205,7 @@ class Scenario:
             sizes = [("frame_width", n) for n in (0, MIN_SIZE - 1, format.max_width + 1, 0xFFFF)]
             sizes += [("frame_width", 2**15 + MIN_SIZE), ("frame_height", 0), ("frame_height", 15)]
             sizes += [("frame_width", MIN_SIZE + n) for n in range(1, format.pixels_per_clock)]
+            sizes += [("frame_height", self.config.max_height + 1)] * self.config.has_store
             controls.update([sizes[random.integers(len(sizes))]])
             self._size_errors += self._last_fault != fault
             return sent.take(slice(anywhere(1, sent.length))), expected.take(slice(0))

@@ -8,6 +8,7 @@ from unspeck.hw.rtl.config import MIN_SIZE
 
 from .beats import FIRST, LAST
 from .harness import Harness
+from .reels import scenario_for
 from .scenario import FAULTS, Scenario, Seen
 
 
@@ -16,6 +17,9 @@ def play(harness: Harness, scenario: Scenario, until_cycle: int | None = None) -
     tally = harness.tally
     for transfer in scenario.transfers:
         harness.run(transfer.sent, transfer.controls, until_cycle=until_cycle)
+        if transfer.then_flush:
+            harness.flush()
+    harness.flush()
     harness.run(until_received=scenario.expected_length, until_cycle=until_cycle)
     if until_cycle is None:
         # Wait for anything that should not come.
@@ -25,7 +29,7 @@ def play(harness: Harness, scenario: Scenario, until_cycle: int | None = None) -
         scenario.check(Seen(harness.take(), errors, tally.size_error_starts, counts))
     else:
         scenario.check_beats(harness.take())
-    assert not tally.violations, "the output changed while stalled, or a handshake was up in reset"
+    assert not tally.violations, "a rule of the stream or of the memory's bus was broken"
 
 
 def soak(harness: Harness, frames: int, seed: int = 0) -> Counter[str]:
@@ -35,7 +39,9 @@ def soak(harness: Harness, frames: int, seed: int = 0) -> Counter[str]:
     while kinds["frames"] < frames:
         harness.reset(cycles=random.choice([1, 1, 5]), seed=int(random.integers(1 << 32)))
         harness.idle_percent, harness.stall_percent = random.choice([0, 0, 10, 50, 80], 2)
-        scenario = Scenario(harness.config, random)
+        if harness.config.has_store:
+            harness.set_memory(*map(int, random.choice([0, 0, 10, 40, 85], 2) * (3, 1)))
+        scenario = scenario_for(harness.config, random)
         if random.random() < 0.3:
             # The next reset comes at any cycle of these two frames.
             scenario.add_random((None, *FAULTS)[random.integers(len(FAULTS) + 1)])
@@ -57,6 +63,7 @@ def soak(harness: Harness, frames: int, seed: int = 0) -> Counter[str]:
 def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
     """Send beats with random tags and sizes, and check that the good frame after them is right."""
     random, config = np.random.default_rng(seed), harness.config
+    harness.set_memory()
     widths = (
         0,
         4,
@@ -66,11 +73,11 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
         config.format.max_width + 4,
         0xFFFF,
     )
-    flush = (config.reach + 2) * config.format.beats_per_line + 1000
+    flush = (config.reach + 2) * config.format.beats_per_line + 1000 + 15_000 * config.has_store
     # Garbage can pass for a whole frame, so the good one is not left to a noise estimate.
     options = {option.name: 1 for option in config.filter.runtime_options if option.automatic}
     for _ in range(rounds):
-        scenario = Scenario(config, random)
+        scenario = scenario_for(config, random)
         scenario.add(scenario.fitted(scenario.random_plane((MIN_SIZE, MIN_SIZE))), dict(options))
         good = scenario.transfers[0]
         harness.idle_percent, harness.stall_percent = random.choice([0, 0, 30, 80], 2)
@@ -85,8 +92,9 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
             }
             harness.run(garbage, good.controls | size)
         harness.run(good.sent, good.controls)
+        harness.flush()
         harness.stall_percent = 0
-        harness.run(until_received=harness.tally.sent + 1, until_cycle=harness.tally.cycles + flush)
+        harness.run(until_received=1 << 62, until_cycle=harness.tally.cycles + flush)
         beats = harness.take()
         assert beats.length >= good.expected.length, "the good frame did not come out whole"
         scenario.check_beats(beats.take(slice(-good.expected.length, None)))

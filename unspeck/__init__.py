@@ -1,6 +1,6 @@
 """Streaming FPGA cores that take impulse noise, stripes, scratches and blotches out of pictures."""
 
-from unspeck.api import VideoCleaner, clean, restore
+from unspeck.api import VideoCleaner, clean, clean_frames, restore
 from unspeck.model.damage import damage
 from unspeck.model.errors import InputError, ToolError, UnspeckError
 from unspeck.model.metrics import score
@@ -14,6 +14,7 @@ __all__ = [
     "UnspeckError",
     "VideoCleaner",
     "clean",
+    "clean_frames",
     "damage",
     "restore",
     "score",

@@ -1,10 +1,15 @@
 """Cleaning arrays."""
 
+from collections.abc import Iterable, Iterator
+
 from numpy.typing import ArrayLike
 
 from unspeck.cleaning import Runner, as_mask, as_picture, decide, decide_for_video
+from unspeck.footage import LOOK_AHEAD_FRAMES, Shown, decide_for_reel, look_ahead, restore_reel
 from unspeck.levels import Range
+from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
+from unspeck.model.options import AUTO
 from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
@@ -86,6 +91,47 @@ def restore(
     return Runner(decide(picture, recipe, known_bad), known_bad).restore(picture)
 
 
+def clean_frames(
+    frames: Iterable[ArrayLike],
+    filter: str = "auto",
+    engine: str = "model",
+    *,
+    bits: int | None = None,
+    bayer: bool = False,
+    mask: ArrayLike | None = None,
+    value_range: Range | None = None,
+    defect_table: int = 0,
+    **options: object,
+) -> Iterator[Plane]:
+    """Yield a filtered copy of each frame of a video, in order. Other arguments are as for `clean`.
+
+    `frames` may be endless, or a stack with the frames along its first axis. "auto" reads up to 25
+    of them before it yields one, and `film` keeps five ahead.
+    """
+    recipe = Recipe(
+        filter=filter,
+        engine=engine,
+        bits=bits,
+        bayer=bayer,
+        value_range=value_range,
+        options=options,
+        defect_table=defect_table,
+    )
+    recipe.check(mask is not None)
+    return _cleaned(iter(frames), recipe, as_mask(mask))
+
+
+def _cleaned(frames: Iterator[ArrayLike], recipe: Recipe, mask: Plane | None) -> Iterator[Plane]:
+    # A camera's driver may fill the same array again and again.
+    copies = (Shown(as_picture(frame).copy()) for frame in frames)
+    most = LOOK_AHEAD_FRAMES if recipe.filter == AUTO or recipe.unmeasured else 1
+    first, reel = look_ahead(copies, lambda frame: frame.picture.nbytes, most)
+    if first:
+        recipe = decide_for_reel(first, recipe, mask)
+        del first
+        yield from (frame.picture for frame in restore_reel(reel, recipe, mask))
+
+
 class VideoCleaner:
     """Cleans the frames of one video in order, as a core does. Arguments are as for `clean`.
 
@@ -114,6 +160,8 @@ class VideoCleaner:
             defect_table=defect_table,
         )
         self.recipe.check(mask is not None)
+        if self.recipe.takes_neighbours:
+            raise InputError(f"{filter} needs the frame after each one; use unspeck.clean_frames")
         self._mask = as_mask(mask)
         self._runner: Runner | None = None
 

@@ -82,7 +82,7 @@ def decide_for_video(frames: Sequence[Plane], recipe: Recipe, mask: Plane | None
 
     The width stays the video's own, since later frames may be brighter than these.
     """
-    recipe = replace(recipe, bits=_video_bits(frames[0], recipe))
+    recipe = replace(recipe, bits=video_bits(frames[0], recipe))
     choices = [decide(frame, recipe, mask) for frame in frames]
     votes = Counter(choice.filter for choice in choices if choice.filter != NONE)
     winner = votes.most_common(1)[0][0] if votes else NONE
@@ -96,7 +96,7 @@ def decide_for_video(frames: Sequence[Plane], recipe: Recipe, mask: Plane | None
     return decide(frames[choices.index(chosen)], replace(result, options=kept), mask)
 
 
-def _video_bits(frame: Plane, recipe: Recipe) -> int:
+def video_bits(frame: Plane, recipe: Recipe) -> int:
     if recipe.bits is not None:
         return recipe.bits
     return 16 if recipe.value_range else min(frame.itemsize * 8, 16)
@@ -110,14 +110,20 @@ class Runner:
         self._recipe, self._mask, self._video = recipe, mask, video
         self._engines: dict[int, list[tuple[Filter, Engine]]] = {}
 
-    def restore(self, picture: Plane) -> Restored:
+    def restore(self, picture: Plane, **neighbours: Plane | None) -> Restored:
+        """`neighbours` are other frames, for a recipe of one filter that takes them."""
         levels, flags = levels_of(picture, self._recipe)
+        sides = {
+            name: levels_of(frame, self._recipe.pinned(levels))[0].values
+            for name, frame in neighbours.items()
+            if frame is not None
+        }
         if levels.bits not in self._engines:
             self._engines[levels.bits] = self._recipe.engines(levels.bits)
         values = levels.values
         for filter, engine in self._engines[levels.bits]:
             run = engine.frame if self._video else engine.still
-            values, flagged = run(values, **filter.taken(mask=self._mask))
+            values, flagged = run(values, **filter.taken(mask=self._mask, **sides))
             flags = flagged if flags is None else flags | flagged
         if flags is None:
             flags = np.zeros(picture.shape, bool)

@@ -1,6 +1,6 @@
 """The two ways to run one filter: its NumPy model, or its exported Verilog in a simulator."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
@@ -10,12 +10,12 @@ ENGINES = ("model", "rtl")
 
 
 class Engine(Protocol):
-    """Runs one filter on uint8 or uint16 pictures."""
+    """Runs one filter on uint8 or uint16 pictures. `frames` are other frames that it takes."""
 
-    def still(self, picture: Plane, mask: Plane | None = None) -> Restored:
+    def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         """Filter a picture. An automatic option comes from the picture itself."""
 
-    def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
+    def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         """Filter the next frame of a video.
 
         An automatic option comes from the frame before, and a measured one from the first frame.
@@ -27,14 +27,14 @@ class ModelEngine:
         self._filter, self._settings, self._bayer = filter, settings, bayer
         self._next: Settings | None = None
 
-    def still(self, picture: Plane, mask: Plane | None = None) -> Restored:
-        return self._filter.apply(picture, bayer=self._bayer, mask=mask, **self._settings)
+    def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
+        return self._filter.apply(picture, bayer=self._bayer, mask=mask, **frames, **self._settings)
 
-    def frame(self, picture: Plane, mask: Plane | None = None) -> Restored:
+    def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         if self._next is None:
             self._settings = self._filter.measured(self._settings, picture, self._bayer, mask)
             self._next = self._filter.estimated(self._settings, None)
-        result = self._filter.apply(picture, bayer=self._bayer, mask=mask, **self._next)
+        result = self._filter.apply(picture, bayer=self._bayer, mask=mask, **frames, **self._next)
         self._next = self._filter.estimated(self._settings, picture, self._bayer)
         return result
 

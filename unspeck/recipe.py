@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import cast
 
 from unspeck.engines import ENGINES, Engine, make_engine
-from unspeck.levels import Levels, Range
+from unspeck.levels import Levels, Range, is_plain
 from unspeck.model.defects import MOST_ENTRIES
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
@@ -58,6 +59,25 @@ class Recipe:
 
     def takes(self, input: Input) -> bool:
         return any(input in filter.inputs for filter in self.chain)
+
+    @property
+    def takes_neighbours(self) -> bool:
+        return any(filter.neighbours for filter in self.chain)
+
+    def parts(self) -> list["Recipe"]:
+        """The chain in pieces: each filter that takes other frames alone, and the runs between."""
+        pieces: list[list[str]] = []
+        for needs_others, run in groupby(self.chain, lambda filter: bool(filter.neighbours)):
+            names = [filter.name for filter in run]
+            pieces += [[name] for name in names] if needs_others else [names]
+        return [replace(self, filter=JOINER.join(names)) for names in pieces] or [self]
+
+    def pinned(self, levels: Levels) -> "Recipe":
+        """A recipe that maps any other samples as those of `levels` were mapped."""
+        spread = levels.spread
+        if spread is None and not is_plain(levels.samples.dtype):
+            spread = -levels.shift, top_of(levels.bits) - levels.shift
+        return replace(self, bits=levels.bits, value_range=spread)
 
     @property
     def unmeasured(self) -> bool:

@@ -21,10 +21,10 @@ from unspeck.model.windows import Plane
 
 from .batches import Batch, batches
 from .descent import save
+from .powers import Tree, layer_of, settle
 from .smooth import Smooth, still, with_slope
 
 SMOOTH = Smooth()
-Tree = dict[str, Any]
 
 #: Hidden units, and how many of the weights into them stay: each costs an adder.
 UNITS = {"small": 6, "bayer": 12, "grey": 24}
@@ -32,7 +32,6 @@ ADDERS = {"small": 26, "bayer": 112, "grey": 310}
 STEPS = {"small": 16000, "bayer": 11000, "grey": 15000}
 #: How hard weights are pulled towards nothing, so that the slight ones can be cut.
 WEAR = {"small": 2e-3, "bayer": 1e-4, "grey": 1e-4}
-HEAVIEST = 32
 #: How much the result counts if each stage is the last.
 SHARES = (0.04, 0.1, 1)
 #: Weights are fixed at powers of two, or cut, bit by bit over this part of the descent.
@@ -72,34 +71,19 @@ def tables_of(free: Tree, fixed: Tree, layouts: list[Layout]) -> Tree:
     """The model's tables. `fixed` holds the weights that are settled, and NaN for the others."""
     tables = {}
     for layout in layouts:
-        centres = {"hidden": [CENTRES.get(name, 4) for name in layout.features], "verdicts": 6}
+        centres: Tree = {
+            "hidden": [CENTRES.get(name, 4) for name in layout.features],
+            "verdicts": 6,
+        }
         for layer, centre in centres.items():
             name = f"{layout.name}.{layer}"
-            weights = jnp.where(jnp.isnan(fixed[name]), 6 * free[name][:, :-1], fixed[name])
-            bias = 80 * free[name][:, -1] - (weights * jnp.asarray(centre)).sum(axis=1)
-            tables[name] = jnp.column_stack([weights, with_slope(jnp.rint(bias), bias)])
+            tables[name] = layer_of(free[name], fixed[name], centre)
         parts = [part for name, part in free.items() if name.startswith(f"{layout.name}.weights")]
         if parts:
             exact: Any = sum(part * (4 if part[0].size > 16 else 8) for part in parts)
             exact = exact.reshape(len(exact), -1)
             tables[f"{layout.name}.weights"] = with_slope(jnp.rint(exact).clip(-32, 31), exact)
     return tables
-
-
-def settle(free: Tree, fixed: Tree, done: float, size: str) -> Tree:
-    """Cut the slightest weights and fix the largest, until the share `done` of each is settled."""
-    settled = {}
-    for name, old in fixed.items():
-        weights = np.where(np.isnan(old), 6 * np.asarray(free[name])[:, :-1], old)
-        order, new = np.argsort(abs(weights), axis=None), np.array(old).ravel()
-        kept = min(ADDERS[size], weights.size * 5 // 6) if "hidden" in name else weights.size
-        powers = 2 ** np.rint(np.log2(abs(weights).clip(1, HEAVIEST)) - 0.085)
-        rounded = (np.sign(weights) * powers * (abs(weights) > 0.5)).ravel()
-        new[order[: round(min(2 * done, 1) * (weights.size - kept))]] = 0
-        largest = order[::-1][: round(done**1.5 * kept)]
-        new[largest] = rounded[largest]
-        settled[name] = new.reshape(weights.shape)
-    return settled
 
 
 def _view(batch: Batch, kind: str) -> View:
@@ -181,6 +165,7 @@ def fit(kind: str, size: str, steps: int) -> dict[str, Plane]:
     layouts = [small.layout(kind)] if size == "small" else [refine.layout(kind, n) for n in stages]
     free = first_guess(random, layouts, size)
     fixed = {n: np.full(v[:, :-1].shape, np.nan) for n, v in free.items() if "weights" not in n}
+    adders = {n: min(ADDERS[size], v.size * 5 // 6) for n, v in fixed.items() if "hidden" in n}
 
     def rate(step: Any) -> Any:
         return jnp.interp(step / steps, *jnp.array(RATES).T)
@@ -202,9 +187,9 @@ def fit(kind: str, size: str, steps: int) -> dict[str, Plane]:
     for step, batch in zip(trange(steps, disable=None, leave=False), source):
         done = float(np.interp(step / steps, FIXING, (0, 1)))
         if done and step % 20 == 0:
-            fixed = settle(free, fixed, done, size)
+            fixed = settle(free, fixed, done, adders)
         free, state = descend(free, state, fixed, batch, max(1 - 3 * step / steps, 0.05))
-    tables = tables_of(free, settle(free, fixed, 1, size), layouts)
+    tables = tables_of(free, settle(free, fixed, 1, adders), layouts)
     return {name: np.asarray(table).astype(np.int32) for name, table in tables.items()}
 
 

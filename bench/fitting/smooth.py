@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from unspeck.model.sensor.arithmetic import Arithmetic, Window
 
@@ -103,6 +104,12 @@ class Smooth(Arithmetic):
         shape = inputs[0].shape
         flat = [jnp.broadcast_to(each, shape).ravel().astype(jnp.float32) for each in [*inputs, 1]]
         return [each.reshape(shape) for each in _weigh(weights, flat)]
+
+    def line_sum(self, plane: Any, radius: int, axis: int) -> Any:
+        places = np.arange(plane.shape[axis])
+        sources = np.add.outer(places, range(-radius, radius + 1)).clip(0, places[-1])
+        band = (sources[..., None] == places).sum(axis=1).astype(np.float32)
+        return apart(apart(plane) @ band.T if axis == -1 else band @ apart(plane))
 
     def window(self, plane: Any, radius: int) -> Window:
         taps = _taps(plane, radius)

@@ -7,7 +7,7 @@ from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
-from unspeck.model.options import whole_number
+from unspeck.model.options import AUTO, whole_number
 from unspeck.model.registry import find_filter
 
 from .defect_entries import entries_for
@@ -17,6 +17,7 @@ MIN_SIZE = 16
 WIDEST = 16384
 TALLEST = 65535
 RAM_KINDS = ("inferred", "ecp5")
+FRAME_STORES = ("axi", "none")
 
 
 def _one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -35,6 +36,7 @@ class VideoFormat:
     bayer: bool = False
     border: str = "reflect"
     ram: str = "inferred"
+    colour: str = "rgb"
 
     def __post_init__(self) -> None:
         _one_of("channels", self.channels, (1, 3))
@@ -75,6 +77,19 @@ class VideoFormat:
         return 2 if self.bayer else 1
 
 
+def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) -> None:
+    for option in filter.options:
+        if option.in_core and settings[option.name] not in option.in_core:
+            raise InputError(
+                f"{option.name} {settings[option.name]} is only for the model; "
+                f"a core has {option.name} {option.in_core[0]}"
+            )
+    if filter.neighbours and format.pixels_per_clock != 1:
+        raise InputError(f"{filter.name} takes one pixel a clock; leave pixels_per_clock out")
+    if filter.neighbours and format.bayer:
+        raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
+
+
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
     """A filter, its checked options and a video format. Make one with `make`.
@@ -88,6 +103,10 @@ class CoreConfig:
         How many known defects the core has room for; 0 for no table.
     defects
         The entries that the table holds when the chip is configured, or None.
+    frame_store
+        Where the frames before and after come from: DRAM through "axi", or with "none", streams.
+    max_height
+        The tallest frame. Only a frame store makes it less than `TALLEST`.
     """
 
     filter: Filter
@@ -96,6 +115,8 @@ class CoreConfig:
     axi_lite: bool = False
     defect_table: int = 0
     defects: tuple[int, ...] | None = None
+    frame_store: str = "none"
+    max_height: int = TALLEST
 
     @classmethod
     def make(
@@ -111,14 +132,20 @@ class CoreConfig:
         axi_lite: bool = False,
         defect_table: int = 0,
         defects: Defects | Sequence[int] | None = None,
+        frame_store: str | None = None,
+        max_height: int | None = None,
         **options: object,
     ) -> "CoreConfig":
         """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
 
-        A table with no `defects` to hold is there to be written, so it implies `axi_lite`.
+        A table with no `defects` to hold is there to be written, so it implies `axi_lite`. A
+        filter that takes other frames has a frame store by default, for frames up to square.
         """
         found = find_filter(filter)
         settings = found.settings(bits, options)
+        settings |= {
+            o.name: o.in_core[0] for o in found.options if o.in_core and settings[o.name] == AUTO
+        }
         _one_of("axi_lite", axi_lite, (False, True))
         format = VideoFormat(
             bits=settings["bits"],
@@ -128,7 +155,17 @@ class CoreConfig:
             bayer=bayer,
             border=settings["border"],
             ram=ram,
+            colour=settings.get("colour", "rgb"),
         )
+        _check_buildable(found, settings, format)
+        frame_store = frame_store or ("axi" if found.neighbours else "none")
+        _one_of("frame_store", frame_store, FRAME_STORES)
+        if frame_store == "axi" and not found.neighbours:
+            raise InputError(f"{found.name} looks at one frame at a time; leave frame_store out")
+        if frame_store == "none" and max_height is not None:
+            raise InputError("max_height is only for a core with a frame store; leave it out")
+        if max_height is None:
+            max_height = format.max_width if frame_store == "axi" else TALLEST
         room = whole_number("defect_table", defect_table, 0, MOST_ENTRIES)
         if room and MASK not in found.inputs:
             raise InputError(f"{found.name} takes no known defects; leave the defect table out")
@@ -141,7 +178,13 @@ class CoreConfig:
             axi_lite=axi_lite or (room > 0 and defects is None),
             defect_table=room,
             defects=None if defects is None else tuple(defects),
+            frame_store=frame_store,
+            max_height=whole_number("max_height", max_height, MIN_SIZE, TALLEST),
         )
+
+    @property
+    def has_store(self) -> bool:
+        return self.frame_store != "none"
 
     @property
     def stride(self) -> int:
@@ -185,6 +228,8 @@ class CoreConfig:
             "ram": format.ram,
             "axi_lite": self.axi_lite,
             **(table if self.defect_table else {}),
+            **({"frame_store": self.frame_store} if self.filter.neighbours else {}),
+            **({"max_height": self.max_height} if self.has_store else {}),
         }
 
     def flags(self) -> str:

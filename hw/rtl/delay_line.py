@@ -9,7 +9,7 @@ from amaranth.utils import ceil_log2
 SHALLOW = 16
 
 
-def _next(address: Signal) -> Value:
+def one_more(address: Signal) -> Value:
     """One more, in plain logic: a carry chain this short is mostly its way in and out."""
     return Cat(bit ^ address[:place].all() for place, bit in enumerate(address))
 
@@ -37,7 +37,7 @@ class DelayLine(wiring.Component):
         reader, writer = ram.read_port(), ram.write_port()
         tail, head = Signal(bits, init=self._distance), Signal(bits)
         word = Signal.like(self.o, reset_less=True)
-        m.d.sync += [tail.eq(_next(tail)), head.eq(_next(head)), word.eq(reader.data)]
+        m.d.sync += [tail.eq(one_more(tail)), head.eq(one_more(head)), word.eq(reader.data)]
         m.d.comb += [
             writer.en.eq(1),
             writer.addr.eq(tail),

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 from amaranth import Cat, Elaboratable, Module, Shape, Signal, Value
 
+from .beat_delay import BeatDelay
 from .config import VideoFormat
-from .delay_line import DelayLine
+from .delay_line import SHALLOW, DelayLine
 from .line_buffer import LineBuffer
 from .polarity import Polarities
 
@@ -86,7 +87,7 @@ class Timed:
             source = value._line_source or value
             source.lines_ago(lag.lines - source.lag.lines)
         elif value.lag.beats < lag.beats:
-            value.beats_ago(lag.beats - value.lag.beats)
+            self.pipeline.delay_beats(value, lag.beats - value.lag.beats)
         else:
             self.pipeline.delay(value, lag.cycles - value.lag.cycles)
         return self.at(lag)
@@ -163,6 +164,8 @@ class Pipeline(Elaboratable):
         self._delays: list[tuple[Timed, Timed]] = []
         self._long_delays: dict[range, list[tuple[Timed, Timed]]] = defaultdict(list)
         self._long_delay, self._register_long_delays = math.inf, False
+        self._many_beats = math.inf
+        self._beat_delays: list[BeatDelay] = []
         self._subtractions: list[tuple[Timed, Timed, Timed, bool]] = []
         self._stored: dict[Lag, list[tuple[Timed, list[Timed], Value]]] = defaultdict(list)
 
@@ -174,8 +177,11 @@ class Pipeline(Elaboratable):
         """A value that holds still during a frame, and so is in step with any other."""
         return Timed(self, [value], lag, "steady")
 
-    def delay_in_ram(self, *, from_cycles: int, registered: bool = False) -> None:
-        """From now on a delay this long goes through a `DelayLine`, not a chain of registers."""
+    def delay_in_ram(
+        self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False
+    ) -> None:
+        """From now on a delay this long goes through RAM, not a chain of registers."""
+        self._many_beats = from_beats
         self._long_delay, self._register_long_delays = from_cycles, registered
 
     @property
@@ -229,6 +235,20 @@ class Pipeline(Elaboratable):
         self._registers[later] = value.parts
         self._delays.append((value, later))
 
+    def delay_beats(self, value: Timed, beats: int) -> None:
+        """Copy a value `beats` later, or as far on the way as one LUT RAM takes it."""
+        width = len(Cat(value.parts))
+        if beats < self._many_beats or width < 4:
+            value.beats_ago(beats)
+            return
+        beats = min(beats, SHALLOW)
+        lag = value.lag._replace(beats=value.lag.beats + beats)
+        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        delay = BeatDelay(width, beats)
+        self._beat_delays.append(delay)
+        self._comb += [delay.valid.eq(self.valid(lag.cycles)), delay.i.eq(Cat(value.parts))]
+        self._comb.append(Cat(later.parts).eq(delay.o))
+
     def delay_with_others(self, value: Timed, cycles: int) -> None:
         """Copy a value through the one RAM that serves all delays over those same cycles."""
         lag = value.lag._replace(cycles=value.lag.cycles + cycles)
@@ -277,6 +297,7 @@ class Pipeline(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += self._comb
+        m.submodules += self._beat_delays
         for enable, statements in self._clocked:
             with m.If(1 if enable is None else enable):
                 m.d.sync += statements

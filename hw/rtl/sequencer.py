@@ -7,7 +7,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .arithmetic import at_least
-from .config import MIN_SIZE, VideoFormat
+from .config import MIN_SIZE, TALLEST, VideoFormat
 
 
 def beat_layout(data_bits: int, mask_bits: int = 0, **sides: int) -> data.StructLayout:
@@ -52,8 +52,15 @@ class Sequencer(wiring.Component):
     in_flight = 3
 
     def __init__(
-        self, format: VideoFormat, *, options: Mapping[str, int], mask_bits: int = 0, **sides: int
+        self,
+        format: VideoFormat,
+        *,
+        options: Mapping[str, int],
+        mask_bits: int = 0,
+        max_height: int = TALLEST,
+        **sides: int,
     ) -> None:
+        self._max_height = max_height
         self._format, self._sides = format, sides | ({"mask": mask_bits} if mask_bits else {})
         tagged = {
             "data": format.beat_bits,
@@ -101,6 +108,8 @@ class Sequencer(wiring.Component):
             & ~self.frame_width[:lane_bits].any()
             & at_least(self.frame_height, MIN_SIZE)
         )
+        if self._max_height < TALLEST:
+            size_in_range &= ~at_least(self.frame_height, self._max_height + 1)
         with m.If(arriving & self.i.payload.first):
             m.d.sync += [
                 next_beats.eq(self.frame_width >> lane_bits),

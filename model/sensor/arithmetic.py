@@ -54,6 +54,16 @@ class Arithmetic:
         padded, (height, width) = self.xp.pad(plane, widths, "reflect"), plane.shape[-2:]
         return lambda y, x: padded[..., radius + y :, radius + x :][..., :height, :width]
 
+    def line_sum(self, plane: Plane, radius: int, axis: int) -> Plane:
+        """Sums along one axis. Past its edge a plane repeats."""
+        widths, cut = [(0, 0)] * plane.ndim, [slice(None)] * plane.ndim
+        widths[axis] = radius, radius
+        padded, parts = self.xp.pad(plane, widths, "edge"), []
+        for start in range(2 * radius + 1):
+            cut[axis] = slice(start, start + plane.shape[axis])
+            parts.append(padded[tuple(cut)])
+        return reduce(self.xp.add, parts)
+
     def least(self, *values: Plane) -> Plane:
         return reduce(self.xp.minimum, values)
 

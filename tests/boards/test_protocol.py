@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import unspeck
-from unspeck import FILTERS
 from unspeck.boards.serial.protocol import Decoder, Identity, LinkError, encode
 from unspeck.hw.rtl.config import CoreConfig
+from unspeck.model.registry import STILL_FILTERS
 
 
 def test_a_packet_byte_for_byte():
@@ -29,7 +29,7 @@ def test_no_flipped_bit_or_lost_byte_gets_through():
             assert set(Decoder().feed(wire[:place] + middle + wire[place + 1 :])) == {None}
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_an_identity_gives_back_its_core(name):
     identity = Identity("hx8k", CoreConfig.make(name, bits=12, max_width=640, border="replicate"))
     assert Identity.from_bytes(identity.to_bytes()) == identity

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from skimage import data
 
-from unspeck import FILTERS, damage
+from unspeck import damage
 from unspeck.boards.serial.transfer import span_from
+from unspeck.model.registry import STILL_FILTERS
 
 
 @pytest.mark.parametrize("reach", [1, 4, 9])
@@ -18,9 +19,9 @@ def test_a_span_from_anywhere_is_a_frame_that_a_core_takes(length, reach):
         assert sent.start <= max(start - reach, 0) and sent.stop >= min(kept.stop + reach, length)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_no_filter_sees_further_sideways_than_its_reach(name):
-    filter = FILTERS[name]
+    filter = STILL_FILTERS[name]
     settings = filter.estimated(filter.settings(8, {}), None)
     reach, picture = filter.reach(settings), data.camera()[100:220, 150:300].copy()
     for rows, kind, density in ((0, "random", 0.5), (30, "salt", 0.8), (60, "blotches", 0.01)):

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from unspeck import FILTERS
 from unspeck.boards.video.artwork import CAPTION_WIDTH, caption, stored_picture
 from unspeck.boards.video.controls import adjustable
 from unspeck.boards.video.demo import VideoDemo
 from unspeck.files import read_picture, write_picture
 from unspeck.hw.rtl.config import CoreConfig
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.virtual_screen import BLANK, decode, record, screens
 
 CONFIG = CoreConfig.make("road", max_window=3, max_width=320)
@@ -60,7 +60,7 @@ def test_sync_timing_is_640x480(words):
 def test_the_right_half_is_the_models_result_for_the_left(frames, index):
     percent, salt, threshold = SHOWN[index]
     damaged, restored = halves(frames[index])
-    expected = FILTERS["road"].apply(damaged, max_window=3, threshold=threshold).picture
+    expected = STILL_FILTERS["road"].apply(damaged, max_window=3, threshold=threshold).picture
     np.testing.assert_array_equal(restored, expected)
     hit = damaged != stored_picture()
     assert hit.mean() == pytest.approx(percent / 100, abs=0.01)
@@ -82,11 +82,11 @@ def test_the_noise_is_fresh_in_every_frame(frames):
         assert (before & np.roll(after, shift)).mean() == pytest.approx(0.04, abs=0.005)
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_every_filter_has_steps_that_its_port_takes_and_captions_that_fit(name):
     config = CoreConfig.make(name)
     option, steps = adjustable(config)
-    assert (option is None) == (not FILTERS[name].runtime_options)
+    assert (option is None) == (not STILL_FILTERS[name].runtime_options)
     if option:
         assert config.settings[option.name] in steps and len(steps) >= 6
     for step in steps:

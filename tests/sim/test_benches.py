@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from unspeck.hw import CoreConfig
-from unspeck.model.registry import FILTERS
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.sim.design import Design
 from unspeck.sim.lint import lint
 from unspeck.sim.runner import run_benches
@@ -22,7 +22,7 @@ def design(name, **options):
     return Design.exported(CoreConfig.make(name, **{"max_width": TEST_WIDTH} | options))
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_all_benches_at_the_defaults(name):
     core = design(name)
     assert lint(core) == ""
@@ -42,7 +42,7 @@ FORMATS = {
 
 
 def other_configurations():
-    for index, (name, filter) in enumerate(FILTERS.items()):
+    for index, (name, filter) in enumerate(STILL_FILTERS.items()):
         first, *others = every_option_value(filter)[1:]
         format = FORMATS.get(name, {"bayer": True, "pixels_per_clock": 1})
         yield random_config(filter, np.random.default_rng(index), **format, **first)
@@ -88,7 +88,7 @@ def test_all_benches_in_icarus(name, options, generation):
 
 
 @needs_icarus
-@pytest.mark.parametrize(("index", "name"), list(enumerate(FILTERS)))
+@pytest.mark.parametrize(("index", "name"), list(enumerate(STILL_FILTERS)))
 def test_no_x_comes_out_even_with_no_initial_values(index, name):
     """So reset alone is enough, as on an ASIC."""
     core = design(name)

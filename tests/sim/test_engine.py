@@ -6,6 +6,7 @@ from skimage import data
 import unspeck
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.sim import verilator
 from unspeck.sim.beats import pack
 from unspeck.sim.design import Design
@@ -17,7 +18,7 @@ def noisy(picture):
     return unspeck.damage(speckled, "salt", 0.1, seed=2).picture
 
 
-@pytest.mark.parametrize("name", unspeck.FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_a_photograph_equals_the_model(name):
     picture = noisy(data.camera())
     assert np.array_equal(unspeck.clean(picture, name, "rtl"), unspeck.clean(picture, name))
@@ -55,7 +56,7 @@ def test_an_unstalled_1080p_frame_takes_little_over_a_cycle_a_pixel():
     assert 1 < cycles / (1920 * 1080) < 1.004
 
 
-@pytest.mark.parametrize("name", unspeck.FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_every_flush_is_under_two_percent_of_1080p(name):
     assert CoreConfig.make(name).reach <= 21
 

@@ -5,7 +5,7 @@ import pytest
 
 from unspeck.hw import CoreConfig
 from unspeck.hw.devices import ECP5, ICE40
-from unspeck.model.registry import FILTERS
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.sim.beats import LAST
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
@@ -15,7 +15,7 @@ from unspeck.sim.scenario import FAULTS, Scenario
 from unspeck.sim.soak import play, recover_from_garbage, soak
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_the_engines_core(name):
     harness = Harness(Design.exported(CoreConfig.make(name, max_width=2048)))
     assert soak(harness, 120, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
@@ -24,7 +24,7 @@ def test_the_engines_core(name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_format(seed):
-    config = random_config(FILTERS["median"], np.random.default_rng(seed))
+    config = random_config(STILL_FILTERS["median"], np.random.default_rng(seed))
     harness = Harness(Design.exported(config), optimisation="-O0")
     assert soak(harness, 1000, seed)["good"]
     recover_from_garbage(harness, 100, seed)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from small_files import median_of, noise, scene
 
 from unspeck import FILTERS, InputError, VideoCleaner, clean, damage, restore
+from unspeck.model.registry import STILL_FILTERS
 
 EVERY_CHOICE = ["auto", "none", *FILTERS]
 DTYPES = ["?", "u1", "u2", ">u2", "u4", "u8", "i1", "i2", ">i2", "i4", "i8", "f2", "f4", ">f8"]
@@ -62,7 +63,7 @@ def test_a_flat_picture_stays_flat_to_its_corners(name, dtype, level):
     assert_array_equal(clean(flat, name), flat, strict=True)
 
 
-@pytest.mark.parametrize("name", ["auto", *FILTERS])
+@pytest.mark.parametrize("name", ["auto", *STILL_FILTERS])
 @pytest.mark.parametrize("place", [(0, 0), (0, -1), (-1, 0), (-1, -1), (0, 9), (9, -1)])
 def test_a_hit_on_the_border_or_in_a_corner_is_removed(name, place):
     picture = np.full((20, 24), 90, np.uint8)

@@ -15,8 +15,9 @@ from PIL import Image, ImageOps
 from skimage.metrics import peak_signal_noise_ratio
 from small_files import noise, scene, seen, write_y4m
 
-from unspeck import FILTERS, clean, damage
+from unspeck import clean, damage
 from unspeck.files import write_picture
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.report import region
 
 CLEAN = scene(40, 48)
@@ -44,9 +45,9 @@ def test_every_step_is_what_its_command_gives(command):
     write_picture("my scan.png", NOISY)
     write_picture("clean.png", CLEAN)
     data = compared(command, "my scan.png", "--reference", "clean.png", "--max-window", "5")
-    assert [entry["name"] for entry in data["filters"]] == ["auto", *FILTERS]
+    assert [entry["name"] for entry in data["filters"]] == ["auto", *STILL_FILTERS]
     for entry in data["filters"][1:]:
-        assert (len(entry["steps"]) > 1) == bool(FILTERS[entry["name"]].own_options)
+        assert (len(entry["steps"]) > 1) == bool(STILL_FILTERS[entry["name"]].own_options)
     assert data["input"]["psnr"] == pytest.approx(peak_signal_noise_ratio(CLEAN, NOISY))
     for step in steps_of(data):
         assert command(*shlex.split(step["clean"])[1:]) == 0

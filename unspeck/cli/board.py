@@ -41,7 +41,7 @@ from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Settings
 from unspeck.model.options import flag_of
-from unspeck.model.registry import FILTERS, find_filter
+from unspeck.model.registry import STILL_FILTERS, find_filter
 from unspeck.model.windows import Plane
 from unspeck.virtual_board import VirtualBoard
 from unspeck.virtual_screen import record, screens
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if name in ("build", "load", "virtual"):
             added.add_argument("board", metavar="BOARD", help=", ".join(BOARDS))
         if name in ("build", "virtual", "preview"):
-            add_help = f"{', '.join(FILTERS)} (default {USUAL_FILTER})"
+            add_help = f"{', '.join(STILL_FILTERS)} (default {USUAL_FILTER})"
             added.add_argument("--filter", default=USUAL_FILTER, metavar="NAME", help=add_help)
         if name not in ("list", "load"):
             add_filter_options(added)
@@ -133,6 +133,11 @@ def _seconds(text: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    name = getattr(arguments, "filter", None)
+    if name and name not in STILL_FILTERS and find_filter(name):
+        raise InputError(
+            f"{name} needs a frame store, and no board design has one; use another filter"
+        )
     with termination_as_interrupt():
         arguments.action(arguments)
 

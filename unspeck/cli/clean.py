@@ -18,6 +18,7 @@ from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES
 from unspeck.jobs.job import Job
 from unspeck.jobs.journal import Journal
+from unspeck.jobs.numbered import Pattern
 from unspeck.jobs.plan import plan
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
@@ -43,7 +44,10 @@ def _key_and_value(text: str) -> tuple[str, str]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "inputs", nargs="+", metavar="IN", help="pictures, videos or folders; - for Y4M on stdin"
+        "inputs",
+        nargs="+",
+        metavar="IN",
+        help="pictures, videos or folders; scan/%%06d.tif for numbered stills; - for Y4M on stdin",
     )
     parser.add_argument(
         "output", metavar="OUT", help="a file, or a folder for a batch; - for Y4M on stdout"
@@ -116,14 +120,15 @@ def run(arguments: argparse.Namespace) -> int:
         reading=read_options(arguments),
         encoding=Encoding(arguments.codec, dict(arguments.codec_option)),
     )
-    if not inputs[1:] and not inputs[0].exists() and inputs[0] != STANDARD_STREAM:
+    numbered = not inputs[1:] and Pattern.of(inputs[0])
+    if not (inputs[1:] or numbered or inputs[0].exists() or inputs[0] == STANDARD_STREAM):
         missing = (
             "such file or folder" if inputs[0].parent.is_dir() else f"folder {inputs[0].parent}"
         )
         raise InputError(f"{inputs[0]}: there is no {missing}; check the name")
     into_folder = job.output.is_dir() or arguments.output.endswith(("/", os.sep))
     with termination_as_interrupt():
-        if inputs[1:] or inputs[0].is_dir() or into_folder:
+        if inputs[1:] or inputs[0].is_dir() or (into_folder and not numbered):
             return _clean_batch(inputs, job, arguments)
         for flag in ("recursive", "format", "resume"):
             if getattr(arguments, flag):

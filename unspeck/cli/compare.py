@@ -15,11 +15,11 @@ from unspeck.files.frames import Frame
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
+from unspeck.jobs.pages import recipe_for
 from unspeck.jobs.signals import termination_as_interrupt
-from unspeck.jobs.still import recipe_for
 from unspeck.model.errors import InputError
 from unspeck.model.options import AUTO, top_of
-from unspeck.model.registry import FILTERS
+from unspeck.model.registry import STILL_FILTERS
 from unspeck.recipe import JOINER, NONE, Recipe
 from unspeck.report.page import render
 from unspeck.report.region import Region
@@ -75,11 +75,13 @@ def _read_page(path: Path, number: int, options: ReadOptions) -> Picture:
 
 
 def _filter_names(listed: str | None, recipe: Recipe, masked: bool) -> list[str]:
-    names = [name.strip() for name in listed.split(",")] if listed else [AUTO, *FILTERS]
+    names = [name.strip() for name in listed.split(",")] if listed else [AUTO, *STILL_FILTERS]
     named = [name for name in names if name != AUTO]
     # Taken as one chain, they accept just the options that at least one of them has.
     together = replace(recipe, filter=JOINER.join(named) or AUTO)
     together.check(masked and AUTO not in names)
+    if together.takes_neighbours:
+        raise InputError("a report is of one picture, and film needs three; leave it out")
     if together.filter == NONE:
         raise InputError("there is nothing to compare; name a filter with --filters")
     return list(dict.fromkeys(names))

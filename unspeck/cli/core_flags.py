@@ -33,6 +33,17 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--defects", "--mask", type=Path, metavar="FILE", help="a list for the table to start with")
     add(
+        "--frame-store",
+        metavar="KIND",
+        help="for film: axi keeps frames in your DRAM (default); none takes three streams",
+    )
+    add(
+        "--max-height",
+        type=int,
+        metavar="N",
+        help="tallest frame for a frame store, which bounds its memory (default: as --max-width)",
+    )
+    add(
         "--ram",
         default="inferred",
         metavar="KIND",
@@ -49,8 +60,17 @@ def _defects(path: Path, max_width: int) -> Defects:
 
 
 def core_config(arguments: argparse.Namespace) -> CoreConfig:
-    names = ("max_width", "bits", "channels", "bayer", "pixels_per_clock", "axi_lite", "ram")
-    options = {name: getattr(arguments, name) for name in (*names, "defect_table")}
+    names: tuple[str, ...] = (
+        "max_width",
+        "bits",
+        "channels",
+        "bayer",
+        "pixels_per_clock",
+        "axi_lite",
+        "ram",
+    )
+    names += ("defect_table", "frame_store", "max_height")
+    options = {name: getattr(arguments, name) for name in names}
     if arguments.defects is not None:
         options["defects"] = _defects(arguments.defects, arguments.max_width)
     options.update(given_options(arguments))

@@ -1,9 +1,10 @@
-"""Cleaning one file, whether still or video."""
+"""Cleaning one file, whether still or video, or one reel of numbered stills."""
 
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.model.errors import InputError
 
 from .job import Job, Tell, collected_warnings
+from .numbered import Pattern, clean_numbered
 from .still import clean_still
 from .video import clean_video
 
@@ -11,12 +12,18 @@ from .video import clean_video
 def clean_file(job: Job, tell: Tell, progress: bool = False) -> list[str]:
     """Write the job's outputs, whole or not at all, and return the warnings."""
     job.check_names()
-    video = is_video(job.input)
-    if not video and (job.output == STANDARD_STREAM or job.output.suffix.lower() in SUFFIXES):
+    pattern = Pattern.of(job.input)
+    video = pattern is None and is_video(job.input)
+    if not (video or pattern) and (
+        job.output == STANDARD_STREAM or job.output.suffix.lower() in SUFFIXES
+    ):
         raise InputError(f"{job.input} is a still, not a video; name a picture file to write")
     try:
         with collected_warnings() as warnings:
-            (clean_video if video else clean_still)(job, tell, progress)
+            if pattern:
+                clean_numbered(job, pattern, tell, progress)
+            else:
+                (clean_video if video else clean_still)(job, tell, progress)
     except MemoryError:
         raise InputError(
             f"{job.input}: there is not enough memory for it; free some, or lower --jobs"

@@ -1,35 +1,42 @@
-"""Cleaning a video as a stream: each plane apart, and each field apart if it is interlaced."""
+"""Cleaning a video as a stream, and each field apart if it is interlaced."""
 
 import sys
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from tqdm import tqdm
 
-from unspeck.cleaning import Runner, check_mask, decide_for_video
+from unspeck.cleaning import Runner, check_mask, decide_for_video, in_any_channel
 from unspeck.files.frames import Encoding, Frame, Passenger, Video, VideoFormat
 from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.videos import STANDARD_STREAM, check_output, open_video, video_writer
+from unspeck.footage import (
+    LOOK_AHEAD_FRAMES,
+    LOOK_EVERY,
+    Shown,
+    for_dirt,
+    look_ahead,
+    mend_by_neighbours,
+)
 from unspeck.model.errors import InputError
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.windows import Plane
+from unspeck.neighbours import parts
 from unspeck.recipe import Recipe
 
 from .job import Job, Tell
+from .planar import joined, parted
 
-# "auto" looks at every eighth of the first frames, and holds no more of them than this.
-LOOK_AHEAD_FRAMES, LOOK_AHEAD_BYTES, LOOK_EVERY = 25, 128 << 20, 8
-
-WHOLE, FIELDS = (slice(None),), (slice(0, None, 2), slice(1, None, 2))
+#: A frame, and the pixels that the filters so far have flagged in any plane.
+Flagged = tuple[Frame, Plane]
 
 
 def _parts(frame: Frame) -> tuple[slice, ...]:
-    """Two fields show different moments, and as one picture would look striped where it moves."""
-    return FIELDS if frame.interlaced and min(map(len, frame.planes)) > 1 else WHOLE
+    return parts(min(frame.planes, key=len), frame.interlaced)
 
 
 def _coarser(mask: Plane, down: int, across: int) -> Plane:
@@ -59,31 +66,42 @@ class FrameCleaner:
         return replace(frame, planes=planes), flags
 
 
-def _mask_frame(flags: list[Plane], format: VideoFormat) -> Frame:
+def _any_flag(flags: list[Plane], format: VideoFormat) -> Plane:
     flagged = np.zeros((format.height, format.width), bool)
     for plane, (down, across) in zip(flags, format.steps):
         flagged |= plane.repeat(down, 0).repeat(across, 1)[: format.height, : format.width]
-    return Frame([flagged * np.uint8(255)])
+    return flagged
 
 
-def _look_ahead(video: Video, most: int) -> tuple[list[Frame], Iterator[Frame | Passenger]]:
-    """The first frames, and all the items again from the start."""
-    held: deque[Frame | Passenger] = deque()
-    frames: list[Frame] = []
-    for item in video.items:
-        held.append(item)
-        if isinstance(item, Frame):
-            frames.append(item)
-            size = len(frames) * sum(plane.nbytes for plane in item.planes)
-            if len(frames) == most or size >= LOOK_AHEAD_BYTES:
-                break
+def _shown(frame: Frame, format: VideoFormat, extra: object = None) -> Shown:
+    return Shown(joined(frame, format), interlaced=len(_parts(frame)) > 1, extra=extra)
 
-    def again() -> Iterator[Frame | Passenger]:
-        while held:
-            yield held.popleft()
-        yield from video.items
 
-    return frames, again()
+def _planes_apart(
+    frames: Iterable[Flagged], format: VideoFormat, recipe: Recipe, mask: Plane | None
+) -> Iterator[Flagged]:
+    cleaner = FrameCleaner(format, recipe, mask)
+    for frame, flagged in frames:
+        frame, flags = cleaner.restore(frame)
+        yield frame, flagged | _any_flag(flags, format)
+
+
+def _planes_together(
+    frames: Iterable[Flagged], format: VideoFormat, recipe: Recipe
+) -> Iterator[Flagged]:
+    recipe = replace(recipe, options={**recipe.options, "colour": _colour(format)})
+    for shown in mend_by_neighbours((_shown(each[0], format, each) for each in frames), recipe):
+        frame, flagged = cast(Flagged, shown.extra)
+        mended = np.minimum(shown.picture, top_of(format.bits))
+        yield parted(mended, frame, format), flagged | in_any_channel(cast(Plane, shown.flags))
+
+
+def _colour(format: VideoFormat) -> str:
+    return "yuv" if format.colour == "yuv" else "rgb"
+
+
+def _size(item: Frame | Passenger) -> int:
+    return sum(plane.nbytes for plane in item.planes) if isinstance(item, Frame) else 0
 
 
 def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]:
@@ -92,16 +110,19 @@ def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]
         raise InputError(f"{job.input}: Bayer video is grey, and this is not; leave --bayer out")
     check_mask(mask, (format.height, format.width))
     undecided = job.recipe.filter == AUTO or job.recipe.unmeasured
-    frames, items = _look_ahead(video, LOOK_AHEAD_FRAMES if undecided else 1)
+    first, items = look_ahead(video.items, _size, LOOK_AHEAD_FRAMES if undecided else 1)
+    frames = cast(list[Frame], first)
     if not frames:
         raise InputError(f"{job.input}: the video holds no frames; copy or export it again")
     # Counting back from the last keeps the choice away from a fade-in.
     rows = _parts(frames[-1])[0]
     lumas = [frame.planes[0][rows] for frame in frames[::-LOOK_EVERY][::-1]]
     recipe = replace(job.recipe, bits=job.recipe.bits or format.bits)
-    return decide_for_video(lumas, recipe, None if mask is None else mask[rows]), Video(
-        format, items
-    )
+    film = None
+    if mask is None and recipe.filter == AUTO:
+        film = for_dirt([_shown(f, format) for f in frames], recipe, yuv=_colour(format) == "yuv")
+    recipe = film or decide_for_video(lumas, recipe, None if mask is None else mask[rows])
+    return recipe, Video(format, items)
 
 
 def clean_video(job: Job, tell: Tell, progress: bool) -> None:
@@ -135,11 +156,22 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> None:
         hidden = None if progress else True
         bar = tqdm(total=format.frame_count, unit=" frames", leave=False, disable=hidden)
         stack.enter_context(bar)
-        cleaner = FrameCleaner(format, recipe, mask)
-        for item in items:
-            if isinstance(item, Frame):
-                item, flags = cleaner.restore(item)
-                if job.mask_out:
-                    add_mask(_mask_frame(flags, format))
-                bar.update()
-            add(item)
+
+        def unflagged() -> Iterator[Flagged]:
+            for item in items:
+                if isinstance(item, Frame):
+                    yield item, np.zeros((format.height, format.width), bool)
+                else:
+                    add(item)
+
+        frames = unflagged()
+        for part in recipe.parts():
+            if part.takes_neighbours:
+                frames = _planes_together(frames, format, part)
+            else:
+                frames = _planes_apart(frames, format, part, mask)
+        for frame, flagged in frames:
+            if job.mask_out:
+                add_mask(Frame([flagged * np.uint8(255)]))
+            add(frame)
+            bar.update()

@@ -13,12 +13,12 @@ from tqdm import tqdm
 from unspeck.cleaning import Runner, decide, in_any_channel, levels_of
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
-from unspeck.levels import Levels, is_plain, to_levels
+from unspeck.levels import to_levels
 from unspeck.model.auto import used_bits_of
 from unspeck.model.errors import InputError
 from unspeck.model.inputs import MASK
 from unspeck.model.metrics import psnr, structural_similarity
-from unspeck.model.options import AUTO, top_of
+from unspeck.model.options import AUTO
 from unspeck.model.registry import FILTERS
 from unspeck.model.windows import Plane
 from unspeck.recipe import JOINER, Recipe, is_shared
@@ -42,14 +42,6 @@ class Subject:
     mask_path: Path | None = None
     region: Region | None = None
     file_flags: Sequence[str] = ()
-
-
-def _pinned(recipe: Recipe, levels: Levels) -> Recipe:
-    """A recipe that maps any part of a picture, or its reference, as the whole was mapped."""
-    spread = levels.spread
-    if spread is None and not is_plain(levels.samples.dtype):
-        spread = -levels.shift, top_of(levels.bits) - levels.shift
-    return replace(recipe, bits=levels.bits, value_range=spread)
 
 
 def _check_reference(picture: Picture, reference: Picture) -> None:
@@ -76,12 +68,12 @@ class Trials:
         if subject.reference:
             _check_reference(picture, subject.reference)
         levels = levels_of(picture.samples, recipe)[0]
-        self._scale, self._bits = _pinned(recipe, levels), levels.bits
+        self._scale, self._bits = recipe.pinned(levels), levels.bits
         shared = {name: value for name, value in recipe.options.items() if is_shared(name)}
         self._auto = decide(picture.samples, replace(recipe, options=shared), subject.mask)
         # What auto finds, such as how much of their range the samples use, serves every filter.
         self._options = {**self._auto.options, **recipe.options}
-        self._running = _pinned(self._auto, levels_of(picture.samples, self._auto)[0])
+        self._running = self._auto.pinned(levels_of(picture.samples, self._auto)[0])
         self._levels = levels_of(picture.samples, self._running)[0]
         if self._auto.chain and "used_bits" not in self._options:
             bits = self._levels.bits

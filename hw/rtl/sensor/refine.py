@@ -38,7 +38,7 @@ def _original(view: View, lag: Lag) -> tuple[Timed, Timed]:
     return narrow(both, len(view.codes)), narrow(both, 1, shift=len(view.codes))
 
 
-def _share(verdict: Timed, bits: int, forced: Timed | None = None) -> Timed:
+def share(verdict: Timed, bits: int, forced: Timed | None = None) -> Timed:
     """A verdict held to 0 .. 2**bits, and at the top of that where `forced`."""
 
     def held(v: Value, force: list[Value]) -> Value:
@@ -48,7 +48,7 @@ def _share(verdict: Timed, bits: int, forced: Timed | None = None) -> Timed:
     return step(held, verdict, [forced] if forced else [], name="share")
 
 
-def _blend(old: Timed, new: Timed, weight: Timed, bits: int) -> Timed:
+def blend(old: Timed, new: Timed, weight: Timed, bits: int) -> Timed:
     """By shifts and adds, which leaves the multipliers, and so the placer, some room."""
 
     def part(place: int) -> Timed:
@@ -176,14 +176,14 @@ def build(view: View) -> Timed:
         deciding = "final" if last else "weight"
         verdicts = judge(view.tables, shape, features, [deciding, "mix", *lines])
         if lines:
-            taken = [masked(rise, _share(verdicts[name], 0)) for name, rise in rises.items()]
+            taken = [masked(rise, share(verdicts[name], 0)) for name, rise in rises.items()]
             background = clamp(total([*taken, background]), len(codes))
-        replacement = _blend(
-            prediction.value, background, _share(verdicts["mix"], MIX_BITS), MIX_BITS
+        replacement = blend(
+            prediction.value, background, share(verdicts["mix"], MIX_BITS), MIX_BITS
         )
         known_bad = is_known_bad(codes.at(up.lag))
-        weight = _share(verdicts[deciding], WEIGHT_BITS, known_bad)
-        estimate = _blend(codes, replacement, weight, WEIGHT_BITS)
+        weight = share(verdicts[deciding], WEIGHT_BITS, known_bad)
+        estimate = blend(codes, replacement, weight, WEIGHT_BITS)
         if not last:
             estimate, notes = _notes(view, codes, estimate, prediction.value, verdicts["weight"])
             doubt = limited(shifted(notes["doubt_3x3"].value, 2), 2, offset=-3)

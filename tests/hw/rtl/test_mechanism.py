@@ -80,7 +80,7 @@ def test_named_inputs_reach_the_model_and_the_core(through_core, lanes):
         through_core(filter, build, lanes, data=FRAMES[0], **sides), wanted
     )
     config = CoreConfig(filter=filter, settings=filter.settings(8, {}), format=VideoFormat())
-    assert len(AxiCore(config).s_axis_previous) == 8
+    assert len(AxiCore(config).s_axis_previous_tdata) == 8
 
 
 @pytest.mark.parametrize("lanes", [1, 4])

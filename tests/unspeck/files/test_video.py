@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from small_files import decoded_planes, median_of, noise, scene, write_y4m
 
 from unspeck import VideoCleaner
-from unspeck.model.registry import FILTERS
+from unspeck.model.registry import STILL_FILTERS
 
 TIMES = [0, 40, 80, 200, 240, 400, 440, 480]  # milliseconds, with gaps
 
@@ -90,7 +90,7 @@ def test_interlaced_video_is_filtered_by_field(command):
         assert_array_equal(result, median_of(frames[0][0][field::2]))
 
 
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", STILL_FILTERS)
 def test_each_plane_is_a_stream_of_its_own_at_the_files_depth(command, name):
     frames = frames_of((5, 6), 10, count=3)
     write_y4m("in.y4m", "F25:1 C420p10", frames)

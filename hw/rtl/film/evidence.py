@@ -1,0 +1,87 @@
+"""What the judge is told about a sample and its motion-compensated neighbours."""
+
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Value, signed
+
+from unspeck.model.film.evidence import SIDES
+from unspeck.model.sensor.network import FLAG
+
+from ..arithmetic import choose, exchange, maximum, minimum, one_hot_mux
+from ..codes import difference
+from ..pipeline import Timed, step, wire
+from ..sensor.arithmetic import along, size
+from ..sensor.network import Scaled
+from ..window import column, row
+from .nearby import end_of
+from .raster import add
+
+
+class Guide(NamedTuple):
+    """A frame's brightness in 8 bits, with the least and the greatest in each 3x3 window."""
+
+    level: Timed
+    low: Timed
+    high: Timed
+
+    @classmethod
+    def of(cls, level: Timed) -> "Guide":
+        above, middle, below = column(level, 1)
+        lesser, greater = exchange(above, below)
+        low, high = (
+            minimum(*row(minimum(lesser, middle), 1)),
+            maximum(*row(maximum(greater, middle), 1)),
+        )
+        return cls(level.at(low.lag), low, high)
+
+
+def log(value: Timed) -> Timed:
+    """Quarter octaves above 2, of an unsigned value of up to nine bits. One cycle."""
+
+    def code(v: Value) -> Value:
+        places, padded = range(1, len(v)), Cat(Const(0, 2), v)
+        leading = [v[n] & ~v[n + 1 :].any() for n in places]
+        return one_hot_mux(leading, [Cat(padded[n : n + 2], Const(n - 1, 3)) for n in places])
+
+    return step(code, value, name="log")
+
+
+def at_the_pixel(own: Timed, before: Timed, after: Timed) -> dict[str, Scaled]:
+    up = step(lambda v, both: v.shift_left(1) >= both, own, add(before, after), name="up")
+    found = {
+        "headroom": log(step(lambda v, rising: v ^ rising.replicate(8), own, up)),
+        "level": wire(lambda v: v[4:], own.at(up.lag), name="level"),
+        "gap": log(size(difference(before, after))),
+    }
+    for side, other in zip(SIDES, (before, after)):
+        found[f"over_{side}"] = log(along(difference(own, other), up))
+    return {name: Scaled(value) for name, value in found.items()} | {"up": Scaled(up, FLAG)}
+
+
+def around(
+    own: Guide,
+    neighbours: list[Guide],
+    matches: list[Timed],
+    surge: Timed,
+    nearby: dict[str, Timed],
+    up: Timed,
+) -> dict[str, Scaled]:
+    """A match is the `log` of a vector's cost, under a flag for the frame's edge."""
+
+    def past(a: Timed, b: Timed) -> Timed:
+        return log(along(difference(a, b), up))
+
+    found = {
+        "surge": step(lambda s, rising: s ^ (~rising).replicate(6), surge, up, shape=signed(6)),
+        "peak": past(own.level, choose(up, own.low, own.high)),
+        "pit": past(choose(up, own.high, own.low), own.level),
+    }
+    found |= {f"past_{name}": past(own.level, end_of(each, up)) for name, each in nearby.items()}
+    flags = {}
+    for side, guide, match in zip(SIDES, neighbours, matches):
+        match = match.at(found["peak"].lag)
+        found[f"past_{side}"] = past(own.level, choose(up, guide.high, guide.low))
+        found[f"range_{side}"] = log(wire(lambda d: d[:8], difference(guide.high, guide.low)))
+        found[f"cost_{side}"] = wire(lambda v: v[:-1], match, name="cost")
+        flags[f"edge_{side}"] = Scaled(wire(lambda v: v[-1], match, name="edge"), FLAG)
+    return {name: Scaled(value) for name, value in found.items()} | flags

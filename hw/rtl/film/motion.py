@@ -1,0 +1,205 @@
+"""The block search. It tries eight vectors each beat for each neighbour, and never stalls.
+
+A row of blocks is searched during eight lines, called passes. Pass p tries the vertical offsets
+2p - 7 and 2p - 6, on even and odd beats. While a block's eight beats go by, its own cells are held
+and the neighbour's slide past them, so each of eight lanes sees four horizontal offsets. The
+offsets come in rising order, and the last pass falls on the line after its cells are finished.
+"""
+
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Mux, Value
+
+from unspeck.model.film.datapath import SEARCH_LINES
+from unspeck.model.film.motion import (
+    ACROSS,
+    BLOCK,
+    BLOCKS_BESIDE,
+    CAP,
+    CELL,
+    CELL_BITS,
+    DOWN,
+    OUTSIDE,
+    PENALISED_CELLS,
+    PENALTY,
+    ROWS,
+)
+
+from ..arithmetic import at_least, minimum, one_hot_mux, total, truth_table
+from ..pipeline import Lag, Timed, step, wire
+from .cells import Cells, cells
+from .raster import ColumnRam, Raster, add, earlier, over_last, parts_of, side_by_side, sooner
+
+COLUMNS = BLOCK // CELL
+LANES = len(ACROSS) // COLUMNS
+#: The first row of blocks has its first pass in this line, and each has its last in this pass.
+FIRST_LINE, LAST_PASS = 16, 6
+#: A vector is coded as its offsets plus these. The cost lies above both, so the least key wins.
+ZERO_ACROSS, ZERO_DOWN = -ACROSS[0], 1 - DOWN[0]
+VECTOR_BITS, COST_BITS = 9, 11
+KEY_BITS = VECTOR_BITS + COST_BITS
+
+
+class Motion(NamedTuple):
+    """The coded vector of each pixel's block, and its cost."""
+
+    across: Timed
+    down: Timed
+    cost: Timed
+
+
+def _age(row: int, turn: int, odd: int | None) -> int:
+    """Which of the stored rows is a block's `row`, in pass `turn`; a neighbour's, given `odd`."""
+    newest = (FIRST_LINE + turn) // CELL - 1
+    return newest - row - (0 if odd is None else 2 * turn + odd - ZERO_DOWN)
+
+
+def _rows(raster: Raster, stored: Cells, own: bool) -> tuple[list[Timed], list[Timed]]:
+    """The rows to compare in this beat, and whether each is in the frame."""
+    before = sooner(stored.rows[0].lag, 1)
+    code = wire(lambda x, y: Cat(x[0], y[:3]), raster.column(before), raster.line(before))
+    tried = range(0 if own else ZERO_DOWN + DOWN[0], ZERO_DOWN + DOWN.stop)
+    ages = {n: _age(0, n // 2, None if own else n % 2) for n in tried}
+    selects = {
+        age: step(
+            lambda c, age=age: truth_table(lambda n: ages.get(n) == age, c, 1), code, name="select"
+        )
+        for age in sorted(set(ages.values()))
+    }
+    which = slice(1) if own else slice(1, None)
+
+    def picked(sources: list[Timed], row: int) -> Timed:
+        return step(one_hot_mux, list(selects.values()), [sources[age - row] for age in selects])
+
+    values = [parts_of(row, which) for row in stored.rows]
+    return [picked(values, row) for row in ROWS], [picked(stored.present, row) for row in ROWS]
+
+
+def _capped(difference: Value, counts: Value) -> Value:
+    low, negative = difference[:4], difference[-1]
+    near = Mux(negative, difference[4:].all() & low.any(), ~difference[4:].any())
+    size = truth_table(lambda n: -n % 16 if n > 15 else n, Cat(low, negative), 4)
+    return Mux(counts, Mux(near, size, CAP), OUTSIDE)
+
+
+def halved(raster: Raster, guides: Timed) -> Cells:
+    """`guides` has a part for the frame, then one for each neighbour."""
+    rows = _age(ROWS[0], 0, 1) + 1
+    return cells(raster, guides, add, side=CELL, rows=rows, total_bits=10, bits=CELL_BITS)
+
+
+def _block_costs(raster: Raster, stored: Cells) -> Timed:
+    """One part for each lane and neighbour."""
+    (own_rows, own_present), (others, present) = (_rows(raster, stored, o) for o in (True, False))
+    pipeline, lag, centre = raster.pipeline, others[0].lag, CELL * ACROSS[-1]
+    middle = lag._replace(beats=lag.beats + centre)
+    taps = [centre - CELL * offset for offset in ACROSS]
+
+    whole = raster.is_whole(lag, CELL)
+    inside = [
+        step(lambda a, b: a & b, same, earlier(whole, tap, centre), name="inside")
+        for tap, same in zip(taps, raster.same_line(lag, taps, centre))
+    ]
+    before = sooner(middle, 1)
+    valid = pipeline.valid(before.cycles)
+    load = step(
+        lambda x, last: valid & (x[:3].all() | last),
+        *(raster.column(before), Timed(pipeline, pipeline.last_at(before).parts, before)),
+        name="load",
+    )
+    gaps = []
+    for own, other, *both in zip(own_rows, others, own_present, present):
+        row_counts = step(lambda a, b: a & b, *both, name="row_counts")
+        for column in range(COLUMNS):
+            coming = earlier(own, centre - 1 - CELL * column).parts
+            held = Timed(pipeline, pipeline.hold(coming, load.parts[0], own), middle)
+            sliding = [other.beats_ago(tap) for tap in taps[column::COLUMNS]]
+            seen = Timed(pipeline, [part for parts in sliding for part in parts], middle)
+            counts = side_by_side([flag for flag in inside[column::COLUMNS] for _ in other.parts])
+            difference = step(lambda a, b: a - b, seen, held, name="gap")
+            gaps.append(
+                step(lambda d, a, b: _capped(d, a & b), difference, counts, row_counts, shape=4)
+            )
+    cost = total(gaps)
+    return step(lambda c, whole: Mux(whole, c, 0), cost, raster.is_whole(cost.lag, BLOCK))
+
+
+def _with_blocks_beside(raster: Raster, cost: Timed) -> Timed:
+    centre = BLOCK * BLOCKS_BESIDE
+    taps = range(0, 2 * centre + 1, BLOCK)
+    terms = [
+        step(lambda c, same: Mux(same, c, 0), earlier(cost, tap, centre), same, name="beside")
+        for tap, same in zip(taps, raster.same_line(cost.lag, taps, centre))
+    ]
+    return total(terms)
+
+
+def _size(difference: Value) -> Value:
+    return truth_table(
+        lambda n: min(n, (1 << len(difference)) - n, 31), difference.as_unsigned(), 5
+    )
+
+
+def _penalties(raster: Raster, above: ColumnRam, lag: Lag) -> Timed:
+    """For leaving the vector of the block above. The result has about `lag`."""
+    lag = sooner(lag, 5)
+    still = ZERO_ACROSS | ZERO_DOWN << 5
+    vector = step(
+        lambda v, y: Mux(at_least(y, FIRST_LINE + BLOCK), v, still),
+        *(above.read(lag), raster.line(lag)),
+    )
+    column, line = raster.column(vector.lag), raster.line(vector.lag)
+    tried = [Cat(column.parts[0][1:3], Const(n, 3)) for n in range(LANES) for _ in vector.parts]
+    across = step(lambda a, v: a - v[:5], Timed(raster.pipeline, tried, vector.lag), vector)
+    down = step(lambda x, y, v: Cat(x[0], y[:3]) - v[5:], column, line, vector)
+    apart = add(step(_size, across), step(_size, down))
+    return step(lambda n: Mux(n[4:].any(), PENALISED_CELLS, n[:4]), apart, name="penalty")
+
+
+def _best_of_pass(raster: Raster, costs: Timed) -> Timed:
+    """At a block's last beat, the least key of the 64 that its beats have tried."""
+    sides = len(costs.parts) // LANES
+    lanes = [
+        wire(lambda c, n=n: Cat(Const(n, 3), c), parts_of(costs, slice(n * sides, (n + 1) * sides)))
+        for n in range(LANES)
+    ]
+    best = minimum(*lanes)
+
+    def key(found: Value, x: Value, y: Value) -> Value:
+        down = Cat(x[0], y[:3])
+        return Cat(x[1:3], found[:3], down, found[3:] | (down == 0).replicate(COST_BITS))
+
+    keys = step(key, best, raster.column(best.lag), raster.line(best.lag), name="key")
+    return over_last(minimum, keys, 3)
+
+
+def search(raster: Raster, stored: Cells) -> list[Motion]:
+    sides, shift = len(stored.rows[0].parts) - 1, PENALTY.bit_length() - 1
+    costs = _with_blocks_beside(raster, _block_costs(raster, stored))
+    above = ColumnRam(raster, BLOCK, VECTOR_BITS, sides)
+    costs = step(
+        lambda cost, n: Cat(cost[:shift], cost[shift:] + n),
+        *(costs, _penalties(raster, above, costs.lag)),
+        shape=COST_BITS,
+    )
+    found = _best_of_pass(raster, costs)
+
+    blocks = ColumnRam(raster, BLOCK, KEY_BITS, 2 * sides)
+    word = blocks.read(sooner(found.lag, 1))
+    so_far, settled = parts_of(word, slice(sides)), parts_of(word, slice(sides, None))
+    so_far = step(lambda k, y: k | (y[:3] == 0).replicate(KEY_BITS), so_far, raster.line(word.lag))
+    best = minimum(found, so_far)
+    latest = step(
+        lambda new, old, y: Mux(y[:3] == LAST_PASS, new, old), best, settled, raster.line(best.lag)
+    )
+    blocks.write(side_by_side([best, latest]))
+    above.write(wire(lambda k: k[:VECTOR_BITS], best), lambda y: y[:3] == LAST_PASS)
+
+    # The pixels right of the last whole block keep that block's vector.
+    pipeline = raster.pipeline
+    taking = pipeline.valid(word.lag.cycles) & raster.is_whole(word.lag, BLOCK).parts[0]
+    lag = Lag(SEARCH_LINES, word.lag.beats, word.lag.cycles + 1)
+    return [
+        Motion(*(Timed(pipeline, [field], lag) for field in (key[:5], key[5:9], key[9:])))
+        for key in pipeline.hold(settled.parts, taking, settled)
+    ]

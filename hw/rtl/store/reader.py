@@ -1,0 +1,145 @@
+"""Reads a frame and its two neighbours in turn, and gives their pixels side by side."""
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..arithmetic import one_hot_mux
+from ..fifo import OutputFifo
+from ..sequencer import beat_layout
+from .layout import BURST_WORDS, SLOTS, StoreLayout
+
+#: The frames that are read, and each one's slot beside that of the first.
+STEPS = {"data": 0, "previous": -1, "next": 1}
+#: Bursts of each frame that may be asked for ahead. They cover the memory's latency.
+AHEAD = 4
+
+
+class FrameReader(wiring.Component):
+    """Asks only for what its FIFOs have room for, so it takes read data at once.
+
+    Members
+    -------
+    start
+        A pulse, while `busy` is low. The other inputs hold from then until `busy` falls.
+    alone
+        The frame has no neighbours, and stands in for them. So it does for a word read in error.
+    error
+        A pulse for each word read in error.
+    """
+
+    def __init__(self, layout: StoreLayout) -> None:
+        self._layout, config = layout, layout.config
+        super().__init__(
+            {
+                "o": Out(
+                    stream.Signature(beat_layout(config.format.beat_bits, **config.side_widths))
+                ),
+                "start": In(1),
+                "width": In(16),
+                "height": In(16),
+                "slot": In(range(SLOTS)),
+                "alone": In(1),
+                "first_place": In(layout.place_bits),
+                "bursts": In(range(layout.most_bursts + 1)),
+                "busy": Out(1),
+                "error": Out(1),
+                **layout.read_channels,
+            }
+        )
+
+    def _ask(self, m: Module, used: Value) -> None:
+        """`used` counts the rounds of three bursts whose last word has left the FIFOs."""
+        layout = self._layout
+        left = Signal.like(self.bursts, reset_less=True)
+        place = Signal(layout.place_bits, reset_less=True)
+        slot, turn = Signal.like(self.slot, reset_less=True), Signal(len(STEPS), init=1)
+        asked, none_left, has_credit, all_used = Signal.like(used), Signal(), Signal(), Signal()
+        steps = [Const(step % SLOTS, len(slot)) for step in STEPS.values()]
+        # A token goes round these states, one bit each, so every enable is a register. Nothing
+        # that `slot` depends on changes while an address is on offer.
+        settling, deciding, taken, round_over, finishing = (Signal() for _ in range(5))
+        m.d.sync += [
+            slot.eq(self.slot + Mux(self.alone, 0, one_hot_mux(list(turn), steps))),
+            none_left.eq(left == 0),
+            has_credit.eq(asked != used ^ AHEAD),
+            all_used.eq(asked == used),
+            settling.eq(self.start | taken & ~turn[-1] | round_over),
+            deciding.eq(settling | deciding & ~none_left & ~has_credit),
+            self.arvalid.eq(deciding & ~none_left & has_credit | self.arvalid & ~self.arready),
+            taken.eq(self.arvalid & self.arready),
+            round_over.eq(taken & turn[-1]),
+            finishing.eq(deciding & none_left | finishing & ~all_used),
+            self.busy.eq(self.start | self.busy & ~(finishing & all_used)),
+        ]
+        with m.If(taken):
+            m.d.sync += turn.eq(turn.rotate_left(1))
+        with m.If(round_over):
+            m.d.sync += [left.eq(left - 1), place.eq(place + 1), asked.eq(asked + 1)]
+        with m.If(self.start):
+            m.d.sync += [left.eq(self.bursts), place.eq(self.first_place)]
+        m.d.comb += [
+            getattr(self, f"ar{n}").eq(value) for n, (_, value) in layout.constants.items()
+        ]
+        m.d.comb += [self.araddr.eq(layout.address(place, slot)), self.rready.eq(1)]
+
+    def _receive(self, m: Module) -> list[OutputFifo]:
+        shape = data.StructLayout({"data": self._layout.word_bits, "failed": 1})
+        word, turn = Signal(shape, reset_less=True), Signal(len(STEPS), init=1)
+        m.d.sync += [word.data.eq(self.rdata), word.failed.eq(self.rresp[1])]
+        m.d.sync += self.error.eq(self.rvalid & self.rresp[1])
+        with m.If(self.rvalid & self.rlast):
+            m.d.sync += turn.eq(turn.rotate_left(1))
+        fifos = []
+        for name, its_turn in zip(STEPS, turn):
+            fifo = OutputFifo(shape, in_flight=AHEAD * BURST_WORDS // 2 - 2, style="distributed")
+            m.submodules[f"{name}_words"] = fifo
+            m.d.sync += fifo.i.valid.eq(self.rvalid & its_turn)
+            m.d.comb += fifo.i.payload.eq(word)
+            fifos.append(fifo)
+        return fifos
+
+    def elaborate(self, platform: object) -> Module:
+        m, layout = Module(), self._layout
+        fifos, used = self._receive(m), Signal(range(2 * AHEAD))
+        self._ask(m, used)
+        m.submodules.beats = beats = OutputFifo(self.o.p.shape(), in_flight=6, style="distributed")
+        wiring.connect(m, beats.o, wiring.flipped(self.o))
+
+        # `left` has a bit for each pixel that the words in hand still hold. The FIFOs are popped
+        # a cycle after they are copied. The last is filled last, so it speaks for all three.
+        words = [Signal(layout.word_bits, reset_less=True, name=f"{name}_word") for name in STEPS]
+        left, failed = Signal(layout.word_pixels), Signal(reset_less=True)
+        in_burst, pop = Signal(range(BURST_WORDS)), Signal()
+        going, load = beats.room & left[0], beats.room & ~left[1] & fifos[-1].o.valid
+        with m.If(beats.room):
+            m.d.sync += left.eq(Mux(load, -1, left[1:]))
+            for word, fifo in zip(words, fifos):
+                m.d.sync += word.eq(Mux(left[1], word[layout.pixel_bits :], fifo.o.p.data))
+            with m.If(~left[1]):
+                m.d.sync += failed.eq(Cat(fifo.o.p.failed for fifo in fifos).any())
+        m.d.sync += pop.eq(load)
+        m.d.comb += [fifo.o.ready.eq(pop) for fifo in fifos]
+        word_used = Signal()
+        m.d.sync += word_used.eq(going & ~left[1])
+        with m.If(word_used):
+            m.d.sync += in_burst.eq(in_burst + 1)
+            with m.If(in_burst.all()):
+                m.d.sync += used.eq(used + 1)
+
+        beat, inside = Signal.like(beats.i.payload, reset_less=True), Signal()
+        columns_left, lines_left = (Signal(16, reset_less=True) for _ in range(2))
+        first, last, on_last_line = (Signal(reset_less=True) for _ in range(3))
+        with m.If(going):
+            m.d.sync += [first.eq(0), last.eq(columns_left == 2), columns_left.eq(columns_left - 1)]
+            with m.If(last):
+                m.d.sync += [columns_left.eq(self.width), lines_left.eq(lines_left - 1)]
+                m.d.sync += inside.eq(inside & ~on_last_line)
+        with m.If(self.start):
+            m.d.sync += [columns_left.eq(self.width), lines_left.eq(self.height)]
+            m.d.sync += [first.eq(1), last.eq(0), inside.eq(1)]
+        m.d.sync += [beat[name].eq(Mux(failed, words[0], word)) for name, word in zip(STEPS, words)]
+        m.d.sync += [beat.first.eq(first), beat.last.eq(last), on_last_line.eq(lines_left == 1)]
+        m.d.sync += beats.i.valid.eq(going & inside)
+        m.d.comb += beats.i.payload.eq(beat)
+        return m

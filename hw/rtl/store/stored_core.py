@@ -1,0 +1,146 @@
+"""A core that keeps the frames before and after in the user's DRAM."""
+
+from amaranth import Module, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ..config import CoreConfig
+from ..core import Core
+from ..fronted_core import FrontedCore
+from ..sequencer import Sequencer
+from .layout import ADDRESS_BITS, SLOTS, StoreLayout
+from .reader import FrameReader
+from .writer import FrameWriter
+
+
+class StoredCore(FrontedCore):
+    """Stores each frame whole, and filters it once the next is stored too.
+
+    By then it is known whether all three are unbroken and of one size. If not, the frame comes out
+    as it is. That costs a frame more of latency, and a third read, than filtering as the next frame
+    arrives, but no frame is ever half filtered.
+
+    Members
+    -------
+    memory
+        The AXI4 master.
+    store_base
+        The store's address. It is sampled while the store is empty.
+    flush
+        A pulse: no frame follows the present one, so let it out.
+    store_error
+        A pulse for each error response from the memory.
+    """
+
+    def __init__(self, config: CoreConfig) -> None:
+        self.layout = layout = StoreLayout(config)
+        bus = wiring.Signature(layout.write_channels | layout.read_channels)
+        more = {"memory": Out(bus), "store_base": In(ADDRESS_BITS), "flush": In(1)}
+        super().__init__(Core(config), more | {"store_error": Out(1)})
+
+    def _add_front(self, m: Module) -> Sequencer:
+        entry, config = self.add_core(m), self.config
+        m.submodules.front = front = Sequencer(
+            config.format, options=self.controls, max_height=config.max_height
+        )
+        # A frame of a beat or two must not be given the size of the one behind it.
+        starting = Signal()
+        passes = ~(entry.p.beat.first & starting)
+        m.d.sync += starting.eq(
+            starting & ~front.started | front.i.valid & front.i.ready & front.i.p.first
+        )
+        m.d.comb += [
+            front.i.valid.eq(entry.valid & passes),
+            front.i.payload.eq(entry.p.beat),
+            entry.ready.eq(front.i.ready & passes),
+            front.options.eq(entry.p.controls),
+            front.frame_width.eq(entry.p.controls.frame_width),
+            front.frame_height.eq(entry.p.controls.frame_height),
+            self.stream_error.eq(front.stream_error),
+            self.size_error.eq(front.size_error),
+        ]
+        return front
+
+    def elaborate(self, platform: object) -> Module:
+        m, layout, core = Module(), self.layout, self.core
+        front = self._add_front(m)
+        m.submodules.writer = writer = FrameWriter(layout)
+        m.submodules.reader = reader = FrameReader(layout)
+        for side, channels in ((writer, layout.write_channels), (reader, layout.read_channels)):
+            for name, member in channels.items():
+                outer, inner = getattr(self.memory, name), getattr(side, name)
+                m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        wiring.connect(m, reader.o, core.i)
+
+        # `held` is the last frame stored, which waits for the next. `job` is the one being read.
+        fields = {"controls": front.sampled.shape(), "bursts": writer.bursts.shape()}
+        record = data.StructLayout(fields | {"slot": range(SLOTS), "follows": 1})
+        held, job = (Signal(record, reset_less=True, name=name) for name in ("held", "job"))
+        holding, held_whole, closing = Signal(), Signal(), Signal()
+        slot, flushing, whole, same_size = Signal(range(SLOTS)), Signal(), Signal(), Signal()
+        first_place = Signal(layout.place_bits, reset_less=True)
+        sizes = [(each.frame_width, each.frame_height) for each in (held.controls, front.sampled)]
+        m.d.sync += [
+            same_size.eq((sizes[0][0] == sizes[1][0]) & (sizes[0][1] == sizes[1][1])),
+            flushing.eq(flushing | self.flush),
+            reader.start.eq(0),
+            front.drained.eq(0),
+            self.store_error.eq(writer.error | reader.error),
+        ]
+        free = ~reader.busy & ~reader.start
+        releasing = Signal()
+        m.d.sync += releasing.eq(closing & free & ~releasing)
+        with m.If(releasing):
+            m.d.sync += [job.eq(held), job.follows.eq(0), reader.start.eq(1)]
+            m.d.sync += [holding.eq(0), closing.eq(0)]
+
+        with m.FSM(name="storing"):
+            with m.State("idle"):
+                with m.If(writer.start):
+                    m.d.sync += whole.eq(1)
+                    m.next = "write"
+                with m.Elif(~holding & free):
+                    m.d.sync += first_place.eq(layout.first_place(self.store_base))
+                with m.If(flushing):
+                    m.d.sync += flushing.eq(self.flush)
+                    with m.If(holding & ~releasing):
+                        m.d.sync += closing.eq(1)
+            with m.State("write"):
+                with m.If(writer.error | ~front.whole):
+                    m.d.sync += whole.eq(0)
+                with m.If(writer.stored & free & ~closing):
+                    m.next = "commit"
+            with m.State("commit"):
+                follows = holding & held_whole & whole & same_size
+                m.d.sync += [job.eq(held), job.follows.eq(held.follows & follows)]
+                m.d.sync += [
+                    reader.start.eq(holding),
+                    held.controls.eq(front.sampled),
+                    held.bursts.eq(writer.bursts),
+                    held.slot.eq(slot),
+                    held.follows.eq(follows),
+                    held_whole.eq(whole),
+                    holding.eq(1),
+                    slot.eq(slot + 1),
+                    front.drained.eq(1),
+                ]
+                m.next = "idle"
+
+        m.d.comb += [
+            writer.start.eq(front.started & ~front.size_error),
+            writer.i.valid.eq(front.o.valid),
+            writer.i.p.data.eq(front.o.p.data),
+            writer.i.p.last.eq(front.o.p.last),
+            writer.height.eq(front.sampled.frame_height),
+            writer.slot.eq(slot),
+            writer.first_place.eq(first_place),
+            front.room.eq(writer.room),
+            reader.width.eq(job.controls.frame_width),
+            reader.height.eq(job.controls.frame_height),
+            reader.slot.eq(job.slot),
+            reader.alone.eq(~job.follows),
+            reader.bursts.eq(job.bursts),
+            reader.first_place.eq(first_place),
+            *(getattr(core, name).eq(job.controls[name]) for name in self.controls),
+        ]
+        return m

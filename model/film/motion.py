@@ -1,0 +1,96 @@
+"""A full search for each block's motion, on pictures of half the size."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..windows import Plane
+
+#: The sides of a block in pixels, and of the cells whose means are compared.
+BLOCK, CELL = 8, 2
+CELL_BITS = 6
+#: The vectors that are tried, in cells.
+ACROSS, DOWN = range(-16, 16), range(-6, 7)
+#: A block is matched on these rows of cells, counted from its top, and with two blocks each side.
+ROWS, BLOCKS_BESIDE = (-2, 0, 2, 4), 2
+#: A difference counts for no more than `CAP`, so that dirt cannot steer the search.
+CAP, OUTSIDE = 15, 8
+#: Leaving the vector of the block above costs this much a cell, which carries it through a blotch.
+PENALTY, PENALISED_CELLS = 16, 15
+#: Weave brings this much of a frame's edge in and out of view.
+RIM = 3
+
+
+class Motion(NamedTuple):
+    """For each whole block: where it is in the other frame, in pixels, and the cost of that."""
+
+    down: Plane
+    across: Plane
+    cost: Plane
+
+
+def cells(guide: Plane) -> Plane:
+    height, width = (side - side % CELL for side in guide.shape)
+    corners = (guide[y:height:CELL, x:width:CELL] for y in range(CELL) for x in range(CELL))
+    total = np.asarray(sum(each.astype(np.int16) for each in corners))
+    return (total >> 10 - CELL_BITS).astype(np.int8)
+
+
+def _costs(own: Plane, other: Plane, top: int, blocks: int) -> Plane:
+    """The cost of each vector for one row of blocks, with shape (down, across, block)."""
+    height, width = own.shape
+    rows = top + np.array(ROWS)
+    others = np.add.outer(DOWN, rows)
+    rows_inside = (rows >= 0) & (rows < height) & (others >= 0) & (others < height)
+    span = blocks * BLOCK // CELL
+    columns = np.add.outer(ACROSS, np.arange(span))
+    padded = np.pad(other[others.clip(0, height - 1)], ((0, 0), (0, 0), (-ACROSS[0], ACROSS[-1])))
+    moved = sliding_window_view(padded, span, axis=2)[:, :, : len(ACROSS)]
+    gaps = np.abs(moved - own[rows.clip(0, height - 1), None, :span])
+    np.minimum(gaps, np.full(span, CAP, np.int8), out=gaps)
+    gaps[~rows_inside] = OUTSIDE
+    sums = gaps.sum(axis=1, dtype=np.int8).view(np.uint8)
+    sums[:, (columns < 0) | (columns >= width)] = OUTSIDE * len(ROWS)
+    own_cost = sum(sums[..., n :: BLOCK // CELL] for n in range(BLOCK // CELL))
+    wide = np.pad(own_cost, ((0, 0), (0, 0), (BLOCKS_BESIDE,) * 2)).astype(np.int16)
+    return np.asarray(sum(wide[..., n : n + blocks] for n in range(2 * BLOCKS_BESIDE + 1)))
+
+
+def search(guide: Plane, other: Plane) -> Motion:
+    """Of equal costs, the vector that points highest wins, and then the leftmost."""
+    shape = -(-guide.shape[0] // BLOCK), guide.shape[1] // BLOCK
+    found = np.zeros((3, shape[0], max(shape[1], 1)), np.int16)
+    if guide.shape[0] < CELL or not shape[1]:
+        return Motion(*found)
+    own, other = cells(guide), cells(other)
+    downs, acrosses = (np.array(each, np.int16)[:, None] for each in (DOWN, ACROSS))
+    down = across = np.zeros(shape[1], np.int16)
+    for row in range(shape[0]):
+        apart = abs(downs - down)[:, None] + abs(acrosses - across)
+        costs = _costs(own, other, row * BLOCK // CELL, shape[1])
+        costs = (costs + PENALTY * np.minimum(apart, PENALISED_CELLS)).reshape(-1, shape[1])
+        best = np.divmod(costs.argmin(axis=0), len(ACROSS))
+        down, across = downs[best[0], 0], acrosses[best[1], 0]
+        found[:, row] = CELL * down, CELL * across, costs.min(axis=0)
+    return Motion(*found)
+
+
+def for_each_pixel(of_blocks: Plane, shape: tuple[int, ...], scale: int = 1) -> Plane:
+    """The pixels right of the last whole block belong to that block."""
+    rows, columns = (np.arange(side) // (BLOCK * scale) for side in shape[:2])
+    return of_blocks.take(columns, axis=1, mode="clip").take(rows, axis=0)
+
+
+def compensate(frame: Plane, motion: Motion, scale: int = 1) -> tuple[Plane, Plane]:
+    """Another frame, moved to lie over this one; and where that comes from its rim or beyond."""
+    height, width = frame.shape[:2]
+    rows, columns = (
+        np.arange(side, dtype=np.int32).reshape(form)
+        + for_each_pixel(scale * vectors, frame.shape, scale)
+        for side, form, vectors in ((height, (-1, 1), motion.down), (width, -1, motion.across))
+    )
+    inside = rows.clip(0, height - 1), columns.clip(0, width - 1)
+    moved = frame.reshape(height * width, *frame.shape[2:]).take(inside[0] * width + inside[1], 0)
+    near = [(at < RIM) | (at >= side - RIM) for at, side in ((rows, height), (columns, width))]
+    return moved, near[0] | near[1]

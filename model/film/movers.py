@@ -1,0 +1,65 @@
+"""Finds small things that move too fast for the block search, such as a ball.
+
+Like dirt, such a thing is in only one of three frames at any one place. But the frames before and
+after each have its like, equally far off on opposite sides.
+"""
+
+import numpy as np
+
+from ..windows import Plane
+from .evidence import Guide
+
+CELL = 4
+#: How far off the likes may be, in cells.
+REACH_DOWN, REACH_ACROSS = 3, 4
+#: A pixel stands out if it lies this far outside the 3x3 ranges of both other frames.
+STANDS_OUT, LIKE_STANDS_OUT = 16, 24
+#: A like counts only where the other two frames differ by less than this.
+STILL = 8
+#: A cell's mark: that something stands out, whether upwards, and the top bits of how light or dark.
+TONE_BITS = 5
+UP, PRESENT = 1 << TONE_BITS, 2 << TONE_BITS
+#: Pixels this near a cell that has its likes are kept too.
+MARGIN = 3
+
+
+def _marks(own: Guide, one: Guide, other: Guide, least: int) -> Plane:
+    above = own.level - np.maximum(one.high, other.high) >= least
+    below = np.minimum(one.low, other.low) - own.level >= least
+    tone = (own.level >> 8 - TONE_BITS).astype(np.int8)
+    return above * (PRESENT + UP + tone) + below * (PRESENT + UP - 1 - tone)
+
+
+def _greatest_in_cells(marks: Plane) -> Plane:
+    height, width = (side - side % CELL for side in marks.shape)
+    rows = np.maximum.reduce([marks[n:height:CELL] for n in range(CELL)])
+    return np.maximum.reduce([rows[:, n:width:CELL] for n in range(CELL)])
+
+
+def _likes(own: Guide, one: Guide, other: Guide) -> Plane:
+    marks = _marks(own, one, other, LIKE_STANDS_OUT) * (abs(one.level - other.level) < STILL)
+    return np.pad(_greatest_in_cells(marks), ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2))
+
+
+def _alike(a: Plane, b: Plane) -> Plane:
+    return (a >> TONE_BITS == b >> TONE_BITS) & (abs(a - b) <= 1)
+
+
+def movers(own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Plane:
+    """The pixels to leave alone, given the neighbours with and without motion compensation.
+
+    The likes are sought without it, since the search steers round whatever is in one frame only.
+    """
+    marks = _greatest_in_cells(_marks(own, moved[0], moved[1], STANDS_OUT))
+    before, after = _likes(unmoved[0], own, unmoved[1]), _likes(unmoved[1], own, unmoved[0])
+    rows, columns = np.nonzero(marks)
+    marks, moving = marks[rows, columns], np.zeros(len(rows), bool)
+    for y in range(2 * REACH_DOWN + 1):
+        for x in range(2 * REACH_ACROSS + 1):
+            opposite = after[rows + 2 * REACH_DOWN - y, columns + 2 * REACH_ACROSS - x]
+            moving |= _alike(marks, before[rows + y, columns + x]) & _alike(marks, opposite)
+    kept = np.zeros(np.add(own.level.shape, 2 * MARGIN), bool)
+    side = np.arange(CELL + 2 * MARGIN)
+    tops, lefts = (CELL * each[moving, None, None] for each in (rows, columns))
+    kept[tops + side[:, None], lefts + side] = True
+    return kept[MARGIN:-MARGIN, MARGIN:-MARGIN]

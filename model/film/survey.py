@@ -1,0 +1,58 @@
+"""What a few frames say about a reel: whether it is dirty, and which frames are repeats."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..windows import Plane
+from .datapath import Scene
+from .evidence import Guide
+from .judge import EVEN_STRENGTH, WEIGHT_BITS
+
+#: A frame repeats the one before if it changes by less than this share of what its neighbours do.
+REPEAT = 0.2
+#: It also changes by less than this, or any short shot between two cuts would pass for repeats.
+MOST_REPEAT_CHANGE = 50
+
+
+def change(a: Plane, b: Plane) -> float:
+    """The mean square difference of two guides, capped so that a few specks do not rule it."""
+    return float(np.mean(np.minimum(abs(a - b), 64) ** 2))
+
+
+def is_repeat(changes: Sequence[float | None], index: int) -> bool:
+    """`changes` has each frame's `change` from the one before, or None if they differ in kind."""
+    own = changes[index]
+    sides = changes[max(index - 2, 0) : index], changes[index + 1 : index + 3]
+    usual = [max(known) for side in sides if (known := [n for n in side if n is not None])]
+    return own is not None and bool(usual) and own < min(REPEAT * min(usual), MOST_REPEAT_CHANGE)
+
+
+class Specks(NamedTuple):
+    dark: int
+    bright: int
+
+
+def _outside(one: Guide, other: Guide) -> Plane:
+    return (one.level > other.high + 8) | (one.level < other.low - 8)
+
+
+def sure_specks(scene: Scene) -> Specks:
+    """Count the specks that `film` takes out of calm places, where motion cannot be to blame."""
+    from scipy import ndimage
+
+    own, before, after = scene.guides
+    disagree = _outside(before, after) | _outside(after, before)
+    calm = ndimage.uniform_filter(disagree, 31, np.float32) < 0.1
+    calm &= (
+        ndimage.uniform_filter(_outside(own, before) & _outside(own, after), 61, np.float32) < 0.1
+    )
+    below = np.minimum(before.low, after.low) - own.level > 16
+    above = own.level - np.maximum(before.high, after.high) > 16
+    # Lone pixels are noise, which other filters are for.
+    solid = [ndimage.minimum_filter(each & calm, 2) for each in (below, above)]
+    if not any(each.any() for each in solid):
+        return Specks(0, 0)
+    taken = scene.shares(EVEN_STRENGTH)[0] >= (1 << WEIGHT_BITS) - 2
+    return Specks(*(ndimage.label(each & taken, np.ones((3, 3)))[1] for each in solid))

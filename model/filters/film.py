@@ -1,0 +1,80 @@
+"""Dirt on moving pictures: what is in one frame, and in neither of its neighbours."""
+
+import numpy as np
+
+from ..film.datapath import REACH, Format, mend
+from ..filter import Filter, Restored, planes
+from ..inputs import NEXT, PREVIOUS, SAMPLES
+from ..options import AUTO, Option
+from ..tables import USED_BITS
+from ..windows import Plane
+
+
+def scale_for(width: int) -> int:
+    return 1 if width <= 1920 else 2 if width <= 3072 else 4
+
+
+STRENGTH = Option(
+    name="strength",
+    help="higher takes out fainter dirt, and more of what is not dirt",
+    default=7,
+    limits=lambda bits: (0, 15),
+    runtime=True,
+)
+COLOUR = Option(
+    name="colour",
+    help="what three channels are: red, green and blue, or luma and two colour differences",
+    default="rgb",
+    choices=("rgb", "yuv"),
+)
+SCALE = Option(
+    name="scale",
+    help="look for dirt and motion this many times as large; auto goes by the width, a core by 1",
+    default=AUTO,
+    choices=(AUTO, 1, 2, 4),
+    in_core=(1,),
+    for_width=scale_for,
+)
+
+
+def restore(
+    picture: Plane,
+    *,
+    previous: Plane | None,
+    next: Plane | None,
+    bits: int,
+    used_bits: int,
+    bayer: bool,
+    border: str,
+    strength: int,
+    colour: str,
+    scale: int | str,
+) -> Restored:
+    """A frame that lacks a neighbour stays as it is. The `border` is always the edge, repeated."""
+    result = Restored(picture.copy(), np.zeros(picture.shape, bool))
+    if previous is None or next is None or (bayer and min(picture.shape[:2]) < 2):
+        return result
+    frames = [np.atleast_3d(frame) for frame in (picture, previous, next)]
+    targets = [np.atleast_3d(each) for each in result]
+    if bayer:
+        # A mosaic's four phases are the channels of a picture half its size.
+        even = np.s_[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
+        frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
+        targets = [each[even] for each in targets]
+    format = Format(bits, used_bits, luma_first=colour == "yuv" and not bayer)
+    scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
+    for target, found in zip(targets, mend(frames, format, strength, scale)):
+        for plane, channel in zip(planes(target, bayer), planes(found)):
+            plane[:] = channel
+    return result
+
+
+FILTER = Filter(
+    name="film",
+    summary="takes dust, hair and blotches out of moving pictures, with three frames and motion",
+    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS),
+    restore=restore,
+    reach=lambda settings: REACH,
+    inputs=(SAMPLES, PREVIOUS, NEXT),
+    together=True,
+)

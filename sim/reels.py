@@ -1,0 +1,135 @@
+"""Scenarios for a filter that takes other frames: as three streams, or through a frame store."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from unspeck.hw.rtl.config import CoreConfig
+from unspeck.model.filter import Settings
+from unspeck.model.options import OptionValue
+from unspeck.model.windows import Plane
+
+from .beats import LAST, Beats, pack, unpack
+from .scenario import Scenario
+from .shots import shot
+
+
+class _Shots(Scenario):
+    def random_size(self, widest: int = 72, tallest: int = 44) -> tuple[int, int]:
+        return super().random_size(widest, min(tallest, self.config.max_height))
+
+    def _shot(self, size: tuple[int, int]) -> Iterator[Plane]:
+        frames = shot(self.random, size, self.config.format.bits, self.config.format.channels)
+        dim = self.config.format.bits - self.config.settings.get("used_bits", 0)
+        return (frame >> max(dim - int(self.random.random() < 0.1), 0) for frame in frames)
+
+    def _between(self, picture: Plane) -> list[Plane]:
+        """Frames for either side of a picture: itself, moved and without its outliers."""
+        calm = ndimage.median_filter(picture, 3, axes=(0, 1))
+        step = self.random.integers(-4, 5, 2)
+        return [np.roll(calm, side * step, (0, 1)) for side in (-1, 1)]
+
+
+class ThreeStreams(_Shots):
+    """The same faults come on all three."""
+
+    _around: list[Plane] | None = None
+
+    def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
+        before, picture, after = islice(self._shot(size or self.random_size()), 3)
+        self._around = [before, after]
+        self.add(picture, self.random_options(), fault)
+
+    def _neighbours(self, picture: Plane) -> dict[str, Plane]:
+        around, self._around = self._around or self._between(picture), None
+        return {side.name: frame for side, frame in zip(self.config.filter.neighbours, around)}
+
+
+class _Stored(NamedTuple):
+    transfer: int
+    picture: Plane
+    whole: bool
+    #: None for a frame that is bypassed.
+    settings: Settings | None
+
+
+class ThroughStore(_Shots):
+    """Each frame is first expected as it went in, and then filtered if the next one allows."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._run: list[_Stored] = []
+        self._frames: Iterator[Plane] | None = None
+
+    def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
+        present = self._run[-1].picture.shape[:2] if self._run else None
+        if not self._frames or not present or size not in (None, present):
+            self._frames = self._shot(size or self.random_size())
+        elif self.random.random() < 0.15:
+            self._frames = self._shot(
+                size or (present, self.random_size())[self.random.integers(2)]
+            )
+        self._add(next(self._frames), self.random_options(), fault)
+        if fault is None and self.random.random() < 0.1:
+            self.flush()
+
+    def add(self, picture: Plane, *options: Any, **keywords: Any) -> None:
+        """A lone picture would pass unfiltered, so a good one is sent between two like it."""
+        good = not any((*options[1:], *keywords.values()))
+        before, after = self._between(picture)
+        for frame in (before, picture, after) if good else (picture,):
+            self._add(frame, *options, **keywords)
+
+    def flush(self) -> None:
+        self.transfers[-1] = self.transfers[-1]._replace(then_flush=True)
+        self._run = []
+
+    def _add(
+        self,
+        picture: Plane,
+        options: dict[str, OptionValue] | None = None,
+        fault: str | None = None,
+        *,
+        bypass: bool = False,
+    ) -> None:
+        counts = list(self._counts)
+        super().add(picture, options, fault, bypass=bypass)
+        self._counts, transfer = counts, self.transfers[-1]
+        if not transfer.expected.length:
+            return
+        picture = self._padded(transfer.expected, picture)
+        self.transfers[-1] = transfer._replace(
+            expected=pack(picture, self.config.format), exact=True
+        )
+        settings = None if bypass else self.config.settings | (options or {})
+        stored = _Stored(len(self.transfers) - 1, picture, fault in (None, "late-sof"), settings)
+        self._run = [*self._run[-2:], stored]
+        alike = all(each.whole and each.picture.shape == picture.shape for each in self._run)
+        if alike and len(self._run) == 3:
+            self._filter(*self._run)
+        self._counts.append(0)
+
+    def _padded(self, beats: Beats, like: Plane) -> Plane:
+        data = np.zeros((*like.shape[:2], beats.data.shape[1]), np.uint8)
+        for row, line in zip(data, np.split(beats.data, np.flatnonzero(beats.tags & LAST) + 1)):
+            row[: len(line)] = line
+        return unpack(data.reshape(-1, data.shape[2]), self.config.format, like)
+
+    def _filter(self, before: _Stored, frame: _Stored, after: _Stored) -> None:
+        if frame.settings is not None:
+            around: dict[str, Any] = {"previous": before.picture, "next": after.picture}
+            result = self.config.filter.apply(frame.picture, **around, **frame.settings).picture
+            transfer = self.transfers[frame.transfer]
+            self.transfers[frame.transfer] = transfer._replace(
+                expected=pack(result, self.config.format)
+            )
+            self._counts[-1] = int(np.count_nonzero(result != frame.picture))
+
+
+def scenario_for(config: CoreConfig, random: np.random.Generator) -> Scenario:
+    if config.has_store:
+        return ThroughStore(config, random)
+    return (ThreeStreams if config.filter.neighbours else Scenario)(config, random)

@@ -1,0 +1,100 @@
+"""`film` as exported Verilog, with a frame store and with three streams."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+import tifffile
+from drawn_film import dirty, reel
+
+import unspeck
+from unspeck.cli import main
+from unspeck.hw import CoreConfig
+from unspeck.sim.design import Design
+from unspeck.sim.harness import Harness
+from unspeck.sim.lint import lint
+from unspeck.sim.reels import scenario_for
+from unspeck.sim.runner import run_benches
+from unspeck.sim.sampling import TEST_WIDTH
+from unspeck.sim.scenario import FAULTS
+from unspeck.sim.soak import play, recover_from_garbage, soak
+
+STORE_BENCHES = {"memory_errors", "store_base"}
+
+
+def design(**options):
+    return Design.exported(CoreConfig.make("film", **{"max_width": TEST_WIDTH} | options))
+
+
+def test_all_benches_with_a_frame_store_and_registers():
+    core = design(axi_lite=True)
+    assert lint(core) == ""
+    assert set(run_benches(core)) > {"registers", "broken_streams", *STORE_BENCHES}
+
+
+def test_all_benches_with_three_streams_of_deep_yuv():
+    core = design(frame_store="none", channels=3, bits=11, used_bits=10, colour="yuv")
+    assert lint(core) == ""
+    assert set(run_benches(core)) > {"rate_and_latency", "streams_out_of_step"}
+
+
+def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
+    harness = Harness(design(channels=3, bits=9, ram="ecp5"), optimisation="-O0")
+    assert soak(harness, 100, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
+    recover_from_garbage(harness, 2)
+
+    # With a latency of 40 the memory adds under 5% to what a frame and its flush take.
+    harness.reset()
+    harness.idle_percent = harness.stall_percent = 0
+    scenario = scenario_for(harness.config, np.random.default_rng(0))
+    for _ in range(8):
+        scenario.add_random(size=(64, 64))
+    play(harness, scenario)
+    assert (
+        harness.tally.cycles < 64 * 64 + 1.05 * 8 * (64 * (64 + harness.config.reach) + 300) + 500
+    )
+
+
+def test_a_soak_of_the_engines_core():
+    harness = Harness(design(frame_store="none", max_width=2048))
+    assert soak(harness, 80, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
+    recover_from_garbage(harness, 2)
+
+
+def test_a_stack_through_the_engine_equals_the_model(tmp_path):
+    frames = dirty(reel(5, (3, -11), (90, 203)))
+    tifffile.imwrite(tmp_path / "in.tif", frames)
+    names = [str(tmp_path / name) for name in ("in.tif", "out.tif")]
+    assert main(["clean", *names, "--filter", "film", "--engine", "rtl"]) == 0
+    wanted = np.array(list(unspeck.clean_frames(frames, "film")))
+    assert (wanted != frames).mean() > 0.01
+    np.testing.assert_array_equal(tifffile.imread(names[1]), wanted)
+
+
+def test_the_engine_refuses_what_only_the_model_does():
+    with pytest.raises(unspeck.InputError, match="scale 2 is only for the model"):
+        list(unspeck.clean_frames(np.zeros((3, 16, 2048), np.uint8), "film", "rtl"))
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+def test_no_x_comes_out_even_with_no_initial_values():
+    core = design()
+    bare, count = re.subn(r"^ *initial \w+ = [^;]*;", "", core.files["core.v"], flags=re.M)
+    assert count > 50
+    assert run_benches(core._replace(files={"core.v": bare}), "icarus-2005", only=["first_reel"])
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("film", {"pixels_per_clock": 2}, "one pixel a clock"),
+        ("film", {"bayer": True}, "no Bayer"),
+        ("film", {"frame_store": "ddr"}, "axi, none"),
+        ("film", {"frame_store": "none", "max_height": 100}, "only for a core with a frame store"),
+        ("road", {"frame_store": "axi"}, "one frame at a time"),
+    ],
+)
+def test_a_core_that_cannot_be_built_is_refused(name, options, cause):
+    with pytest.raises(unspeck.InputError, match=cause):
+        CoreConfig.make(name, **options)

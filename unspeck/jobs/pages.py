@@ -1,0 +1,111 @@
+"""Cleaning pages in order: each by itself, or as the frames of a reel."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+from unspeck.cleaning import Runner, decide
+from unspeck.files import Picture
+from unspeck.files.masks import mask_for
+from unspeck.footage import (
+    FEWEST_FRAMES,
+    Shown,
+    decide_for_reel,
+    for_dirt,
+    look_ahead,
+    restore_reel,
+)
+from unspeck.model.errors import InputError
+from unspeck.model.filter import Restored
+from unspeck.model.options import AUTO
+from unspeck.recipe import Recipe
+
+from .job import Job, Tell
+
+log = logging.getLogger(__name__)
+#: A stack is seldom film, so "auto" spends less on finding out.
+STACK_LOOK_AHEAD = 7
+
+
+class Cleaned(NamedTuple):
+    page: Picture
+    result: Restored
+    #: What was left open for this page, and how it was settled.
+    choice: list[str]
+
+
+def recipe_for(picture: Picture, recipe: Recipe) -> Recipe:
+    """The recipe at the width that the file declares, unless it names one itself."""
+    if recipe.bits is None and picture.bits not in (None, picture.samples.itemsize * 8):
+        return replace(recipe, bits=picture.bits)
+    return recipe
+
+
+def _one_by_one(job: Job, pages: Iterable[Picture]) -> Iterator[Cleaned]:
+    known_bad = job.read_mask()
+    running: tuple[Recipe, Runner] | None = None
+    shape: tuple[int, ...] = ()
+    for page in pages:
+        if shape != page.samples.shape[:2]:
+            shape, running = page.samples.shape[:2], None
+            mask = mask_for(known_bad, shape)
+        recipe = decide(page.samples, recipe_for(page, job.recipe), mask)
+        if running is None or running[0] != recipe:
+            running = recipe, Runner(recipe, mask)
+        yield Cleaned(page, running[1].restore(page.samples), job.choice_lines(recipe))
+
+
+def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[Cleaned]:
+    named = job.recipe.takes_neighbours
+    if not named and (job.recipe.filter != AUTO or job.mask):
+        return _one_by_one(job, pages)
+    most = {} if is_footage and not named else {"most": STACK_LOOK_AHEAD}
+    first, pages = look_ahead(pages, lambda page: page.samples.nbytes, **most)
+    frames, asked = [Shown(page.samples) for page in first], recipe_for(first[0], job.recipe)
+    mask = mask_for(job.read_mask(), first[0].samples.shape[:2])
+    if named:
+        recipe = decide_for_reel(frames, asked, mask)
+        if len(first) < FEWEST_FRAMES:
+            log.warning("film needs a frame before and after, so it changes nothing here")
+    elif found := for_dirt(frames, asked, must_be_dark=not is_footage):
+        recipe = found
+    else:
+        return _one_by_one(job, pages)
+    lines, reel = job.choice_lines(recipe), (Shown(page.samples, extra=page) for page in pages)
+    return (
+        Cleaned(frame.extra, Restored(frame.picture, frame.flags), lines)  # type: ignore[arg-type]
+        for frame in restore_reel(reel, recipe, mask)
+    )
+
+
+def cleaned_pages(
+    job: Job, pages: Iterable[Picture], is_footage: bool = False
+) -> Iterator[Cleaned]:
+    """An error in cleaning names the input, as one in reading does already."""
+    unreadable = []
+
+    def watched() -> Iterator[Picture]:
+        try:
+            yield from pages
+        except InputError as error:
+            unreadable.append(error)
+            raise
+
+    try:
+        yield from _cleaned(job, watched(), is_footage)
+    except InputError as error:
+        if unreadable:
+            raise
+        raise InputError(f"{job.input}: {error}") from error
+
+
+def tell_choices(choices: list[list[str]], tell: Tell) -> None:
+    first = 1
+    for lines, run in groupby(choices):
+        count = len(list(run))
+        pages = f"pages {first}-{first + count - 1}" if count > 1 else f"page {first}"
+        for line in lines:
+            tell(line if count == len(choices) else f"{pages}: {line}")
+        first += count
