@@ -2,7 +2,7 @@
 
 import importlib
 
-from amaranth import Cat, Module, Mux, Value
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,6 +15,19 @@ from .fifo import OutputFifo
 from .frame import Frame, sum_of_parts
 from .pipeline import Lag, Pipeline, Timed, common_lag, step
 from .sequencer import Sequencer, beat_layout
+
+
+def _late_reset(m: Module) -> tuple[Module, Signal]:
+    """A submodule whose reset comes from a register, and the cycle in which it has yet to act.
+
+    A datapath that fills a chip is too wide for the reset port to cross in one cycle.
+    """
+    inner, pending = Module(), Signal(init=1, name="reset_pending")
+    m.domains.late = late = ClockDomain(local=True)
+    m.d.sync += pending.eq(0)
+    m.d.comb += [late.clk.eq(ClockSignal()), late.rst.eq(pending)]
+    m.submodules.late = DomainRenamer("late")(inner)
+    return inner, pending
 
 
 class Core(wiring.Component):
@@ -105,7 +118,8 @@ class Core(wiring.Component):
         pipeline = Pipeline(
             format, valid=front.o.valid, last=beat.last, live=beat.live, stride=self.config.stride
         )
-        m.submodules.datapath = pipeline
+        inner, stale = _late_reset(m) if self.config.filter.neighbours else (m, None)
+        inner.submodules.datapath = pipeline
         indices = range(format.samples_per_beat)
         samples = pipeline.input((beat.data.word_select(n, format.bits) for n in indices), "sample")
         inputs = {}
@@ -121,7 +135,7 @@ class Core(wiring.Component):
             inputs[MASK.name] = step(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
         frame = Frame(
-            m,
+            inner,
             self.config,
             samples=samples,
             inputs=inputs,
@@ -160,6 +174,9 @@ class Core(wiring.Component):
             back.i.payload.void.eq(pipeline.input([beat.void], "void").at(lag).parts[0]),
             back.changed.eq(changed.parts[0]),
         ]
+        if stale is not None:
+            with m.If(stale):
+                m.d.comb += [back.i.valid.eq(0), back.changed.eq(0)]
         return lag
 
     def elaborate(self, platform: object) -> Module:
