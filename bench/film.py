@@ -35,7 +35,7 @@ def _rows(clips: list[Any]) -> Iterator[list[str]]:
         "untouched": {"filter": "none"},
         "`auto`": {"filter": "auto"},
     }
-    runs |= {f"`film --strength {n}`": {"strength": n} for n in (4, 7, 11)}
+    runs |= {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
     for name, options in runs.items():
         found = np.array([scores(clip, restored(clip["damaged"], **options)) for clip in clips])
         clean = [moved(clip["clean"], restored(clip["clean"], **options)) for clip in clips]

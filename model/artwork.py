@@ -25,6 +25,18 @@ def is_drawn(tiles: Sequence[Plane], shift: int) -> bool:
     return flat > 10 * shaded and 8 * flat > sum(tile.size for tile in tiles)
 
 
+def has_strokes(tiles: Sequence[Plane]) -> bool:
+    """Whether most of what is not the ground lies in runs, as lines and letters do."""
+    inked = joined = 0
+    for tile in tiles:
+        north, west, centre, east, south = (
+            window(tile != np.median(tile), 3, "reflect")[n] for n in (1, 3, 4, 5, 7)
+        )
+        inked += int(np.count_nonzero(centre))
+        joined += int(np.count_nonzero(centre & (north | south | west | east)))
+    return 2 * joined > inked
+
+
 def is_stippled(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> bool:
     """Whether the odd samples are the picture's own dots: dither, a halftone or an engraving."""
     flags = [calm_and_odd(tile, shift, "reflect") for tile in tiles]

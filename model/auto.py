@@ -1,77 +1,169 @@
 """Picks the filters that a picture needs, and their options."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from . import survey
-from .artwork import is_stippled
+from . import finders, survey
+from .artwork import has_strokes, is_drawn, is_stippled
+from .diagnosis import mosaics
+from .diagnosis.counts import event_height
+from .diagnosis.impulses import are_impulses
 from .filters.scratch import CONTRAST
+from .finders import dust, lines, specks
 from .options import OptionValue, top_of
 from .registry import FILTERS
-from .sensor.settings import POINTED, SOFT
+from .sensor.settings import MOST_NOISE, POINTED, SOFT
 from .windows import Plane
 
 #: Shares of odd samples: salt worth filling, noise that hides marks, and noise past any grain.
 SALTED, NOISY, SWAMPED = 0.001, 0.03, 0.25
+#: The share that a drawing's own dots can reach.
+DOTTED = 0.005
 #: With a larger share of samples far below their neighbours, the damage is not a sensor's.
 MOST_DARK = 0.004
 #: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
 DEFECTIVE = 4
+#: Up to this many lone specks, or this share, are mended one by one, and license nothing else.
+FEW_SPECKS, FEW_SHARE = 8, 0.0001
+#: Lower events than this, in levels, are under every filter's notice as they are.
+TALL_EVENT = 8
+#: A smaller picture is too little to tell noise from detail by.
+FEWEST_SAMPLES = 400
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The filters to run in order, options for those that have them, and the sample width."""
+    """The filters to run in order, options for those that have them, and the sample width.
+
+    Attributes
+    ----------
+    find
+        The kinds of damage that software finds first, as a mask for the filters.
+    found_mosaic
+        The picture is a Bayer mosaic, though it was not said to be.
+    shared_mask
+        A mark in one channel is mended in all.
+    damaged
+        The share of samples that were seen to be damaged, if the filters could change others.
+    notes
+        What the user should be warned of.
+    """
 
     filters: tuple[str, ...]
     options: dict[str, OptionValue] = field(default_factory=dict)
     bits: int = 8
+    find: tuple[str, ...] = ()
+    found_mosaic: bool = False
+    shared_mask: bool = False
+    damaged: float | None = field(default=None, compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 class _Trial:
     """Tiles of a picture, as the filters picked so far leave them."""
 
-    def __init__(self, tiles: list[Plane], bits: int, used_bits: int) -> None:
-        self._tiles, self._bits, self._run = tiles, bits, 0
+    def __init__(self, picture: Plane, bayer: bool) -> None:
+        self.picture, self.bayer = picture, bayer
+        self.ends = int(picture.min()), int(picture.max())
+        self.bits = max(self.ends[1].bit_length(), 8)
+        self._tiles, self._run = survey.tiles_of(picture, bayer), 0
+        self.shift = survey.used_bits(self._tiles, self.bits, self.ends) - 8
         self.filters: list[str] = []
-        self.options: dict[str, OptionValue] = {"used_bits": used_bits} if used_bits < bits else {}
+        self.options: dict[str, OptionValue] = {}
+        self.find: list[str] = []
+        self.notes: list[str] = []
+        self.damaged: float | None = None
 
-    def add(self, name: str, **options: OptionValue) -> None:
+    def add(self, name: str, damaged: float | None = None, **options: OptionValue) -> None:
         """Pick a filter. Options at their defaults are left unsaid."""
-        defaults = FILTERS[name].settings(self._bits, {})
+        defaults = FILTERS[name].settings(self.bits, {})
+        if "used_bits" in defaults:
+            options = {"used_bits": self.shift + 8} | options
         self.filters.append(name)
         self.options |= {key: value for key, value in options.items() if value != defaults[key]}
+        if damaged is not None:
+            self.damaged = damaged + (self.damaged or 0)
+
+    def found(self, kind: str) -> Plane:
+        return finders.find([kind], self.picture, self.bayer)
+
+    def add_found(self, kind: str) -> None:
+        """Mend one kind of damage just where a finder sees it."""
+        self.find.append(kind)
+        if not self.filters:
+            self.add("fill", extremes="keep")
+
+    def go_on_from(self, mended: Plane) -> None:
+        self._tiles, self._run = survey.tiles_of(mended, self.bayer), len(self.filters)
 
     @property
     def tiles(self) -> list[Plane]:
         for filter in map(FILTERS.__getitem__, self.filters[self._run :]):
             own = {option.name: self.options.get(option.name) for option in filter.options}
             self._tiles = [
-                filter.apply(tile, bits=self._bits, bayer=False, mask=None, **own).picture
+                filter.apply(tile, bits=self.bits, bayer=False, mask=None, **own).picture
                 for tile in self._tiles
             ]
         self._run = len(self.filters)
         return self._tiles
 
+    def choice(self) -> Choice:
+        return Choice(
+            tuple(self.filters),
+            self.options,
+            self.bits,
+            find=tuple(self.find),
+            shared_mask="scratch" in self.filters and self.picture[0, 0].size in (3, 4),
+            damaged=self.damaged,
+            notes=tuple(self.notes),
+        )
 
-def choose(picture: Plane, *, bits: int, bayer: bool = False, masked: bool = False) -> Choice:
-    """Look for each kind of damage in turn, in what is left once the kind before is mended.
 
-    With a mask, the user has said what is bad, and only that is filled.
+def choose(
+    picture: Plane,
+    *,
+    bits: int,
+    bayer: bool = False,
+    masked: bool = False,
+    still: bool = True,
+    wary: bool = False,
+) -> Choice:
+    """Learn what the samples are, then look for each kind of damage in what the last one leaves.
+
+    With a mask, the user has said what is bad, and only that is filled. Only a `still` is searched
+    for dust. If `wary`, only lone specks are mended.
     """
     FILTERS["fill"].check(picture, bits, bayer, None)
-    ends = int(picture.min()), int(picture.max())
-    may_be_raw = bayer or (bits > 8 and picture.size == picture.shape[0] * picture.shape[1])
-    bits = max(ends[1].bit_length(), 8)
-    tiles = survey.tiles_of(picture, bayer)
-    used_bits = survey.used_bits(tiles, bits, ends)
-    trial, shift = _Trial(tiles, bits, used_bits), used_bits - 8
+    period, is_grey = mosaics.period_of(picture), picture[0, 0].size == 1
+    if period > mosaics.BAYER or (period == mosaics.BAYER and not is_grey):
+        reason = f"this looks like {mosaics.name_of(period)}, which no filter keeps apart"
+        return Choice((), notes=(f"{reason}, so nothing is changed",))
+    found_mosaic = period == mosaics.BAYER and not bayer
+    trial = _Trial(picture, bayer or found_mosaic)
+    if found_mosaic:
+        trial.notes.append("this looks like a Bayer mosaic, and is treated as one")
+    may_filter = not wary and picture.size >= FEWEST_SAMPLES
     if masked:
         trial.add("fill", extremes="keep")
-    elif not is_stippled(tiles, shift, ends):
-        if may_be_raw and (choice := _for_sensor(picture, tiles, ends, bits, used_bits, bayer)):
-            return choice
-        _pick(trial, ends, bits, shift)
-    return Choice(tuple(trial.filters), trial.options if trial.filters else {}, bits)
+    elif not is_stippled(trial.tiles, trial.shift, trial.ends):
+        if event_height(trial.tiles, top_of(trial.bits)) >= TALL_EVENT:
+            trial.notes.append("the lone samples on an empty floor look like counts, and are kept")
+        elif may_filter and not (is_grey and _pick_for_sensor(trial)):
+            _pick(trial)
+        if not trial.filters:
+            _pick_finders(trial, still and not wary)
+    return replace(trial.choice(), found_mosaic=found_mosaic)
+
+
+def backed_off(choice: Choice, picture: Plane, bayer: bool, changed: int) -> Choice:
+    """What is left to do once a choice has changed far more than it found."""
+    trial = _Trial(picture, bayer)
+    _pick_finders(trial, with_dust=False)
+    reason = (
+        f"{'+'.join(choice.filters)} would change {changed:,} samples, far more than look damaged"
+    )
+    outcome = f"only {' and '.join(trial.find)} are mended" if trial.find else "nothing is changed"
+    notes = (*choice.notes, f"{reason}, so {outcome}; name the filter to run it all the same")
+    return replace(trial.choice(), found_mosaic=choice.found_mosaic, notes=notes)
 
 
 def used_bits_of(picture: Plane, *, bits: int, bayer: bool) -> int:
@@ -80,58 +172,110 @@ def used_bits_of(picture: Plane, *, bits: int, bayer: bool) -> int:
     return survey.used_bits(survey.tiles_of(picture, bayer), bits, ends)
 
 
-def _for_sensor(
-    picture: Plane,
-    tiles: list[Plane],
-    ends: tuple[int, int],
-    bits: int,
-    used_bits: int,
-    bayer: bool,
-) -> Choice | None:
-    """The choice for raw data, or None for dense noise and for what does not look raw."""
-    shift, sensor = used_bits - 8, FILTERS["sensor"]
-    odd, salt = survey.odd_shares(tiles, shift, ends)
-    if odd > SWAMPED or salt > 10 * SALTED or survey.dark_share(tiles, shift) > MOST_DARK:
-        return None
-    settings = sensor.measured(sensor.settings(bits, {}), picture, bayer)
-    specks, sharpness = survey.has_specks(tiles, shift), settings["sharpness"]
-    # A sharp grey picture is seldom raw, unless it is of stars, and `impulse` does better on it.
-    if not bayer and sharpness > SOFT:
+def _pick_for_sensor(trial: _Trial) -> bool:
+    """Pick for raw data. False for dense noise, and for what does not look raw."""
+    picture, tiles, shift, sensor = trial.picture, trial.tiles, trial.shift, FILTERS["sensor"]
+    odd, salt = survey.odd_shares(tiles, shift, trial.ends)
+    dark = survey.dark_share(tiles, shift)
+    if odd > SWAMPED or salt > 10 * SALTED or dark > MOST_DARK:
+        return False
+    if min(picture.shape[:2]) < 16 or not (trial.bayer or survey.has_grain(tiles)):
+        return False
+    bad_lines = trial.found("lines")
+    mask = bad_lines if bad_lines.any() else None
+    settings = sensor.measured(sensor.settings(trial.bits, {}), picture, trial.bayer, mask)
+    sharpness = settings["sharpness"]
+    # A sharp grey picture is seldom raw, unless it is of stars or its specks are all bright.
+    if not trial.bayer and sharpness > SOFT:
         of_stars = sharpness == POINTED and settings["eagerness"] <= DEFECTIVE + 1
-        if not (of_stars and specks):
-            return None
-    filters: list[str] = []
-    options: dict[str, OptionValue] = {}
-    if settings["eagerness"] >= DEFECTIVE or specks:
-        filters.append(sensor.name)
-        options |= {o.name: settings[o.name] for o in sensor.options if o.measured}
-    marked = survey.has_marks(tiles, shift, bits)
-    if marked and filters:  # they may be tracks or clusters
-        mended = sensor.apply(picture, bayer=bayer, **settings).picture
-        marked = survey.has_marks(survey.tiles_of(mended, bayer), shift, bits)
-    if marked:
-        trial = _Trial(tiles, bits, used_bits)
-        trial.add("scratch", contrast=int(CONTRAST.default_for(8)) << shift)
-        filters, options = filters + trial.filters, options | trial.options
-    return Choice(tuple(filters), options, bits)
+        all_hot = sharpness <= SOFT + 2 and odd > max(SALTED, 20 * dark)
+        if not ((of_stars or all_hot) and survey.has_specks(tiles, shift)):
+            return False
+    defective = settings["eagerness"] >= DEFECTIVE and settings["noise"] < MOST_NOISE
+    # So few levels are seldom linear in the light, as the noise's measure takes them to be.
+    shallow = trial.ends[1] - trial.ends[0] < 256 and not trial.bayer
+    # `sensor` would clip a sharp spot now and then, to mend a handful of defects.
+    if settings["eagerness"] <= DEFECTIVE + 1 and not trial.bayer:
+        defective &= not any(map(specks.has_sharp_spots, tiles))
+    if defective and (not shallow or survey.has_specks(tiles, shift)):
+        measured = {o.name: settings[o.name] for o in sensor.options if o.measured}
+        trial.add(sensor.name, **measured)
+    if mask is not None:
+        trial.add_found("lines")
+        if "fill" in trial.filters and trial.found("specks").any():
+            trial.add_found("specks")
+    # One colour of a sharp mosaic has the hard edges of marks everywhere.
+    if (trial.bayer and sharpness > SOFT) or not survey.marked_share(tiles, shift, trial.ends):
+        return True
+    # Marks may be tracks, clusters or lines, and so already mended.
+    mended = picture
+    for filter in map(FILTERS.__getitem__, trial.filters):
+        own = {option.name: trial.options.get(option.name) for option in filter.options}
+        mended = filter.apply(mended, bits=trial.bits, bayer=trial.bayer, mask=mask, **own).picture
+    trial.go_on_from(mended)
+    _pick_scratch(trial)
+    if trial.find or "sensor" in trial.filters:
+        trial.damaged = None
+    return True
 
 
-def _pick(trial: _Trial, ends: tuple[int, int], bits: int, shift: int) -> None:
+def _pick(trial: _Trial) -> None:
+    ends, shift = trial.ends, trial.shift
     odd, salt = survey.odd_shares(trial.tiles, shift, ends)
-    if salt > SALTED and (2 * salt > odd or 10 * salt > odd > NOISY):
-        low, high = (
-            limit if _rare(trial.tiles, end) else end for end, limit in zip(ends, (0, top_of(bits)))
-        )
-        trial.add("fill", **({"low": low, "high": high} if low + 1 < high else {}))
+    if salt > SALTED and _is_salted(trial, odd, salt):
+        limits = 0, top_of(trial.bits)
+        low, high = (limit if _rare(trial.tiles, end) else end for end, limit in zip(ends, limits))
+        trial.add("fill", odd, **({"low": low, "high": high} if low + 1 < high else {}))
         if salt > SWAMPED:
             return  # too little of the picture is left to judge anything else by
         odd, _ = survey.odd_shares(trial.tiles, shift, ends)
+    if odd > NOISY and not are_impulses(trial.tiles):
+        trial.notes.append("the noise looks like grain or speckle, not like damage, and is kept")
+        return
     if odd > SWAMPED or (odd > NOISY and survey.has_specks(trial.tiles, shift)):
-        trial.add("impulse")
-    if survey.has_marks(trial.tiles, shift, bits):
-        trial.add("scratch", contrast=int(CONTRAST.default_for(8)) << shift)
+        trial.add("impulse", odd)
+    _pick_scratch(trial)
     if "impulse" not in trial.filters and survey.has_specks(trial.tiles, shift):
-        trial.add("impulse")
+        size = sum(tile.size for tile in trial.tiles)
+        _, count = survey.speck_counts(trial.tiles, shift)
+        many = count > max(FEW_SPECKS, FEW_SHARE * size)
+        if (many or trial.filters) and any(specks.find(tile).any() for tile in trial.tiles):
+            trial.add("impulse", max(odd, 2 * count / size))
+
+
+def _is_salted(trial: _Trial, odd: float, salt: float) -> bool:
+    """Whether the extreme samples are more than the clipped ends of grain, or empty counts."""
+    # A few dots on a drawing are its points and full stops.
+    size = sum(tile.size for tile in trial.tiles)
+    if (
+        salt < max(DOTTED, 32 / size)
+        and is_drawn(trial.tiles, trial.shift)
+        and has_strokes(trial.tiles)
+    ):
+        return False
+    both_ends = not any(_rare(trial.tiles, end) for end in trial.ends)
+    if 2 * salt > odd and (both_ends or odd - salt < NOISY):
+        return True
+    return 10 * salt > odd > NOISY and are_impulses(trial.tiles)
+
+
+def _pick_scratch(trial: _Trial) -> None:
+    marked = survey.marked_share(trial.tiles, trial.shift, trial.ends)
+    if marked and not any(map(lines.is_spectrum, trial.tiles)):
+        trial.add("scratch", marked, contrast=int(CONTRAST.default_for(8)) << trial.shift)
+
+
+def _pick_finders(trial: _Trial, with_dust: bool) -> None:
+    # A detailed picture hides a faint line, and its outermost lines are often unlike the rest.
+    if survey.is_smooth(trial.tiles) and trial.found("lines").any():
+        trial.add_found("lines")
+    if trial.found("specks").any():
+        trial.add_found("specks")
+    if with_dust and not trial.bayer and dust.is_dusty(trial.tiles):
+        trial.add_found("dust")
+        trial.notes.append(
+            "small opaque spots are taken for dust; if they are real, use --filter none"
+        )
 
 
 def _rare(tiles: list[Plane], value: int) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 
 from . import marks
 from .artwork import is_drawn
-from .filter import planes
+from .filter import planes, strips
 from .filters.scratch import CONTRAST
 from .noise import calm_and_odd
 from .options import top_of
 from .tables import fitted
-from .windows import Plane, pad, window
+from .windows import Plane, pad, steps_in, window
 
 #: About how many samples are looked at, and the least side of a tile.
 BUDGET, TILE_SIDE = 1 << 21, 128
@@ -43,7 +43,8 @@ def tiles_of(picture: Plane, bayer: bool) -> list[Plane]:
 
 def used_bits(tiles: Sequence[Plane], bits: int, ends: tuple[int, int]) -> int:
     """The bits that the picture's detail spans, leaving out specks and the values in `ends`."""
-    if bits == 8:
+    most = min(max((ends[1] - ends[0]).bit_length(), 8), bits)
+    if most == 8:
         return 8
     values, steps = [], []
     for tile in tiles:
@@ -54,7 +55,7 @@ def used_bits(tiles: Sequence[Plane], bits: int, ends: tuple[int, int]) -> int:
         steps.append(abs(centre - west)[inside])
     value, step = np.concatenate(values), np.concatenate(steps)
     if step.size < sum(tile.size for tile in tiles) / 1000 or not value.size:
-        return bits
+        return most
     spread, (grain, detail) = (
         np.ptp(np.quantile(value, (0.005, 0.995))),
         np.quantile(step, (0.5, 0.95)),
@@ -62,7 +63,7 @@ def used_bits(tiles: Sequence[Plane], bits: int, ends: tuple[int, int]) -> int:
     # A detector frame is far smoother than a photograph of the same range, so fainter hits show.
     # One with nothing but grain must not be scaled up until that looks like noise.
     span = max(min(spread, 16 * detail), spread / 4, 40 * grain)
-    return min(max(int(span).bit_length(), 8), bits)
+    return min(max(int(span).bit_length(), 8), most)
 
 
 def odd_shares(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> tuple[float, float]:
@@ -92,8 +93,24 @@ def dark_share(tiles: Sequence[Plane], shift: int) -> float:
     return max(dark_count - 3, 0) / (calm_count + 16)
 
 
+def has_grain(tiles: Sequence[Plane]) -> bool:
+    """Whether most samples differ from their neighbours, as a sensor's noise makes them."""
+    return bool(np.median(steps_in(tiles)) > 0)
+
+
+def is_smooth(tiles: Sequence[Plane]) -> bool:
+    """Whether the picture has next to no edges or texture, for its range."""
+    return bool(16 * np.quantile(steps_in(tiles), 0.95) < max(np.ptp(tile) for tile in tiles))
+
+
 def has_specks(tiles: Sequence[Plane], shift: int) -> bool:
     """Whether samples stand out from all around them by far more than grain or detail does."""
+    strong, others = speck_counts(tiles, shift)
+    return strong > 0 or others > 3 + sum(tile.size for tile in tiles) // 200_000
+
+
+def speck_counts(tiles: Sequence[Plane], shift: int) -> tuple[int, int]:
+    """How many do so strongly, and how many faintly or from their nearest neighbours only."""
 
     def lone(tile: Plane, size: int, gaps: tuple[int, ...]) -> list[int]:
         others = window(tile, size, "reflect")
@@ -105,35 +122,44 @@ def has_specks(tiles: Sequence[Plane], shift: int) -> bool:
 
     faint, strong = np.sum([lone(tile, 5, (32, 64)) for tile in tiles], axis=0)
     crowded = sum(lone(tile, 3, (64,))[0] for tile in tiles if not is_drawn([tile], shift))
-    few = 3 + sum(tile.size for tile in tiles) // 200_000
-    return bool(strong > 0 or faint > few or crowded > few)
+    return int(strong), int(max(faint, crowded))
 
 
 def has_marks(tiles: Sequence[Plane], shift: int, bits: int) -> bool:
     """Whether `scratch` is sure of a long line or of a blotch."""
+    return marked_share(tiles, shift, (0, top_of(bits))) > 0
+
+
+def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> float:
+    """The share of samples that `scratch` is sure of, or 0 if they hold no long line or blotch."""
     from scipy import ndimage  # slow to import, and no filter needs it
 
     contrast, drawn = int(CONTRAST.default_for(8)) << shift, is_drawn(tiles, shift)
-    # On black or white, strokes of print and rules are just like marks.
-    if drawn and np.median([np.median(tile) for tile in tiles]) in (0, top_of(bits)):
-        return False
-    codes, found = marks.step_codes(contrast, bits), False
-    edge_count = unexplained = 0
-    for tile in tiles:
-        pairs = marks.verdicts(tile.astype(np.int32), codes, fitted("scratch"), "reflect")
+    # On the lightest or darkest tone, strokes of print and rules are just like marks.
+    if drawn and np.median([np.median(tile) for tile in tiles]) in ends:
+        return 0
+    codes, found = marks.step_codes(contrast, max(ends[1].bit_length(), 8)), False
+    edge_count = unexplained = sure = 0
+    parts = [
+        tile[padded] for tile in tiles for _, padded, _ in strips(tile.shape, LINE_LENGTH // 2)
+    ]
+    for part in parts:
+        pairs = marks.verdicts(part.astype(np.int32), codes, fitted("scratch"), "reflect")
         verdicts = [final for _, final in pairs]
         upright, level, blotches = verdicts
-        found = found or _holds_line(tile, upright) or _holds_line(tile.T, level.T)
-        found = found or _holds_blotch(tile, blotches)
-        if found and not drawn:
-            return True
+        found = found or _holds_line(part, upright) or _holds_line(part.T, level.T)
+        found = found or _holds_blotch(part, blotches)
+        sure += int(np.count_nonzero(marks.greatest(verdicts) >= LINE_VERDICT))
         if drawn:
             marked = ndimage.maximum_filter(marks.greatest(verdicts) >= marks.MARKED, 3)
-            edges = ndimage.morphological_gradient(tile, 3) >= contrast
+            edges = ndimage.morphological_gradient(part, 3) >= contrast
             edge_count += int(np.count_nonzero(edges))
             unexplained += int(np.count_nonzero(edges & ~marked))
+    size = sum(part.size for part in parts)
     # On another flat tone, they are damage only if there is nothing else, and are not a pattern.
-    return found and 200 * unexplained <= edge_count < sum(tile.size for tile in tiles) / 3
+    if drawn and not 200 * unexplained <= edge_count < size / 3:
+        return 0
+    return sure / size if found else 0
 
 
 def _is_hard(crossings: Plane) -> bool:
@@ -143,23 +169,32 @@ def _is_hard(crossings: Plane) -> bool:
     return bool(np.median(weaker / np.maximum(np.ptp(crossings, axis=1), 1)) >= HARD_EDGE)
 
 
-def _holds_line(tile: Plane, verdict: Plane) -> bool:
-    """Whether a long line runs straight down one column, or leans and has hard edges."""
+def _rows_with_a_line(tile: Plane, verdict: Plane) -> int:
+    """How many rows a long line with hard edges crosses, down one column or leaning."""
     from scipy import ndimage
 
     sure, needed = verdict >= LINE_VERDICT, min(LINE_LENGTH, max(len(verdict), 16))
     sure[:, :2] = sure[:, -2:] = False  # the inner edge of a frame
-    if ndimage.minimum_filter1d(sure, needed, axis=0, mode="constant").any():
-        return True
+    padded, crossed = pad(tile.astype(np.int32), (0, 3), "reflect"), np.zeros(len(tile), bool)
+    straight = ndimage.minimum_filter1d(sure, needed, axis=0, mode="constant")
+    for column in np.flatnonzero(straight.any(axis=0)):
+        rows = ndimage.maximum_filter1d(straight[:, column], needed)
+        crossings = padded[rows, column : column + 7]
+        if _is_hard(crossings) or _is_hard(crossings.mean(axis=0, keepdims=True)):
+            crossed |= rows
     labels, _ = ndimage.label(sure, np.ones((3, 3)))
-    padded = pad(tile.astype(np.int32), (0, 3), "reflect")
     for number, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):
         if rows.stop - rows.start >= needed:
             line = labels[rows, columns] == number
             middles = (line * np.arange(columns.start, columns.stop)).sum(1) // line.sum(1)
             if _is_hard(np.take_along_axis(padded[rows], middles[:, None] + np.arange(7), 1)):
-                return True
-    return False
+                crossed[rows] = True
+    return int(crossed.sum())
+
+
+def _holds_line(tile: Plane, verdict: Plane) -> bool:
+    """A mast or a pole can look just like a scratch, but seldom for as far."""
+    return _rows_with_a_line(tile, verdict) > min(len(tile) // 6, 2 * LINE_LENGTH)
 
 
 def _holds_blotch(tile: Plane, verdict: Plane) -> bool:

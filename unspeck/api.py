@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
-from unspeck.cleaning import Runner, as_mask, as_picture, decide, decide_for_video
+from unspeck.cleaning import Runner, as_mask, as_picture, decide_for_video
+from unspeck.deciding import restored
 from unspeck.footage import LOOK_AHEAD_FRAMES, Shown, decide_for_reel, look_ahead, restore_reel
 from unspeck.levels import Range
 from unspeck.model.errors import InputError
@@ -24,6 +25,9 @@ def clean(
     mask: ArrayLike | None = None,
     value_range: Range | None = None,
     defect_table: int = 0,
+    find: str | None = None,
+    shared_mask: bool = False,
+    keep_nan: bool = False,
     **options: object,
 ) -> Plane:
     """Return a filtered copy of a picture, with the same shape and dtype.
@@ -32,7 +36,8 @@ def clean(
     ----------
     array
         Integers or floats, with shape (height, width) or (height, width, channels). Every channel
-        is filtered, so leave alpha out. NaN and infinite samples are filled in.
+        is filtered, so leave alpha out. NaN and infinite samples are filled in. The masked samples
+        of a masked array bear on no other, and come back as they were, still masked.
     filter
         A name from `FILTERS`, a chain such as "scratch+impulse", "none", or "auto" to pick by the
         damage found.
@@ -49,6 +54,13 @@ def clean(
         The samples that map to black and to white, in place of the range that their dtype implies.
     defect_table
         The "rtl" engine gives its core the mask through a table with room for this many defects.
+    find
+        Damage for software to find and add to the mask: "specks", "lines", "dust", or several
+        joined by commas.
+    shared_mask
+        Where `scratch` finds a mark in one channel, mend all of them.
+    keep_nan
+        Leave NaN and infinite samples as they are.
     options
         The filters' own settings, such as `threshold=60`.
     """
@@ -61,6 +73,9 @@ def clean(
         mask=mask,
         value_range=value_range,
         defect_table=defect_table,
+        find=find,
+        shared_mask=shared_mask,
+        keep_nan=keep_nan,
         **options,
     ).picture
 
@@ -75,6 +90,9 @@ def restore(
     mask: ArrayLike | None = None,
     value_range: Range | None = None,
     defect_table: int = 0,
+    find: str | None = None,
+    shared_mask: bool = False,
+    keep_nan: bool = False,
     **options: object,
 ) -> Restored:
     """As `clean`, but also return which samples were judged to be damaged."""
@@ -87,8 +105,11 @@ def restore(
         value_range=value_range,
         options=options,
         defect_table=defect_table,
+        find=find,
+        shared_mask=shared_mask,
+        keep_nan=keep_nan,
     )
-    return Runner(decide(picture, recipe, known_bad), known_bad).restore(picture)
+    return restored(picture, recipe, known_bad)[1]
 
 
 def clean_frames(
@@ -101,6 +122,9 @@ def clean_frames(
     mask: ArrayLike | None = None,
     value_range: Range | None = None,
     defect_table: int = 0,
+    find: str | None = None,
+    shared_mask: bool = False,
+    keep_nan: bool = False,
     **options: object,
 ) -> Iterator[Plane]:
     """Yield a filtered copy of each frame of a video, in order. Other arguments are as for `clean`.
@@ -116,6 +140,9 @@ def clean_frames(
         value_range=value_range,
         options=options,
         defect_table=defect_table,
+        find=find,
+        shared_mask=shared_mask,
+        keep_nan=keep_nan,
     )
     recipe.check(mask is not None)
     return _cleaned(iter(frames), recipe, as_mask(mask))
@@ -148,6 +175,9 @@ class VideoCleaner:
         mask: ArrayLike | None = None,
         value_range: Range | None = None,
         defect_table: int = 0,
+        find: str | None = None,
+        shared_mask: bool = False,
+        keep_nan: bool = False,
         **options: object,
     ) -> None:
         self.recipe = Recipe(
@@ -158,6 +188,9 @@ class VideoCleaner:
             value_range=value_range,
             options=options,
             defect_table=defect_table,
+            find=find,
+            shared_mask=shared_mask,
+            keep_nan=keep_nan,
         )
         self.recipe.check(mask is not None)
         if self.recipe.takes_neighbours:

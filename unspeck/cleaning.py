@@ -1,6 +1,5 @@
 """Running a recipe on arrays of any real dtype and layout."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unspeck.engines import Engine
-from unspeck.holes import fill_holes
+from unspeck.holes import fill_holes, with_holes_back
 from unspeck.levels import Levels, to_levels
-from unspeck.model.defects import Defects
+from unspeck.model import finders
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.windows import Plane
-from unspeck.recipe import NONE, Recipe
+from unspeck.recipe import Recipe
 
 
 def as_picture(array: ArrayLike) -> Plane:
     try:
-        picture = np.asarray(array)
+        picture = array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
     except ValueError as error:
         raise InputError(f"a picture needs rows of one length ({error})") from error
     if picture.dtype.kind not in "buif":
@@ -38,7 +37,7 @@ def in_any_channel(marks: Plane) -> Plane:
 
 
 def as_mask(mask: ArrayLike | None) -> Plane | None:
-    return None if mask is None else in_any_channel(as_picture(mask))
+    return None if mask is None else in_any_channel(np.asarray(as_picture(mask)))
 
 
 def check_mask(mask: Plane | None, shape: tuple[int, ...]) -> None:
@@ -66,34 +65,26 @@ def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
     return levels, holes
 
 
+def known_bad(levels: Levels, recipe: Recipe, mask: Plane | None) -> Plane | None:
+    """The user's mask, and whatever the recipe says to find."""
+    if not recipe.kinds_to_find:
+        return mask
+    found = finders.find(recipe.kinds_to_find, levels.values, recipe.bayer)
+    return found if mask is None else found | mask
+
+
 def decide(picture: Plane, recipe: Recipe, mask: Plane | None = None) -> Recipe:
     """The explicit recipe for a still: with filters in place of "auto", and their measurements."""
-    recipe.check(mask is not None)
-    check_mask(mask, picture.shape)
-    if recipe.defect_table and mask is not None:
-        Defects.from_mask(mask).check_room(recipe.defect_table)
-    if recipe.filter == AUTO:
-        recipe = recipe.decided(levels_of(picture, recipe)[0], mask is not None)
-    return recipe.measured(levels_of(picture, recipe)[0], mask) if recipe.unmeasured else recipe
+    from unspeck.deciding import settle
+
+    return settle(picture, recipe, mask).recipe
 
 
 def decide_for_video(frames: Sequence[Plane], recipe: Recipe, mask: Plane | None = None) -> Recipe:
-    """The explicit recipe for a video: the one that most of these frames ask for, if any does.
+    """The explicit recipe for a video: the one that most of these frames ask for, if any does."""
+    from unspeck.deciding import settle_for_video
 
-    The width stays the video's own, since later frames may be brighter than these.
-    """
-    recipe = replace(recipe, bits=video_bits(frames[0], recipe))
-    choices = [decide(frame, recipe, mask) for frame in frames]
-    votes = Counter(choice.filter for choice in choices if choice.filter != NONE)
-    winner = votes.most_common(1)[0][0] if votes else NONE
-    chosen = next(choice for choice in reversed(choices) if choice.filter == winner)
-    result = replace(chosen, bits=recipe.bits, value_range=recipe.value_range)
-    if (chosen.bits, chosen.value_range) == (result.bits, result.value_range):
-        return result
-    # Measurements hold for the width at which they were taken.
-    measured = {o.name for filter in chosen.chain for o in filter.options if o.measured}
-    kept = {name: value for name, value in chosen.options.items() if name not in measured}
-    return decide(frames[choices.index(chosen)], replace(result, options=kept), mask)
+    return settle_for_video(frames, recipe, mask)
 
 
 def video_bits(frame: Plane, recipe: Recipe) -> int:
@@ -120,13 +111,27 @@ class Runner:
         }
         if levels.bits not in self._engines:
             self._engines[levels.bits] = self._recipe.engines(levels.bits)
-        values = levels.values
+        values, mask = levels.values, known_bad(levels, self._recipe, self._mask)
         for filter, engine in self._engines[levels.bits]:
             run = engine.frame if self._video else engine.still
-            values, flagged = run(values, **filter.taken(mask=self._mask, **sides))
+            before, (values, flagged) = values, run(values, **filter.taken(mask=mask, **sides))
+            if self._recipe.shared_mask and filter.name == "scratch":
+                values, flagged = self._refilled(before, values, levels.bits)
             flags = flagged if flags is None else flags | flagged
         if flags is None:
             flags = np.zeros(picture.shape, bool)
         samples = levels.samples_for(values)
         shared = np.may_share_memory(samples, picture)
-        return Restored(samples.astype(picture.dtype, copy=shared), flags)
+        result = samples.astype(picture.dtype, copy=shared)
+        if self._recipe.keep_nan:
+            flags &= np.isfinite(np.asarray(picture))
+        flags &= ~np.ma.getmask(picture)
+        return Restored(with_holes_back(result, picture, self._recipe.keep_nan), flags)
+
+    def _refilled(self, before: Plane, after: Plane, bits: int) -> Restored:
+        """Fill every channel of each pixel that a filter changed, so that none is left tinted."""
+        fill = replace(
+            self._recipe, filter="fill", options={**self._recipe.options, "extremes": "keep"}
+        )
+        (_, engine), *_ = replace(fill, defect_table=0).engines(bits)
+        return engine.still(before, mask=in_any_channel(before != after))

@@ -1,4 +1,4 @@
-"""Filling NaN and infinite samples, which are damage whatever the filter."""
+"""Filling samples that hold no data, so that no filter sees them: NaN, infinite and masked ones."""
 
 import numpy as np
 
@@ -11,22 +11,41 @@ AT_ONCE = 1 << 18
 def fill_holes(samples: Plane, bayer: bool) -> tuple[Plane, Plane | None]:
     """A copy with its holes filled, and where they were; or the same array, and None.
 
-    A plane with no finite sample at all stays as it is.
+    A plane with no data at all stays as it is.
     """
-    if samples.dtype.kind != "f" or not (holes := ~np.isfinite(samples)).any():
+    holes, samples = np.ma.getmask(samples), np.asarray(samples)
+    if samples.dtype.kind == "f":
+        holes = holes | ~np.isfinite(samples)
+    if not np.any(holes):
         return samples, None
-    filled = samples.copy()
+    filled, holes = samples.copy(), np.array(holes)
     for plane, missing in zip(planes(filled, bayer), planes(holes, bayer)):
-        if missing.any():
+        if missing.all():
+            missing[:] = False
+        elif missing.any():
             plane[missing] = _grown_inwards(plane, missing)[missing]
-    stuck = ~np.isfinite(filled)
-    filled[stuck] = samples[stuck]
-    return filled, holes & ~stuck
+    return filled, holes
+
+
+def masked(picture: Plane, pixels: Plane) -> Plane:
+    """A masked array in which these pixels, too, hold no data in any channel."""
+    return np.ma.MaskedArray(picture, np.broadcast_to(pixels.T, picture.T.shape).T.copy())
+
+
+def with_holes_back(result: Plane, picture: Plane, keep_nan: bool) -> Plane:
+    """Put the picture's masked samples back into a result, and if asked its NaN and infinities."""
+    kept = np.ma.getmask(picture) | (keep_nan and ~np.isfinite(np.asarray(picture)))
+    if np.any(kept):
+        np.copyto(result, np.asarray(picture), where=kept)
+    if isinstance(picture, np.ma.MaskedArray):
+        return np.ma.MaskedArray(result, picture.mask.copy(), fill_value=picture.fill_value)
+    return result
 
 
 def _grown_inwards(plane: Plane, missing: Plane) -> Plane:
     """Ring by ring, each hole takes the lower median of the known samples among its eight."""
-    known = np.ascontiguousarray(np.where(missing, np.nan, plane))
+    known = plane.astype(np.promote_types(plane.dtype, np.float16), order="C")
+    known[missing] = np.nan
     padded = np.pad(known, 1, constant_values=np.nan)
     flat, waiting, stride = padded.ravel(), np.pad(missing, 1).ravel(), padded.shape[1]
     steps = np.array([y * stride + x for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])

@@ -3,20 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from unspeck.engines import ENGINES, Engine, make_engine
 from unspeck.levels import Levels, Range, is_plain
 from unspeck.model.defects import MOST_ENTRIES
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
+from unspeck.model.finders import KINDS
 from unspeck.model.inputs import MASK, Input
 from unspeck.model.options import AUTO, OptionValue, top_of, whole_number
 from unspeck.model.registry import FILTERS
 from unspeck.model.windows import Plane
 
+if TYPE_CHECKING:
+    from unspeck.model.auto import Choice
+
 NONE = "none"
 JOINER = "+"
+#: Settings that are on or off, and whose flags have their names.
+SWITCHES = ("shared_mask", "keep_nan", "skip_transparent")
 
 
 def _has(filter: Filter, name: str) -> bool:
@@ -43,6 +49,19 @@ class Recipe:
     options: Mapping[str, object] = field(default_factory=dict)
     # A batch's record is a digest of the repr, and the table changes no result.
     defect_table: int = field(default=0, repr=False)
+    # These count in that record through `extra_flags`, so one that has none of them still holds.
+    find: str | None = field(default=None, repr=False)
+    shared_mask: bool = field(default=False, repr=False)
+    keep_nan: bool = field(default=False, repr=False)
+    skip_transparent: bool = field(default=False, repr=False)
+
+    @property
+    def kinds_to_find(self) -> list[str]:
+        kinds = [] if self.find is None else str(self.find).split(",")
+        for kind in kinds:
+            if kind not in KINDS:
+                raise InputError(f"cannot find {kind!r}; choose from {', '.join(KINDS)}")
+        return kinds
 
     @property
     def chain(self) -> tuple[Filter, ...]:
@@ -98,9 +117,13 @@ class Recipe:
                 raise InputError(f"{self.filter} has no option {name}; {self._cure(name)}")
         if whole_number("defect_table", self.defect_table, 0, MOST_ENTRIES) and not masked:
             raise InputError("a defect table needs defects to hold; give a mask, or leave it out")
+        takers = " or ".join(name for name, filter in FILTERS.items() if MASK in filter.inputs)
         if masked and self.filter != AUTO and not self.takes(MASK):
-            takers = " or ".join(name for name, filter in FILTERS.items() if MASK in filter.inputs)
             raise InputError(f"{self.filter} takes no mask; use the filter {takers}")
+        if self.kinds_to_find and self.filter != AUTO and not self.takes(MASK):
+            raise InputError(f"{self.filter} cannot mend what is found; use the filter {takers}")
+        if self.shared_mask and FILTERS["scratch"] not in chain:
+            raise InputError(f"{self.filter} has no marks to share; name the filter scratch")
         for filter in chain or FILTERS.values():
             for option in filter.options:
                 if option.limits is None and self.options.get(option.name) is not None:
@@ -147,7 +170,17 @@ class Recipe:
         from unspeck.model.auto import choose
 
         choice = choose(levels.values, bits=levels.bits, bayer=self.bayer, masked=masked)
-        recipe = replace(self, filter=JOINER.join(choice.filters) or NONE)
+        return self.following(choice, levels)
+
+    def following(self, choice: "Choice", levels: Levels) -> "Recipe":
+        """The explicit recipe for a choice that was made on these levels."""
+        recipe = replace(
+            self,
+            filter=JOINER.join(choice.filters) or NONE,
+            bayer=self.bayer or choice.found_mosaic,
+            find=",".join(choice.find) or (self.find if choice.filters else None),
+            shared_mask=choice.shared_mask,
+        )
         given = {name: value for name, value in self.options.items() if value is not None}
         recipe = replace(recipe, options={**choice.options, **given} if choice.filters else {})
         if choice.bits == levels.bits or not choice.filters:
@@ -168,4 +201,9 @@ class Recipe:
             words += ["--bits", str(self.bits)]
         if self.value_range is not None:
             words.append("--range={!r}:{!r}".format(*map(float, self.value_range)))
-        return words + ["--bayer"] * self.bayer
+        return words + ["--bayer"] * self.bayer + self.extra_flags()
+
+    def extra_flags(self) -> list[str]:
+        """Those for what software does around the filters."""
+        words = [] if self.find is None else ["--find", self.find]
+        return words + ["--" + name.replace("_", "-") for name in SWITCHES if getattr(self, name)]

@@ -136,6 +136,6 @@ def fit(pool: Plane, steps: int) -> dict[str, Plane]:
 
 
 if __name__ == "__main__":
-    steps = steps_asked(18000)
+    steps = steps_asked(54000)
     drawn = [squares(shot) for shot in trange(SHOTS, disable=None, leave=False)]
     save("film", fit(np.concatenate(drawn), steps))

@@ -17,7 +17,7 @@ def scale_for(width: int) -> int:
 STRENGTH = Option(
     name="strength",
     help="higher takes out fainter dirt, and more of what is not dirt",
-    default=7,
+    default=8,
     limits=lambda bits: (0, 15),
     runtime=True,
 )

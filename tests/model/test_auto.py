@@ -9,7 +9,7 @@ from unspeck import InputError, clean, damage
 from unspeck.model import survey
 from unspeck.model.auto import Choice, choose
 
-CLEAN = photographs.astronaut()[:248, 100:356, 1]
+CLEAN = photographs.astronaut()[:256, 100:356, 1]
 
 
 def damaged(*kinds, picture=CLEAN):

@@ -33,7 +33,8 @@ def test_a_bad_file_is_reported_and_the_rest_go_on(command, scans, processes):
     Path("scans/bad.png").write_bytes(Path("scans/a.png").read_bytes()[:60])
     Path("scans/notes.txt").write_text("not a picture")
     assert command("clean", "scans", "out", *MEDIAN, "--jobs", processes) == 1
-    assert command.err.startswith("unspeck: scans/bad.png: ") and command.err.count("\n") == 1
+    error, count = command.err.splitlines()
+    assert error.startswith("unspeck: scans/bad.png: ") and " of 429 samples " in count
     assert command.out == "3 of 4 files cleaned, 1 failed, 1 of other kinds passed over\n"
     assert visible("out") == NAMES
     for name in NAMES:

@@ -129,7 +129,7 @@ def test_auto_looks_past_a_black_opening_and_keeps_off_the_pipe(command, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", piped := io.TextIOWrapper(io.BytesIO()))
         command.clean("in.y4m", "-")
-    command.clean("in.y4m", "explicit.y4m", *printed_flags(command.err))
+    command.clean("in.y4m", "explicit.y4m", *printed_flags(command.err.splitlines()[0]))
     assert piped.buffer.getvalue() == Path("explicit.y4m").read_bytes()
     assert np.abs(decoded_planes("explicit.y4m")[-1][0].astype(int) - scene()).mean() < 2
 

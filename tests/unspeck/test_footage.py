@@ -148,19 +148,28 @@ def test_fields_are_followed_apart(command):
     assert gain(clean, damaged, result) > 4
 
 
-@pytest.mark.parametrize("flags", [(), ("--filter", "film")], ids=["auto", "named"])
-def test_a_stack(command, flags):
+def test_a_stack(command):
     tifffile.imwrite("in.tif", DIRTY)
-    command.clean("in.tif", "out.tif", *flags)
+    command.clean("in.tif", "out.tif", "--filter", "film")
     assert_array_equal(tifffile.imread("out.tif"), WANTED)
 
 
-def test_auto_leaves_a_stack_its_bright_flashes(command):
+def specked(tone, opacity):
     frames = CLEAN.copy()
     for n, frame in enumerate(frames):
         for spot in np.random.default_rng(n).uniform(10, 80, (3, 2)):
-            frame[:] = under(frame, disc(SHAPE, spot, 9) * 0.5, 255)
-    tifffile.imwrite("in.tif", frames)
+            frame[:] = under(frame, disc(SHAPE, spot, 9) * opacity, tone)
+    return frames
+
+
+def test_auto_takes_dark_specks_out_of_a_stack(command):
+    tifffile.imwrite("in.tif", frames := specked(0, 0.8))
+    command.clean("in.tif", "out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), cleaned(frames))
+
+
+def test_auto_leaves_a_stack_its_bright_flashes(command):
+    tifffile.imwrite("in.tif", specked(255, 0.5))
     command.clean("in.tif", "out.tif")
     assert "film" not in command.out
 

@@ -24,8 +24,10 @@ from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
 from unspeck.jobs.workers import Outcome, run_all, usable_cores
 from unspeck.model.errors import InputError, UnspeckError
+from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
-from unspeck.recipe import Recipe
+from unspeck.recipe import SWITCHES, Recipe
+from unspeck.tally import Tally
 
 
 def _suffix(text: str) -> str:
@@ -78,6 +80,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="with --engine rtl, give the core the mask through a table of N defects",
     )
+    parser.add_argument(
+        "--find",
+        metavar="KINDS",
+        help="add to the mask of fill or sensor; join several by commas. "
+        + "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items()),
+    )
+    for flag, help in (
+        ("--shared-mask", "where scratch finds a mark in one channel, mend all of them"),
+        ("--keep-nan", "leave NaN and infinite samples as they are"),
+        ("--skip-transparent", "keep transparent pixels from the filters, as auto does"),
+    ):
+        parser.add_argument(flag, action="store_true", help=help)
     add_filter_options(parser)
     add_file_options(parser)
     video = parser.add_argument_group("video containers")
@@ -109,6 +123,8 @@ def run(arguments: argparse.Namespace) -> int:
         value_range=arguments.range,
         options=given_options(arguments),
         defect_table=arguments.defect_table,
+        find=arguments.find,
+        **{name: getattr(arguments, name) for name in SWITCHES},
     )
     recipe.check(masked=arguments.mask is not None)
     job = Job(
@@ -138,10 +154,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _clean_one(job: Job) -> None:
-    piped = job.output == STANDARD_STREAM
+    piped, tally = job.output == STANDARD_STREAM, Tally()
     try:
         warnings = clean_file(
-            job, lambda line: print(line, file=sys.stderr if piped else sys.stdout), progress=True
+            job,
+            lambda line: print(line, file=sys.stderr if piped else sys.stdout),
+            progress=True,
+            total=tally,
         )
     except OSError as error:
         if not piped or error.filename:
@@ -149,6 +168,7 @@ def _clean_one(job: Job) -> None:
         # Python would complain again on its way out, when it flushes what is left.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise OSError(error.errno, error.strerror, "standard output") from error
+    print(tally, file=sys.stderr)
     for warning in warnings:
         print(f"unspeck: warning: {warning}", file=sys.stderr)
 
@@ -174,6 +194,7 @@ def _clean_batch(inputs: list[Path], template: Job, arguments: argparse.Namespac
     journal = Journal(template.output)
     pending = [job for job in jobs if not (arguments.resume and journal.has(job))]
     cleaned = failed = 0
+    tally = Tally()
     outcomes = run_all(pending, arguments.jobs or usable_cores())
     with (
         closing(outcomes),
@@ -189,6 +210,7 @@ def _clean_batch(inputs: list[Path], template: Job, arguments: argparse.Namespac
                 else:
                     journal.add(outcome.job)
                     cleaned += 1
+                    tally += outcome.tally
                 _report(outcome)
                 bar.update()
         except KeyboardInterrupt:
@@ -206,4 +228,6 @@ def _clean_batch(inputs: list[Path], template: Job, arguments: argparse.Namespac
     }
     rest = "".join(f", {count} {what}" for what, count in counts.items() if count)
     print(f"{cleaned} of {len(jobs)} files cleaned{rest}")
+    if cleaned:
+        print(tally, file=sys.stderr)
     return 1 if failed else 0

@@ -36,6 +36,8 @@ class Picture:
         Shape (height, width, count): alpha and any other channels that are not colour.
     maxval
         The file's value for white, where that is less than the dtype can hold.
+    bayer
+        The file says that the samples are a 2x2 colour mosaic.
     source
         Whatever else the reader kept for the writer of the same format.
     """
@@ -48,6 +50,7 @@ class Picture:
     palette: Palette | None = None
     metadata: Metadata = field(default_factory=Metadata)
     source: object = None
+    bayer: bool = False
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:
@@ -68,6 +71,14 @@ class Picture:
     @property
     def channels(self) -> int:
         return np.atleast_3d(self.samples).shape[2]
+
+    @property
+    def transparent(self) -> Plane | None:
+        """The pixels whose colour is never shown, if there are both such pixels and others."""
+        if self.alpha is None:
+            return None
+        hidden: Plane = self.alpha[..., 0] == 0
+        return hidden if hidden.any() and not hidden.all() else None
 
     def with_samples(self, samples: Plane) -> Self:
         """The same page with other samples of the same shape and dtype."""

@@ -174,8 +174,14 @@ def _picture(page: TiffPage, shaped: Plane) -> Picture:
         maxval=maxval,
         metadata=metadata_of(page),
         source=source,
+        bayer=_is_bayer(page),
     )
     return _negative(picture) if source.inverted else picture
+
+
+def _is_bayer(page: TiffPage) -> bool:
+    period = page.tags.valueof("CFARepeatPatternDim", (2, 2))
+    return page.photometric == PHOTOMETRIC.CFA and page.samplesperpixel == 1 and period == (2, 2)
 
 
 def _negative(picture: Picture) -> Picture:

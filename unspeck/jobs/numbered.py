@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from unspeck.files import read_picture
 from unspeck.model.errors import InputError
+from unspeck.tally import Tally
 
 from .job import Job, Tell
 from .pages import cleaned_pages, tell_choices
@@ -57,7 +58,7 @@ def _target(path: Path, source: Pattern) -> Pattern:
     return pattern
 
 
-def clean_numbered(job: Job, source: Pattern, tell: Tell, progress: bool) -> None:
+def clean_numbered(job: Job, source: Pattern, tell: Tell, progress: bool) -> Tally:
     """Each file is written whole or not at all, under the number of its input."""
     numbers = source.numbers() if source.folder.is_dir() else []
     if not numbers:
@@ -78,9 +79,11 @@ def clean_numbered(job: Job, source: Pattern, tell: Tell, progress: bool) -> Non
     counted = tqdm(
         numbers, unit=" frames", delay=1, leave=False, disable=None if progress else True
     )
-    choices = []
+    choices, tally = [], Tally()
     for number, (page, result, lines) in zip(counted, cleaned_pages(job, pages, is_footage=True)):
         with still_writer(for_frame(number)) as add:
             add(page, result)
         choices.append(lines)
+        tally.add(page.samples, result.picture)
     tell_choices(choices, tell)
+    return tally

@@ -6,7 +6,10 @@ from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
-from unspeck.cleaning import Runner, decide
+import numpy as np
+
+from unspeck.cleaning import Runner
+from unspeck.deciding import settle
 from unspeck.files import Picture
 from unspeck.files.masks import mask_for
 from unspeck.footage import (
@@ -17,9 +20,11 @@ from unspeck.footage import (
     look_ahead,
     restore_reel,
 )
+from unspeck.holes import masked
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
 from unspeck.model.options import AUTO
+from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
 from .job import Job, Tell
@@ -37,10 +42,30 @@ class Cleaned(NamedTuple):
 
 
 def recipe_for(picture: Picture, recipe: Recipe) -> Recipe:
-    """The recipe at the width that the file declares, unless it names one itself."""
+    """The recipe with what the file declares, such as its width, unless it names that itself."""
+    if recipe.filter == AUTO:
+        hides = recipe.skip_transparent or picture.transparent is not None
+        recipe = replace(recipe, bayer=recipe.bayer or picture.bayer, skip_transparent=hides)
     if recipe.bits is None and picture.bits not in (None, picture.samples.itemsize * 8):
         return replace(recipe, bits=picture.bits)
     return recipe
+
+
+def _samples(page: Picture, recipe: Recipe) -> Plane:
+    """What the filters are given of a page."""
+    if page.bayer and not recipe.bayer and recipe.chain:
+        log.warning("the file says that it is a Bayer mosaic, whose colours will mix; add --bayer")
+    if (hidden := page.transparent) is None:
+        return page.samples
+    if recipe.skip_transparent or recipe.filter == AUTO:
+        return masked(page.samples, hidden)
+    if recipe.chain:
+        log.warning("the colour of transparent pixels can reach others; add --skip-transparent")
+    return page.samples
+
+
+def _unmasked(picture: Plane, flags: Plane | None) -> Restored:
+    return Restored(np.asarray(picture), np.asarray(flags))
 
 
 def _one_by_one(job: Job, pages: Iterable[Picture]) -> Iterator[Cleaned]:
@@ -51,10 +76,13 @@ def _one_by_one(job: Job, pages: Iterable[Picture]) -> Iterator[Cleaned]:
         if shape != page.samples.shape[:2]:
             shape, running = page.samples.shape[:2], None
             mask = mask_for(known_bad, shape)
-        recipe = decide(page.samples, recipe_for(page, job.recipe), mask)
-        if running is None or running[0] != recipe:
-            running = recipe, Runner(recipe, mask)
-        yield Cleaned(page, running[1].restore(page.samples), job.choice_lines(recipe))
+        samples = _samples(page, job.recipe)
+        recipe, result = settle(samples, recipe_for(page, job.recipe), mask)
+        if result is None or recipe.engine != "model":
+            if running is None or running[0] != recipe:
+                running = recipe, Runner(recipe, mask)
+            result = running[1].restore(samples)
+        yield Cleaned(page, _unmasked(*result), job.choice_lines(recipe))
 
 
 def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[Cleaned]:
@@ -63,7 +91,8 @@ def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[C
         return _one_by_one(job, pages)
     most = {} if is_footage and not named else {"most": STACK_LOOK_AHEAD}
     first, pages = look_ahead(pages, lambda page: page.samples.nbytes, **most)
-    frames, asked = [Shown(page.samples) for page in first], recipe_for(first[0], job.recipe)
+    asked = recipe_for(first[0], job.recipe)
+    frames = [Shown(_samples(page, asked)) for page in first]
     mask = mask_for(job.read_mask(), first[0].samples.shape[:2])
     if named:
         recipe = decide_for_reel(frames, asked, mask)
@@ -73,9 +102,10 @@ def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[C
         recipe = found
     else:
         return _one_by_one(job, pages)
-    lines, reel = job.choice_lines(recipe), (Shown(page.samples, extra=page) for page in pages)
+    lines = job.choice_lines(recipe)
+    reel = (Shown(_samples(page, recipe), extra=page) for page in pages)
     return (
-        Cleaned(frame.extra, Restored(frame.picture, frame.flags), lines)  # type: ignore[arg-type]
+        Cleaned(frame.extra, _unmasked(frame.picture, frame.flags), lines)  # type: ignore[arg-type]
         for frame in restore_reel(reel, recipe, mask)
     )
 

@@ -2,6 +2,7 @@
 
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.model.errors import InputError
+from unspeck.tally import Tally
 
 from .job import Job, Tell, collected_warnings
 from .numbered import Pattern, clean_numbered
@@ -9,8 +10,13 @@ from .still import clean_still
 from .video import clean_video
 
 
-def clean_file(job: Job, tell: Tell, progress: bool = False) -> list[str]:
-    """Write the job's outputs, whole or not at all, and return the warnings."""
+def clean_file(
+    job: Job, tell: Tell, progress: bool = False, total: Tally | None = None
+) -> list[str]:
+    """Write the job's outputs, whole or not at all, and return the warnings.
+
+    The samples that changed are added to `total`.
+    """
     job.check_names()
     pattern = Pattern.of(job.input)
     video = pattern is None and is_video(job.input)
@@ -21,11 +27,13 @@ def clean_file(job: Job, tell: Tell, progress: bool = False) -> list[str]:
     try:
         with collected_warnings() as warnings:
             if pattern:
-                clean_numbered(job, pattern, tell, progress)
+                tally = clean_numbered(job, pattern, tell, progress)
             else:
-                (clean_video if video else clean_still)(job, tell, progress)
+                tally = (clean_video if video else clean_still)(job, tell, progress)
     except MemoryError:
         raise InputError(
             f"{job.input}: there is not enough memory for it; free some, or lower --jobs"
         ) from None
+    if total is not None:
+        total += tally
     return list(warnings)

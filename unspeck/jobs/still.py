@@ -18,6 +18,7 @@ from unspeck.files.stills import input_format, output_format, page_writer
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
 from unspeck.model.windows import Plane
+from unspeck.tally import Tally
 
 from .job import Job, Tell
 from .pages import cleaned_pages, tell_choices
@@ -71,9 +72,9 @@ def still_writer(job: Job) -> Iterator[Callable[[Picture, Restored], None]]:
         yield add_cleaned
 
 
-def clean_still(job: Job, tell: Tell, progress: bool) -> None:
+def clean_still(job: Job, tell: Tell, progress: bool) -> Tally:
     job.read_mask()  # so that a bad mask is not blamed on the input
-    choices = []
+    choices, tally = [], Tally()
     with (
         still_writer(job) as add,
         tqdm(unit=" pages", delay=1, leave=False, disable=None if progress else True) as bar,
@@ -81,5 +82,7 @@ def clean_still(job: Job, tell: Tell, progress: bool) -> None:
         for page, result, lines in cleaned_pages(job, read_pages(job.input, job.reading)):
             add(page, result)
             choices.append(lines)
+            tally.add(page.samples, result.picture)
             bar.update()
     tell_choices(choices, tell)
+    return tally

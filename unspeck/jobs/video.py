@@ -1,6 +1,7 @@
 """Cleaning a video as a stream, and each field apart if it is interlaced."""
 
 import sys
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -22,11 +23,13 @@ from unspeck.footage import (
     look_ahead,
     mend_by_neighbours,
 )
+from unspeck.holes import masked
 from unspeck.model.errors import InputError
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.windows import Plane
 from unspeck.neighbours import parts
-from unspeck.recipe import Recipe
+from unspeck.recipe import NONE, Recipe
+from unspeck.tally import Tally
 
 from .job import Job, Tell
 from .planar import joined, parted
@@ -44,6 +47,13 @@ def _coarser(mask: Plane, down: int, across: int) -> Plane:
     return np.logical_or.reduceat(rows, np.arange(0, mask.shape[1], across), axis=1)
 
 
+def _visible(frame: Frame, index: int, format: VideoFormat, recipe: Recipe) -> Plane:
+    """A colour plane, masked where it is never shown if the recipe says so."""
+    if not (format.alpha and recipe.skip_transparent):
+        return frame.planes[index]
+    return masked(frame.planes[index], ~_coarser(frame.planes[-1] > 0, *format.steps[index]))
+
+
 class FrameCleaner:
     def __init__(self, format: VideoFormat, recipe: Recipe, mask: Plane | None) -> None:
         self._format, self._recipe = format, recipe
@@ -54,8 +64,9 @@ class FrameCleaner:
         """The cleaned frame, and the flags of each colour plane."""
         planes, flags = list(frame.planes), []
         for index, mask in enumerate(self._masks):
-            plane = frame.planes[index]
-            planes[index], flagged = np.empty_like(plane), np.empty(plane.shape, bool)
+            plane = _visible(frame, index, self._format, self._recipe)
+            planes[index] = np.empty(plane.shape, plane.dtype)
+            flagged = np.empty(plane.shape, bool)
             for rows in _parts(frame):
                 if (key := (index, rows.start)) not in self._runners:
                     known_bad = None if mask is None else mask[rows]
@@ -116,23 +127,27 @@ def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]
         raise InputError(f"{job.input}: the video holds no frames; copy or export it again")
     # Counting back from the last keeps the choice away from a fade-in.
     rows = _parts(frames[-1])[0]
-    lumas = [frame.planes[0][rows] for frame in frames[::-LOOK_EVERY][::-1]]
     recipe = replace(job.recipe, bits=job.recipe.bits or format.bits)
+    if format.alpha and recipe.filter == AUTO:
+        recipe = replace(recipe, skip_transparent=True)
+    lumas = [_visible(frame, 0, format, recipe)[rows] for frame in frames[::-LOOK_EVERY][::-1]]
     film = None
     if mask is None and recipe.filter == AUTO:
         film = for_dirt([_shown(f, format) for f in frames], recipe, yuv=_colour(format) == "yuv")
     recipe = film or decide_for_video(lumas, recipe, None if mask is None else mask[rows])
+    if recipe.bayer and format.colour != "gray":
+        recipe = replace(recipe, filter=NONE, options={}, bayer=False, find=None)
     return recipe, Video(format, items)
 
 
-def clean_video(job: Job, tell: Tell, progress: bool) -> None:
+def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
     check_output(job.output, job.encoding)
     mask_encoding = Encoding()
     if job.mask_out:
         if job.mask_out.suffix.lower() not in (".y4m", ".mkv"):
             raise InputError(f"cannot write a video's mask to {job.mask_out}; end it .y4m or .mkv")
         check_output(job.mask_out, mask_encoding)
-    known_bad = job.read_mask()
+    known_bad, tally, originals = job.read_mask(), Tally(), deque[Frame]()
     with ExitStack() as stack:
         files = stack.enter_context(output_files(*(p for p in job.outputs if p != STANDARD_STREAM)))
         video = stack.enter_context(open_video(job.input, job.reading))
@@ -160,6 +175,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> None:
         def unflagged() -> Iterator[Flagged]:
             for item in items:
                 if isinstance(item, Frame):
+                    originals.append(item)
                     yield item, np.zeros((format.height, format.width), bool)
                 else:
                     add(item)
@@ -174,4 +190,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> None:
             if job.mask_out:
                 add_mask(Frame([flagged * np.uint8(255)]))
             add(frame)
+            for before, after, _ in zip(originals.popleft().planes, frame.planes, format.steps):
+                tally.add(before, after)
             bar.update()
+    return tally

@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from unspeck.model.errors import UnspeckError
+from unspeck.tally import Tally
 
 from .job import Job
 from .signals import interrupts_ignored
@@ -24,6 +25,7 @@ class Outcome:
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     error: Exception | None = None
+    tally: Tally = field(default_factory=Tally)
 
 
 def usable_cores() -> int:
@@ -35,7 +37,7 @@ def attempt(job: Job, progress: bool = False) -> Outcome:
     try:
         for path in job.outputs:
             path.parent.mkdir(parents=True, exist_ok=True)
-        outcome.warnings = clean_file(job, outcome.choices.append, progress)
+        outcome.warnings = clean_file(job, outcome.choices.append, progress, outcome.tally)
     except (UnspeckError, OSError) as error:
         outcome.error = error
     except Exception as error:  # one file must not end the batch

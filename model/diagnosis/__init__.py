@@ -1,0 +1,1 @@
+"""What samples are, before any is judged: their steps, their mosaic and their kind of noise."""

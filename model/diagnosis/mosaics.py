@@ -1,0 +1,56 @@
+"""Recognises a colour mosaic: its samples are more like those a period away than those between."""
+
+import numpy as np
+
+from ..filter import planes
+from ..sensor.settings import squares_of
+from ..windows import Plane
+
+BAYER = 2
+NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
+NAMES |= dict.fromkeys((3, 6), "an X-Trans or other 6x6 mosaic")
+LONGEST_PERIOD = 8
+#: The periods of sensors' mosaics, for which less evidence will do.
+USUAL = (2, 3, 4, 6)
+#: Samples a period apart differ by at most this share of what nearer ones do.
+CONTRAST = 0.8
+
+
+def name_of(period: int) -> str:
+    return NAMES.get(period, f"a mosaic or pattern that repeats every {period} pixels")
+
+
+def period_of(picture: Plane) -> int:
+    """The side of the pattern that repeats both down and across the first channel, or 1."""
+    plane = next(planes(picture))
+    squares = np.stack([plane[square] for square in squares_of(plane.shape)]).astype(np.int32)
+    longest = min(LONGEST_PERIOD, min(plane.shape) // 2)
+    if longest < BAYER:
+        return 1
+    # Chance alone moves a small picture's roughness further.
+    contrast = CONTRAST - 4 / np.sqrt(squares.size)
+    down, across = (_roughness(each, longest) for each in (squares, squares.swapaxes(1, 2)))
+    # Each way, by each measure, against each lag.
+    roughness, period = np.stack([down, across]), 1
+    for lag in range(BAYER, longest + 1):
+        if period > 1:
+            nearer = roughness[..., period - 1] if lag % period == 0 else 0
+        else:
+            nearer = (np.max if lag in USUAL else np.min)(roughness[..., : lag - 1], axis=2)
+        is_dip = roughness[..., lag - 1] <= roughness[..., lag - 1 : lag + 1].min(axis=2)
+        if (is_dip & (roughness[..., lag - 1] < contrast * nearer)).all(axis=0).any():
+            period = lag
+    return period
+
+
+def _roughness(squares: Plane, longest: int) -> Plane:
+    """The mean difference between rows 1 to `longest` apart: with the largest held down, and not.
+
+    The first sees through damage, and the second sees a scene that is mostly dark.
+    """
+    means, most = [], 0.0
+    for lag in range(1, longest + 1):
+        differences = abs(squares[:, lag:] - squares[:, :-lag])
+        most = most or max(float(np.quantile(differences, 0.8)), 1)
+        means.append([np.minimum(differences, most).mean(), differences.mean()])
+    return np.transpose(means)
