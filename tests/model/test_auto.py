@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from clean_scenes import unseen
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data as photographs
@@ -95,7 +96,7 @@ def test_twelve_bits_in_sixteen_run_at_twelve():
 
 
 def test_faint_hits_on_a_pedestal_are_found_beside_one_at_full_scale():
-    frame = CLEAN.astype(np.uint16) + 30_000
+    frame = unseen()[60:316, 130:386, 1].astype(np.uint16) + 30_000
     hit = frame.copy()
     hit[5::20, 5::20] += 400
     hit[100, 100] = 65_535

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
+from clean_scenes import unseen
 from PIL import Image, ImageDraw, ImageFont
-from skimage import data as photographs
 
 from unspeck import FILTERS, damage
 from unspeck.model.filters.fill import INPAINTING
 from unspeck.model.metrics import psnr
 
 FILL = FILTERS["fill"]
-CLEAN = photographs.camera()[60:252, 150:342].clip(1, 254)
+CLEAN = unseen()[100:292, 160:352, 1].clip(1, 254)
 
 
 @pytest.mark.parametrize("density", [0.1, 0.5, 0.9])

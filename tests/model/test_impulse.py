@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from skimage import data as photographs
+from clean_scenes import unseen
 
 from unspeck import FILTERS, damage
 from unspeck.model.filters.impulse import DENSITIES
@@ -8,7 +8,7 @@ from unspeck.model.metrics import psnr
 from unspeck.model.noise import census
 
 IMPULSE = FILTERS["impulse"]
-CLEAN = photographs.camera()[60:252, 150:342]
+CLEAN = unseen()[100:292, 160:352, 1]
 
 
 def estimate(picture, **options):

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
+from clean_scenes import unseen
 from scipy import ndimage
-from skimage import data as photographs
 
 from unspeck import FILTERS, damage
 from unspeck.model.marks import CONTRAST_CODE, step_codes
 from unspeck.model.metrics import psnr
 
 SCRATCH = FILTERS["scratch"]
-CLEAN = photographs.astronaut()[:256, 100:356, 1]
+CLEAN = unseen()[60:316, 130:386, 1]
 SMOOTH = np.rint(np.add.outer(np.linspace(60, 80, 64), np.linspace(0, 20, 64))).astype(np.uint8)
 MARKS = {
     "column": np.s_[:, 30],

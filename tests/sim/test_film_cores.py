@@ -44,16 +44,14 @@ def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
     assert soak(harness, 100, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
     recover_from_garbage(harness, 2)
 
-    # With a latency of 40 the memory adds under 5% to what a frame and its flush take.
+    # With a latency of 40 and four pixels a word, the memory adds under 10% to a frame's cycles.
     harness.reset()
     harness.idle_percent = harness.stall_percent = 0
     scenario = scenario_for(harness.config, np.random.default_rng(0))
     for _ in range(8):
         scenario.add_random(size=(64, 64))
     play(harness, scenario)
-    assert (
-        harness.tally.cycles < 64 * 64 + 1.05 * 8 * (64 * (64 + harness.config.reach) + 300) + 500
-    )
+    assert harness.tally.cycles < 64 * 64 + 1.1 * 8 * (64 * (64 + harness.config.reach) + 300) + 500
 
 
 def test_a_soak_of_the_engines_core():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 from clean_scenes import KINDS, PATTERNS, clean_scene, mosaic, smooth, spots, text, unseen
+from drawn_film import texture
 from numpy.testing import assert_array_equal
 from PIL import Image
 from scipy import ndimage
@@ -137,7 +138,7 @@ def test_a_result_that_changes_far_more_than_was_found_is_dropped(command, monke
 
 
 def test_a_scratch_does_not_license_the_loss_of_fine_detail(command):
-    fur = photographs.grass()[:256, :256]
+    fur = texture(0.7)[:256, :256].clip(0, 255).astype(np.uint8)
     frame = fur.copy()
     frame[:, 100] = 255
     assert np.mean((through(command, frame) != fur)[:, :95]) < 0.01
