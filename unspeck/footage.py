@@ -122,6 +122,19 @@ def _is_dirty(frames: Sequence[Shown], recipe: Recipe, must_be_dark: bool) -> bo
     return False
 
 
+def _below_highlights(frames: Sequence[Shown], recipe: Recipe) -> Recipe:
+    """Scene-linear floats have highlights so bright that their range would hide the picture."""
+    if recipe.value_range is not None or frames[0].picture.dtype.kind != "f":
+        return recipe
+    some = np.concatenate([np.asarray(frame.picture[::4, ::4]) for frame in frames], axis=None)
+    if not (some := some[np.isfinite(some)].astype(np.float64)).size:
+        return recipe
+    low, high = np.quantile(some, (0.01, 0.97)).tolist()
+    low = min(low, 0) if low < high / 2 else low
+    white = high + (high - low) / 2
+    return replace(recipe, value_range=(low, white)) if low < white < some.max() else recipe
+
+
 def for_dirt(
     frames: Sequence[Shown], recipe: Recipe, *, yuv: bool = False, must_be_dark: bool = False
 ) -> Recipe | None:
@@ -131,7 +144,7 @@ def for_dirt(
     """
     if recipe.filter != AUTO or recipe.bayer or len(frames) < FEWEST_FRAMES:
         return None
-    recipe = replace(recipe, bits=video_bits(frames[0].picture, recipe))
+    recipe = _below_highlights(frames, replace(recipe, bits=video_bits(frames[0].picture, recipe)))
     options = dict(recipe.options) | ({"colour": "yuv"} if yuv else {})
     levels = [levels_of(frame.picture, recipe)[0] for frame in frames[::-LOOK_EVERY]]
     used_bits = max(max(int(each.values.max()) for each in levels).bit_length(), 8)
@@ -162,6 +175,8 @@ def _after_film(frames: Sequence[Shown], auto: Recipe, film: Recipe, yuv: bool) 
 
 def decide_for_reel(frames: Sequence[Shown], recipe: Recipe, mask: Plane | None) -> Recipe:
     """The explicit recipe for a reel of whole frames that starts with these."""
+    if recipe.takes_neighbours:
+        recipe = _below_highlights(frames, recipe)
     film = for_dirt(frames, recipe) if mask is None else None
     pictures = [frame.picture for frame in frames[::-LOOK_EVERY][::-1]]
     return film or decide_for_video(pictures, recipe, mask)

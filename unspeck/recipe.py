@@ -54,6 +54,8 @@ class Recipe:
     shared_mask: bool = field(default=False, repr=False)
     keep_nan: bool = field(default=False, repr=False)
     skip_transparent: bool = field(default=False, repr=False)
+    #: What the file says of options that would otherwise be measured.
+    declared: Mapping[str, object] = field(default_factory=dict, repr=False)
 
     @property
     def kinds_to_find(self) -> list[str]:
@@ -152,9 +154,17 @@ class Recipe:
         options = dict(self.options)
         for filter in self.chain:
             given = self.settings(filter, levels.bits)
+            given |= {n: v for n, v in self._declared(levels.bits).items() if given.get(n) == AUTO}
             settings = filter.measured(given, levels.values, self.bayer, mask)
             options |= {o.name: settings[o.name] for o in filter.options if o.measured}
         return replace(self, options=options)
+
+    def _declared(self, bits: int) -> dict[str, object]:
+        """A black level is in the samples' own units, so it holds only where those are levels."""
+        declared = dict(self.declared)
+        if self.value_range is not None or cast(int, declared.get("black", 0)) > top_of(bits):
+            declared.pop("black", None)
+        return declared
 
     def registers(self) -> list[str]:
         """Each measured option as its port or register takes it."""
@@ -182,7 +192,9 @@ class Recipe:
             shared_mask=choice.shared_mask,
         )
         given = {name: value for name, value in self.options.items() if value is not None}
-        recipe = replace(recipe, options={**choice.options, **given} if choice.filters else {})
+        measured = {o.name for f in recipe.chain for o in f.options if o.measured and self.declared}
+        chosen = {name: value for name, value in choice.options.items() if name not in measured}
+        recipe = replace(recipe, options={**chosen, **given} if choice.filters else {})
         if choice.bits == levels.bits or not choice.filters:
             return recipe
         if levels.spread:

@@ -213,17 +213,17 @@ def test_filled_nan_is_reported_and_a_flag_keeps_it(command):
     frame = with_hot_pixels(counts(smooth() * 2000)).astype("f4")
     frame[:, 60:120] = np.nan
     assert np.isfinite(through(command, frame)).all()
-    assert "11,520 were NaN" in command.err and "--keep-nan" in command.err
+    assert "11,520 were NaN" in command.out and "--keep-nan" in command.err
     kept = through(command, frame, "--keep-nan")
     assert_array_equal(np.isnan(kept), np.isnan(frame))
-    assert np.nanmax(kept) < 2000 and "NaN" not in command.err
+    assert np.nanmax(kept) < 2000 and "NaN" not in command.out + command.err
 
 
 @pytest.mark.parametrize("name", ["none", "median", "auto"])
 def test_every_run_says_how_many_samples_changed(command, name):
     stack = np.array([DAMAGED["salt"], DAMAGED["noise"]])
     changed = (through(command, stack, "--filter", name) != stack).sum()
-    assert command.err.startswith(f"changed {changed:,} of 32,768 samples (")
+    assert command.out.startswith(f"changed {changed:,} of 32,768 samples (")
 
 
 @pytest.mark.parametrize("name", ["impulse", "road"])

@@ -102,7 +102,7 @@ def test_auto_prints_flags_that_give_the_same_file(command, kind):
     flags = printed_flags(command.out)
     assert (flags[1] == "none") == (kind == "clean") and flags[1] != "auto"
     command.clean("in.tif", "explicit.tif", *flags)
-    assert command.out == ""
+    assert command.out.startswith("changed ") and command.out.count("\n") == 1
     assert Path("explicit.tif").read_bytes() == Path("auto.tif").read_bytes()
     assert_array_equal(tifffile.imread("auto.tif"), clean(AUTO_INPUTS[kind], border="replicate"))
 
@@ -118,7 +118,7 @@ def test_autos_flags_keep_a_dumps_layout(command):
 def test_auto_decides_for_each_page(command):
     np.save("in.npy", [scene(), scene(), NOISY])
     command.clean("in.npy", "out.npy")
-    first, second = command.out.splitlines()
+    _, first, second = command.out.splitlines()
     assert first.startswith("pages 1-2: auto found no damage") and second.startswith("page 3: ")
     assert_array_equal(np.load("out.npy"), [scene(), scene(), clean(NOISY)])
 

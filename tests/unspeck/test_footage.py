@@ -185,7 +185,7 @@ def test_numbered_stills_keep_their_numbers(command, output, written):
     write_numbered()
     Image.fromarray(CLEAN[0]).save("scan/f09999.png")  # another way to write a number is not taken
     command.clean("scan/f%04d.png", output, "--mask-out", "masks/%06d.png")
-    assert command.out == "auto chose: --filter film --bits 8\n"
+    assert command.out.splitlines()[1:] == ["auto chose: --filter film --bits 8"]
     assert_array_equal([Image.open(written % n) for n in range(9998, 10005)], WANTED)
     assert len(list(Path("out").iterdir())) == len(list(Path("masks").iterdir())) == 7
 

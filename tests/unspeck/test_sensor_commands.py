@@ -19,12 +19,12 @@ HOT = unspeck.damage(mosaic("grbg"), "hot-pixels", bits=12).picture
 def test_the_printed_flags_and_registers_repeat_the_result(command, filter):
     tifffile.imwrite("in.tif", HOT)
     command.clean("in.tif", "first.tif", "--bayer", "--bits", "12", "--filter", filter)
-    flags, registers = (line.partition(": ")[2] for line in command.out.splitlines())
+    flags, registers = (line.partition(": ")[2] for line in command.out.splitlines()[1:])
     assert "--cfa grbg" in flags and "cfa=1" in registers
     for name, value in (pair.split("=") for pair in registers.split()[:-1]):
         assert f"--{name.replace('_', '-')} {value} " in flags
     command.clean("in.tif", "second.tif", *shlex.split(flags))
-    assert command.out == ""
+    assert command.out.count("\n") == 1
     np.testing.assert_array_equal(tifffile.imread("first.tif"), tifffile.imread("second.tif"))
     assert (tifffile.imread("first.tif") != HOT).sum() > 40
 

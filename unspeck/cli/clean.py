@@ -5,6 +5,7 @@ import errno
 import os
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
@@ -15,7 +16,7 @@ from unspeck.cli.filter_flags import add_filter_options, given_options
 from unspeck.engines import ENGINES
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
-from unspeck.files.videos import STANDARD_STREAM, SUFFIXES
+from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.jobs.job import Job
 from unspeck.jobs.journal import Journal
 from unspeck.jobs.numbered import Pattern
@@ -155,20 +156,19 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _clean_one(job: Job) -> None:
     piped, tally = job.output == STANDARD_STREAM, Tally()
+    say = partial(print, file=sys.stderr if piped else sys.stdout)
+    choices: list[str] = []
+    # Scripts read the flags to the end of the output, so only a video's, told early, come first.
+    is_reel = Pattern.of(job.input) is None and is_video(job.input)
     try:
-        warnings = clean_file(
-            job,
-            lambda line: print(line, file=sys.stderr if piped else sys.stdout),
-            progress=True,
-            total=tally,
-        )
+        warnings = clean_file(job, say if is_reel else choices.append, progress=True, total=tally)
     except OSError as error:
         if not piped or error.filename:
             raise
         # Python would complain again on its way out, when it flushes what is left.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise OSError(error.errno, error.strerror, "standard output") from error
-    print(tally, file=sys.stderr)
+    say(tally, *choices, sep="\n")
     for warning in warnings:
         print(f"unspeck: warning: {warning}", file=sys.stderr)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeck.files import MAX_PIXELS, RawLayout, ReadOptions
+from unspeck.files.mipi import PACKINGS
 from unspeck.levels import Range
 from unspeck.model.errors import InputError
 
@@ -63,6 +64,20 @@ def add_file_options(parser: argparse.ArgumentParser, *, mask: bool = True) -> N
         metavar="N",
         help=f"refuse a larger page or frame (default {MAX_PIXELS})",
     )
+    samples.add_argument(
+        "--dataset",
+        "--hdu",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="an HDF5 dataset's path, or a FITS image's number or name; may be repeated "
+        "(default: the signal, or the science images)",
+    )
+    samples.add_argument(
+        "--axes",
+        choices=("stack", "bands"),
+        help="whether a .npy of three axes is (frames, height, width) or (height, width, bands)",
+    )
     raw = parser.add_argument_group("headerless raw input")
     raw.add_argument("--raw", type=_size, metavar="WxH", help="frame size; needs --bits or --dtype")
     raw.add_argument(
@@ -71,27 +86,40 @@ def add_file_options(parser: argparse.ArgumentParser, *, mask: bool = True) -> N
         metavar="TYPE",
         help=f"{', '.join(RAW_DTYPES)} (default: the unsigned type that holds --bits)",
     )
+    raw.add_argument(
+        "--packing", choices=PACKINGS, type=str.lower, help="MIPI CSI-2's, in place of --bits"
+    )
+    raw.add_argument("--stride", type=positive, metavar="BYTES", help="from one line to the next")
     raw.add_argument("--byte-order", choices=("little", "big"), help="default little")
     raw.add_argument("--channels", type=positive, metavar="N", help="interleaved (default 1)")
     raw.add_argument("--frames", type=_frames, metavar="N|all", help="in the file (default 1)")
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(max_pixels=arguments.max_pixels, raw=_raw_layout(arguments))
+    return ReadOptions(
+        max_pixels=arguments.max_pixels,
+        raw=_raw_layout(arguments),
+        datasets=tuple(arguments.dataset),
+        axes=arguments.axes,
+    )
 
 
 def _raw_layout(arguments: argparse.Namespace) -> RawLayout | None:
     if arguments.raw is None:
-        for name in ("dtype", "byte_order", "channels", "frames"):
+        for name in ("dtype", "byte_order", "channels", "frames", "packing", "stride"):
             if getattr(arguments, name):
                 flag = "--" + name.replace("_", "-")
                 raise InputError(
                     f"{flag} describes a headerless file; give its size with --raw too"
                 )
         return None
-    if not (arguments.dtype or arguments.bits):
+    if arguments.packing and (arguments.dtype not in (None, "uint16") or arguments.byte_order):
+        raise InputError("--packing gives the samples' layout; leave --dtype and --byte-order out")
+    if not (arguments.dtype or arguments.bits or arguments.packing):
         raise InputError("a headerless file needs its depth; give --bits or --dtype with --raw")
-    dtype = np.dtype(arguments.dtype or ("uint8" if arguments.bits <= 8 else "uint16"))
+    dtype = np.dtype(
+        arguments.dtype or ("uint16" if arguments.packing or arguments.bits > 8 else "uint8")
+    )
     return RawLayout(
         width=arguments.raw[0],
         height=arguments.raw[1],
@@ -99,6 +127,8 @@ def _raw_layout(arguments: argparse.Namespace) -> RawLayout | None:
         channels=arguments.channels or 1,
         bits=None if arguments.range else arguments.bits,
         frames=None if arguments.frames == "all" else arguments.frames or 1,
+        packing=arguments.packing,
+        stride=arguments.stride,
     )
 
 
@@ -110,4 +140,4 @@ def reading_flags(options: ReadOptions) -> list[str]:
         words += ["--byte-order", "big"] * raw.dtype.str.startswith(">")
         words += ["--channels", str(raw.channels)] * (raw.channels > 1)
         words += ["--frames", str(raw.frames or "all")] * (raw.frames != 1)
-    return words
+    return words + options.extra_flags()

@@ -3,9 +3,16 @@
 import argparse
 import json
 import math
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-from unspeck.files import read_picture
+import numpy as np
+
+from unspeck.cli.file_flags import positive
+from unspeck.files import Picture, ReadOptions, read_pages, read_picture
+from unspeck.levels import to_levels
+from unspeck.model.errors import InputError
 from unspeck.model.metrics import Scores, score
 from unspeck.model.windows import Plane
 
@@ -48,25 +55,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bits", type=int, metavar="N", help="sample width, if less than the files'; sets the peak"
     )
     parser.add_argument(
+        "--dataset", "--hdu", metavar="NAME", help="the image in each HDF5 or FITS picture"
+    )
+    parser.add_argument("--page", type=positive, metavar="N", help="of files that hold several")
+    parser.add_argument(
         "--json", action="store_true", help="print JSON, with null for infinite and undefined"
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    clean = read_picture(arguments.clean)
-    scores = score(
+    def read(path: Path, options: ReadOptions | None = None) -> Picture:
+        if arguments.page is None:
+            return read_picture(path, options)
+        if page := next(islice(read_pages(path, options), arguments.page - 1, None), None):
+            return page
+        raise InputError(f"{path} has no page {arguments.page}; lower --page")
+
+    options = ReadOptions(datasets=tuple(filter(None, [arguments.dataset])))
+    clean, restored = (read(path, options) for path in (arguments.clean, arguments.restored))
+    scores = (score if clean.bits else _score_in_own_units)(
         clean.samples,
-        read_picture(arguments.restored).samples,
-        damaged=_samples(arguments.damaged),
+        restored.samples,
+        damaged=arguments.damaged and read(arguments.damaged, options).samples,
         bits=clean.bits if arguments.bits is None else arguments.bits,
-        true_mask=_samples(arguments.true_mask),
-        flags=_samples(arguments.flags),
+        true_mask=arguments.true_mask and read(arguments.true_mask).samples,
+        flags=arguments.flags and read(arguments.flags).samples,
     )
     print(_as_json(scores) if arguments.json else _as_text(scores))
 
 
-def _samples(path: Path | None) -> Plane | None:
-    return None if path is None else read_picture(path).samples
+def _score_in_own_units(
+    clean: Plane, restored: Plane, *, damaged: Plane | None, **others: Any
+) -> Scores:
+    """For signed and float samples, whose peak is the clean picture's span."""
+    given = [clean, restored, restored if damaged is None else damaged]
+    if not all(np.isfinite(each).all() for each in given):
+        raise InputError("a picture holds NaN or infinity; fill it with clean --filter none")
+    low, high = float(clean.min()), float(clean.max())
+    span = high - low or 1.0
+    first, second, third = (to_levels(each, 16, (low, low + span)).values for each in given)
+    scores = score(
+        first, second, damaged=None if damaged is None else third, **others | {"bits": 16}
+    )
+    errors = [each.astype(np.float64) - clean for each in given[1:]]
+    after, before = (float(np.mean(each**2)) for each in errors)
+
+    def decibels(error: float) -> float:
+        return 10 * math.log10(span**2 / error) if error else math.inf
+
+    scores |= {"mse": after, "mae": float(abs(errors[0]).mean()), "psnr": decibels(after)}
+    if damaged is not None:
+        ief = before / after if after else math.inf if before else None
+        scores |= {"damaged_psnr": decibels(before), "ief": ief}
+    return scores
 
 
 def _as_json(scores: Scores) -> str:

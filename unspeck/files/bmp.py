@@ -13,6 +13,7 @@ from PIL import BmpImagePlugin
 from unspeck.model.errors import InputError
 from unspeck.model.windows import Plane
 
+from .bit_fields import BitFields
 from .depth import pack_rows
 from .palette import Palette
 from .picture import Metadata, Picture, split_alpha
@@ -26,7 +27,9 @@ INFO_HEADER = struct.Struct("<IiiHHIIiiI4x")
 # What version 5 adds: channel masks; colour space; intent; the profile's place and size.
 V5_FIELDS = struct.Struct("<16s52sIII4x")
 OS2_HEADER_SIZE, V5_HEADER_SIZE = 12, INFO_HEADER.size + V5_FIELDS.size
-PLAIN, BIT_FIELDS = 0, 3
+PLAIN, BIT_FIELDS, ALPHA_FIELDS = 0, 3, 6
+#: Red, green and blue masks that Pillow decodes, at each depth.
+USUAL_MASKS = {16: [(0xF800, 0x7E0, 0x1F), (0x7C00, 0x3E0, 0x1F)], 32: [(0xFF0000, 0xFF00, 0xFF)]}
 BGRA_MASKS = struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 SRGB, EMBEDDED, LINKED = b"BGRs", b"DEBM", b"KNIL"
 PERCEPTUAL = 4
@@ -41,6 +44,9 @@ class BmpSource:
     intent: int = PERCEPTUAL
     #: The fourth byte of each pixel, which some programs use for alpha without saying so.
     padding: Plane | None = None
+    #: For unusual bit fields: those, and the file's bytes before and after its rows.
+    fields: BitFields | None = None
+    around: tuple[bytes, bytes] = (b"", b"")
 
 
 def _rows(data: bytes, start: int, width: int, height: int, depth: int) -> Plane:
@@ -52,6 +58,15 @@ def _rows(data: bytes, start: int, width: int, height: int, depth: int) -> Plane
         return rows[:, : width * depth // 8].reshape(len(rows), width, -1)
     shifts = np.arange(8 - depth, -1, -depth, dtype=np.uint8)
     return ((rows[..., None] >> shifts) & (1 << depth) - 1).reshape(len(rows), -1)[:, :width]
+
+
+def _unusual_masks(info: bytes, size: int, depth: int, coding: int) -> tuple[int, ...]:
+    if coding not in (BIT_FIELDS, ALPHA_FIELDS) or depth not in USUAL_MASKS:
+        return ()
+    *colours, alpha = struct.unpack("<4I", info[INFO_HEADER.size :][:16].ljust(16, b"\0"))
+    alpha *= coding == ALPHA_FIELDS or size >= INFO_HEADER.size + 16
+    usual = tuple(colours) in USUAL_MASKS[depth] and alpha in (0, 0xFF000000)
+    return () if usual and coding == BIT_FIELDS else (*colours, *filter(None, [alpha]))
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
@@ -67,8 +82,14 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     options.check_size(width, abs(height))
     data = path.read_bytes()
 
-    palette = padding = profile = None
-    if depth <= 8:
+    palette = padding = profile = bit_fields = None
+    around = b"", b""
+    if masks := _unusual_masks(info, size, depth, coding):
+        words = np.ascontiguousarray(_rows(data, start, width, height, depth))
+        bit_fields = BitFields(masks, words.view(f"<u{depth // 8}")[..., 0])
+        samples, alpha = split_alpha(bit_fields.unpacked(), 3)
+        around = data[:start], data[start + (width * depth + 31) // 32 * 4 * abs(height) :]
+    elif depth <= 8:
         step = 3 if size == OS2_HEADER_SIZE else 4
         table = np.frombuffer(data, np.uint8, (count or 1 << depth) * step, FILE_HEADER.size + size)
         if coding == PLAIN:
@@ -94,9 +115,12 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     yield Picture(
         samples,
         alpha,
+        maxval=bit_fields and bit_fields.maxval,
         palette=palette,
         metadata=Metadata(profile=profile, dpi=dpi),
-        source=BmpSource(height < 0, depth, colour_space, intent or PERCEPTUAL, padding),
+        source=BmpSource(
+            height < 0, depth, colour_space, intent or PERCEPTUAL, padding, bit_fields, around
+        ),
     )
 
 
@@ -118,10 +142,18 @@ def _layout(picture: Picture, source: BmpSource) -> tuple[int, Plane, Plane]:
     return 8 * stored.shape[2], stored.reshape(len(stored), -1), np.zeros((0, 3), np.uint8)
 
 
+def _as_stored(rows: Plane, source: BmpSource) -> Plane:
+    return np.pad(rows if source.top_down else rows[::-1], ((0, 0), (0, -rows.shape[1] % 4)))
+
+
 def write(file: BinaryIO, picture: Picture) -> None:
     source = picture.source if isinstance(picture.source, BmpSource) else BmpSource()
+    if source.fields:
+        rows = source.fields.packed(picture.interleaved()).view(np.uint8)
+        file.write(_as_stored(rows, source).tobytes().join(source.around))
+        return
     depth, rows, entries = _layout(picture, source)
-    rows = np.pad(rows if source.top_down else rows[::-1], ((0, 0), (0, -rows.shape[1] % 4)))
+    rows = _as_stored(rows, source)
     table = np.pad(entries[:, ::-1], ((0, 0), (0, 1))).tobytes()
     profile, has_alpha = picture.metadata.profile or b"", picture.alpha is not None
     modern = has_alpha or profile or source.colour_space

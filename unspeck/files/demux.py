@@ -10,6 +10,8 @@ from itertools import chain
 from typing import Any, BinaryIO
 
 import av
+import av.filter
+import av.logging
 import numpy as np
 from av.video.reformatter import ColorRange
 
@@ -26,6 +28,8 @@ INTERLACING = {2: "t", 3: "b", 4: "t", 5: "b"}
 RANGES: dict[int, bool] = {ColorRange.JPEG: True, ColorRange.MPEG: False}
 # The ends of a container's streams may differ by this many seconds from its stated length.
 LENGTH_SLACK = 0.1
+# This many key frames in a row are no accident.
+INTRA_RUN = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class ContainerSource:
     container: Any
     stream: Any
     first_frame: av.VideoFrame
+    #: Whether its first frames are all key frames, as an archive's are.
+    is_intra: bool = False
 
 
 def planar_name(format: VideoFormat) -> str:
@@ -48,6 +54,32 @@ def plane_views(frame: av.VideoFrame, format: VideoFormat) -> list[Plane]:
         strides = plane.line_size, np.dtype(format.dtype).itemsize
         views.append(np.ndarray((rows, columns), format.dtype, memoryview(plane), strides=strides))
     return views
+
+
+def through_filter(frame: av.VideoFrame, name: str, arguments: str) -> av.VideoFrame:
+    graph = av.filter.Graph()
+    graph.link_nodes(
+        graph.add_buffer(
+            width=frame.width, height=frame.height, format=frame.format, time_base=frame.time_base
+        ),
+        graph.add(name, arguments),
+        graph.add("buffersink"),
+    ).configure()
+    graph.vpush(frame)
+    return graph.vpull()
+
+
+def _siting(frame: av.VideoFrame) -> str | None:
+    """PyAV has no attribute for it, but a filter of FFmpeg's reports it."""
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.INFO)
+    try:
+        with av.logging.Capture() as records:
+            through_filter(frame, "showinfo", "checksum=0")
+    finally:
+        av.logging.set_level(level)
+    found = re.search(r"\bcl:(\w+)", "".join(message for *_, message in records))
+    return found[1] if found and found[1] != "unspecified" else None
 
 
 def _format(source: ContainerSource) -> VideoFormat:
@@ -78,6 +110,7 @@ def _format(source: ContainerSource) -> VideoFormat:
         full_range=RANGES.get(frame.color_range),
         frame_count=stream.frames or round(length * rate) or None,
         source=source,
+        siting=_siting(frame),
     )
 
 
@@ -149,11 +182,14 @@ def opened(file: BinaryIO, options: ReadOptions) -> Iterator[Video]:
             )
         options.check_size(stream.codec_context.width, stream.codec_context.height)
         stream.codec_context.options = limits
-        items, waiting = _decoded(container, stream), []
+        items, waiting, frames = _decoded(container, stream), [], []
         for item in items:
             waiting.append(item)
-            if not isinstance(item, Passenger):
-                format = _format(ContainerSource(container, stream, item))
-                yield Video(format, _as_frames(chain(waiting, items), format))
-                return
-        raise ValueError("it holds no frames")
+            frames += [item] if isinstance(item, av.VideoFrame) else []
+            if len(frames) == INTRA_RUN:
+                break
+        if not frames:
+            raise ValueError("it holds no frames")
+        is_intra = all(frame.key_frame for frame in frames)
+        format = _format(ContainerSource(container, stream, frames[0], is_intra))
+        yield Video(format, _as_frames(chain(waiting, items), format))

@@ -12,6 +12,7 @@ import numpy as np
 from unspeck.model.errors import InputError
 
 from .picture import UPRIGHT, Picture
+from .reading import need
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ class Format:
     """One still format. Its module has `read`, and either `write` or `writing`.
 
     `max_bits` is the widest unsigned sample that it takes, or None if it takes every dtype and
-    any number of channels.
+    any number of channels. `needs` is the library that it takes, and the extra that has that.
     """
 
     name: str
@@ -35,10 +36,22 @@ class Format:
     cmyk: bool = False
     pages: bool = False
     keeps: tuple[str, ...] = ()
+    needs: tuple[str, str] | None = None
+    #: The module that writes it, if that is another.
+    writer_name: str | None = None
 
     @property
     def module(self) -> ModuleType:
-        return importlib.import_module(f"{__package__}.{self.module_name}")
+        return self._imported(self.module_name)
+
+    @property
+    def writer(self) -> ModuleType:
+        return self._imported(self.writer_name or self.module_name)
+
+    def _imported(self, name: str) -> ModuleType:
+        if self.needs:
+            need(*self.needs, self.name)
+        return importlib.import_module(f"{__package__}.{name}")
 
     def fitted(self, picture: Picture) -> Picture:
         """Refuse a picture whose samples this format would lose, and warn of anything else."""
@@ -61,7 +74,9 @@ class Format:
             return None
         if picture.bits is None:
             return f"{picture.samples.dtype} samples"
-        if picture.bits > self.max_bits:
+        if picture.bits > self.max_bits and not (
+            self is BMP and getattr(picture.source, "fields", None)
+        ):
             return f"{picture.bits}-bit samples"
         if picture.cmyk:
             if not self.cmyk:
@@ -93,7 +108,7 @@ PNG = Format(
 TIFF = Format(
     name="TIFF",
     module_name="tiff",
-    suffixes=(".tif", ".tiff"),
+    suffixes=(".tif", ".tiff", ".stk", ".lsm"),
     magic=rb"II[*+]\0|MM\0[*+]",
     pages=True,
     keeps=_EVERYTHING,
@@ -132,12 +147,67 @@ RAW = Format(
     magic=None,
     pages=True,
 )
-FORMATS = (PNG, TIFF, PNM, BMP, JPEG, NPY, RAW)
+FITS = Format(
+    name="FITS",
+    module_name="fits",
+    writer_name="fits_writer",
+    suffixes=(".fits", ".fit", ".fts", ".fz", ".fits.gz", ".fit.gz", ".fts.gz"),
+    magic=rb"SIMPLE  =|\x1f\x8b",
+    pages=True,
+    needs=("astropy", "fits"),
+)
+HDF5 = Format(
+    name="HDF5",
+    module_name="hdf5",
+    suffixes=(".h5", ".nxs", ".hdf5", ".hdf", ".nx", ".nx5"),
+    magic=rb"\x89HDF",
+    pages=True,
+    needs=("h5py", "hdf5"),
+)
+DPX = Format(
+    name="DPX",
+    module_name="dpx",
+    suffixes=(".dpx",),
+    magic=rb"SDPX|XPDS",
+    max_bits=16,
+    alpha=True,
+    needs=("OpenImageIO", "film"),
+)
+EXR = Format(
+    name="OpenEXR",
+    module_name="exr",
+    suffixes=(".exr",),
+    magic=rb"v/1\x01",
+    pages=True,
+    needs=("OpenEXR", "film"),
+)
+#: These are read, and written as DNG.
+MAKERS_SUFFIXES = (
+    *(".nef", ".nrw", ".cr2", ".cr3", ".crw", ".arw", ".sr2", ".srf", ".raf", ".orf", ".rw2"),
+    *(".rwl", ".pef", ".srw", ".3fr", ".iiq", ".erf", ".mef", ".mos", ".mrw", ".kdc", ".dcr"),
+)
+DNG = Format(
+    name="camera raw",
+    module_name="dng",
+    suffixes=(".dng", *MAKERS_SUFFIXES),
+    magic=rb"FUJIFILM|IIR[OS]|MMOR|IIU\0|\0MRM|II\*\0....CR|(?s:....)ftypcrx ",
+)
+FORMATS = (PNG, TIFF, PNM, BMP, JPEG, NPY, FITS, HDF5, DPX, EXR, DNG, RAW)
+
+
+def suffix_of(path: Path) -> str:
+    """With the one before it, if it is .gz."""
+    return "".join(path.suffixes[-2:]) if path.suffix.lower() == ".gz" else path.suffix
+
+
+def with_suffix(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name.removesuffix(suffix_of(path)) + suffix)
 
 
 def named_by(path: Path) -> Format | None:
-    return next((each for each in FORMATS if path.suffix.lower() in each.suffixes), None)
+    return next((each for each in FORMATS if suffix_of(path).lower() in each.suffixes), None)
 
 
 def starting_with(head: bytes) -> Format | None:
-    return next((each for each in FORMATS if each.magic and re.match(each.magic, head)), None)
+    # Some camera files begin as a TIFF does.
+    return next((e for e in (DNG, *FORMATS) if e.magic and re.match(e.magic, head)), None)

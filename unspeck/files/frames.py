@@ -34,6 +34,8 @@ class VideoFormat:
     full_range: bool | None = None
     frame_count: int | None = None
     source: object = None
+    #: FFmpeg's word for where chroma samples lie, such as "topleft".
+    siting: str | None = None
 
     @property
     def steps(self) -> list[tuple[int, int]]:

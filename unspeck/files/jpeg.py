@@ -23,11 +23,14 @@ MAX_SIDE = 65500
 NEW_FILE_CODING = {"quality": 95, "subsampling": 0}
 UNITS_PER_INCH = {1: 1.0, 2: 2.54}
 IPTC_MARKER = 0xFFED
+#: Pillow's number for each count of columns and rows that share a chroma sample.
+SUBSAMPLINGS: dict[tuple[float, float], int] = {(1, 1): 0, (2, 1): 1, (2, 2): 2}
 
 
 @dataclass(frozen=True)
 class JpegSource:
     save_options: dict[str, Any]
+    keeps_subsampling: bool = True
 
 
 def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
@@ -37,14 +40,23 @@ def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
     return (across, down) if across and down else None
 
 
+def _chroma_steps(image: JpegImagePlugin.JpegImageFile) -> tuple[float, float]:
+    """Only the ratios of the sampling factors count: 2x2 with 1x2 is 4:2:2, as 2x1 with 1x1 is."""
+    if len(image.layer) != 3:
+        return 1, 1
+    (_, across, down, _), (_, chroma_across, chroma_down, _), _ = image.layer
+    return across / chroma_across, down / chroma_down
+
+
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     image = load(JpegImagePlugin.JpegImageFile, path, options)
     assert isinstance(image, JpegImagePlugin.JpegImageFile)
     info = image.info
     block = info.get("exif", b"").removeprefix(exif.PREFIX) or None
+    steps = _chroma_steps(image)
     save_options: dict[str, Any] = {
         "qtables": image.quantization,
-        "subsampling": max(JpegImagePlugin.get_sampling(image), 0),
+        "subsampling": SUBSAMPLINGS.get(steps, 0),
         "extra": b"".join(
             struct.pack(">HH", IPTC_MARKER, len(body) + 2) + body
             for name, body in image.applist
@@ -61,7 +73,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             orientation=exif.orientation_in(block),
             exif=block,
         ),
-        source=JpegSource(save_options),
+        source=JpegSource(save_options, steps in SUBSAMPLINGS),
     )
 
 
@@ -71,6 +83,8 @@ def write(file: BinaryIO, picture: Picture) -> None:
         raise InputError(f"a JPEG is at most {MAX_SIDE} pixels across; write a .png file")
     source, metadata = picture.source, picture.metadata
     options = dict(source.save_options if isinstance(source, JpegSource) else NEW_FILE_CODING)
+    if isinstance(source, JpegSource) and not source.keeps_subsampling:
+        log.warning("Pillow cannot write the input's chroma subsampling; the output is 4:4:4")
     if metadata.dpi:
         options["dpi"] = tuple(min(dpi, 65535) for dpi in metadata.dpi)
     if block := exif.block_for(metadata):

@@ -9,18 +9,18 @@ from fractions import Fraction
 from typing import Any, BinaryIO
 
 import av
-import av.filter
 from av.video.frame import PictureType
 
 from unspeck.model.errors import InputError
 
-from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views
+from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views, through_filter
 from .frames import Encoding, Frame, Passenger, VideoFormat, VideoWriter
 
 log = logging.getLogger(__name__)
 
 #: The encoder for a container when the input has none that fits it.
 FALLBACKS = {"matroska": "ffv1", "avi": "ffv1", "nut": "ffv1", "webm": "libvpx-vp9"}
+FALLBACKS |= {"mxf": "ffv1", "mpeg": "mpeg2video"}
 #: Settings at which coding again is hard to see.
 HIGH_QUALITY = {
     "libx264": {"crf": "14"},
@@ -32,7 +32,7 @@ HIGH_QUALITY = {
 }
 FINEST_QUANTISER = {"qmin": "2", "qmax": "2"}
 # These store a frame rate where others store a clock.
-FIXED_RATE = ("mpeg1video", "mpeg2video", "mpeg4", "avi")
+FIXED_RATE = ("mpeg1video", "mpeg2video", "mpeg4", "avi", "mxf")
 # FFmpeg does not say what a transport stream can hold, and writes anything else as unreadable data.
 TRANSPORT_CODECS = (
     "h264",
@@ -48,6 +48,7 @@ TRANSPORT_CODECS = (
     "dts",
     "dvb_subtitle",
 )
+MXF_CODECS = ("ffv1", "mpeg2video", "h264", "dnxhd", "prores", "jpeg2000", "dvvideo")
 # The containers and codecs through which PyAV can store the shape of a pixel.
 KEEP_ASPECT = {"mp4", "mov", "h264", "hevc", "mpeg2video", "mpeg4", "mjpeg"}
 COLOUR_FIELDS = ("colorspace", "color_primaries", "color_trc")
@@ -56,6 +57,8 @@ COLOUR_FIELDS = ("colorspace", "color_primaries", "color_trc")
 def _holds(output: Any, codec: av.Codec) -> bool:
     if output.format.name == "mpegts":
         return codec.canonical_name in TRANSPORT_CODECS
+    if output.format.name == "mxf":
+        return codec.canonical_name in MXF_CODECS
     return codec.name in output.supported_codecs
 
 
@@ -102,6 +105,10 @@ def _add_picture_stream(output: Any, format: VideoFormat, encoding: Encoding) ->
             "keeps them",
             codec.canonical_name,
         )
+    if format.siting:
+        defaults = defaults | {"chroma_sample_location": format.siting}
+    if isinstance(format.source, ContainerSource) and format.source.is_intra:
+        defaults = defaults | {"g": "1"}
     stream = output.add_stream(codec.name, format.rate, {**defaults, **encoding.options})
     context, source = stream.codec_context, format.source
     context.width, context.height, context.pix_fmt = format.width, format.height, pixel_format
@@ -170,20 +177,6 @@ def _add_copy(output: Any, old: Any) -> Any:
     return None
 
 
-def _as_interlaced(frame: av.VideoFrame, order: str) -> av.VideoFrame:
-    """Encoders read the field order from each frame, where only a filter can set it."""
-    graph = av.filter.Graph()
-    graph.link_nodes(
-        graph.add_buffer(
-            width=frame.width, height=frame.height, format=frame.format, time_base=frame.time_base
-        ),
-        graph.add("setfield", order),
-        graph.add("buffersink"),
-    ).configure()
-    graph.vpush(frame)
-    return graph.vpull()
-
-
 class _Muxer:
     def __init__(self, output: Any, format: VideoFormat, encoding: Encoding) -> None:
         self._output, self._format, self._next_time = output, format, Fraction(0)
@@ -209,7 +202,9 @@ class _Muxer:
         if isinstance(item, Frame):
             frame = self._timed(self._filled(item))
             if item.interlaced and not frame.interlaced_frame:
-                frame = _as_interlaced(frame, "bff" if self._format.interlacing == "b" else "tff")
+                # Encoders read the field order from each frame, where only a filter can set it.
+                order = "bff" if self._format.interlacing == "b" else "tff"
+                frame = through_filter(frame, "setfield", order)
             self._encode(frame)
             return
         packet: Any = item.packet

@@ -1,5 +1,6 @@
 """NumPy's `.npy`: one picture, or a stack of them along the first axis."""
 
+import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,16 +15,33 @@ from unspeck.model.errors import InputError
 
 from .depth import shrink, stretch
 from .picture import Picture, native
-from .reading import ReadOptions
+from .reading import MOST_CHANNELS, ReadOptions
 
-# A third axis longer than this is the width of a stack's pictures, not their channels.
-MAX_CHANNELS = 4
+log = logging.getLogger(__name__)
+#: A last axis is bands if both the others are this many times as long.
+BANDS_WITHIN = 4
 
 
 @dataclass(frozen=True)
 class NpySource:
     dtype: np.dtype[Any]
     stacked: bool
+
+
+def _is_stack(shape: tuple[int, ...], axes: str | None) -> bool:
+    if axes or not MOST_CHANNELS < shape[2] < min(shape[:2]):
+        return axes == "stack" if axes else shape[2] > MOST_CHANNELS
+    stacked = BANDS_WITHIN * shape[2] > min(shape[:2])
+    meanings = {"stack": f"a stack of {shape[0]}", "bands": f"one picture of {shape[2]} bands"}
+    taken, other = ("stack", "bands") if stacked else ("bands", "stack")
+    log.warning(
+        "the shape %s is taken for %s; for %s, give --axes %s",
+        shape,
+        meanings[taken],
+        meanings[other],
+        other,
+    )
+    return stacked
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
@@ -36,7 +54,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 f"it holds {dtype} with shape {shape}; save real numbers with shape "
                 "(height, width), (height, width, channels) or a stack of either"
             )
-        stacked = len(shape) == 4 or (len(shape) == 3 and shape[2] > MAX_CHANNELS)
+        stacked = len(shape) == 4 or (len(shape) == 3 and _is_stack(shape, options.axes))
         page_shape = shape[stacked:]
         options.check_size(page_shape[1], page_shape[0], math.prod(page_shape[2:]))
         if (missing := file.tell() + math.prod(shape) * dtype.itemsize - path.stat().st_size) > 0:

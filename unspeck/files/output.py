@@ -1,6 +1,7 @@
 """Output files that appear whole or not at all."""
 
 import io
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -27,6 +28,13 @@ class _PlainFile(io.FileIO):
             return super().write(data)
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._shown)) from None
+
+
+def copy_into(file: BinaryIO, path: Path) -> None:
+    """Start an output as a copy of another file, to be changed here and there."""
+    with path.open("rb") as original:
+        shutil.copyfileobj(original, file)
+    file.flush()
 
 
 @contextmanager

@@ -21,6 +21,8 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     orientation: int = UPRIGHT
     exif: bytes | None = None
+    #: What was done to the picture, for a format that keeps a record.
+    history: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,10 @@ class Picture:
         The file's value for white, where that is less than the dtype can hold.
     bayer
         The file says that the samples are a 2x2 colour mosaic.
+    cfa, black
+        The mosaic's colour order and the black level, where the file gives them.
+    no_data
+        The pixels that the file marks as undefined, or as no part of a picture.
     source
         Whatever else the reader kept for the writer of the same format.
     """
@@ -51,6 +57,9 @@ class Picture:
     metadata: Metadata = field(default_factory=Metadata)
     source: object = None
     bayer: bool = False
+    cfa: str | None = None
+    black: int | None = None
+    no_data: Plane | None = None
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:

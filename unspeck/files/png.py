@@ -24,6 +24,7 @@ HEADER = struct.Struct(">IIBBBBB")
 GREY, RGB, INDEXED, ALPHA = 0, 2, 3, 4
 INCHES_PER_METRE = 1 / 0.0254
 MAX_PROFILE_BYTES = 1 << 26
+CRITICAL = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
 
 # Besides those that say so in their name, these chunks stay true when the pixels change.
 SAFE_TO_COPY = {b"cHRM", b"gAMA", b"iCCP", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"sCAL", b"pCAL"}
@@ -82,6 +83,11 @@ def _strip(path: Path, header: bytes) -> tuple[bytes, list[tuple[bytes, bytes]]]
     for name, body in _chunks(path.read_bytes()):
         if name == b"acTL":
             raise InputError("it is an animated PNG; convert it to Y4M video or multi-page TIFF")
+        if name[:1].isupper() and name not in CRITICAL:
+            raise InputError(
+                f"it has a critical chunk {name.decode('latin-1')!r} that PNG does not define, "
+                "so its pixels cannot be trusted; export it again as plain PNG"
+            )
         if name in (b"IDAT", b"IEND"):
             parts += _framed((name, body))
         else:

@@ -1,10 +1,15 @@
 """What all readers share: their options, the pixel limit, and errors as one line."""
 
+import importlib.util
+import io
 import logging
+import os
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +17,8 @@ import numpy as np
 from unspeck.model.errors import InputError
 
 MAX_PIXELS = 250_000_000
+#: An array's last axis is channels if it is no longer than this.
+MOST_CHANNELS = 4
 
 # These libraries would print their complaints about a file beside the one line that matters.
 for _library in ("imagecodecs", "tifffile", "PIL"):
@@ -20,7 +27,10 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
 
 @dataclass(frozen=True, kw_only=True)
 class RawLayout:
-    """How a headerless file is laid out. With `frames` None it holds as many as fit."""
+    """How a headerless file is laid out. With `frames` None it holds as many as fit.
+
+    `packing` is one of `mipi.PACKINGS`, and `stride` the bytes from one line to the next.
+    """
 
     width: int
     height: int
@@ -28,12 +38,28 @@ class RawLayout:
     channels: int = 1
     bits: int | None = None
     frames: int | None = 1
+    # A batch's record is a digest of the repr, and of `ReadOptions.extra_flags`.
+    packing: str | None = field(default=None, repr=False)
+    stride: int | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """`datasets` names FITS images or HDF5 datasets. `axes` says what a 3-axis `.npy` holds."""
+
     max_pixels: int = MAX_PIXELS
     raw: RawLayout | None = None
+    datasets: tuple[str, ...] = ()
+    axes: str | None = None
+
+    def extra_flags(self) -> list[str]:
+        """Those that pick and unpack the samples."""
+        values: list[tuple[str, object]] = [
+            *(("dataset", name) for name in self.datasets),
+            ("axes", self.axes),
+        ]
+        values += [("packing", self.raw.packing), ("stride", self.raw.stride)] if self.raw else []
+        return [f"--{name}={value}" for name, value in values if value is not None]
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         """Refuse a size from a header, before memory is taken. Four channels count as a pixel."""
@@ -46,6 +72,29 @@ class ReadOptions:
                 f"its header claims {width}x{height} pixels{deep}, over the limit of "
                 f"{self.max_pixels:,}; if that is right, give --max-pixels {pixels}"
             )
+
+
+def need(module: str, extra: str, what: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise InputError(f"{what} needs {module}; install it with pip install 'unspeck[{extra}]'")
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop what a C library prints about a bad file, beside the one line that matters."""
+    for stream in (sys.stdout, sys.stderr):
+        stream.flush()
+    saved = {number: os.dup(number) for number in (1, 2)}
+    with Path(os.devnull).open("wb") as nowhere:
+        try:
+            for number in saved:
+                os.dup2(nowhere.fileno(), number)
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                yield
+        finally:
+            for number, copy in saved.items():
+                os.dup2(copy, number)
+                os.close(copy)
 
 
 @contextmanager
@@ -62,6 +111,7 @@ def decoding(name: object, kind: str) -> Iterator[None]:
         if isinstance(error, OSError) and error.filename:
             raise
         detail = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        detail = " ".join(detail.split())
         raise InputError(
             f"{name}: this {kind} file is damaged or cut short ({detail}); copy or export it again"
         ) from error

@@ -14,10 +14,22 @@ import numpy as np
 from unspeck.model.errors import InputError
 from unspeck.model.windows import Plane
 
-from .formats import FORMATS, PNM, RAW, Format, named_by, starting_with
+from .formats import (
+    DNG,
+    FITS,
+    FORMATS,
+    HDF5,
+    MAKERS_SUFFIXES,
+    PNM,
+    RAW,
+    TIFF,
+    Format,
+    named_by,
+    starting_with,
+)
 from .output import output_files
 from .picture import Picture
-from .reading import ReadOptions, guarded
+from .reading import ReadOptions, decoding, guarded
 
 PageWriter = Callable[[Picture], None]
 
@@ -43,8 +55,14 @@ def input_format(path: Path, options: ReadOptions) -> Format:
     # A dump can begin with any bytes, so its content must not decide.
     if options.raw and named in (RAW, None):
         return RAW
+    if found is TIFF and (
+        path.suffix.lower() in MAKERS_SUFFIXES or DNG.module.is_camera_file(path)
+    ):
+        return DNG
     if found:
         return found
+    if named in (HDF5, DNG):  # these have kinds that begin with other bytes
+        return named
     if named is RAW:
         raise InputError(f"{path}: a headerless file needs its layout; give --raw WxH and --bits")
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -59,9 +77,13 @@ def input_format(path: Path, options: ReadOptions) -> Format:
 
 
 def output_format(path: Path) -> Format:
+    if path.suffix.lower() in MAKERS_SUFFIXES:
+        raise InputError(f"a camera maker's format is only read; write {path.with_suffix('.dng')}")
     if found := named_by(path):
         return found
-    suffixes = ", ".join(suffix for each in FORMATS for suffix in each.suffixes[:2])
+    suffixes = ", ".join(
+        suffix for each in FORMATS for suffix in each.suffixes[:2] if suffix not in MAKERS_SUFFIXES
+    )
     raise InputError(f"cannot tell a picture format from the name {path}; end it with {suffixes}")
 
 
@@ -71,7 +93,11 @@ def read_pages(
     """The pictures in a file, read one at a time."""
     path, options = Path(path), options or ReadOptions()
     format = input_format(path, options)
-    return guarded(format.module.read(path, options), path, format.name)
+    if options.datasets and format not in (FITS, HDF5):
+        raise InputError(f"{path} is {format.name}, which has no datasets; leave --dataset out")
+    with decoding(path, format.name):
+        module = format.module
+    return guarded(module.read(path, options), path, format.name)
 
 
 def read_picture(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Picture:
@@ -96,10 +122,10 @@ def _as_named(picture: Picture, suffix: str) -> Picture:
 def page_writer(file: BinaryIO, path: Path, format: Format) -> Iterator[PageWriter]:
     """Yield a function that adds a page to an open file, which will be called `path`."""
     with ExitStack() as stack:
-        if hasattr(format.module, "writing"):
-            write = stack.enter_context(format.module.writing(file))
+        if hasattr(format.writer, "writing"):
+            write = stack.enter_context(format.writer.writing(file))
         else:
-            write = partial(format.module.write, file)
+            write = partial(format.writer.write, file)
         count = 0
 
         def add(picture: Picture) -> None:

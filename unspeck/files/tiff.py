@@ -27,6 +27,7 @@ from .palette import Palette
 from .picture import Picture, native, split_alpha
 from .reading import ReadOptions
 from .tiff_tags import COLOUR_MAP, Tags, metadata_of, tags_for, tags_of
+from .tiff_vendors import Place, is_vendors, place_of, put_back
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +58,8 @@ class TiffSource:
     colour_map: Plane | None = None
     #: What an 8-bit palette entry is multiplied by in the file; writers disagree.
     palette_scale: int = 257
+    #: Set if the page goes back into a copy of its file.
+    place: Place | None = None
 
 
 @contextmanager
@@ -82,28 +85,44 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             count = len(file.pages)
         if count == 0:
             raise ValueError("it has no pages")
+        in_place = is_vendors(file.pages.first) and all(
+            place_of(page.aspage(), path) for page in file.pages
+        )
         for page in file.pages:
             assert isinstance(page, TiffPage)
             _check(page, options)
-            yield _picture(page, page.asarray(squeeze=False))
+            place = place_of(page, path) if in_place else None
+            yield _placed(_picture(page, page.asarray(squeeze=False)), place)
         if count == 1:
-            yield from _unlisted_pages(file)
+            yield from _unlisted_pages(file, path if in_place else None)
 
 
-def _unlisted_pages(file: TiffFile) -> Iterator[Picture]:
-    """A large ImageJ stack lists only its first page. The others follow that one's samples."""
-    if not (file.is_imagej or file.is_shaped):
+def _placed(page: Picture, place: Place | None) -> Picture:
+    assert isinstance(page.source, TiffSource)
+    if place and page.palette:  # to a microscope, too, a palette only shows the measured values
+        source = replace(page.source, photometric=PHOTOMETRIC.MINISBLACK)
+        page = replace(page, samples=page.palette.indices, palette=None, source=source)
+    return replace(page, source=replace(page.source, place=place))  # type: ignore[type-var]
+
+
+def _unlisted_pages(file: TiffFile, path: Path | None) -> Iterator[Picture]:
+    """MetaMorph's and large ImageJ stacks list one page. The others follow that one's samples."""
+    if not (file.is_imagej or file.is_shaped or file.is_stk):
         return
+    if file.is_stk and path is None and file.pages.first.tags["UIC2tag"].count > 1:
+        raise InputError("it is a compressed MetaMorph stack; save it again without compression")
     with _errors_raised():
         series, first = file.series[0], file.pages.first
     if series.is_truncated and series.dataoffset is not None:
         for index in range(1, series.size // first.size):
-            file.filehandle.seek(series.dataoffset + index * first.nbytes)
+            offset = series.dataoffset + index * first.nbytes
+            file.filehandle.seek(offset)
             stored = file.filehandle.read_array(file.byteorder + series.dtype.char, first.size)
             page = _picture(first, stored.reshape(first.shaped))
             assert isinstance(page.source, TiffSource)
             tags = replace(page.source.tags, extra=[])
-            yield replace(page, source=replace(page.source, tags=tags))
+            page = replace(page, source=replace(page.source, tags=tags))
+            yield _placed(page, path and Place(path, ((offset, first.nbytes),)))
 
 
 def _check(page: TiffPage, options: ReadOptions) -> None:
@@ -111,8 +130,6 @@ def _check(page: TiffPage, options: ReadOptions) -> None:
     if page.is_tiled and page.tilewidth * page.tilelength > 1 << 20:
         options.check_size(page.tilewidth, page.tilelength, page.samplesperpixel)
     known = (*GREYS, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CFA)
-    if page.is_dng:
-        raise InputError("it is a camera raw file; export its Bayer samples as TIFF or PGM")
     if page.photometric not in known and not _decodes_to_rgb(page):
         name = getattr(page.photometric, "name", page.photometric)
         raise InputError(f"its colour space is {name}; convert it to grey, RGB or CMYK")
@@ -166,6 +183,7 @@ def _picture(page: TiffPage, shaped: Plane) -> Picture:
     elif source.photometric in GREYS and not any(source.extra_samples):
         colours = stored.shape[2]  # further bands, not alpha
     samples, alpha = split_alpha(stretch(stored, maxval), colours)
+    is_mask = page.is_mask or page.photometric == PHOTOMETRIC.MASK
     picture = Picture(
         samples,
         alpha,
@@ -175,6 +193,7 @@ def _picture(page: TiffPage, shaped: Plane) -> Picture:
         metadata=metadata_of(page),
         source=source,
         bayer=_is_bayer(page),
+        no_data=np.ones(samples.shape[:2], bool) if is_mask else None,
     )
     return _negative(picture) if source.inverted else picture
 
@@ -292,8 +311,13 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
 
     def add(picture: Picture) -> None:
         nonlocal writer
+        source = _source_of(picture)
+        if source.place:
+            stored = np.atleast_3d(_contents(picture, source)[0])
+            stored = np.moveaxis(stored, 2, 0) if source.planar else stored
+            put_back(file, source.place, stored, source.byte_order, is_first=file.tell() == 0)
+            return
         if writer is None:
-            source = _source_of(picture)
             writer = TiffWriter(file, byteorder=source.byte_order, bigtiff=source.big, ome=False)
         if not writer.tiff.is_bigtiff and file.tell() + picture.samples.nbytes > 2**32 - 2**26:
             raise InputError("the pages outgrow the 4 GB of plain TIFF; write a .npy file")

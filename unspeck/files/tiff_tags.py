@@ -9,6 +9,7 @@ from tifffile import DATATYPE, RESUNIT, TIFF, TiffPage, TiffTag
 
 from .exif import says_more
 from .picture import UPRIGHT, Metadata
+from .tiff_vendors import POINTER_TAGS
 
 ORIENTATION, COLOUR_MAP, PROFILE = 274, 320, 34675
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
@@ -17,9 +18,11 @@ NOT_COPIED = TIFF.TAG_FILTERED | {
     *(X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, COLOUR_MAP),
     *(288, 289, 292, 293, 326, 327, 328, 347, 50674),
     *range(512, 533),
+    *POINTER_TAGS,
 }
 # These point to directories elsewhere in the file, which tifffile cannot write.
 POINTERS = {330: "sub-pictures", 34665: "Exif tags", 34853: "GPS tags"}
+POINTERS |= dict.fromkeys(POINTER_TAGS, "microscope's own tags")
 UNITS_PER_INCH: dict[int, float] = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 2.54}
 
 ExtraTag = tuple[int, int, int, Any, bool]
@@ -61,7 +64,8 @@ def tags_of(page: TiffPage) -> Tags:
     if resolution := _resolution(page):
         unit = page.resolutionunit if page.resolutionunit in set(RESUNIT) else RESUNIT.NONE
         arguments = {"resolution": resolution, "resolutionunit": unit}
-    return Tags(arguments, copied, [name for code, name in POINTERS.items() if code in page.tags])
+    lost = dict.fromkeys(name for code, name in POINTERS.items() if code in page.tags)
+    return Tags(arguments, copied, list(lost))
 
 
 def metadata_of(page: TiffPage) -> Metadata:

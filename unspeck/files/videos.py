@@ -26,6 +26,10 @@ CONTAINERS = {
     ".nut": "nut",
     ".ts": "mpegts",
     ".mts": "mpegts",
+    ".m2ts": "mpegts",
+    ".mxf": "mxf",
+    ".mpg": "mpeg",
+    ".mpeg": "mpeg",
 }
 SUFFIXES = (".y4m", *CONTAINERS)
 

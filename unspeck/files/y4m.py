@@ -24,6 +24,7 @@ COLOUR_TAG = re.compile(
     r"(?P<layout>mono|411|420|422|444)(?:jpeg|mpeg2|paldv|(?P<alpha>alpha)|p?(?P<bits>8|9|1[0-6]))?"
 )
 RANGES = {"FULL": True, "LIMITED": False}
+SITINGS = {"420jpeg": "center", "420mpeg2": "left", "420paldv": "topleft"}
 
 
 def _ratio(text: str) -> Fraction | None:
@@ -56,6 +57,7 @@ def _format(header: bytes, options: ReadOptions) -> VideoFormat:
         interlacing=tags.get("I", "p"),
         full_range=RANGES.get(extras.get("COLORRANGE", "")),
         source=header,
+        siting=SITINGS.get(name.lower()),
     )
 
 
@@ -100,11 +102,12 @@ def _header(format: VideoFormat) -> bytes:
     if format.colour == "gbr" or not known:
         kind = "RGB" if format.colour == "gbr" else layout
         raise InputError(f"Y4M cannot hold {kind} video; write a .mkv file")
+    sited = next((tag for tag, each in SITINGS.items() if each == format.siting), "420jpeg")
     words = [
         f"W{format.width} H{format.height} F{format.rate.numerator}:{format.rate.denominator}",
         f"I{format.interlacing}",
         "A{}:{}".format(*(format.aspect.as_integer_ratio() if format.aspect else (0, 0))),
-        "C420jpeg" if layout == "420" else f"C{layout}",
+        f"C{sited}" if layout == "420" else f"C{layout}",
     ]
     words += [f"XCOLORRANGE={name}" for name, full in RANGES.items() if full == format.full_range]
     return b" ".join([MAGIC, *map(str.encode, words)]) + b"\n"

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from unspeck import __version__
 from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
 from unspeck.files.masks import KnownBad, read_mask
@@ -40,6 +41,12 @@ class Job:
 
     def read_mask(self) -> KnownBad | None:
         return None if self.mask is None else read_mask(self.mask, self.reading)
+
+    def command_line(self) -> str:
+        """The settings, for a file's own record of what was done to it."""
+        words = [*self.recipe.flags(), *self.reading.extra_flags()]
+        words += ["--mask", self.mask.name] if self.mask else []
+        return f"unspeck {__version__}: clean {shlex.join(words)}"
 
     def choice_lines(self, recipe: Recipe) -> list[str]:
         """What the user left open, and how it was settled."""

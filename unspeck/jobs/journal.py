@@ -27,7 +27,8 @@ class Journal:
 
     def _digest(self, job: Job) -> bytes:
         files = [_stamp(path) for path in (job.input, job.mask, *job.outputs) if path]
-        settings = __version__, job.recipe, job.reading.raw, job.encoding, *job.recipe.extra_flags()
+        flags = job.recipe.extra_flags() + job.reading.extra_flags()
+        settings = __version__, job.recipe, job.reading.raw, job.encoding, *flags
         facts = job.output.relative_to(self._folder).parts, files, settings
         return hashlib.sha256(ascii(facts).encode()).hexdigest().encode()
 

@@ -82,7 +82,7 @@ def clean_numbered(job: Job, source: Pattern, tell: Tell, progress: bool) -> Tal
     choices, tally = [], Tally()
     for number, (page, result, lines) in zip(counted, cleaned_pages(job, pages, is_footage=True)):
         with still_writer(for_frame(number)) as add:
-            add(page, result)
+            add(page, result, lines)
         choices.append(lines)
         tally.add(page.samples, result.picture)
     tell_choices(choices, tell)

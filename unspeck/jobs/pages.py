@@ -1,6 +1,7 @@
 """Cleaning pages in order: each by itself, or as the frames of a reel."""
 
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -43,6 +44,9 @@ class Cleaned(NamedTuple):
 
 def recipe_for(picture: Picture, recipe: Recipe) -> Recipe:
     """The recipe with what the file declares, such as its width, unless it names that itself."""
+    if picture.cfa:
+        known = {"cfa": picture.cfa} | ({} if picture.black is None else {"black": picture.black})
+        recipe = replace(recipe, bayer=True, declared=known)
     if recipe.filter == AUTO:
         hides = recipe.skip_transparent or picture.transparent is not None
         recipe = replace(recipe, bayer=recipe.bayer or picture.bayer, skip_transparent=hides)
@@ -55,6 +59,8 @@ def _samples(page: Picture, recipe: Recipe) -> Plane:
     """What the filters are given of a page."""
     if page.bayer and not recipe.bayer and recipe.chain:
         log.warning("the file says that it is a Bayer mosaic, whose colours will mix; add --bayer")
+    if page.no_data is not None and page.no_data.any():
+        return masked(page.samples, page.no_data)
     if (hidden := page.transparent) is None:
         return page.samples
     if recipe.skip_transparent or recipe.filter == AUTO:
@@ -91,6 +97,8 @@ def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[C
         return _one_by_one(job, pages)
     most = {} if is_footage and not named else {"most": STACK_LOOK_AHEAD}
     first, pages = look_ahead(pages, lambda page: page.samples.nbytes, **most)
+    if not first:
+        return iter(())
     asked = recipe_for(first[0], job.recipe)
     frames = [Shown(_samples(page, asked)) for page in first]
     mask = mask_for(job.read_mask(), first[0].samples.shape[:2])
@@ -110,21 +118,38 @@ def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[C
     )
 
 
+def _is_blank(page: Picture) -> bool:
+    """Such a page, a transparency mask for one, goes round the filters."""
+    return page.no_data is not None and bool(page.no_data.all())
+
+
 def cleaned_pages(
     job: Job, pages: Iterable[Picture], is_footage: bool = False
 ) -> Iterator[Cleaned]:
     """An error in cleaning names the input, as one in reading does already."""
-    unreadable = []
+    unreadable, waiting = [], deque[Picture]()
 
     def watched() -> Iterator[Picture]:
         try:
-            yield from pages
+            for page in pages:
+                waiting.append(page)
+                if not _is_blank(page):
+                    yield page
         except InputError as error:
             unreadable.append(error)
             raise
 
+    def blanks() -> Iterator[Cleaned]:
+        while waiting and _is_blank(waiting[0]):
+            page = waiting.popleft()
+            yield Cleaned(page, Restored(page.samples, np.zeros(page.samples.shape, bool)), [])
+
     try:
-        yield from _cleaned(job, watched(), is_footage)
+        for cleaned in _cleaned(job, watched(), is_footage):
+            yield from blanks()
+            waiting.popleft()
+            yield cleaned
+        yield from blanks()
     except InputError as error:
         if unreadable:
             raise

@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unspeck.files import videos
-from unspeck.files.formats import JPEG, RAW, TIFF, named_by
+from unspeck.files.formats import (
+    DNG,
+    DPX,
+    EXR,
+    JPEG,
+    MAKERS_SUFFIXES,
+    RAW,
+    TIFF,
+    named_by,
+    with_suffix,
+)
 from unspeck.files.frames import Encoding
 from unspeck.model.errors import InputError
 
@@ -38,14 +48,15 @@ def _mask_name(name: Path) -> Path:
     if _is_video(name):
         return name.with_suffix(".y4m")
     format = named_by(name)
-    if format in (JPEG, RAW, None):
+    if format in (JPEG, RAW, DNG, DPX, EXR, None) or name.suffix.lower() in (".stk", ".lsm"):
         return name.with_suffix(".png" if format is JPEG else TIFF.suffixes[0])
     return name
 
 
 def job_for(template: Job, source: Path, name: Path, suffix: str | None = None) -> Job:
     """A job that writes `name` in the folders that the template has as its outputs."""
-    output = name.with_suffix(suffix) if suffix else name
+    suffix = suffix or (".dng" if name.suffix.lower() in MAKERS_SUFFIXES else None)
+    output = with_suffix(name, suffix) if suffix else name
     return replace(
         template,
         input=source,

@@ -1,0 +1,98 @@
+"""OpenEXR, through its makers' library. Each part that has colour is a page."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import OpenEXR
+
+from unspeck.model.errors import InputError
+
+from .picture import Picture
+from .reading import ReadOptions, silenced
+
+log = logging.getLogger(__name__)
+LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "ZSTD", "HTJ2K256", "HTJ2K32")
+
+
+@dataclass(frozen=True)
+class ExrSource:
+    #: The whole file, with every part and channel.
+    file: Any
+    part: int
+    colours: tuple[str, ...]
+
+
+def _check(header: dict[str, Any], options: ReadOptions) -> None:
+    if header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile):
+        raise InputError("it holds deep data; flatten it first")
+    if "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL:
+        raise InputError(
+            "it is a texture with several levels; clean the picture that it was made from"
+        )
+    if any(each.xSampling != 1 or each.ySampling != 1 for each in header["channels"]):
+        raise InputError("its chroma is subsampled; convert it to RGB")
+    (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
+    options.check_size(right - left + 1, bottom - top + 1, len(header["channels"]))
+
+
+def _colours(channels: dict[str, Any]) -> tuple[str, ...]:
+    """Depth, alpha, masks and other layers are not light, and are never filtered."""
+    return next((names for names in (("R", "G", "B"), ("Y",)) if channels.keys() >= set(names)), ())
+
+
+def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
+    with silenced():
+        headers = [part.header for part in OpenEXR.File(str(path), header_only=True).parts]
+        for header in headers:
+            _check(header, options)
+        file = OpenEXR.File(str(path), separate_channels=True)
+    if len(file.parts) < len(headers) or not all(part.channels for part in file.parts):
+        raise ValueError("some of its samples are missing")
+    if not any(_colours(part.channels) for part in file.parts):
+        raise InputError("it has no channels R, G and B, nor Y; rename the ones to clean")
+    for number, part in enumerate(file.parts):
+        if colours := _colours(part.channels):
+            planes = [part.channels[name].pixels for name in colours]
+            samples = np.dstack(planes) if len(planes) > 1 else planes[0].copy()
+            alpha = part.channels["A"].pixels[..., None] if "A" in part.channels else None
+            alpha = None if alpha is None else alpha.astype(samples.dtype)
+            yield Picture(samples, alpha, source=ExrSource(file, number, colours))
+
+
+def _new_part(picture: Picture, number: int) -> Any:
+    stored = np.atleast_3d(picture.interleaved())
+    names = {1: "Y", 3: "RGB"}.get(picture.channels, "") + "A" * (picture.alpha is not None)
+    if stored.dtype not in (np.float16, np.float32) or len(names) != stored.shape[2]:
+        raise InputError("OpenEXR holds grey or RGB floats of 16 or 32 bits; write a .tif file")
+    channels = {name: np.ascontiguousarray(stored[..., n]) for n, name in enumerate(names)}
+    return OpenEXR.Part({"compression": OpenEXR.ZIP_COMPRESSION}, channels, f"page{number}")
+
+
+@contextmanager
+def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
+    pages: list[Picture] = []
+    yield pages.append
+    if not isinstance(pages[0].source, ExrSource):
+        whole = OpenEXR.File([_new_part(page, n) for n, page in enumerate(pages)])
+    for page in pages:
+        if isinstance(source := page.source, ExrSource):
+            whole = source.file
+            for n, name in enumerate(source.colours):
+                whole.parts[source.part].channels[name].pixels[:] = np.atleast_3d(page.samples)[
+                    ..., n
+                ]
+    for part in whole.parts:
+        if (coding := part.header["compression"].name.partition("_")[0]) not in LOSSLESS:
+            log.warning(
+                "the input's compression is %s; the output is written with lossless ZIP", coding
+            )
+            part.header["compression"] = OpenEXR.ZIP_COMPRESSION
+    try:
+        whole.write(str(file.name))
+    except RuntimeError as error:
+        raise InputError(f"OpenEXR cannot write it ({error})") from error

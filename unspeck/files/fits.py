@@ -1,0 +1,113 @@
+"""Reading FITS. Each plane of each science image is a page."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from unspeck.model.errors import InputError
+from unspeck.model.sensor.datapath import COLOUR_ORDERS
+from unspeck.model.windows import Plane
+
+from .fits_hdus import DTYPES, Hdu, chosen, hdus_in, opened
+from .picture import Picture, native
+from .reading import ReadOptions
+
+
+@dataclass(frozen=True)
+class FitsSource:
+    path: Path
+    hdu: Hdu
+    #: The plane before BZERO and BSCALE.
+    stored: Plane
+
+
+def _scaling(hdu: Hdu) -> tuple[float, float]:
+    return hdu.header.get("BSCALE", 1), hdu.header.get("BZERO", 0)
+
+
+def other_sign(samples: Plane) -> Plane:
+    """Unsigned integers as signed, or back, as BZERO moves them."""
+    kind, size = "ui"[samples.dtype.kind == "u"], samples.itemsize
+    top_bit = np.array(1 << 8 * size - 1, f"u{size}").view(samples.dtype)
+    return (samples ^ top_bit).view(f"{kind}{size}")
+
+
+def sign_offset(stored: np.dtype[np.generic]) -> int | None:
+    """The BZERO that only changes a stored type's sign."""
+    return {"i": 1 << 8 * stored.itemsize - 1, "u": -128}.get(stored.kind)
+
+
+def samples_of(stored: Plane, hdu: Hdu) -> Plane:
+    scale, zero = _scaling(hdu)
+    if (scale, zero) == (1, 0):
+        return stored
+    if (scale, zero) == (1, sign_offset(stored.dtype)):
+        return other_sign(stored)
+    return stored * np.float64(scale) + zero
+
+
+def stored_for(samples: Plane, source: FitsSource) -> Plane:
+    """The plane to store. A sample that is unchanged keeps its bits."""
+    (scale, zero), stored = _scaling(source.hdu), source.stored
+    if (scale, zero) == (1, 0):
+        return samples
+    if samples.dtype.kind != "f":
+        return other_sign(samples)
+    changed, stored = samples != samples_of(stored, source.hdu), stored.copy()
+    values = (samples[changed] - zero) / scale
+    if stored.dtype.kind != "f":
+        values = np.rint(values).clip(np.iinfo(stored.dtype).min, np.iinfo(stored.dtype).max)
+    stored[changed] = values
+    return stored
+
+
+def _colour_order(*headers: fits.Header) -> str | None:
+    for header in headers:
+        if (pattern := str(header.get("BAYERPAT", "")).lower()) in COLOUR_ORDERS:
+            shift = [int(header.get(name, 0)) for name in ("YBAYROFF", "XBAYROFF")]
+            return "".join(np.roll(np.reshape(list(pattern), (2, 2)), shift, (0, 1)).ravel())
+    return None
+
+
+def _planes(path: Path, file: BinaryIO, hdu: Hdu) -> Iterator[Plane]:
+    *stack, height, width = hdu.shape
+    if hdu.is_compressed:
+        with fits.open(path, memmap=False, do_not_scale_image_data=True) as units:
+            yield from native(units[hdu.index].data).reshape(-1, height, width)
+        return
+    dtype = np.dtype(DTYPES[hdu.header["BITPIX"]])
+    file.seek(hdu.data_start)
+    for _ in range(math.prod(stack)):
+        data = file.read(height * width * dtype.itemsize)
+        yield native(np.frombuffer(data, dtype).reshape(height, width))
+
+
+def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
+    with opened(path) as file:
+        hdus = []
+        for hdu in hdus_in(file):
+            hdus.append(hdu)
+            if hdu.is_image:
+                # A compressed cube is held whole.
+                rows = math.prod(hdu.shape[:-1]) if hdu.is_compressed else hdu.shape[-2]
+                options.check_size(hdu.shape[-1], rows)
+        for hdu in chosen(hdus, options.datasets):
+            if _scaling(hdu)[0] == 0:
+                raise InputError("its BSCALE is 0, so its samples mean nothing; mend the header")
+            cfa = (
+                _colour_order(hdu.header, hdus[0].header)
+                if len(hdu.shape) == 2 or hdu.shape[-3] != 3
+                else None
+            )
+            blank = hdu.header.get("BLANK")
+            for stored in _planes(path, file, hdu):
+                undefined = (
+                    stored == blank if stored.dtype.kind != "f" and blank is not None else None
+                )
+                source = FitsSource(path, hdu, stored)
+                yield Picture(samples_of(stored, hdu), source=source, cfa=cfa, no_data=undefined)

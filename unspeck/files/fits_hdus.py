@@ -1,0 +1,157 @@
+"""A FITS file's header and data units, which of them are science, and their checksums."""
+
+import gzip
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import numpy as np
+from astropy.io.fits import Header
+
+from unspeck.model.errors import InputError
+
+BLOCK, CARD = 2880, 80
+MOST_HEADER_BLOCKS = 4000
+GZIP_MAGIC = b"\x1f\x8b"
+#: The stored type for each BITPIX.
+DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+SCIENCE = re.compile(r"SCI(ENCE)?|IMAGE|DATA|FLUX|PRIMARY|COMPRESSED_IMAGE")
+NOT_SCIENCE = re.compile(
+    r"(^|[^A-Z])(I?VAR(IANCE)?|INVVAR|ERR(ORS?|S)?|SIG(MA)?|RMS|NOISE|STAT|STD(DEV)?|UNC\w*|DQ|QUAL\w*"
+    r"|\w*MASK|BPM|BADPIX\w*|FLAGS?|WHT|WEIGHTS?|WAVE\w*|PSF|CTX|CON|SAMP|TIME|EXP\w*)([^A-Z]|$)"
+)
+
+
+@dataclass(frozen=True)
+class Hdu:
+    """`cards` is the header as stored, less its END. The others are offsets in the file."""
+
+    index: int
+    header: Header
+    cards: bytes
+    start: int
+    data_start: int
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.header.get("ZIMAGE") is True
+
+    def _shape(self, prefix: str) -> tuple[int, ...]:
+        axes = range(self.header[prefix + "NAXIS"], 0, -1)
+        return tuple(int(self.header[f"{prefix}NAXIS{n}"]) for n in axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._shape("Z" * self.is_compressed)
+
+    @property
+    def is_image(self) -> bool:
+        plain = self.header.get("XTENSION", "IMAGE") == "IMAGE"
+        return (plain or self.is_compressed) and len(self.shape) >= 2 and 0 not in self.shape
+
+    @property
+    def name(self) -> str:
+        return str(self.header.get("EXTNAME", "" if self.index else "PRIMARY")).upper()
+
+    @property
+    def end(self) -> int:
+        """Where the data ends, without its padding."""
+        header, shape = self.header, self._shape("")
+        if min(shape, default=0) < 0 or header.get("PCOUNT", 0) < 0 or header.get("GCOUNT", 1) < 0:
+            raise ValueError("its header gives a negative size")
+        count = math.prod(shape[:-1] if header.get("GROUPS") else shape) if shape else 0
+        count = header.get("GCOUNT", 1) * (header.get("PCOUNT", 0) + count)
+        return self.data_start + int(count) * abs(int(header["BITPIX"])) // 8
+
+
+def padded(offset: int) -> int:
+    return offset + -offset % BLOCK
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    with path.open("rb") as file:
+        zipped = file.read(2) == GZIP_MAGIC
+        file.seek(0)
+        yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if zipped else file
+
+
+def hdus_in(file: BinaryIO) -> Iterator[Hdu]:
+    """Each is yielded before its data is passed over."""
+    start = 0
+    for index in range(1 << 20):
+        file.seek(start)
+        opening = b"XTENSION" if index else b"SIMPLE  "
+        if not (cards := file.read(BLOCK)).startswith(opening):
+            if index == 0:
+                raise InputError("it is compressed, but holds no FITS; unpack it first")
+            return  # the standard lets other records follow the last unit
+        while not (end := re.match(rb"(?s)(?:.{80})*?(?=END {5})", cards[-BLOCK:])):
+            if len(more := file.read(BLOCK)) < BLOCK or len(cards) > MOST_HEADER_BLOCKS * BLOCK:
+                raise ValueError("a header does not end")
+            cards += more
+        data_start, cards = start + len(cards), cards[: len(cards) - BLOCK + end.end()]
+        hdu = Hdu(
+            index, Header.fromstring(cards.decode("ascii", "replace")), cards, start, data_start
+        )
+        yield hdu
+        file.seek(hdu.end - 1)
+        if not file.read(1):
+            raise ValueError("some of its samples are missing")
+        start = padded(hdu.end)
+
+
+def chosen(hdus: Sequence[Hdu], asked: Sequence[str]) -> list[Hdu]:
+    """The images that were asked for by number, NAME or NAME,VERSION; or else the science ones."""
+    images = [hdu for hdu in hdus if hdu.is_image]
+    if not images:
+        raise InputError("it holds no image of two or more axes")
+    listed = ", ".join(f"{hdu.index} {hdu.name}".strip() for hdu in images[:20])
+
+    def is_called(hdu: Hdu, name: str) -> bool:
+        version = f"{hdu.name},{hdu.header.get('EXTVER', 1)}"
+        return name.upper() in (str(hdu.index), hdu.name, version)
+
+    for name in asked:
+        if not any(is_called(hdu, name) for hdu in images):
+            raise InputError(f"it has no image {name!r}; give --hdu with one of {listed}")
+    if asked:
+        return [hdu for hdu in images if any(is_called(hdu, name) for name in asked)]
+    kinds = ("EXTNAME", "EXTTYPE", "HDUCLAS2")
+    likely = [
+        hdu
+        for hdu in images
+        if not any(NOT_SCIENCE.search(str(hdu.header.get(kind, "")).upper()) for kind in kinds)
+    ]
+    if not likely:
+        raise InputError(f"none of its images is named as science; give --hdu with one of {listed}")
+    return [hdu for hdu in likely if SCIENCE.fullmatch(hdu.name)] or likely
+
+
+def word_sum(data: bytes, offset: int = 0) -> int:
+    """The sum of the big-endian 32-bit words, for data that starts `offset` bytes into a unit."""
+    data = bytes(offset % 4) + data
+    return int(np.frombuffer(data + bytes(-len(data) % 4), ">u4").sum(dtype=np.uint64))
+
+
+def folded(total: int) -> int:
+    """As ones' complement adders would have left it."""
+    return total and (total - 1) % 0xFFFFFFFF + 1
+
+
+def checksum_text(total: int) -> str:
+    """The 16 letters and digits that, in place of zeros, make a unit with this sum add up to -0."""
+    columns = []
+    for byte in (folded(total) ^ 0xFFFFFFFF).to_bytes(4):
+        codes = [ord("0") + byte // 4] * 4
+        codes[0] += byte % 4
+        for n in (0, 2):
+            while not bytes(codes[n : n + 2]).isalnum():
+                codes[n : n + 2] = codes[n] + 1, codes[n + 1] - 1
+        columns.append(codes)
+    text = bytes(code for row in zip(*columns) for code in row).decode()
+    return text[-1] + text[:-1]  # the value starts in the card's twelfth column

@@ -1,0 +1,208 @@
+"""Writing FITS. All but the cleaned images and their checksums is copied byte for byte."""
+
+import gzip
+import io
+import logging
+import math
+import shutil
+import tempfile
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import BinaryIO
+
+import numpy as np
+from astropy.io import fits
+
+from unspeck.model.errors import InputError
+from unspeck.model.windows import Plane
+
+from .fits import FitsSource, other_sign, sign_offset, stored_for
+from .fits_hdus import BLOCK, CARD, DTYPES, Hdu, checksum_text, folded, opened, padded, word_sum
+from .picture import Picture
+
+log = logging.getLogger(__name__)
+
+
+def _history(picture: Picture) -> list[str]:
+    lines = (line.encode("unicode_escape").decode() for line in picture.metadata.history)
+    return [part for line in lines for part in textwrap.wrap(line, 72, break_on_hyphens=False)]
+
+
+def _with_card(cards: bytes, name: str, value: object) -> bytes:
+    """A header with a new value for a card, if it has that card."""
+    for start in range(0, len(cards), CARD):
+        if cards.startswith(name.ljust(8).encode(), start):
+            cards = cards[:start] + fits.Card(name, value).image.encode() + cards[start + CARD :]
+    return cards
+
+
+class _Image:
+    """Streams an image's planes, then goes back to finish its header."""
+
+    def __init__(self, file: BinaryIO, cards: bytes, first: Picture) -> None:
+        self._file, self._start, self._size, self._sum = file, file.tell(), 0, 0
+        self.cards = cards + b"".join(f"HISTORY {t}".ljust(CARD).encode() for t in _history(first))
+        file.write(self._header())
+
+    def _header(self) -> bytes:
+        return (self.cards + b"END").ljust(padded(len(self.cards) + CARD))
+
+    def add(self, stored: Plane) -> None:
+        data = stored.astype(stored.dtype.newbyteorder(">")).tobytes()
+        self._sum += word_sum(data, self._size)
+        self._size += self._file.write(data)
+
+    def close(self) -> None:
+        self._file.write(bytes(-self._size % BLOCK))
+        self.cards = _with_card(self.cards, "DATASUM", str(folded(self._sum)))
+        self.cards = _with_card(self.cards, "CHECKSUM", "0" * 16)
+        total = self._sum + word_sum(self._header())
+        self.cards = _with_card(self.cards, "CHECKSUM", checksum_text(total))
+        self._file.seek(self._start)
+        self._file.write(self._header())
+        self._file.seek(0, io.SEEK_END)
+
+
+class _CompressedImage:
+    """Gathers the planes, since tiles may span them."""
+
+    def __init__(self, file: BinaryIO, source: FitsSource, first: Picture) -> None:
+        self._file, self._source, self._history = file, source, _history(first)
+        self._planes: list[Plane] = []
+        self.add = self._planes.append
+
+    def close(self) -> None:
+        hdu, stored = self._source.hdu, np.array(self._planes)
+        with fits.open(self._source.path, memmap=False, do_not_scale_image_data=True) as units:
+            old = units[hdu.index]
+            header, coding, tiles = old.header.copy(), old.compression_type, old.tile_shape
+        fields = hdu.header.values()
+        lossy = (
+            "ZSCALE" in fields
+            or "ZSCALE" in hdu.header
+            or (coding == "HCOMPRESS_1" and hdu.header.get("ZVAL1"))
+        )
+        if lossy:
+            log.warning(
+                "the input's compression is lossy; the output is written with lossless GZIP_2"
+            )
+        for name in ("CHECKSUM", "DATASUM"):
+            header.remove(name, ignore_missing=True)
+        new = fits.CompImageHDU(
+            stored.reshape(hdu.shape),
+            header,
+            compression_type="GZIP_2" if lossy else coding,
+            tile_shape=tiles,
+            quantize_level=0,
+        )
+        new.header.update({name: header[name] for name in ("BSCALE", "BZERO") if name in header})
+        for line in self._history:
+            new.header.add_history(line)
+        whole, units = io.BytesIO(), fits.HDUList([fits.PrimaryHDU(), new])
+        units.writeto(whole, output_verify="ignore", checksum="CHECKSUM" in hdu.header)
+        self._file.write(whole.getbuffer()[BLOCK:])
+
+
+def _copy(original: BinaryIO, file: BinaryIO, start: int, end: float) -> None:
+    original.seek(start)
+    while start < end and (data := original.read(int(min(end - start, 1 << 20)))):
+        start += file.write(data)
+
+
+class _Patcher:
+    """Writes a file again around the images that were read from it."""
+
+    def __init__(self, file: BinaryIO, original: BinaryIO) -> None:
+        self._file, self._original = file, original
+        self._open: tuple[Hdu, _Image | _CompressedImage] | None = None
+
+    def _copy_up_to(self, end: float) -> None:
+        start = 0
+        if self._open:
+            self._open[1].close()
+            start = padded(self._open[0].end)
+        _copy(self._original, self._file, start, end)
+
+    def add(self, picture: Picture) -> None:
+        source = picture.source
+        assert isinstance(source, FitsSource)
+        if self._open is None or self._open[0] is not source.hdu:
+            self._copy_up_to(source.hdu.start)
+            if source.hdu.is_compressed:
+                self._open = source.hdu, _CompressedImage(self._file, source, picture)
+            else:
+                self._open = source.hdu, _Image(self._file, source.hdu.cards, picture)
+        self._open[1].add(stored_for(picture.samples, source))
+
+    def close(self) -> None:
+        self._copy_up_to(math.inf)
+
+
+class _Maker:
+    """Makes a new file, with an image for each run of pages of one size and type."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._count = file, 0
+        self._open: tuple[object, _Image] | None = None
+
+    def add(self, picture: Picture) -> None:
+        samples = picture.interleaved()
+        samples = samples.astype({"b1": "u1", "f2": "f4"}.get(samples.dtype.str[1:], samples.dtype))
+        moved = samples.dtype.kind == ("i" if samples.itemsize == 1 else "u")
+        stored = other_sign(samples) if moved else samples
+        if self._open is None or self._open[0] != (samples.shape, samples.dtype):
+            self.close()
+            cards = self._cards(stored, sign_offset(stored.dtype) if moved else None)
+            self._open, self._count = (
+                ((samples.shape, samples.dtype), _Image(self._file, cards, picture)),
+                0,
+            )
+        for plane in np.moveaxis(np.atleast_3d(stored), 2, 0):
+            self._open[1].add(plane)
+            self._count += 1
+
+    def _cards(self, stored: Plane, zero: int | None) -> bytes:
+        depths = {np.dtype(name).str[1:]: bitpix for bitpix, name in DTYPES.items()}
+        if stored.dtype.str[1:] not in depths:
+            raise InputError(f"FITS cannot hold {stored.dtype} samples; write a .npy file")
+        first = self._open is None
+        values: dict[str, object] = {"SIMPLE": True} if first else {"XTENSION": "IMAGE"}
+        values |= {"BITPIX": depths[stored.dtype.str[1:]], "NAXIS": 3}
+        values |= {"NAXIS1": stored.shape[1], "NAXIS2": len(stored), "NAXIS3": 1}
+        values |= {"EXTEND": True} if first else {"PCOUNT": 0, "GCOUNT": 1}
+        values |= {} if zero is None else {"BSCALE": 1, "BZERO": zero}
+        return "".join(fits.Card(*card).image for card in values.items()).encode()
+
+    def close(self) -> None:
+        if self._open is None:
+            return
+        image = self._open[1]
+        image.cards = _with_card(image.cards, "NAXIS3", self._count)
+        if self._count == 1:  # the sixth card goes, and a blank one keeps the header's length
+            cards = _with_card(image.cards, "NAXIS", 2)
+            image.cards = cards[: 5 * CARD] + cards[6 * CARD :] + b" " * CARD
+        image.close()
+
+
+@contextmanager
+def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
+    with ExitStack() as stack:
+        zipped = str(file.name).lower().endswith(".gz")
+        plain: BinaryIO = stack.enter_context(tempfile.TemporaryFile()) if zipped else file  # type: ignore[assignment]
+        writer: _Patcher | _Maker | None = None
+
+        def add(picture: Picture) -> None:
+            nonlocal writer
+            if writer is None and isinstance(picture.source, FitsSource):
+                writer = _Patcher(plain, stack.enter_context(opened(picture.source.path)))
+            writer = writer or _Maker(plain)
+            writer.add(picture)
+
+        yield add
+        if writer:
+            writer.close()
+        if zipped:
+            plain.seek(0)
+            with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+                shutil.copyfileobj(plain, packed)
