@@ -52,7 +52,7 @@ def make_video(path: Path, frames: int) -> None:
 
 def cost_of_cleaning(path: Path, filter: str) -> Cost:
     """Processor time, unlike the clock's, does not count what else the machine is doing."""
-    words = ["-m", "unspeck", "clean", path, path.with_stem("out"), "--filter", filter]
+    words = ["-m", "unspeck", "clean", path, path.with_name("out" + path.name), "--filter", filter]
     with subprocess.Popen([sys.executable, *map(str, words)], stdout=subprocess.PIPE) as process:
         said = process.stdout.read().decode().strip() if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)

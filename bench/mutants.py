@@ -123,7 +123,13 @@ _FAULTS: dict[str, list[tuple]] = {
         ("store/stored_core.py", "writer.stored & free", "writer.stored", *STORE),
         ("store/writer.py", "& (filled == answered)", "& (filled == addressed)", *STORE),
         ("store/reader.py", "asked != used ^ AHEAD", "asked != (used - 1)[:3]", *STORE),
-        ("store/reader.py", "inside & ~on_last_line", "inside", *STORE),
+        (
+            "store/reader.py",
+            "inside & ~on_last_line",
+            "inside",
+            *STORE,
+            "the core behind drops the burst's padding itself, as it has no start of frame",
+        ),
     ],
     "handshake": [
         ("fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", *MEDIAN),

@@ -1,6 +1,6 @@
 """A core behind AXI4-Stream Video ports."""
 
-from amaranth import ClockDomain, Module
+from amaranth import ClockDomain, Module, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -67,6 +67,26 @@ class AxiCore(wiring.Component):
             m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
 
     def elaborate(self, platform: object) -> Module:
+        m = self._connected()
+        if self.core.config.filter.neighbours:
+            self._reset_from_register(m)
+        return m
+
+    def _reset_from_register(self, m: Module) -> None:
+        """The port cannot reach all of a core that fills a chip in one cycle.
+
+        So the core is reset a cycle late, and until then its ports say nothing.
+        """
+        m.domains.port = domain = ClockDomain(local=True, reset_less=True)
+        pending = Signal(init=1, name="port_reset")
+        m.d.port += pending.eq(~self.aresetn)
+        m.d.comb += [domain.clk.eq(self.aclk), ResetSignal().eq(pending)]
+        with m.If(pending):
+            for name, member in self.signature.members.items():
+                if member.flow == Out and name.endswith(("valid", "ready", *self._status)):
+                    m.d.comb += getattr(self, name).eq(0)
+
+    def _connected(self) -> Module:
         m = Module()
         m.domains.sync = domain = ClockDomain(local=True)
         m.submodules.core = core = self.core

@@ -1,5 +1,6 @@
 // An AXI4 memory for harness.cpp, with latency and stalls. It counts breaches of the bus's rules.
 
+#include <algorithm>
 #include <cstdint>
 #include <cstring>
 #include <deque>
@@ -27,6 +28,8 @@ struct Memory {
     std::vector<uint8_t> bytes = std::vector<uint8_t>(STORE_BYTES, 0xA5);
     std::deque<Burst> reads, writes;
     std::deque<uint64_t> responses;
+    // The addresses of writes not yet answered. A real memory may give old data for them.
+    std::deque<uint32_t> unanswered;
     Offer aw, w, ar;
     bool read_taken = false, response_taken = false;
 
@@ -34,6 +37,7 @@ struct Memory {
         reads.clear();
         writes.clear();
         responses.clear();
+        unanswered.clear();
         aw = w = ar = {};
         core.store_base = STORE_BASE;
         core.m_axi_rvalid = core.m_axi_bvalid = core.flush = 0;
@@ -63,12 +67,17 @@ struct Memory {
             broken += core.m_axi_wlast != (--burst.words == 0);
             if (!burst.words) {
                 writes.pop_front();
-                responses.push_back(now + latency);
+                // Now and then a busy memory keeps a write waiting for longer than a frame.
+                const bool is_late = chance(stall_percent) && chance(2);
+                responses.push_back(now + latency + 3000 * is_late);
             }
         }
         if (!core.m_axi_bvalid || response_taken) {
             core.m_axi_bvalid = !responses.empty() && responses.front() < now && !chance(stall_percent);
-            if (core.m_axi_bvalid) responses.pop_front();
+            if (core.m_axi_bvalid) {
+                responses.pop_front();
+                unanswered.pop_front();
+            }
         }
         response_taken = core.m_axi_bready;
 
@@ -96,6 +105,9 @@ struct Memory {
         else                                                                                 \
             broken++;                                                                        \
     }
+        if (core.m_axi_awvalid && core.m_axi_awready) unanswered.push_back(core.m_axi_awaddr);
+        if (core.m_axi_arvalid && core.m_axi_arready)
+            broken += std::count(unanswered.begin(), unanswered.end(), core.m_axi_araddr);
         TAKE_ADDRESS(aw, writes)
         TAKE_ADDRESS(ar, reads)
         return broken;

@@ -115,7 +115,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     yield Picture(
         samples,
         alpha,
-        maxval=bit_fields and bit_fields.maxval,
+        maxval=bit_fields.maxval if bit_fields else None,
         palette=palette,
         metadata=Metadata(profile=profile, dpi=dpi),
         source=BmpSource(

@@ -31,9 +31,9 @@ class DpxSource:
 
 
 def _open(path: Path) -> Any:
-    reader, hints = OpenImageIO.ImageInput.create("dpx"), OpenImageIO.ImageSpec()
+    hints = OpenImageIO.ImageSpec()
     hints["oiio:RawColor"] = 1
-    if not (opened := reader.open(str(path), hints)):
+    if not (opened := OpenImageIO.ImageInput.open(str(path), hints)):
         raise ValueError(OpenImageIO.geterror().partition("\n")[0] or "its header is unreadable")
     return opened
 
@@ -64,7 +64,8 @@ def _encoded(stored: Plane, spec: Any) -> bytes:
     spare = 8 * stored.itemsize - depth
     widened = np.ascontiguousarray(stored << spare | stored >> depth - spare)
     with tempfile.TemporaryDirectory() as folder:
-        path, writer = Path(folder, "frame.dpx"), OpenImageIO.ImageOutput.create("dpx")
+        path = Path(folder, "frame.dpx")
+        writer: Any = OpenImageIO.ImageOutput.create("dpx")
         if not (writer.open(str(path), spec) and writer.write_image(widened) and writer.close()):
             raise InputError(f"OpenImageIO cannot write it ({writer.geterror()})")
         return path.read_bytes()
@@ -72,7 +73,8 @@ def _encoded(stored: Plane, spec: Any) -> bytes:
 
 def _new_spec(picture: Picture, stored: Plane) -> Any:
     assert picture.bits is not None
-    spec = OpenImageIO.ImageSpec(*stored.shape[1::-1], stored.shape[2], stored.dtype.name)
+    height, width, channels = stored.shape
+    spec = OpenImageIO.ImageSpec(width, height, channels, stored.dtype.name)
     spec["oiio:BitsPerSample"] = picture.bits if picture.bits in DEPTHS else 16
     return spec
 

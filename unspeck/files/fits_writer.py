@@ -189,7 +189,7 @@ class _Maker:
 def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
     with ExitStack() as stack:
         zipped = str(file.name).lower().endswith(".gz")
-        plain: BinaryIO = stack.enter_context(tempfile.TemporaryFile()) if zipped else file  # type: ignore[assignment]
+        plain: BinaryIO = stack.enter_context(tempfile.TemporaryFile()) if zipped else file
         writer: _Patcher | _Maker | None = None
 
         def add(picture: Picture) -> None:

@@ -122,7 +122,7 @@ def _unlisted_pages(file: TiffFile, path: Path | None) -> Iterator[Picture]:
             assert isinstance(page.source, TiffSource)
             tags = replace(page.source.tags, extra=[])
             page = replace(page, source=replace(page.source, tags=tags))
-            yield _placed(page, path and Place(path, ((offset, first.nbytes),)))
+            yield _placed(page, Place(path, ((offset, first.nbytes),)) if path else None)
 
 
 def _check(page: TiffPage, options: ReadOptions) -> None:
