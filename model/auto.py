@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from . import finders, survey
 from .artwork import has_strokes, is_drawn, is_stippled
 from .diagnosis import mosaics
@@ -145,9 +147,9 @@ def choose(
     if masked:
         trial.add("fill", extremes="keep")
     elif not is_stippled(trial.tiles, trial.shift, trial.ends):
-        if event_height(trial.tiles, top_of(trial.bits)) >= TALL_EVENT:
+        if event_height(trial.tiles) >= TALL_EVENT:
             trial.notes.append("the lone samples on an empty floor look like counts, and are kept")
-        elif may_filter and not (is_grey and _pick_for_sensor(trial)):
+        elif may_filter and not _pick_for_sensor(trial):
             _pick(trial)
         if not trial.filters:
             _pick_finders(trial, still and not wary)
@@ -155,14 +157,15 @@ def choose(
 
 
 def backed_off(choice: Choice, picture: Plane, bayer: bool, changed: int) -> Choice:
-    """What is left to do once a choice has changed far more than it found."""
+    """The finders in place of a choice, with a warning if that `changed` too many samples."""
     trial = _Trial(picture, bayer)
     _pick_finders(trial, with_dust=False)
     reason = (
         f"{'+'.join(choice.filters)} would change {changed:,} samples, far more than look damaged"
     )
     outcome = f"only {' and '.join(trial.find)} are mended" if trial.find else "nothing is changed"
-    notes = (*choice.notes, f"{reason}, so {outcome}; name the filter to run it all the same")
+    warning = f"{reason}, so {outcome}; name the filter to run it all the same"
+    notes = (*choice.notes, warning) if changed else choice.notes
     return replace(trial.choice(), found_mosaic=choice.found_mosaic, notes=notes)
 
 
@@ -179,17 +182,22 @@ def _pick_for_sensor(trial: _Trial) -> bool:
     dark = survey.dark_share(tiles, shift)
     if odd > SWAMPED or salt > 10 * SALTED or dark > MOST_DARK:
         return False
-    if min(picture.shape[:2]) < 16 or not (trial.bayer or survey.has_grain(tiles)):
+    if (
+        min(picture.shape[:2]) < 16
+        or picture[0, 0].size > 3
+        or not (trial.bayer or survey.has_grain(tiles))
+    ):
         return False
     bad_lines = trial.found("lines")
     mask = bad_lines if bad_lines.any() else None
     settings = sensor.measured(sensor.settings(trial.bits, {}), picture, trial.bayer, mask)
     sharpness = settings["sharpness"]
-    # A sharp grey picture is seldom raw, unless it is of stars or its specks are all bright.
+    # A sharp picture is seldom raw, unless it is grey, and of stars or with only bright specks.
     if not trial.bayer and sharpness > SOFT:
         of_stars = sharpness == POINTED and settings["eagerness"] <= DEFECTIVE + 1
         all_hot = sharpness <= SOFT + 2 and odd > max(SALTED, 20 * dark)
-        if not ((of_stars or all_hot) and survey.has_specks(tiles, shift)):
+        is_grey = picture[0, 0].size == 1
+        if not (is_grey and (of_stars or all_hot) and survey.has_specks(tiles, shift)):
             return False
     defective = settings["eagerness"] >= DEFECTIVE and settings["noise"] < MOST_NOISE
     # So few levels are seldom linear in the light, as the noise's measure takes them to be.
@@ -197,7 +205,7 @@ def _pick_for_sensor(trial: _Trial) -> bool:
     # `sensor` would clip a sharp spot now and then, to mend a handful of defects.
     if settings["eagerness"] <= DEFECTIVE + 1 and not trial.bayer:
         defective &= not any(map(specks.has_sharp_spots, tiles))
-    if defective and (not shallow or survey.has_specks(tiles, shift)):
+    if defective and (not shallow or survey.has_specks([2 * t.astype(np.int32) for t in tiles], 0)):
         measured = {o.name: settings[o.name] for o in sensor.options if o.measured}
         trial.add(sensor.name, **measured)
     if mask is not None:
@@ -267,7 +275,8 @@ def _pick_scratch(trial: _Trial) -> None:
 
 def _pick_finders(trial: _Trial, with_dust: bool) -> None:
     # A detailed picture hides a faint line, and its outermost lines are often unlike the rest.
-    if survey.is_smooth(trial.tiles) and trial.found("lines").any():
+    bad = trial.found("lines")
+    if bad.any() and (survey.is_smooth(trial.tiles) or lines.are_dead(trial.picture, bad)):
         trial.add_found("lines")
     if trial.found("specks").any():
         trial.add_found("specks")

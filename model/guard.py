@@ -1,8 +1,11 @@
 """The last checks before "auto" hands a result over."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .auto import Choice
+from . import finders
+from .auto import FEW_SHARE, FEW_SPECKS, Choice
 from .filter import planes, strips
 from .sensor.settings import squares_of
 from .windows import Plane, distance, gather, window
@@ -17,25 +20,37 @@ PLAIN, TRIMMED = 8, 100
 SHARPEST = 0.06
 
 
-def excess(before: Plane, after: Plane, choice: Choice, bayer: bool) -> int:
-    """How many samples visibly changed, if that is far more than were found damaged; else 0."""
+class Review(NamedTuple):
+    #: How many samples changed, if that is far more than were found damaged; or else 0.
+    excess: int
+    #: All that plainly needed mending was a few specks, which can be mended by themselves.
+    only_specks: bool = False
+
+
+def review(before: Plane, after: Plane, choice: Choice, bayer: bool) -> Review:
     if "sensor" in choice.filters and not choice.find:
-        return _unconfirmed(before, after, bayer)
+        return _review_sensor(before, after, bayer)
     if choice.damaged is None:
-        return 0
+        return Review(0)
     visible = VISIBLE << int(choice.options.get("used_bits", choice.bits)) - 8
     changed = sum(
         int(np.count_nonzero(distance(before[rows], after[rows]) >= visible))
         for rows, _, _ in strips(before.shape, 0)
     )
-    return changed if changed > OVERREACH * choice.damaged * before.size + ALLOWANCE else 0
+    return Review(changed * (changed > OVERREACH * choice.damaged * before.size + ALLOWANCE))
 
 
-def _unconfirmed(before: Plane, after: Plane, bayer: bool) -> int:
-    """How many samples `sensor` changed, unless enough of them were plainly defects."""
-    old, new = (next(planes(each)) for each in (before, after))
-    changed = plain = 0
-    by_line = [np.zeros(length, int) for length in old.shape]
+class _Moves(NamedTuple):
+    """What `sensor` did to one channel: a count, and the places of the tall moves."""
+
+    changed: int
+    rows: Plane
+    columns: Plane
+    too_sharp: Plane
+
+
+def _moves(old: Plane, new: Plane, bayer: bool) -> _Moves:
+    changed, found, sharp = 0, [], []
     for _, padded, inner in strips(old.shape, 4):
         moves = distance(old[padded], new[padded])
         places = np.flatnonzero(moves[inner]) + inner.start * old.shape[1]
@@ -45,13 +60,22 @@ def _unconfirmed(before: Plane, after: Plane, bayer: bool) -> int:
         sigma = np.sort(np.reshape(steps, (70, places.size)), axis=0)[35]
         tall = moves.take(places) >= np.maximum(PLAIN * sigma, VISIBLE)
         changed += places.size
-        rows, columns = np.divmod(places[tall], old.shape[1])
-        np.add.at(by_line[0], rows + padded.start, 1)
-        np.add.at(by_line[1], columns, 1)
-        plain += int(np.count_nonzero(tall if bayer else tall & _are_too_sharp(was, now, sigma)))
-    # Bad lines have been looked for, so any that it wears down from end to end are the scene's.
-    in_lines = sum(n[2 * n > length].sum() for n, length in zip(by_line, old.shape[::-1]))
-    return changed if changed > TRIMMED * plain or 4 * in_lines > by_line[0].sum() else 0
+        found.append(places[tall] + padded.start * old.shape[1])
+        sharp.append((bayer | _are_too_sharp(was, now, sigma))[tall])
+    return _Moves(changed, *np.divmod(np.concatenate(found), old.shape[1]), np.concatenate(sharp))
+
+
+def _review_sensor(before: Plane, after: Plane, bayer: bool) -> Review:
+    channels = [_moves(old, new, bayer) for old, new in zip(planes(before), planes(after))]
+    changed = sum(each.changed for each in channels)
+    rows, columns, sharp = (np.concatenate(parts) for parts in list(zip(*channels))[1:])
+    # A soft line that it wears down from end to end is the scene's.
+    soft_lines = (np.bincount(each[~sharp]) for each in (rows, columns))
+    worn = sum(n[2 * n > length].sum() for n, length in zip(soft_lines, before.shape[1::-1]))
+    if changed > TRIMMED * sharp.sum() or 4 * worn > rows.size:
+        return Review(changed)
+    few = 0 < rows.size <= max(2 * FEW_SPECKS, 2 * FEW_SHARE * before.size)
+    return Review(0, few and bool(finders.find(["specks"], before, bayer)[rows, columns].all()))
 
 
 def _around(plane: Plane, places: Plane) -> Plane:

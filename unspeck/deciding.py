@@ -88,7 +88,8 @@ def _automatic(
         picked = _measured(picture, recipe.following(choice, levels), mask)
         result = Runner(replace(picked, engine="model"), mask).restore(picture)
         after = levels_of(result.picture, recipe.pinned(levels))[0].values
-        if not (excess := guard.excess(levels.values, after, choice, picked.bayer)):
+        excess, only_specks = guard.review(levels.values, after, choice, picked.bayer)
+        if not (excess or (only_specks and still)):
             _tell(choice)
             return Settled(picked, result)
         choice = auto.backed_off(choice, levels.values, picked.bayer, excess)

@@ -12,18 +12,15 @@ EMPTY = 0.25
 FEWEST_EVENTS, LEAST_SHARE = 16, 0.005
 
 
-def event_height(tiles: Sequence[Plane], top: int) -> int:
-    """The usual height of an event, or 0 if the samples are not sparse counts.
-
-    Samples at `top` are no events, since that is where they stick.
-    """
+def event_height(tiles: Sequence[Plane]) -> int:
+    """The usual height of an event, or 0 if the samples are not sparse counts."""
     samples = np.concatenate(tiles, axis=None)
     floor, above = np.quantile(samples, (0.01, EMPTY), method="lower")
     if floor != above:
         return 0
     if 2 * np.count_nonzero(samples == samples.max()) > np.count_nonzero(samples <= floor):
         return 0  # salt and pepper
-    events = samples[(samples > floor) & (samples < top)]
+    events = samples[samples > floor]
     if events.size < min(FEWEST_EVENTS, LEAST_SHARE * samples.size):
         return 0
     touching = sum(
@@ -31,7 +28,7 @@ def event_height(tiles: Sequence[Plane], top: int) -> int:
         for tile in tiles
     )
     # The parts of a picture on black are mostly far from the black.
-    if 2 * touching < np.count_nonzero(samples > floor) or _is_picture(tiles, floor, events):
+    if 2 * touching < events.size or _is_picture(tiles, floor, events):
         return 0
     return int(np.median(events)) - int(floor)
 

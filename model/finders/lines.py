@@ -28,6 +28,20 @@ def find(plane: Plane) -> Plane:
     return rows[:, None] | columns
 
 
+def are_dead(picture: Plane, found: Plane) -> bool:
+    """Whether lines are stuck at one value, and are no part of a border that other edges have."""
+    if min(found.shape) < SHORTEST or np.ptp(picture[found], axis=0).max():
+        return False
+    if found.all(axis=0).any() and found.all(axis=1).any():
+        return False
+    for turns in range(4):
+        rim, taken = (np.rot90(each, turns)[: 2 * WIDEST] for each in (picture, found))
+        steps = abs(np.diff(rim.astype(np.int32), axis=0)).reshape(len(rim) - 1, -1).mean(axis=1)
+        if not taken.all(axis=1).any() and steps.max() > 3 * steps.min() + 1:
+            return False
+    return True
+
+
 def is_spectrum(plane: Plane) -> bool:
     """Whether several straight lines cross a picture, and most are as soft as optics make them."""
     return any(_columns(each).soft >= 3 for each in (plane, plane.T))

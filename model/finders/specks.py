@@ -8,7 +8,6 @@ import numpy as np
 from ..artwork import is_drawn
 from ..diagnosis.counts import event_height, speckle_span
 from ..filter import strips
-from ..options import top_of
 from ..sensor.settings import squares_of
 from ..windows import Plane, gather, steps_in, window
 
@@ -61,12 +60,12 @@ def _squares(plane: Plane) -> list[Plane]:
 
 
 def _all_peaks(plane: Plane) -> _Peaks:
-    if min(plane.shape) < 3:
+    if plane.size < 25:
         return _Peaks(*np.zeros((3, 0), np.intp))
-    squares, top = _squares(plane), top_of(max(int(plane.max()).bit_length(), 8))
+    squares = _squares(plane)
     detail = np.quantile(steps_in(squares), 0.9)
     least = max(
-        LEAST_HEIGHT * max(event_height(squares, top), 1),
+        LEAST_HEIGHT * max(event_height(squares), 1),
         7 * speckle_span(squares),
         int(min(6 * detail, np.ptp(plane) / 3)),  # a glint is no taller than the other detail
     )
@@ -79,12 +78,17 @@ def _all_peaks(plane: Plane) -> _Peaks:
 
 def _peaks(part: Plane, inner: slice, least: int) -> _Peaks:
     taps = window(part, 5, "reflect")
-    cross = [taps[n] for n in (2, 10, 14, 22)]
-    high, low = np.maximum.reduce(cross), np.minimum.reduce(cross)
     likely = np.zeros(part.shape, bool)
-    likely[inner] = (part - high >= np.maximum(SPANS * (high - low), least))[inner]
+    for first, second in ((2, 22), (10, 14)):
+        gap = part - np.maximum(taps[first], taps[second])
+        likely[inner] |= (gap >= np.maximum(SPANS * abs(taps[first] - taps[second]), least))[inner]
     places = np.flatnonzero(likely)
     around = gather(part, 5, "reflect", places)
+    # Past an edge, the mirror would show a speck to itself.
+    inside = np.pad(np.ones(part.shape, bool), 2)
+    rows, columns = np.divmod(places, part.shape[1])
+    inside = np.stack([inside[rows + y, columns + x] for y, x in np.ndindex(5, 5)])
+    around = np.where(inside, around, np.sort(around, axis=0)[12])
     centre, near, ring = around[12], around[_DISTANCE == 1], around[_DISTANCE == 2]
     span, stuck = np.ptp(ring, axis=0), near == centre
     level = ring.mean(axis=0)

@@ -35,7 +35,7 @@ def test_stuck_clusters_in_a_mosaic(bayer, side):
 def test_three_stuck_pixels_in_a_large_frame_and_nothing_else(value, width):
     frame = np.random.default_rng(1).integers(1950, 2050, (2000, 3000)).astype("u2")
     stuck = np.zeros(frame.shape, bool)
-    for row, column in ((0, 2300), (1000, 700), (1700, 1900)):
+    for row, column in ((0, 2300), (1000, 700), (1998, 1900)):
         stuck[row, column : column + width] = True
     frame[stuck] = value
     result = clean(frame)
@@ -78,6 +78,31 @@ def test_weak_and_strong_columns(gain, pattern):
         abs(each[:, 40].mean() / truth[:, 40].mean() - 1) < 0.01
         for each in clean_frames([frame] * 3)
     )
+
+
+def test_a_column_that_goes_bad_part_of_the_way():
+    truth = poisson(smooth() * 8000).astype("u2")
+    frame = truth.copy()
+    frame[60:, 70] += 1500
+    assert abs(clean(frame)[60:, 70].mean() - truth[60:, 70].mean()) < 100
+
+
+@pytest.mark.parametrize("column", [0, 1, -1])
+def test_a_dead_column_at_a_photographs_edge(column):
+    frame = unseen()[60:316, 130:386].copy()
+    frame[:, column] = 0
+    result = clean(frame)
+    assert result[:, column].mean() > 20
+    assert_array_equal(np.delete(result, column, 1), np.delete(frame, column, 1))
+
+
+@pytest.mark.parametrize("shape", [(192, 192), (192, 192, 3), (1, 192), (192, 4)], ids=str)
+def test_a_few_hot_pixels_are_all_that_changes(shape):
+    truth = poisson(np.full(shape, 2000)).astype("u2")
+    frame = truth.copy()
+    frame.put([50, 130], 16383)
+    changed, hit = (np.atleast_3d(frame != each).any(axis=2) for each in (clean(frame), truth))
+    assert_array_equal(changed, hit)
 
 
 @pytest.mark.parametrize("radius", [2.5, 3, 4.5])
