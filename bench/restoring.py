@@ -16,7 +16,6 @@ from PIL import Image
 from bench.fitting.pictures import printed_page
 from bench.markdown import table
 from unspeck import clean, damage
-from unspeck.model.auto import Choice, choose
 from unspeck.model.metrics import psnr
 from unspeck.model.windows import Plane
 
@@ -45,18 +44,25 @@ def mean_psnr(name: str, pictures: Sequence[Plane], kind: str, percent: int, see
     return f"{np.mean([psnr(picture, clean(damaged, name)) for picture, damaged in pairs]):.2f}"
 
 
+def auto_gain(name: str, pictures: Sequence[Plane], kind: str, percent: int | None) -> str:
+    """Over the named filter, on the first draw."""
+    gains = [
+        psnr(picture, clean(damaged)) - psnr(picture, clean(damaged, name))
+        for picture, damaged in draws(pictures, kind, percent, 1)
+    ]
+    return f"{np.mean(gains):+.2f}"
+
+
 def set12_rows(pictures: Sequence[Plane], seeds: int) -> Iterator[list[str]]:
     for kind, percent, name in CASES:
-        scores = []
-        for picture, damaged in draws(pictures, kind, percent, seeds):
-            named = psnr(picture, clean(damaged, name))
-            same = choose(damaged, bits=8) == Choice((name,))
-            scores.append(
-                (psnr(picture, damaged), named, named if same else psnr(picture, clean(damaged)))
-            )
-        before, named, automatic = np.mean(scores, axis=0)
+        scores = [
+            (psnr(picture, damaged), psnr(picture, clean(damaged, name)))
+            for picture, damaged in draws(pictures, kind, percent, seeds)
+        ]
+        before, named = np.mean(scores, axis=0)
         label = kind if percent is None else f"{kind} {percent}%"
-        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", f"{automatic:.2f}"]
+        gain = auto_gain(name, pictures, kind, percent)
+        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", gain]
 
 
 def tables(folder: Path, seeds: int) -> Iterator[str]:
@@ -69,7 +75,7 @@ def tables(folder: Path, seeds: int) -> Iterator[str]:
         ["", *(f"`{name}`" for name in names)],
         [["clean Set12, changed", *(f"{share:.2%}" for share in changed)]],
     )
-    yield table(["Set12", "damaged", "filter", "result", "`auto`"], set12_rows(set12, seeds))
+    yield table(["Set12", "damaged", "filter", "result", "`auto`'s gain"], set12_rows(set12, seeds))
 
     percents = range(10, 80, 10)
     row = ["`impulse`", *(mean_psnr("impulse", lena, "random", p, seeds) for p in percents)]

@@ -62,6 +62,10 @@ def _frames(path: Path, options: ReadOptions) -> Iterator[tuple[Plane, int | Non
         yield from ((page.samples, page.bits) for page in read_pages(path, options))
 
 
+def _says_bayer(path: Path, options: ReadOptions) -> bool:
+    return not is_video(path) and next(read_pages(path, options)).cfa is not None
+
+
 def _summary(found: list[Found]) -> str:
     counts = Counter(
         (kind, "row" if x is None else "column" if y is None else "pixel") for x, y, kind in found
@@ -78,10 +82,11 @@ def _warnings(calibration: Calibration) -> Iterator[str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    options, calibration = read_options(arguments), Calibration(arguments.bayer)
-    paths = list(_files(arguments.inputs))
+    options, paths = read_options(arguments), list(_files(arguments.inputs))
     if _is_frames(arguments.output) or arguments.output.resolve() in map(Path.resolve, paths):
         raise InputError(f"the list is text, so {arguments.output} is no name for it; end it .csv")
+    bayer = arguments.bayer or _says_bayer(paths[0], options)
+    calibration = Calibration(bayer)
     with (
         termination_as_interrupt(),
         output_files(arguments.output) as (file,),
@@ -90,7 +95,7 @@ def run(arguments: argparse.Namespace) -> None:
         for path in paths:
             for samples, bits in _frames(path, options):
                 bits = arguments.bits or bits
-                recipe = Recipe(bits=bits, bayer=arguments.bayer, value_range=arguments.range)
+                recipe = Recipe(bits=bits, bayer=bayer, value_range=arguments.range)
                 try:
                     levels = levels_of(samples, recipe)[0]
                     calibration.add(levels.values, levels.bits)

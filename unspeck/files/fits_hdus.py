@@ -1,6 +1,7 @@
 """A FITS file's header and data units, which of them are science, and their checksums."""
 
 import gzip
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from astropy.io.fits import Header
 
 from unspeck.model.errors import InputError
 
+log = logging.getLogger(__name__)
 BLOCK, CARD = 2880, 80
 MOST_HEADER_BLOCKS = 4000
 GZIP_MAGIC = b"\x1f\x8b"
@@ -26,7 +28,7 @@ NOT_SCIENCE = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hdu:
     """`cards` is the header as stored, less its END. The others are offsets in the file."""
 
@@ -127,9 +129,17 @@ def chosen(hdus: Sequence[Hdu], asked: Sequence[str]) -> list[Hdu]:
         for hdu in images
         if not any(NOT_SCIENCE.search(str(hdu.header.get(kind, "")).upper()) for kind in kinds)
     ]
+    if len(images) == 1:
+        return images
     if not likely:
         raise InputError(f"none of its images is named as science; give --hdu with one of {listed}")
-    return [hdu for hdu in likely if SCIENCE.fullmatch(hdu.name)] or likely
+    science = [hdu for hdu in likely if SCIENCE.fullmatch(hdu.name)] or likely
+    if doubtful := [str(hdu.index) for hdu in likely if hdu not in science]:
+        log.warning(
+            "images %s are not named as science, and are left; --hdu picks them",
+            ", ".join(doubtful),
+        )
+    return science
 
 
 def word_sum(data: bytes, offset: int = 0) -> int:

@@ -114,12 +114,16 @@ class _Patcher:
     """Writes a file again around the images that were read from it."""
 
     def __init__(self, file: BinaryIO, original: BinaryIO) -> None:
-        self._file, self._original = file, original
+        self._file, self._original, self._count = file, original, 0
         self._open: tuple[Hdu, _Image | _CompressedImage] | None = None
 
     def _copy_up_to(self, end: float) -> None:
         start = 0
         if self._open:
+            if self._count != math.prod(self._open[0].shape[:-2]):
+                raise InputError(
+                    "a FITS cube needs all its planes; write the samples by themselves"
+                )
             self._open[1].close()
             start = padded(self._open[0].end)
         _copy(self._original, self._file, start, end)
@@ -129,11 +133,13 @@ class _Patcher:
         assert isinstance(source, FitsSource)
         if self._open is None or self._open[0] is not source.hdu:
             self._copy_up_to(source.hdu.start)
+            self._count = 0
             if source.hdu.is_compressed:
                 self._open = source.hdu, _CompressedImage(self._file, source, picture)
             else:
                 self._open = source.hdu, _Image(self._file, source.hdu.cards, picture)
         self._open[1].add(stored_for(picture.samples, source))
+        self._count += 1
 
     def close(self) -> None:
         self._copy_up_to(math.inf)

@@ -18,7 +18,7 @@ KnownBad = Plane | DefectList
 def read_mask(path: Path, options: ReadOptions | None = None) -> KnownBad:
     if starting_with(first_bytes(path)) is None and named_by(path) in (None, RAW):
         return read_defects(path)
-    samples = read_picture(path, replace(options or ReadOptions(), raw=None)).samples
+    samples = read_picture(path, replace(options or ReadOptions(), raw=None, datasets=())).samples
     return np.asarray(np.atleast_3d(samples).any(axis=2))
 
 

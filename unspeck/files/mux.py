@@ -142,8 +142,14 @@ def _describe_like(stream: Any, source: ContainerSource) -> None:
     old = source.stream.codec_context
     for name in COLOUR_FIELDS:
         setattr(stream.codec_context, name, getattr(source.first_frame, name))
-    if old.codec.canonical_name == "prores" == stream.codec_context.codec.canonical_name:
-        stream.codec_context.profile = old.profile
+    if (name := old.codec.canonical_name) == stream.codec_context.codec.canonical_name:
+        if name == "prores":
+            stream.codec_context.profile = old.profile
+        elif name == "dnxhd":
+            # Plain DNxHD takes only certain bit rates, which a file does not state.
+            profile = old.profile if "HR" in (old.profile or "") else "DNXHR HQ"
+            profile += "X" * (profile == "DNXHR HQ" and "p10" in stream.codec_context.pix_fmt)
+            stream.codec_context.options.setdefault("profile", profile.lower().replace(" ", "_"))
     if matrix := source.first_frame.side_data.get("DISPLAYMATRIX"):
         stream.set_display_matrix(struct.unpack("=9i", bytes(matrix)))
     _label_like(stream, source.stream)

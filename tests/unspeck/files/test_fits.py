@@ -8,6 +8,9 @@ from astropy.io import fits
 from field_files import HOT, assert_mended, frame, hot
 from numpy.testing import assert_array_equal
 
+from unspeck import InputError
+from unspeck.files import read_pages, write_picture
+
 TRUTH = frame()
 DAMAGED = hot(TRUTH)
 
@@ -141,3 +144,14 @@ def test_a_huge_claim_is_refused_before_it_is_unpacked(command):
     assert "--max-pixels" in command.refuses("clean", "in.fits.gz", "out.fits")
     Path("text.gz").write_bytes(gzip.compress(b"not a picture"))
     assert "no FITS" in command.refuses("clean", "text.gz", "out.fits")
+
+
+def test_a_mask_may_be_fits_and_part_of_a_cube_is_never_written_as_all_of_it(command):
+    mask = fits.ImageHDU((DAMAGED != TRUTH).astype("u1"), name="BPM")
+    fits.HDUList([fits.PrimaryHDU(), mask]).writeto("mask.fits")
+    fits.writeto("in.fits", np.array([DAMAGED] * 2))
+    command.clean("in.fits", "out.fits", "--hdu", "PRIMARY", "--mask", "mask.fits")
+    assert_mended(fits.getdata("out.fits")[1], DAMAGED, TRUTH)
+    with pytest.raises(InputError, match="all its planes"):
+        write_picture("one.fits", next(read_pages("in.fits")))
+    assert not Path("one.fits").exists()

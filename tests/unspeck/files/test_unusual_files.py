@@ -156,3 +156,15 @@ def test_a_png_with_an_unknown_critical_chunk_is_refused(command):
             == ("'CgBI'" in command.err)
             == (name == b"CgBI")
         )
+
+
+def test_dnxhr_in_mxf_keeps_its_profile(command):
+    with av.open("in.mxf", "w") as output:
+        stream = output.add_stream(
+            "dnxhd", 25, {"profile": "dnxhr_sq"}, width=256, height=128, pix_fmt="yuv422p"
+        )
+        picture = av.VideoFrame.from_ndarray(np.full((128, 256), 90, "u1"), "gray")
+        output.mux([*stream.encode(picture.reformat(format="yuv422p")), *stream.encode()])
+    command.clean("in.mxf", "out.mxf", "--filter", "median")
+    with av.open("out.mxf") as file:
+        assert file.streams.video[0].codec_context.profile == "DNXHR SQ"
