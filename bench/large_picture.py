@@ -54,7 +54,7 @@ def cost_of_cleaning(path: Path, filter: str) -> Cost:
     """Processor time, unlike the clock's, does not count what else the machine is doing."""
     words = ["-m", "unspeck", "clean", path, path.with_name("out" + path.name), "--filter", filter]
     with subprocess.Popen([sys.executable, *map(str, words)], stdout=subprocess.PIPE) as process:
-        said = process.stdout.read().decode().strip() if process.stdout else ""
+        said = "; ".join(process.stdout.read().decode().splitlines()) if process.stdout else ""
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"unspeck clean failed on {path}")

@@ -70,7 +70,6 @@ def rows() -> list[Row]:
         Row("road", {"ram": "ecp5"}, slow),
         Row("road", {"max_window": 3, **four_k}, ecp5[0]),
         Row("road", four_k, ecp5[2]),
-        Row("film", {"ram": "ecp5"}, ecp5[2]),
         Row("sensor", raw, ecp5[0]),
         Row("sensor", {**raw, "defect_table": 1024}, ecp5[0]),
         Row("sensor", {"stages": 1, **raw}, hx8k),
