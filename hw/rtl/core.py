@@ -20,7 +20,8 @@ from .sequencer import Sequencer, beat_layout
 def _late_reset(m: Module) -> tuple[Module, Signal]:
     """A submodule whose reset comes from a register, and the cycle in which it has yet to act.
 
-    A datapath that fills a chip is too wide for the reset port to cross in one cycle.
+    A datapath that fills a chip is too wide for one reset net to cross in one cycle. The submodule
+    has a copy of the clock, which is the same wire in Verilog but races in Amaranth's simulator.
     """
     inner, pending = Module(), Signal(init=1, name="reset_pending")
     m.domains.late = late = ClockDomain(local=True)
@@ -61,7 +62,8 @@ class Core(wiring.Component):
         From a beat entering to its result leaving, with no stalls: lines and cycles, added up.
     """
 
-    def __init__(self, config: CoreConfig) -> None:
+    def __init__(self, config: CoreConfig, *, late_reset: bool = False) -> None:
+        self._late_reset = late_reset
         self.config, format = config, config.format
         self.option_widths = config.port_widths | ({"bypass": 1} if config.axi_lite else {})
         self.mask_bits = config.side_widths.get(MASK.name, 0)
@@ -118,7 +120,7 @@ class Core(wiring.Component):
         pipeline = Pipeline(
             format, valid=front.o.valid, last=beat.last, live=beat.live, stride=self.config.stride
         )
-        inner, stale = _late_reset(m) if self.config.filter.neighbours else (m, None)
+        inner, stale = _late_reset(m) if self._late_reset else (m, None)
         inner.submodules.datapath = pipeline
         indices = range(format.samples_per_beat)
         samples = pipeline.input((beat.data.word_select(n, format.bits) for n in indices), "sample")

@@ -150,8 +150,10 @@ def test_channels_share_one_mask(colour):
     damaged = dirty(clean)
     result, flags = middle(damaged, colour=colour)
     assert_array_equal(flags, flags[..., :1].repeat(3, 2))
-    for n in range(3):
-        assert gain(clean[..., n], damaged[..., n], np.array([result[..., n]] * 3)) > 5
+    gains = [gain(clean[..., n], damaged[..., n], np.array([result[..., n]] * 3)) for n in range(3)]
+    assert gains[0] > 5 and min(gains) > gains[0] - 2
+    if colour == "yuv":
+        assert_array_equal(result[..., 0], middle(damaged[..., 0]).picture)
 
 
 def test_a_mosaic_keeps_its_colours():

@@ -36,7 +36,7 @@ class StoredCore(FrontedCore):
         self.layout = layout = StoreLayout(config)
         bus = wiring.Signature(layout.write_channels | layout.read_channels)
         more = {"memory": Out(bus), "store_base": In(ADDRESS_BITS), "flush": In(1)}
-        super().__init__(Core(config), more | {"store_error": Out(1)})
+        super().__init__(Core(config, late_reset=True), more | {"store_error": Out(1)})
 
     def _add_front(self, m: Module) -> Sequencer:
         entry, config = self.add_core(m), self.config
