@@ -102,8 +102,8 @@ def route(row: Row, seeds: int) -> dict[str, Any]:
     figures: dict[str, Any] = {"fingerprint": current}
     # One netlist serves every device of its family.
     make = partial(synthesise, core.verilog, core.name, core.ports, row.device.family)
-    shutil.copy(cached("netlists", current, make) / NETLIST, folder)
     try:
+        shutil.copy(cached("netlists", current, make) / NETLIST, folder)
         routed = place_and_route(core.name, row.device, folder, seeds=missing)
     except DoesNotFit as error:
         figures["does_not_fit"] = str(error)

@@ -12,7 +12,7 @@ from unspeck.model.options import AUTO
 from .axi_stream import AxiCore
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
-from .verilog import to_verilog
+from .verilog import to_verilog, without_needless_zeros
 
 # The two kinds of warning that `verilator --lint-only -Wall` gives, and why neither is a fault.
 _WAIVERS = {
@@ -62,6 +62,8 @@ def export(config: CoreConfig, name: str | None = None) -> Exported:
     name = f"unspeck_{config.filter.identifier}" if name is None else name
     top = AxiCore(config)
     module = to_verilog(top, name)
+    if config.filter.neighbours:  # the only core so large that this costs it clock rate
+        module = without_needless_zeros(module)
     off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in _WAIVERS.items())
     on = "".join(f"/* verilator lint_on {kind} */\n" for kind in _WAIVERS)
     text = f"{_header(top, name)}\n{off}{module}{on}"

@@ -109,6 +109,8 @@ def synthesise(
     verilog: str, name: str, signature: wiring.Signature, family: Family, folder: Path
 ) -> None:
     """Write the netlist of module `name` and its harness into `folder`."""
+    if family is ICE40 and 'ram_style = "distributed"' in verilog:
+        raise DoesNotFit("it needs LUT RAM, which an iCE40 lacks", lacks_ram=False)
     (folder / "core.v").write_text(verilog)
     (folder / "harness.v").write_text(harness(name, signature))
     # The module stays whole, so that none of it is optimised away or mixed with the harness.

@@ -55,6 +55,17 @@ def to_verilog(component: wiring.Component, name: str, *, keep_ram_contents: boo
     return _ports_in_order(text, list(component.signature.members))
 
 
+def without_needless_zeros(text: str) -> str:
+    """Drop the initial zeros of registers that load on every cycle, and so never need them.
+
+    With one, a bit that only ever loads 1 is no constant. Synthesis then merges all such bits into
+    one flip-flop, whose net crosses the chip.
+    """
+    loaded = set(re.findall(r"always @\(posedge \w+\)\n +(\w+) <=", text))
+    zero = r"  initial (\w+) = \d+'[hd]0+;\n"
+    return re.sub(zero, lambda found: "" if found[1] in loaded else found[0], text)
+
+
 def _plain_names(text: str) -> str:
     """Replace escaped hierarchical names, which some tools' constraints cannot refer to."""
     taken = set(re.findall(r"\w+", _ESCAPED_NAME.sub("", text)))

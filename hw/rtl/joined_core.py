@@ -21,7 +21,10 @@ class JoinedCore(FrontedCore):
     def __init__(self, config: CoreConfig) -> None:
         self._beat = beat_layout(config.format.beat_bits)
         self._sides = [side.name for side in config.filter.neighbours]
-        super().__init__(Core(config, late_reset=True), dict.fromkeys(self._sides, In(stream.Signature(self._beat))))
+        super().__init__(
+            Core(config, late_reset=True),
+            dict.fromkeys(self._sides, In(stream.Signature(self._beat))),
+        )
         self.latency = self.latency._replace(cycles=self.latency.cycles + 2 * SkidBuffer.latency)
 
     def elaborate(self, platform: object) -> Module:

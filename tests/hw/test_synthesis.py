@@ -5,8 +5,9 @@ import pytest
 
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
-from unspeck.hw.devices import find_device
+from unspeck.hw.devices import ICE40, find_device
 from unspeck.hw.report import measure
+from unspeck.hw.synthesis import DoesNotFit, synthesise
 from unspeck.hw.video_modes import sustained_modes
 
 PUBLISHED = json.loads((Path(__file__).parents[2] / "bench/routed.json").read_text())
@@ -62,3 +63,8 @@ def test_video_modes_need_both_the_rate_and_the_width():
     assert sustained_modes(CoreConfig.make("road", max_width=1280), 200)[-1] == "720p60"
     wide = CoreConfig.make("road", max_width=3840, pixels_per_clock=4)
     assert sustained_modes(wide, 148.5)[-1] == "4K60"
+
+
+def test_lut_ram_is_refused_on_an_ice40_before_any_tool_runs(tmp_path):
+    with pytest.raises(DoesNotFit, match="LUT RAM"):
+        synthesise('(* ram_style = "distributed" *)', "core", None, ICE40, tmp_path)
