@@ -57,6 +57,12 @@ def add_file_options(parser: argparse.ArgumentParser, *, mask: bool = True) -> N
     )
     if mask:
         samples.add_argument("--mask", type=Path, metavar="FILE", help=MASK_HELP)
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """With `--bits` and `--range`, these are what `read_options` takes."""
+    samples = parser.add_argument_group("reading")
     samples.add_argument(
         "--max-pixels",
         type=positive,

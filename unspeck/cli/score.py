@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from unspeck.cli.file_flags import positive
+from unspeck.cli.file_flags import add_reading_options, positive, read_options
 from unspeck.files import Picture, ReadOptions, read_pages, read_picture
 from unspeck.levels import to_levels
 from unspeck.model.errors import InputError
@@ -54,13 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bits", type=int, metavar="N", help="sample width, if less than the files'; sets the peak"
     )
-    parser.add_argument(
-        "--dataset", "--hdu", metavar="NAME", help="the image in each HDF5 or FITS picture"
-    )
     parser.add_argument("--page", type=positive, metavar="N", help="of files that hold several")
     parser.add_argument(
         "--json", action="store_true", help="print JSON, with null for infinite and undefined"
     )
+    add_reading_options(parser)
+    parser.set_defaults(range=None)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -71,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
             return page
         raise InputError(f"{path} has no page {arguments.page}; lower --page")
 
-    options = ReadOptions(datasets=tuple(filter(None, [arguments.dataset])))
+    options = read_options(arguments)
     clean, restored = (read(path, options) for path in (arguments.clean, arguments.restored))
     scores = (score if clean.bits else _score_in_own_units)(
         clean.samples,

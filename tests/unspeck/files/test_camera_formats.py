@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -96,3 +97,18 @@ def test_a_mipi_dump_keeps_its_packing_and_padding(command, bits, width, padding
     assert_mended(result := np.load("out.npy")[1], damaged, truth)
     command.clean("in.raw", "out.raw", *flags)
     assert Path("out.raw").read_bytes() == mipi_lines(result, bits, padding) * 2
+
+
+def test_every_command_takes_a_mipi_dump(command):
+    Path("in").mkdir()
+    for name, samples in (("in/a.raw", DAMAGED), ("true.raw", TRUTH)):
+        Path(name).write_bytes(mipi_lines(samples, 12, b""))
+    layout = "--raw", "128x96", "--packing", "raw12"
+    command.clean("in", "out", "--mask-out", "masks", *layout)
+    assert tifffile.imread("masks/a.tif")[DAMAGED != TRUTH].all()
+    assert (
+        command("score", "true.raw", "out/a.raw", "--damaged", "in/a.raw", "--json", *layout) == 0
+    )
+    assert json.loads(command.out)["ief"] > 100
+    assert command("calibrate", "in", "-o", "defects.csv", "--bayer", *layout) == 0, command.err
+    assert command("compare", "in/a.raw", "--filters", "auto", "-o", "r.html", *layout) == 0
