@@ -132,7 +132,7 @@ def choose(
     """Learn what the samples are, then look for each kind of damage in what the last one leaves.
 
     With a mask, the user has said what is bad, and only that is filled. Only a `still` is searched
-    for dust. If `wary`, only lone specks are mended.
+    for dust. If `wary`, only the finders of specks and lines are tried.
     """
     FILTERS["fill"].check(picture, bits, bayer, None)
     period, is_grey = mosaics.period_of(picture), picture[0, 0].size == 1

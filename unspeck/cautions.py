@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from unspeck.levels import Levels
-from unspeck.model import survey
+from unspeck.model.auto import used_bits_of
 from unspeck.model.diagnosis import mosaics
 from unspeck.model.filter import Filter, planes
 from unspeck.model.filters.fill import INPAINTING
@@ -41,8 +41,7 @@ def about_named(levels: Levels, recipe: Recipe) -> None:
         or {o.name for o in scaled} & set(recipe.options)
     ):
         return
-    ends = int(levels.values.min()), int(levels.values.max())
-    used = survey.used_bits(survey.tiles_of(levels.values, recipe.bayer), levels.bits, ends)
+    used = used_bits_of(levels.values, bits=levels.bits, bayer=recipe.bayer)
     names = {option.name for option in scaled} - {"low", "high"}
     if names and used <= levels.bits - UNUSED_BITS:
         unused = levels.bits - used

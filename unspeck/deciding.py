@@ -70,12 +70,11 @@ def _automatic(
         recipe = replace(asked, bits=learned.bits, value_range=learned.value_range)
         wary = scale.clips_a_source(levels.samples, learned)
         levels = levels_of(picture, recipe)[0]
-    mask_given = known_bad(levels, recipe, mask)
     choice = auto.choose(
         levels.values,
         bits=levels.bits,
         bayer=recipe.bayer,
-        masked=mask_given is not None,
+        masked=mask is not None or recipe.find is not None,
         still=still,
         wary=wary,
     )

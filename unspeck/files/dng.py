@@ -85,7 +85,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             raise InputError("it is lossy or in planes; export it again as a plain DNG")
         stored = native(page.asarray())
         top, left, bottom, right = page.tags.valueof(ACTIVE_AREA, (0, 0, *stored.shape[:2]))
-        pattern = "".join("rgb????"[min(n, 3)] for n in page.tags.valueof(CFA_PATTERN, ()))
+        pattern = "".join("rgb?"[min(n, 3)] for n in page.tags.valueof(CFA_PATTERN, ()))
         narrow = stored.dtype == np.uint16 and page.bitspersample < 16
         source = DngSource(data, stored, np.s_[top:bottom, left:right])
         yield Picture(
