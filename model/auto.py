@@ -149,7 +149,7 @@ def choose(
     elif not is_stippled(trial.tiles, trial.shift, trial.ends):
         if event_height(trial.tiles) >= TALL_EVENT:
             trial.notes.append("the lone samples on an empty floor look like counts, and are kept")
-        elif may_filter and not _pick_for_sensor(trial):
+        elif may_filter and not _pick_for_sensor(trial, bits):
             _pick(trial)
         if not trial.filters:
             _pick_finders(trial, still and not wary)
@@ -175,17 +175,19 @@ def used_bits_of(picture: Plane, *, bits: int, bayer: bool) -> int:
     return survey.used_bits(survey.tiles_of(picture, bayer), bits, ends)
 
 
-def _pick_for_sensor(trial: _Trial) -> bool:
+def _pick_for_sensor(trial: _Trial, bits: int) -> bool:
     """Pick for raw data. False for dense noise, and for what does not look raw."""
     picture, tiles, shift, sensor = trial.picture, trial.tiles, trial.shift, FILTERS["sensor"]
     odd, salt = survey.odd_shares(tiles, shift, trial.ends)
     dark = survey.dark_share(tiles, shift)
+    # So few levels are seldom linear in the light, unless the width given is a sensor's.
+    shallow = trial.ends[1] - trial.ends[0] < 256 and not (trial.bayer or trial.bits < bits < 16)
     if odd > SWAMPED or salt > 10 * SALTED or dark > MOST_DARK:
         return False
     if (
         min(picture.shape[:2]) < 16
         or picture[0, 0].size > 3
-        or not (trial.bayer or survey.has_grain(tiles))
+        or (shallow and not survey.has_grain(tiles))
     ):
         return False
     bad_lines = trial.found("lines")
@@ -200,8 +202,6 @@ def _pick_for_sensor(trial: _Trial) -> bool:
         if not (is_grey and (of_stars or all_hot) and survey.has_specks(tiles, shift)):
             return False
     defective = settings["eagerness"] >= DEFECTIVE and settings["noise"] < MOST_NOISE
-    # So few levels are seldom linear in the light, as the noise's measure takes them to be.
-    shallow = trial.ends[1] - trial.ends[0] < 256 and not trial.bayer
     # `sensor` would clip a sharp spot now and then, to mend a handful of defects.
     if settings["eagerness"] <= DEFECTIVE + 1 and not trial.bayer:
         defective &= not any(map(specks.has_sharp_spots, tiles))

@@ -254,3 +254,14 @@ def test_a_clean_photograph_in_a_deep_container_is_not_taken_for_a_damaged_senso
     for deep in (picture * np.uint16(16), picture / 255):
         np.testing.assert_array_equal(clean(deep), deep)
         assert np.mean(clean(deep, "sensor") != deep) < 0.01
+
+
+@pytest.mark.parametrize(("group", "least"), [("stars", 25), ("tracks", 19)])
+def test_auto_still_mends_frames_whose_steps_are_as_large_as_their_noise(data, group, least):
+    case = np.load(data / "sensor" / f"{group}-0.npz")
+    truth, frame = (
+        np.rint(case[n] / 2 ** (case["bits"] - 10)).clip(0, 1023) for n in ("clean", "damaged")
+    )
+    result = clean(frame.astype(np.uint16), bits=10)
+    before, after = (np.mean((np.sqrt(each) - np.sqrt(truth)) ** 2) for each in (frame, result))
+    assert 10 * np.log10(before / after) > least
