@@ -107,7 +107,7 @@ def test_a_mosaic_is_recognised_by_its_tags(command):
     assert "--bayer" in command.out
 
 
-@pytest.mark.parametrize("pattern", PATTERNS.keys() - {"bayer"})
+@pytest.mark.parametrize("pattern", sorted(PATTERNS.keys() - {"bayer"}))
 @pytest.mark.parametrize("flags", [(), ("--bayer",)])
 def test_other_mosaics_are_left_with_a_warning(command, pattern, flags):
     frame = with_hot_pixels(counts(mosaic(smooth() * 8000, pattern)))
