@@ -1,11 +1,12 @@
 """A delay of some beats in LUT RAM, where a chain of registers would cost far more."""
 
 from amaranth import Module, Signal
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from .delay_line import SHALLOW, one_more
+from .ram import inferred_memory
 
 
 class BeatDelay(wiring.Component):
@@ -20,9 +21,7 @@ class BeatDelay(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = ceil_log2(self._beats)
-        m.submodules.ram = ram = memory.Memory(
-            shape=len(self.i), depth=1 << bits, init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.ram = ram = inferred_memory(len(self.i), 1 << bits, None)
         reader, writer = ram.read_port(), ram.write_port()
         tail, head = Signal(bits, init=self._beats - 1), Signal(bits)
         with m.If(self.valid):

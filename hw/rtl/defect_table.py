@@ -17,6 +17,7 @@ from .config import CoreConfig
 from .defect_entries import EVERY_ROW, GROUP
 from .pipeline import Lag, Pipeline, Timed, step, wire
 from .position import position
+from .ram import NO_BYPASS
 
 #: As the registers see it. `begin`, `commit` and `add` are pulses, never given while `busy`.
 TABLE_PORT = wiring.Signature(
@@ -61,7 +62,7 @@ def _store(m: Module, config: CoreConfig) -> _Store:
         else:
             entries.append(entry >> 16 << 4 + bits | entry & 0xFFFF)
     # Export keeps the contents of a memory that has `rom_style`.
-    attrs = {"no_rw_check": 1, ("rom_style" if preloaded else "ram_style"): "block"}
+    attrs = NO_BYPASS | {("rom_style" if preloaded else "ram_style"): "block"}
     depth, banks = max(1 << ceil_log2(config.defect_table), 2), 1 + config.axi_lite
     m.submodules.defect_entries = listed = memory.Memory(
         shape=_layout(config).size, depth=banks * depth, init=entries, attrs=attrs

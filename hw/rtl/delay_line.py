@@ -1,9 +1,11 @@
 """A long delay in RAM, where a chain of registers would cost far more."""
 
 from amaranth import Cat, Module, Signal, Value
-from amaranth.lib import memory, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
+
+from .ram import inferred_memory
 
 #: A delay up to this long is one LUT RAM deep, and quick enough to need no second register.
 SHALLOW = 16
@@ -31,9 +33,7 @@ class DelayLine(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bits = ceil_log2(self._distance + 1)
-        m.submodules.ram = ram = memory.Memory(
-            shape=len(self.i), depth=1 << bits, init=[], attrs={"no_rw_check": 1}
-        )
+        m.submodules.ram = ram = inferred_memory(len(self.i), 1 << bits, None)
         reader, writer = ram.read_port(), ram.write_port()
         tail, head = Signal(bits, init=self._distance), Signal(bits)
         word = Signal.like(self.o, reset_less=True)

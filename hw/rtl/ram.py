@@ -8,11 +8,17 @@ from amaranth.lib.wiring import In, Out
 _ECP5_SHAPES = {1024: 18, 2048: 9, 4096: 4, 8192: 2, 16384: 1}
 
 
-def inferred_memory(width: int, depth: int, style: str = "block") -> memory.Memory:
-    """A memory that is never read and written at one address at once, so needs no bypass."""
-    return memory.Memory(
-        shape=width, depth=depth, init=[], attrs={"no_rw_check": 1, "ram_style": style}
-    )
+#: For Yosys, then Quartus: a read of the address that is being written may give anything.
+NO_BYPASS = {"no_rw_check": 1, "ramstyle": "no_rw_check"}
+
+
+def inferred_memory(width: int, depth: int, style: str | None = "block") -> memory.Memory:
+    """A memory with no bypass. Its user must ignore a read of the address that is being written.
+
+    Such reads do happen, as when a FIFO is empty. With no `style`, the synthesiser picks one.
+    """
+    attrs = NO_BYPASS | ({"ram_style": style} if style else {})
+    return memory.Memory(shape=width, depth=depth, init=[], attrs=attrs)
 
 
 class RegisteredRam(wiring.Component):

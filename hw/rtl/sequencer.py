@@ -2,12 +2,27 @@
 
 from collections.abc import Mapping
 
-from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import data, stream, wiring
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .arithmetic import at_least
 from .config import MIN_SIZE, TALLEST, VideoFormat
+
+SIZE_CHECKS = 3
+
+
+class State(enum.Enum, shape=2):
+    """The low bit says that a frame wants more pixels, the high bit that beats are being made up.
+
+    Each bit has an equation of its own. As an `m.FSM`, the register gets an enable that is four
+    LUTs deep, and an iCE40 falls short of 1080p60.
+    """
+
+    IDLE = 0b00
+    RECEIVING = 0b01
+    FLUSHING = 0b10
+    PADDING = 0b11
 
 
 def beat_layout(data_bits: int, mask_bits: int = 0, **sides: int) -> data.StructLayout:
@@ -87,6 +102,15 @@ class Sequencer(wiring.Component):
             }
         )
 
+    def _size_checks(self, lane_bits: int) -> Value:
+        """Two of the width, then the height's. Registered apart: together they are four LUTs deep."""
+        width, height = self.frame_width, self.frame_height
+        return Cat(
+            at_least(width, MIN_SIZE) & ~width[:lane_bits].any(),
+            ~at_least(width, self._format.max_width + 1),
+            at_least(height, MIN_SIZE) & ~at_least(height, self._max_height + 1),
+        )
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         format = self._format
@@ -96,39 +120,31 @@ class Sequencer(wiring.Component):
         # The ports are sampled with the beat that starts a frame. The frame before may still be
         # draining, so what that needs has a second register.
         next_beats = _plain(column_bits)
-        next_size_good = _plain()
+        next_width_checks = _plain(2)
         beats = _plain(column_bits)
         lines = _plain(16)
         next_options = _plain(self.options.shape())
         options = _plain(self.options.shape())
         arriving = self.i.valid & self.i.ready
-        size_in_range = (
-            at_least(self.frame_width, MIN_SIZE)
-            & ~at_least(self.frame_width, format.max_width + 1)
-            & ~self.frame_width[:lane_bits].any()
-            & at_least(self.frame_height, MIN_SIZE)
-        )
-        if self._max_height < TALLEST:
-            size_in_range &= ~at_least(self.frame_height, self._max_height + 1)
+        size_checks = self._size_checks(lane_bits)
         with m.If(arriving & self.i.payload.first):
             m.d.sync += [
                 next_beats.eq(self.frame_width >> lane_bits),
-                next_size_good.eq(size_in_range),
+                next_width_checks.eq(size_checks[:2]),
                 lines.eq(self.frame_height),
                 next_options.eq(self.options),
             ]
 
-        # States. `running`: a frame wants more pixels. `filling`: beats are being made up.
-        # `skipping`: a line is too long. `taking` and `making` add that there is room.
-        running = Signal()
-        filling = Signal()
+        # `taking` and `making` add that there is room. `skipping`: a line is too long.
+        state = Signal(State)
+        running, filling = Value.cast(state)
         skipping = Signal()
         taking = Signal()
         making = Signal()
         finishing = Signal()
         at_line_end = Signal()
         on_last_line = _plain()
-        idle = ~running & ~filling
+        idle = state == State.IDLE
 
         # The beat in hand, with a second register behind it so that `ready` can be one too.
         beat = _plain(self.i.payload.shape())
@@ -136,19 +152,20 @@ class Sequencer(wiring.Component):
         have_start = Signal()
         have_pixel = Signal()
         have_spare = Signal()
-        size_good = _plain()
-        spare_size_good = _plain()
+        beat_size_checks = _plain(SIZE_CHECKS)
+        spare_size_checks = _plain(SIZE_CHECKS)
+        size_good = beat_size_checks.all()
         advance = Signal()
         m.d.comb += advance.eq(~(have_start | have_pixel) | taking & ~(have_start & running))
         offered = have_spare | arriving
         with m.If(self.i.ready):
-            m.d.sync += [spare.eq(self.i.payload), spare_size_good.eq(size_in_range)]
+            m.d.sync += [spare.eq(self.i.payload), spare_size_checks.eq(size_checks)]
         with m.If(advance):
-            m.d.sync += [beat.eq(self.i.payload), size_good.eq(size_in_range)]
+            m.d.sync += [beat.eq(self.i.payload), beat_size_checks.eq(size_checks)]
             m.d.sync += have_start.eq(arriving & self.i.payload.first)
             m.d.sync += have_pixel.eq(arriving & ~self.i.payload.first)
             with m.If(have_spare):
-                m.d.sync += [beat.eq(spare), size_good.eq(spare_size_good)]
+                m.d.sync += [beat.eq(spare), beat_size_checks.eq(spare_size_checks)]
                 m.d.sync += [have_start.eq(spare.first), have_pixel.eq(~spare.first)]
         m.d.sync += [have_spare.eq(offered & ~advance), self.i.ready.eq(advance | ~offered)]
 
@@ -174,10 +191,9 @@ class Sequencer(wiring.Component):
             making.eq(self.room & filling & ~filled),
             finishing.eq(filling & (finishing | self.drained)),
         ]
-        with m.If(have_start):
-            m.d.sync += skipping.eq(0)
-        with m.Elif(taking & have_pixel):
-            m.d.sync += skipping.eq(~beat.last & (skipping | at_line_end))
+        taken = taking & have_pixel
+        overruns = ~beat.last & (skipping | at_line_end)
+        m.d.sync += skipping.eq(~have_start & (taken & overruns | ~taken & skipping))
 
         # Both counters follow the registered output and start ahead, so that neither their enables
         # nor their comparisons are in a path with the state machine.
@@ -201,7 +217,7 @@ class Sequencer(wiring.Component):
         with m.If(~running):
             m.d.sync += [line.eq(2), on_last_line.eq(0)]
         # A frame of one beat may wait with the next start behind it. Any good width can pad it.
-        with m.If(idle & next_size_good):
+        with m.If(idle & next_width_checks.all()):
             m.d.sync += [beats.eq(next_beats), options.eq(next_options)]
 
         # A line is live if its first beat is real.
@@ -240,10 +256,9 @@ class Sequencer(wiring.Component):
             reported.eq(stray | reported & ~opening),
             self.started.eq(opening),
         ]
-        with m.If(opening):
-            m.d.sync += self.size_error.eq(~size_good)
-        with m.If(self.started):
-            m.d.sync += self.whole.eq(~self.size_error)
-        with m.Elif(self.stream_error.any()):
-            m.d.sync += self.whole.eq(0)
+        still_whole = self.whole & ~self.stream_error.any()
+        m.d.sync += [
+            self.size_error.eq(opening & ~size_good | ~opening & self.size_error),
+            self.whole.eq(self.started & ~self.size_error | ~self.started & still_whole),
+        ]
         return m

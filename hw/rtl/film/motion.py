@@ -142,7 +142,7 @@ def _size(difference: Value) -> Value:
 
 def _penalties(raster: Raster, above: ColumnRam, lag: Lag) -> Timed:
     """For leaving the vector of the block above. The result has about `lag`."""
-    lag = sooner(lag, 5)
+    lag = sooner(lag, 6)
     still = ZERO_ACROSS | ZERO_DOWN << 5
     vector = step(
         lambda v, y: Mux(at_least(y, FIRST_LINE + BLOCK), v, still),
@@ -153,7 +153,8 @@ def _penalties(raster: Raster, above: ColumnRam, lag: Lag) -> Timed:
     across = step(lambda a, v: a - v[:5], Timed(raster.pipeline, tried, vector.lag), vector)
     down = step(lambda x, y, v: Cat(x[0], y[:3]) - v[5:], column, line, vector)
     apart = add(step(_size, across), step(_size, down))
-    return step(lambda n: Mux(n[4:].any(), PENALISED_CELLS, n[:4]), apart, name="penalty")
+    penalty = step(lambda n: Mux(n[4:].any(), PENALISED_CELLS, n[:4]), apart, name="penalty")
+    return penalty.later(1)  # a cycle to reach the lanes, which are spread over the chip
 
 
 def _best_of_pass(raster: Raster, costs: Timed) -> Timed:
