@@ -1,5 +1,6 @@
 """Fills samples that are known to be bad: rough means first, then passes that follow edges."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,19 @@ class Inpainting(NamedTuple):
 
     far_kernel: tuple[int, ...]
     passes: tuple[Predictor, ...]
+    #: The far kernel's weights down, where they are not those across.
+    far_down: tuple[int, ...] = ()
+    #: The name of each pass's tables, where that is not "pass" and its number.
+    names: tuple[str, ...] = ()
+
+    @property
+    def named_passes(self) -> list[tuple[str, Predictor]]:
+        return list(zip(self.names or (f"pass{n}" for n in count()), self.passes))
 
     @property
     def depth(self) -> int:
         """A bad sample is filled if a good one is no more rows and columns away than this."""
-        return len(NEAR_KERNEL) // 2 + len(self.far_kernel) // 2
+        return len(NEAR_KERNEL) // 2 + len(self.far_down or self.far_kernel) // 2
 
     @property
     def reach(self) -> int:
@@ -35,12 +44,12 @@ def inpaint(
     """Replace the bad samples of an int32 plane. Those too deep in a hole stay as they are."""
     near, support = weighted_mean(plane, ~bad * np.int32(1), NEAR_KERNEL, border)
     near, served = np.where(bad, near, plane), support > 0
-    far, reached = weighted_mean(near, served * np.int32(1), how.far_kernel, border)
+    far, reached = weighted_mean(near, served * np.int32(1), how.far_kernel, border, how.far_down)
     estimate = np.where(served, near, np.where(reached > 0, far, plane))
     moving = bad & (reached > 0)
     group = sum((support >= step) * np.int32(1) for step in SUPPORT_STEPS)
-    for number, predictor in enumerate(how.passes):
-        weights = numbered(tables, f"pass{number}")
+    for name, predictor in how.named_passes:
+        weights = numbered(tables, name)
         better = predict(estimate, predictor, weights, group, bits=bits, shift=shift, border=border)
         estimate = np.where(moving, better.value, estimate)
     return estimate

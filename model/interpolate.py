@@ -30,20 +30,20 @@ def taps(plane: Plane, radius: int, axis: int, border: str) -> list[Plane]:
     return window(plane, (1, size) if axis else (size, 1), border)
 
 
-def blur(plane: Plane, kernel: Sequence[int], border: str) -> Plane:
-    """The sum of each square window, weighted by `kernel` down and across."""
-    for axis in (0, 1):
-        line = taps(plane, len(kernel) // 2, axis, border)
-        plane = total([tap if weight == 1 else tap * weight for tap, weight in zip(line, kernel)])
+def blur(plane: Plane, kernel: Sequence[int], border: str, down: Sequence[int] = ()) -> Plane:
+    """The sum of each window, weighted by `kernel` across, and by `down` or the same down."""
+    for axis, weights in enumerate((down or kernel, kernel)):
+        line = taps(plane, len(weights) // 2, axis, border)
+        plane = total([tap if weight == 1 else tap * weight for tap, weight in zip(line, weights)])
     return plane
 
 
 def weighted_mean(
-    plane: Plane, weight: Plane, kernel: Sequence[int], border: str
+    plane: Plane, weight: Plane, kernel: Sequence[int], border: str, down: Sequence[int] = ()
 ) -> tuple[Plane, Plane]:
     """Each window's weighted mean, rounded half up, and its whole weight. No weight gives 0."""
-    whole = blur(weight, kernel, border)
-    return (blur(plane * weight, kernel, border) + (whole >> 1)) // np.maximum(whole, 1), whole
+    whole, summed = (blur(each, kernel, border, down) for each in (weight, plane * weight))
+    return (summed + (whole >> 1)) // np.maximum(whole, 1), whole
 
 
 class Predictor(NamedTuple):

@@ -18,7 +18,6 @@ from .windows import Plane
 MARKED = 8
 #: How far along a mark its grades are gathered, and then its verdicts.
 GATHER, CONFER = 7, 4
-REACH = 2 + GATHER + CONFER
 #: The code of a step as high as `contrast`, and the greatest code that counts as no step.
 CONTRAST_CODE, FLAT_CODE = 10, 5
 
@@ -35,6 +34,30 @@ def step_codes(contrast: int, bits: int) -> Plane:
     codes = np.clip((sizes - quarter_octaves(np.array(contrast)) >> 1) + CONTRAST_CODE, 0, 15)
     codes[0] = 0
     return codes
+
+
+class Network(NamedTuple):
+    """Which of the detectors' steps are taken. Those that look up or down cost line memory."""
+
+    #: Follow lines that lean.
+    leaning: bool = True
+    #: Let the verdicts on a line correct each other.
+    lines_confer: bool = True
+    #: The rounds in which those on a blotch do: each one's table, axis and radius.
+    rounds: tuple[tuple[str, int, int], ...] = (
+        ("across", 1, CONFER),
+        ("down", 0, CONFER),
+        ("again", 1, CONFER),
+    )
+
+    @property
+    def reach(self) -> int:
+        down = sum(radius for _, axis, radius in self.rounds if axis == 0)
+        return 2 + GATHER + max(down, CONFER * self.lines_confer)
+
+
+FULL = Network()
+REACH = FULL.reach
 
 
 class Side(NamedTuple):
@@ -89,7 +112,12 @@ def verdict(*votes: Plane) -> Plane:
 
 
 def find_lines(
-    crossing: tuple[Side, Side], along: tuple[Side, Side], tables: Tables, axis: int, border: str
+    crossing: tuple[Side, Side],
+    along: tuple[Side, Side],
+    tables: Tables,
+    axis: int,
+    border: str,
+    network: Network = FULL,
 ) -> tuple[Plane, Plane]:
     """The first and the final verdict on lines that run along `axis`."""
     height = ridge(crossing, tables, 1 - axis, border)
@@ -100,22 +128,21 @@ def find_lines(
 
     strongs, evens = (taps(grade, GATHER, axis, border) for grade in (strong, even))
     halves = [total(strongs[:GATHER]) >> 2, total(strongs[-GATHER:]) >> 2]
-    # A leaning line moves over by one within the window.
-    leaning = []
-    for half in halves:
-        left, middle, right = taps(half, 1, 1 - axis, border)
-        leaning.append(np.maximum(np.maximum(left, right), middle))
-    near = total(strongs[GATHER - 1 : GATHER + 2]) >> 1
-    first = verdict(
+    middle = slice(GATHER - 1, GATHER + 2)
+    votes = [
         look_up(tables["straight"], strong, np.minimum(*halves), np.maximum(*halves)),
-        look_up(tables["leaning"], near, np.minimum(*leaning), np.maximum(*leaning)),
         look_up(
-            tables["evenness"],
-            total(evens) >> 3,
-            total(halves) >> 1,
-            total(evens[GATHER - 1 : GATHER + 2]) >> 1,
+            tables["evenness"], total(evens) >> 3, total(halves) >> 1, total(evens[middle]) >> 1
         ),
-    )
+    ]
+    if network.leaning:
+        # A leaning line moves over by one within the window.
+        best = [greatest(taps(half, 1, 1 - axis, border)) for half in halves]
+        near = total(strongs[middle]) >> 1
+        votes.append(look_up(tables["leaning"], near, np.minimum(*best), np.maximum(*best)))
+    first = verdict(*votes)
+    if not network.lines_confer:
+        return first, first
 
     firsts = taps(first, CONFER, axis, border)
     before, after = total(firsts[:CONFER]) >> 2, total(firsts[-CONFER:]) >> 2
@@ -135,7 +162,7 @@ def walk(walls: list[Plane]) -> list[Plane]:
 
 
 def find_blotches(
-    crossings: list[tuple[Side, Side]], tables: Tables, border: str
+    crossings: list[tuple[Side, Side]], tables: Tables, border: str, network: Network = FULL
 ) -> tuple[Plane, Plane]:
     """The first and the final verdict on flat patches that are walled in all round."""
     grades, passages = [], []
@@ -159,20 +186,22 @@ def find_blotches(
     )
 
     final = first
-    for axis, name in ((1, "across"), (0, "down"), (1, "again")):
-        verdicts = taps(final, CONFER, axis, border)
+    for name, axis, radius in network.rounds:
+        verdicts = taps(final, radius, axis, border)
         back, on = passages[axis]
-        others = [*zip(verdicts[CONFER - 1 :: -1], back), *zip(verdicts[CONFER + 1 :], on)]
+        others = [*zip(verdicts[radius - 1 :: -1], back), *zip(verdicts[radius + 1 :], on)]
         joined = [other * free for other, free in others]
-        final = look_up(tables[name], final, greatest(joined), total(joined) >> 3)
+        final = look_up(tables[name], final, greatest(joined), total(joined) >> radius.bit_length())
     return first, final
 
 
-def verdicts(plane: Plane, codes: Plane, tables: Tables, border: str) -> list[tuple[Plane, Plane]]:
+def verdicts(
+    plane: Plane, codes: Plane, tables: Tables, border: str, network: Network = FULL
+) -> list[tuple[Plane, Plane]]:
     """The verdicts on upright lines, level lines and blotches."""
     down, across = (sides(plane, codes, axis, border) for axis in (0, 1))
     return [
-        find_lines(across, down, tables, 0, border),
-        find_lines(down, across, tables, 1, border),
-        find_blotches([down, across], tables, border),
+        find_lines(across, down, tables, 0, border, network),
+        find_lines(down, across, tables, 1, border, network),
+        find_blotches([down, across], tables, border, network),
     ]

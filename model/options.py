@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+
 from .errors import InputError
 
 OptionValue = int | str
@@ -60,6 +62,11 @@ class Option:
         return flag_of(self.name)
 
     @property
+    def is_switch(self) -> bool:
+        """Its flag takes no value, and its keyword is True or False."""
+        return self.default is False
+
+    @property
     def measured(self) -> bool:
         return self.unmeasured is not None
 
@@ -73,7 +80,10 @@ class Option:
         if self.limits is not None:
             either = ", unless it is 'auto'," if may_be_auto else ""
             return whole_number(self.name + either, value, *self.limits(bits))
-        if isinstance(value, Integral | str) and not isinstance(value, bool):
+        if self.is_switch:
+            if isinstance(value, bool | np.bool_):
+                return bool(value)
+        elif isinstance(value, Integral | str) and not isinstance(value, bool):
             for choice in self.choices:
                 if value == choice:
                     return choice
@@ -114,6 +124,12 @@ HIGH = Option(
     help="samples at or above this are extreme",
     default=top_of,
     limits=lambda bits: (1, top_of(bits)),
+)
+COMPACT = Option(
+    name="compact",
+    help="take fewer steps, so that the core fits an ECP5 25k; it mends a little less well",
+    default=False,
+    choices=(False, True),
 )
 MAX_WINDOW = Option(
     name="max_window",

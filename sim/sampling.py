@@ -8,6 +8,7 @@ from unspeck.hw.rtl.config import FRAME_STORES, CoreConfig
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Filter
 from unspeck.model.options import Option, OptionValue, top_of
+from unspeck.model.tables import USED_BITS
 
 #: Narrow cores flush quickly, and their widest frame is cheap to send.
 TEST_WIDTH = 64
@@ -47,8 +48,10 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
         option.name: any_of(*_buildable(option)) for option in filter.options if option.choices
     }
     if {"low", "high"} <= {option.name for option in filter.options}:
-        margin = any_of(0, top_of(bits) // 20)
-        options |= {"low": margin, "high": top_of(bits) - margin}
+        low, high = (any_of(0, int(random.integers(1, top_of(bits) // 10))) for _ in range(2))
+        options |= {"low": low, "high": top_of(bits) - high}
+    if USED_BITS in filter.options:
+        options[USED_BITS.name] = any_of(*range(8, bits + 1))
     drawn = {
         "bits": bits,
         "pixels_per_clock": any_of(1, 2, 4),

@@ -35,6 +35,12 @@ def listed_mask(entries: Sequence[int], size: tuple[int, int]) -> Plane:
     return mask[:, :width]
 
 
+def _blanked(picture: Plane, pixels: slice) -> Plane:
+    result = picture.copy()
+    result.reshape(-1, *picture.shape[2:])[pixels] = 0
+    return result
+
+
 class Transfer(NamedTuple):
     """One frame as it is sent, and as it must come out."""
 
@@ -157,6 +163,16 @@ class Scenario:
         mask = None
         if side_flags(config.filter) and self.random.random() < 0.6:
             mask = self.random.random((height, width)) < self.random.random() ** 2
+        around: dict[str, Any] = self._neighbours(picture)
+        line_end, cut = self._short_line(height, width // format.pixels_per_clock)
+        if fault == "early-eol":
+            # Past a short line's end, a core sees black and no flags.
+            missing = slice(cut * format.pixels_per_clock, line_end * format.pixels_per_clock)
+            picture, mask = (
+                _blanked(picture, missing),
+                mask if mask is None else _blanked(mask, missing),
+            )
+            around = {name: _blanked(frame, missing) for name, frame in around.items()}
         known_bad = mask
         if self.table:
             known_bad = listed_mask(self.table, (height, width)) | (mask is not None and mask)
@@ -165,7 +181,6 @@ class Scenario:
             self._measured = self._measuring
         self._measuring = picture if fault is None else None
         settings = config.filter.estimated(settings, self._measured, format.bayer)
-        around: dict[str, Any] = self._neighbours(picture)
         result = config.filter.apply(
             picture, bayer=format.bayer, mask=known_bad, **around, **settings
         ).picture
@@ -176,31 +191,41 @@ class Scenario:
         sent, expected = pack(picture, format, mask), pack(result, format)
         sent = abreast(sent, (pack(frame, format) for frame in around.values()))
         if fault is not None:
-            sent, expected = self._broken(fault, sent, expected, controls)
+            sent, expected = self._broken(fault, sent, expected, controls, (line_end, cut))
         self._last_fault = fault
         description = f"frame {len(self.transfers)} ({fault or 'good'}, {controls})"
-        exact = fault not in ("early-eol", "early-sof")
+        exact = fault != "early-sof"
         self.transfers.append(Transfer(controls, sent, expected, exact, description))
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
         """The other frames that are sent beside a picture."""
         return {}
 
+    def _anywhere(self, least: int, most: int) -> int:
+        return int(self.random.choice([least, most, *self.random.integers(least, most + 1, 2)]))
+
+    def _short_line(self, height: int, beats: int) -> tuple[int, int]:
+        """The beats up to the end of some line, and up to somewhere short of that."""
+        line_end = beats * self._anywhere(1, height)
+        return line_end, line_end - self._anywhere(1, beats - 1)
+
     def _broken(
-        self, fault: str, sent: Beats, expected: Beats, controls: dict[str, int]
+        self,
+        fault: str,
+        sent: Beats,
+        expected: Beats,
+        controls: dict[str, int],
+        at: tuple[int, int],
     ) -> tuple[Beats, Beats]:
         format, random = self.config.format, self.random
-        line, height = controls["frame_width"] // format.pixels_per_clock, controls["frame_height"]
-
-        def anywhere(least: int, most: int) -> int:
-            return int(random.choice([least, most, *random.integers(least, most + 1, 2)]))
+        line, anywhere = controls["frame_width"] // format.pixels_per_clock, self._anywhere
+        line_end, cut = at
 
         def stray(count: int) -> Beats:
             beats = sent.take(np.arange(count) % sent.length)
             beats.tags[:] &= 0xFF ^ FIRST
             return beats
 
-        line_end = line * anywhere(1, height)
         if fault == "bad-size":
             sizes = [("frame_width", n) for n in (0, MIN_SIZE - 1, format.max_width + 1, 0xFFFF)]
             sizes += [("frame_width", 2**15 + MIN_SIZE), ("frame_height", 0), ("frame_height", 15)]
@@ -226,7 +251,6 @@ class Scenario:
             sent, expected = sent.take(kept), expected.take(kept)
             expected.tags[-1] |= LAST
             return sent, expected
-        cut = line_end - anywhere(1, line - 1)
         sent.tags[cut - 1] |= LAST
         expected.tags[cut - 1] |= LAST
         others = np.r_[:cut, line_end : sent.length]

@@ -56,11 +56,18 @@ def descend(
     return {name: LearnedTable(unknown.exact).value for name, unknown in unknowns.items()}
 
 
-def predictor_unknowns(name: str, predictor: Predictor) -> dict[str, Unknown]:
-    """A predictor's weights for four groups, starting from those that suit a smooth picture."""
+def predictor_unknowns(
+    name: str, predictor: Predictor, slanted: tuple[int, int] = (-32, 31)
+) -> dict[str, Unknown]:
+    """A predictor's weights for four groups, starting from those that suit a smooth picture.
+
+    `slanted` bounds those of the two diagonals.
+    """
     starts = (10, 10, -1, -1, -1, -1, 0)[: predictor.pairs]
     return {
-        f"{name}.{pair}": Unknown(np.full((4, 8, 8, 4), start), -32, 31, 0.2)
+        f"{name}.{pair}": Unknown(
+            np.full((4, 8, 8, 4), start), *(slanted if pair in (2, 3) else (-32, 31)), 0.2
+        )
         for pair, start in enumerate(starts)
     }
 

@@ -18,13 +18,17 @@ SIDE, BATCH = 48, 6
 
 
 def fit_inpainting(
-    how: Inpainting, holes: Callable[[Generator, Plane], Plane], random: Generator, steps: int
+    how: Inpainting,
+    holes: Callable[[Generator, Plane], Plane],
+    random: Generator,
+    steps: int,
+    slanted: tuple[int, int] = (-32, 31),
 ) -> dict[str, Plane]:
     """`holes` draws the mask of the bad samples for a picture."""
     pictures = [patch(random, SIDE) for _ in range(5000)]
     unknowns: dict[str, Unknown] = {}
-    for number, predictor in enumerate(how.passes):
-        unknowns |= predictor_unknowns(f"pass{number}", predictor)
+    for name, predictor in how.named_passes:
+        unknowns |= predictor_unknowns(name, predictor, slanted)
 
     def trial(tables: Tables) -> None:
         clean = np.stack([pictures[n] for n in random.integers(0, len(pictures), BATCH)])

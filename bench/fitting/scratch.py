@@ -1,5 +1,6 @@
 """Fits the tables of `scratch`: python -m bench.fitting.scratch"""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.random import Generator
 from scipy import ndimage
 from scipy.special import expit
 
-from unspeck.model.filters.scratch import CONTRAST, INPAINTING, TABLES
+from unspeck.model.filters.scratch import COMPACT_INPAINTING, CONTRAST, INPAINTING, TABLES
 from unspeck.model.marks import MARKED, step_codes, verdicts
 from unspeck.model.tables import Tables
 from unspeck.model.windows import Plane
@@ -81,13 +82,21 @@ def fit_detectors(random: Generator, soft: bool, steps: int) -> dict[str, Plane]
     return descend(unknowns(), trial, steps)
 
 
-def fit(soft: bool, steps: int) -> dict[str, Plane]:
-    def holes(random: Generator, picture: Plane) -> Plane:
-        return marked(random, picture, soft).wanted.max(axis=0)
+def _holes(soft: bool, random: Generator, picture: Plane) -> Plane:
+    return marked(random, picture, soft).wanted.max(axis=0)
 
+
+def fit_compact(soft: bool, steps: int) -> dict[str, Plane]:
+    """The compact form has the same detectors, and a pass whose weights fit one block RAM."""
+    holes, random = partial(_holes, soft), np.random.default_rng(4)
+    return fit_inpainting(COMPACT_INPAINTING, holes, random, steps, slanted=(-7, 8))
+
+
+def fit(soft: bool, steps: int) -> dict[str, Plane]:
     random = np.random.default_rng(3)
     detectors = fit_detectors(random, soft, steps)
-    return detectors | fit_inpainting(INPAINTING, holes, random, steps // 4)
+    inpainting = fit_inpainting(INPAINTING, partial(_holes, soft), random, steps // 4)
+    return detectors | inpainting | fit_compact(soft, steps // 4)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import Any
 from amaranth import Cat, Const, Mux, Shape, Value, signed
 
 from .pipeline import Timed, align, step, wire
+from .schedule.graph import Recorded
 
 
 def one_hot_mux(selects: Sequence[Value], sources: Sequence[Value]) -> Value:
@@ -125,9 +126,16 @@ def maximum(*values: Timed) -> Timed:
     return tree(lambda pair: exchange(*pair)[1], values, 2)
 
 
+def _either_way(a: Value, b: Value) -> Value:
+    gap = a - b
+    return Mux(gap[-1], (b - a)[:-1], gap[:-1])
+
+
 def distance(a: Timed, b: Timed) -> Timed:
-    """|a - b| of two unsigned values. Two cycles."""
+    """|a - b| of two unsigned values. Two cycles, which suits an iCE40; one if it is scheduled."""
     a, b = _in_step(a, b)
+    if isinstance(a, Recorded):
+        return step(_either_way, a, b, shape=len(a), name="distance")
     # With a carry this is the distance less one; without, the distance inverted.
     gap = step(lambda d: d, a.pipeline.add_opposed(a, b, ordered=False))
     return step(lambda d: (d[:-1] + d[-1]) ^ (~d[-1]).replicate(len(a)), gap, shape=len(a))

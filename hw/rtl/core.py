@@ -136,6 +136,7 @@ class Core(wiring.Component):
             known = listed(m, pipeline, self.config, front.started, port)
             inputs[MASK.name] = step(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
+        void = pipeline.input([beat.void], "void")
         frame = Frame(
             inner,
             self.config,
@@ -144,6 +145,7 @@ class Core(wiring.Component):
             options=options,
             started=front.started,
             whole=front.whole,
+            padding=void,
         )
 
         core = importlib.import_module(f"{__package__}.cores.{self.config.filter.identifier}")
@@ -173,7 +175,7 @@ class Core(wiring.Component):
             back.i.payload.data.eq(Cat(result.at(lag).parts)),
             back.i.payload.last.eq(pipeline.last_at(lag).parts[0]),
             back.i.payload.live.eq(pipeline.live.at(lag).parts[0]),
-            back.i.payload.void.eq(pipeline.input([beat.void], "void").at(lag).parts[0]),
+            back.i.payload.void.eq(void.at(lag).parts[0]),
             back.changed.eq(changed.parts[0]),
         ]
         if stale is not None:

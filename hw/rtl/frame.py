@@ -1,6 +1,7 @@
 """What a filter's `build` function is given."""
 
 from collections.abc import Mapping
+from copy import copy
 
 from amaranth import Module, Mux, Shape, Signal, Value
 
@@ -11,6 +12,7 @@ from .arithmetic import total
 from .config import CoreConfig
 from .pipeline import Lag, Timed, step, wire
 from .position import Position, position
+from .schedule.graph import Graph, Recorded
 
 
 def sum_of_parts(value: Timed) -> Timed:
@@ -31,6 +33,8 @@ class Frame:
         The filter's options and `bits`. Use `option` for those that are set at run time.
     m
         The core's module, for logic that is not part of the stream.
+    padding
+        High for the beats that make up a short line.
     """
 
     def __init__(
@@ -43,13 +47,22 @@ class Frame:
         options: Mapping[str, Value],
         started: Value,
         whole: Value,
+        padding: Timed | None = None,
     ) -> None:
+        self.padding = padding
         self.m, self.samples, self.inputs = m, samples, inputs
         self.settings, self.format = config.settings, config.format
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Timed, int]] = []
         self._options, self._started, self._whole = options, started, whole
         self._first_estimate = config.filter.first_estimate
+
+    def recorded_in(self, graph: Graph) -> "Frame":
+        """The same frame, whose values belong to `graph`."""
+        other = copy(self)
+        other.samples = graph.input(self.samples)
+        other.inputs = {name: graph.input(value) for name, value in self.inputs.items()}
+        return other
 
     @property
     def mask(self) -> Timed | None:
@@ -69,11 +82,19 @@ class Frame:
         It is complete at least three cycles before the next frame starts, and is cleared then.
         """
         shape, pipeline = term.shape(), term.pipeline
+        width = shape.width + self.format.most_samples.bit_length()
+        if isinstance(term, Recorded):
+            total = Signal(Shape(width, shape.signed))
+
+            def take(placed: Timed) -> None:
+                self.m.d.comb += total.eq(self.sum(placed))
+
+            term.graph.output([term], term.lag, take)
+            return total
         terms = sum_of_parts(term)
         valid = pipeline.valid(terms.lag.cycles)
         counted = step(lambda t, live: Mux(valid & live, t, 0), terms, pipeline.live)
         counted = wire(lambda t: t, counted, shape=terms.shape())
-        width = shape.width + self.format.most_samples.bit_length()
         accumulator = Accumulator(counted.shape(), Shape(width, shape.signed))
         self.m.submodules[f"sum{len(self.sums)}"] = accumulator
         self.m.d.comb += [

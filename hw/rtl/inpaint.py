@@ -14,11 +14,13 @@ from .rom import Rom
 from .window import column
 
 
-def _mean_of_good(value: Timed, good: Timed, kernel: tuple[int, ...]) -> tuple[Timed, Timed]:
+def _mean_of_good(
+    value: Timed, good: Timed, kernel: tuple[int, ...], down: tuple[int, ...] = ()
+) -> tuple[Timed, Timed]:
     # Masking after the line memory lets it hold the samples themselves, which are needed later.
-    values, goods = (column(each, len(kernel) // 2) for each in align(value, good))
+    values, goods = (column(each, len(down or kernel) // 2) for each in align(value, good))
     weighted = [masked(*pair) for pair in zip(values, goods)]
-    return weighted_mean(weighted, goods, kernel, heaviest=1, bits=len(value))
+    return weighted_mean(weighted, goods, kernel, heaviest=1, bits=len(value), down=down)
 
 
 def inpaint(frame: Frame, bad: Timed, how: Inpainting, tables: Tables) -> Timed:
@@ -31,13 +33,13 @@ def inpaint(frame: Frame, bad: Timed, how: Inpainting, tables: Tables) -> Timed:
     group = count([step(lambda s: at_least(s, least), support) for least in SUPPORT_STEPS])  # noqa: B023
     near, served, good, group = align(near, served, good, group)
 
-    far, reached = _mean_of_good(near, served, how.far_kernel)
+    far, reached = _mean_of_good(near, served, how.far_kernel, how.far_down)
     reached = step(lambda r: r.any(), reached)
     estimate = step(lambda s, r, n, f: Mux(r & ~s, f, n), served, reached, near, far)
     moving = wire(lambda g, r: r & ~g, good, reached)
-    for number, predictor in enumerate(how.passes):
+    for name, predictor in how.named_passes:
         estimate, moving, group = align(estimate, moving, group)
-        weights = Rom(frame.m, *numbered(tables, f"pass{number}"))
+        weights = Rom(frame.m, *numbered(tables, name))
         better = predict(estimate, predictor, weights, group, frame.settings["used_bits"] - 8)
         estimate = choose(moving, better.value, estimate)
     return estimate

@@ -28,10 +28,13 @@ def weighted_total(values: Sequence[Timed], kernel: Sequence[int], most: int) ->
     return narrow(total(terms), (most * sum(kernel)).bit_length())
 
 
-def blur(values: Sequence[Timed], kernel: Sequence[int], most: int) -> Timed:
-    """The weighted sum of the square window around a column of values up to `most`."""
-    down = weighted_total(values, kernel, most)
-    return weighted_total(row(down, len(kernel) // 2), kernel, most * sum(kernel))
+def blur(
+    values: Sequence[Timed], kernel: Sequence[int], most: int, down: Sequence[int] = ()
+) -> Timed:
+    """The weighted sum of the window around a column of values up to `most`, as the model's."""
+    down = down or kernel
+    summed = weighted_total(values, down, most)
+    return weighted_total(row(summed, len(kernel) // 2), kernel, most * sum(down))
 
 
 def weighted_mean(
@@ -41,13 +44,14 @@ def weighted_mean(
     *,
     heaviest: int,
     bits: int,
+    down: Sequence[int] = (),
 ) -> tuple[Timed, Timed]:
     """A window's mean and whole weight, from columns of weighted samples and of their weights.
 
     With no weight, the mean is undefined.
     """
-    whole = blur(weights, kernel, heaviest)
-    summed = blur(weighted, kernel, heaviest * ((1 << bits) - 1))
+    whole = blur(weights, kernel, heaviest, down)
+    summed = blur(weighted, kernel, heaviest * ((1 << bits) - 1), down)
     return divide(step(lambda s, w: s + w[1:], summed, whole), whole, bits), whole
 
 

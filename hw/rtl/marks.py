@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from unspeck.model.marks import CONFER, CONTRAST_CODE, FLAT_CODE, GATHER, MARKED
+from unspeck.model.marks import CONFER, CONTRAST_CODE, FLAT_CODE, FULL, GATHER, MARKED, Network
 from unspeck.model.tables import Tables
 
-from .arithmetic import at_least, count, exchange, maximum, minimum, one_hot_mux, total
+from .arithmetic import at_least, count, exchange, look_up, maximum, minimum, one_hot_mux, total
 from .codes import difference, limited, masked, narrow, size_of
 from .frame import Frame
 from .pipeline import Timed, align, step, wire
@@ -59,8 +59,8 @@ class Side(NamedTuple):
 class Detector:
     """Builds the detectors for a frame's samples. Those for the two axes share their tables."""
 
-    def __init__(self, frame: Frame, tables: Tables) -> None:
-        self._frame, self._tables = frame, tables
+    def __init__(self, frame: Frame, tables: Tables, network: Network = FULL) -> None:
+        self._frame, self._tables, self._network = frame, tables, network
         self._roms: dict[str, Rom] = {}
         contrast = frame.option("contrast")
         octaves = quarter_octaves(contrast)
@@ -72,10 +72,12 @@ class Detector:
         """High where any detector says yes."""
         samples = column(self._frame.samples, 2)
         down, across = self._sides(samples), self._sides(row(samples[2], 2))
+        # These are needed again some lines on, and cost less to work out twice than to store.
+        again = self._sides(row(samples[2], 2))
         verdicts = [
-            self._lines(across, down, 0),
-            self._lines(down, across, 1),
-            self._blotches(down[0], across[0]),
+            self._lines(across, down, down[0].size, 0),
+            self._lines(down, again, across[0].size, 1),
+            self._blotches(down[0], again[0]),
         ]
         return step(
             lambda says: Cat(says).any(), [wire(lambda v: at_least(v, MARKED), v) for v in verdicts]
@@ -133,22 +135,27 @@ class Detector:
             bands += map(minimum, best, graded(ends[:3:-1], rises))
         return maximum(*bands)
 
-    def _lines(self, crossing: tuple[Side, Side], along: tuple[Side, Side], axis: int) -> Timed:
+    def _lines(
+        self, crossing: tuple[Side, Side], along: tuple[Side, Side], behind: Timed, axis: int
+    ) -> Timed:
+        """`behind` equals the first size in `along`, but may be at hand sooner."""
         lengthwise, crosswise = TAPS[axis], TAPS[1 - axis]
         height = self._ridge(crossing, 1 - axis)
         strong = self._read("strong", height, *exchange(along[0].size, along[1].size), bits=3)
-        even = self._read("even", along[0].size, *exchange(*(s.size for s in crossing)), bits=3)
+        even = self._read("even", behind, *exchange(*(s.size for s in crossing)), bits=3)
 
         strongs, evens = (lengthwise(grade, GATHER) for grade in align(strong, even))
         middle = slice(GATHER - 1, GATHER + 2)
         halves = [_sum(strongs[:GATHER], 2), _sum(strongs[-GATHER:], 2)]
-        leaning = [maximum(*crosswise(half, 1)) for half in halves]
         straight = self._read("straight", strongs[GATHER], *exchange(*halves))
         evenness = self._read("evenness", _sum(evens, 3), _sum(halves, 1), _sum(evens[middle], 1))
-        first = _verdict(
-            total([straight, evenness]),
-            self._read("leaning", _sum(strongs[middle], 1), *exchange(*leaning)),
-        )
+        votes = [total([straight, evenness])]
+        if self._network.leaning:
+            leaning = [maximum(*crosswise(half, 1)) for half in halves]
+            votes.append(self._read("leaning", _sum(strongs[middle], 1), *exchange(*leaning)))
+        first = _verdict(*votes)
+        if not self._network.lines_confer:
+            return first
 
         firsts = lengthwise(first, CONFER)
         halves = [_sum(firsts[:CONFER], 2), _sum(firsts[-CONFER:], 2)]
@@ -172,13 +179,15 @@ class Detector:
         length = count(steps)
         return self._read("span", *exchange(*met), length, bits=4), length
 
-    def _confer(self, name: str, verdict: Timed, wall: Timed, axis: int) -> Timed:
+    def _confer(self, name: str, verdict: Timed, wall: Timed, axis: int, radius: int) -> Timed:
         verdict, wall = align(verdict, wall)
-        verdicts, walls = TAPS[axis](verdict, CONFER), _walls_around(wall, CONFER, axis)
-        others = [*verdicts[CONFER - 1 :: -1], *verdicts[CONFER + 1 :]]
-        free = _open_up_to(walls[CONFER:0:-1]) + _open_up_to(walls[CONFER + 1 :])
+        verdicts, walls = TAPS[axis](verdict, radius), _walls_around(wall, radius, axis)
+        others = [*verdicts[radius - 1 :: -1], *verdicts[radius + 1 :]]
+        free = _open_up_to(walls[radius:0:-1]) + _open_up_to(walls[radius + 1 :])
         joined = list(map(masked, others, free))
-        return self._read(name, verdicts[CONFER], maximum(*joined), _sum(joined, 3), bits=4)
+        return self._read(
+            name, verdicts[radius], maximum(*joined), _sum(joined, radius.bit_length()), bits=4
+        )
 
     def _blotches(self, above: Side, left: Side) -> Timed:
         floor, wall = align(self._wall(above), self._wall(left))
@@ -190,10 +199,11 @@ class Detector:
             self._span(_walls_around(wall, GATHER, 1)),
         )
         verdict = _verdict(
-            self._read("patch", tall, wide),
+            # Too small a table to be worth a block of RAM.
+            look_up(self._tables["patch"].ravel().tolist(), wire(Cat, wide, tall, name="spans")),
             self._read("extent", _sum([tall, wide], 1), height, width),
         )
         floor, wall = (step(lambda w: w.any(), each) for each in (floors[GATHER], wall))
-        for name, walls, axis in (("across", wall, 1), ("down", floor, 0), ("again", wall, 1)):
-            verdict = self._confer(name, verdict, walls, axis)
+        for name, axis, radius in self._network.rounds:
+            verdict = self._confer(name, verdict, wall if axis else floor, axis, radius)
         return verdict

@@ -8,6 +8,11 @@ from amaranth.lib.wiring import In, Out
 _ECP5_SHAPES = {1024: 18, 2048: 9, 4096: 4, 8192: 2, 16384: 1}
 
 
+def bits_per_block(depth: int) -> int:
+    """How wide a word of an 18 kbit block RAM is, when it has two ports and `depth` words."""
+    return next(bits for words, bits in _ECP5_SHAPES.items() if words >= depth)
+
+
 #: For Yosys, then Quartus: a read of the address that is being written may give anything.
 NO_BYPASS = {"no_rw_check": 1, "ramstyle": "no_rw_check"}
 
@@ -46,7 +51,7 @@ class RegisteredRam(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         if self._kind == "ecp5":
-            step = next(bits for words, bits in _ECP5_SHAPES.items() if words >= self._depth)
+            step = bits_per_block(self._depth)
             for low in range(0, self._width, step):
                 m.submodules[f"block{low // step}"] = self._dp16kd(m, slice(low, low + step), step)
             return m

@@ -103,7 +103,7 @@ class Sequencer(wiring.Component):
         )
 
     def _size_checks(self, lane_bits: int) -> Value:
-        """Two of the width, then the height's. Registered apart: together they are four LUTs deep."""
+        """The width's two, then the height's. In one register they would be four LUTs deep."""
         width, height = self.frame_width, self.frame_height
         return Cat(
             at_least(width, MIN_SIZE) & ~width[:lane_bits].any(),

@@ -5,11 +5,13 @@ The border mode and the stride are the core's, unless a window is given its own.
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
 from amaranth import Cat, Mux, Value
 
 from .arithmetic import count, one_hot_mux, total
 from .pipeline import Lag, Pipeline, Timed, step
+from .schedule.graph import Recorded
 
 #: The smallest frame has planes of 8x8 samples, which one reflection covers up to this radius.
 MAX_RADIUS = 7
@@ -66,29 +68,39 @@ def _line_selects(
 
 
 def column(
-    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+    value: Timed,
+    radius: int,
+    border: str | None = None,
+    *,
+    stride: int | None = None,
+    older: int = 0,
 ) -> list[Timed]:
-    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency."""
+    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency.
+
+    The column is taken `older` lines after the soonest that it could be, from the same RAM.
+    """
     _check(radius)
     if radius == 0:
         return [value]
     pipeline, stride = value.pipeline, stride or value.pipeline.stride
     border = border or pipeline.format.border
-    centre = value.lines_ago(radius * stride)
+    if isinstance(value, Recorded):
+        build = partial(column, radius=radius, border=border, stride=stride)
+        return value.window(build, 2 * radius + 1, Lag(lines=radius * stride, cycles=3))
+    top = value.lag._replace(lines=value.lag.lines + older)
+    centre = value.lines_ago(older + radius * stride)
     taps = []
     for offset in range(-radius, radius + 1):
         if offset == 0:
             taps.append(centre.later(1))
             continue
-        key = "line_selects", value.lag, radius, offset, border, stride
+        key = "line_selects", top, radius, offset, border, stride
         if key not in pipeline.shared:
-            pipeline.shared[key] = _line_selects(
-                pipeline, value.lag, radius, offset, border, stride
-            )
+            pipeline.shared[key] = _line_selects(pipeline, top, radius, offset, border, stride)
         selects = pipeline.shared[key]
         # Seen from the centre line, its neighbours are different values of the same lag.
         sources = [
-            Timed(pipeline, value.lines_ago((radius - n) * stride).parts, centre.lag)
+            Timed(pipeline, value.lines_ago(older + (radius - n) * stride).parts, centre.lag)
             for n in selects
         ]
         taps.append(
@@ -112,7 +124,12 @@ def _beat_select(pipeline: Pipeline, lag: Lag, reach: int, side: int, rooms: lis
 
 
 def row(
-    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+    value: Timed,
+    radius: int,
+    border: str | None = None,
+    *,
+    stride: int | None = None,
+    registered: bool = True,
 ) -> list[Timed]:
     """`value` from `radius` pixels to the left to `radius` to the right. One cycle of latency."""
     _check(radius)
@@ -122,6 +139,9 @@ def row(
     lanes, stride = format.pixels_per_clock, stride or pipeline.stride
     channels = len(value.parts) // lanes
     reach = -(-radius * stride // lanes)
+    if isinstance(value, Recorded):
+        build = partial(row, radius=radius, border=border, stride=stride, registered=False)
+        return value.window(build, 2 * radius + 1, Lag(beats=reach))
     lag = value.lag._replace(beats=value.lag.beats + reach)
     value.beats_ago(2 * reach)
 
@@ -142,14 +162,14 @@ def row(
         return Mux(selects[0], *sources) if len(sources) == 2 else one_hot_mux(selects, sources)
 
     return [
-        pipeline.register(
+        (pipeline.register if registered else pipeline.wire)(
             [tap(offset, lane, channel) for lane in range(lanes) for channel in range(channels)],
             value.shape(),
             lag,
             "window",
         )
         if offset
-        else value.at(lag._replace(cycles=lag.cycles + 1))
+        else value.at(lag._replace(cycles=lag.cycles + registered))
         for offset in range(-radius, radius + 1)
     ]
 

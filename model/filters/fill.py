@@ -6,7 +6,7 @@ from ..filter import Filter, Restored, Settings
 from ..inpaint import Inpainting, inpaint
 from ..inputs import MASK, SAMPLES
 from ..interpolate import Predictor, taps, total
-from ..options import HIGH, LOW, Option
+from ..options import COMPACT, HIGH, LOW, Option
 from ..tables import USED_BITS, Tables, fitted, look_up
 from ..windows import Plane, box_sum, window
 
@@ -14,10 +14,15 @@ INPAINTING = Inpainting(
     far_kernel=(1, 1, 2, 4, 4, 4, 4, 4, 2, 1, 1),
     passes=(Predictor(7, False), Predictor(7, False), Predictor(7, True)),
 )
+COMPACT_INPAINTING = INPAINTING._replace(passes=INPAINTING.passes[::2], names=("pass0", "pass2"))
 #: The side of the least black or white square that is always taken as true.
 SOLID = 9
 #: The rows and columns of the window that tells noise from print and from clipped areas.
 CROWD = 9, 15
+
+
+def inpainting(compact: bool) -> Inpainting:
+    return COMPACT_INPAINTING if compact else INPAINTING
 
 
 def in_solid_square(flags: Plane, border: str) -> Plane:
@@ -67,6 +72,7 @@ def fill(
     high: int,
     used_bits: int,
     mask: Plane | None,
+    compact: bool = False,
 ) -> Restored:
     tables, samples = fitted("fill"), plane.astype(np.int32)
     flags = bad = np.zeros(plane.shape, bool) if mask is None else mask
@@ -77,13 +83,14 @@ def fill(
         solid = in_solid_square(black, border) | in_solid_square(white, border)
         flags, bad = flags | (suspect & ~solid), bad | suspect
     filled = inpaint(
-        samples, bad, INPAINTING, tables, bits=bits, shift=used_bits - 8, border=border
+        samples, bad, inpainting(compact), tables, bits=bits, shift=used_bits - 8, border=border
     )
     return Restored(np.where(flags, filled, samples).astype(plane.dtype), flags)
 
 
 def reach(settings: Settings) -> int:
-    return INPAINTING.reach + (1 + CROWD[0] // 2) * (settings["extremes"] == "fill")
+    how = inpainting(settings.get("compact", False))
+    return how.reach + (1 + CROWD[0] // 2) * (settings["extremes"] == "fill")
 
 
 EXTREMES = Option(
@@ -96,7 +103,7 @@ EXTREMES = Option(
 FILTER = Filter(
     name="fill",
     summary="fills samples known to be bad: salt and pepper, or those in a mask",
-    own_options=(EXTREMES, LOW, HIGH, USED_BITS),
+    own_options=(EXTREMES, LOW, HIGH, USED_BITS, COMPACT),
     restore=fill,
     reach=reach,
     inputs=(SAMPLES, MASK),

@@ -13,13 +13,15 @@ from ..filter import Filter, Restored, Settings
 from ..inpaint import NEAR_KERNEL
 from ..interpolate import Predictor, blur, predict, total, weighted_mean
 from ..noise import census
-from ..options import AUTO, Option
+from ..options import AUTO, COMPACT, Option
 from ..tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
 from ..windows import Plane, window
 
 #: The noise density that each strength is made for.
 DENSITIES = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65)
 STAGES = (Predictor(4, False), Predictor(4, False), Predictor(6, True), Predictor(6, True))
+#: The stages that the full and the compact form take.
+TAKEN = {False: (0, 1, 2, 3), True: (0, 2, 3)}
 #: How alike two samples are, by their distance in eights.
 LIKENESS = np.array((3, 2, 1, 1, 0), np.int32)
 #: A sample's weight in the rough estimate, by its trust.
@@ -62,11 +64,18 @@ def first_belief(plane: Plane, tables: Tables, strength: int, shift: int, border
 
 
 def refine(
-    plane: Plane, tables: Tables, strength: int, *, bits: int, shift: int, border: str
+    plane: Plane,
+    tables: Tables,
+    strength: int,
+    *,
+    bits: int,
+    shift: int,
+    border: str,
+    compact: bool = False,
 ) -> Belief:
     belief, group = first_belief(plane, tables, strength, shift, border), strength >> 1
-    for number, predictor in enumerate(STAGES):
-        weights = numbered(tables, f"weights{number}")
+    for number in TAKEN[compact]:
+        predictor, weights = STAGES[number], numbered(tables, f"weights{number}")
         guess = predict(
             belief.estimate, predictor, weights, group, bits=bits, shift=shift, border=border
         )
@@ -92,9 +101,13 @@ def refine(
     return belief
 
 
-def impulse(plane: Plane, *, bits: int, border: str, strength: int, used_bits: int) -> Restored:
+def impulse(
+    plane: Plane, *, bits: int, border: str, strength: int, used_bits: int, compact: bool = False
+) -> Restored:
     samples, shift = plane.astype(np.int32), used_bits - 8
-    belief = refine(samples, fitted("impulse"), strength, bits=bits, shift=shift, border=border)
+    belief = refine(
+        samples, fitted("impulse"), strength, bits=bits, shift=shift, border=border, compact=compact
+    )
     flags = belief.odds < SURE
     return Restored(np.where(flags, belief.estimate, samples).astype(plane.dtype), flags)
 
@@ -116,9 +129,9 @@ STRENGTH = Option(
 FILTER = Filter(
     name="impulse",
     summary="removes random-valued noise, hot pixels and detector hits, and keeps fine detail",
-    own_options=(STRENGTH, USED_BITS),
+    own_options=(STRENGTH, USED_BITS, COMPACT),
     restore=impulse,
-    reach=lambda settings: 4 + 2 * len(STAGES),
+    reach=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
     estimate=estimate_strength,
     first_estimate=1,
 )

@@ -6,23 +6,44 @@ from .. import marks
 from ..filter import Filter, Restored
 from ..inpaint import Inpainting, inpaint
 from ..interpolate import Predictor
-from ..options import Option, top_of
+from ..options import COMPACT, Option, top_of
 from ..tables import USED_BITS, fitted
 from ..windows import Plane
 
 INPAINTING = Inpainting(far_kernel=(1, 2, 4, 4, 4, 2, 1), passes=(Predictor(7, True),))
+COMPACT_INPAINTING = Inpainting(
+    far_kernel=(1, 2, 4, 4, 4, 4, 4, 2, 1),
+    far_down=(1,),
+    passes=(Predictor(4, True),),
+    names=("compact",),
+)
+COMPACT_NETWORK = marks.Network(
+    leaning=False,
+    lines_confer=False,
+    rounds=(("down", 0, 1), ("again", 1, marks.CONFER)),
+)
+#: The detectors and the filling of the full and the compact form.
+FORMS = {False: (marks.FULL, INPAINTING), True: (COMPACT_NETWORK, COMPACT_INPAINTING)}
 #: The tables for each value of `edges`.
 TABLES = {"sharp": "scratch", "soft": "scratch_soft"}
 
 
 def scratch(
-    plane: Plane, *, bits: int, border: str, contrast: int, edges: str, used_bits: int
+    plane: Plane,
+    *,
+    bits: int,
+    border: str,
+    contrast: int,
+    edges: str,
+    used_bits: int,
+    compact: bool = False,
 ) -> Restored:
     tables, samples = fitted(TABLES[edges]), plane.astype(np.int32)
-    verdicts = marks.verdicts(samples, marks.step_codes(contrast, bits), tables, border)
+    network, inpainting = FORMS[compact]
+    verdicts = marks.verdicts(samples, marks.step_codes(contrast, bits), tables, border, network)
     flags = marks.greatest([final for _, final in verdicts]) >= marks.MARKED
     mended = inpaint(
-        samples, flags, INPAINTING, tables, bits=bits, shift=used_bits - 8, border=border
+        samples, flags, inpainting, tables, bits=bits, shift=used_bits - 8, border=border
     )
     return Restored(mended.astype(plane.dtype), flags)
 
@@ -45,7 +66,7 @@ EDGES = Option(
 FILTER = Filter(
     name="scratch",
     summary="removes stripes, streaks, dropped lines, scratches and blotches",
-    own_options=(CONTRAST, EDGES, USED_BITS),
+    own_options=(CONTRAST, EDGES, USED_BITS, COMPACT),
     restore=scratch,
-    reach=lambda settings: marks.REACH + INPAINTING.reach,
+    reach=lambda settings: sum(part.reach for part in FORMS[settings.get("compact", False)]),
 )

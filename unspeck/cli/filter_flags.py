@@ -25,6 +25,8 @@ def _number_or_word(text: str) -> OptionValue:
 
 def _help(option: Option, filters: list[str]) -> str:
     who = "every filter" if len(filters) == len(FILTERS) else ", ".join(filters)
+    if option.is_switch:
+        return f"{who}: {option.help}"
     choices = f"{', '.join(map(str, option.choices))}; " if option.choices else ""
     depth = " at 8 bits" if callable(option.default) else ""
     text = f"{who}: {option.help} ({choices}default {option.default_for(8)}{depth})"
@@ -35,12 +37,12 @@ def add_filter_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("filter options")
     for declarations in _declared().values():
         first = next(iter(declarations))
-        group.add_argument(
-            first.flag,
-            type=_number_or_word,
-            metavar="N" if first.limits or isinstance(first.default, int) else "WORD",
-            help=". ".join(_help(option, filters) for option, filters in declarations.items()),
-        )
+        help = ". ".join(_help(option, filters) for option, filters in declarations.items())
+        if first.is_switch:
+            group.add_argument(first.flag, action="store_true", default=None, help=help)
+        else:
+            metavar = "N" if first.limits or isinstance(first.default, int) else "WORD"
+            group.add_argument(first.flag, type=_number_or_word, metavar=metavar, help=help)
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, OptionValue]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amaranth import Cat, Mux
 
-from unspeck.model.filters.fill import CROWD, INPAINTING, SOLID
+from unspeck.model.filters.fill import CROWD, SOLID, inpainting
 from unspeck.model.tables import Tables, fitted
 
 from ..arithmetic import at_least, choose, count, total
@@ -13,6 +13,7 @@ from ..frame import Frame
 from ..inpaint import inpaint
 from ..pipeline import Timed, align, step
 from ..rom import Rom
+from ..schedule.emit import scheduled
 from ..window import column, row, window
 
 
@@ -72,11 +73,13 @@ def _suspect_and_solid(frame: Frame, tables: Tables) -> tuple[Timed, Timed]:
     return step(lambda e, o: e & o[-1], extreme, odds), _solid(blacks, whites)
 
 
+@scheduled()
 def build(frame: Frame) -> Timed:
     tables, mask = fitted("fill"), frame.mask
     assert mask is not None
+    how = inpainting(frame.settings["compact"])
     if frame.settings["extremes"] == "keep":
-        return inpaint(frame, mask, INPAINTING, tables)
+        return inpaint(frame, mask, how, tables)
     suspect, solid = _suspect_and_solid(frame, tables)
-    filled = inpaint(frame, step(lambda s, m: s | m, suspect, mask), INPAINTING, tables)
+    filled = inpaint(frame, step(lambda s, m: s | m, suspect, mask), how, tables)
     return choose(step(lambda s, m: s & ~m, solid, mask), frame.samples, filled)

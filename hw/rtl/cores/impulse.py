@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Signal, Value, signed
 
-from unspeck.model.filters.impulse import KEPT, LIKENESS, ROUGH_WEIGHTS, STAGES, SURE
+from unspeck.model.filters.impulse import KEPT, LIKENESS, ROUGH_WEIGHTS, STAGES, SURE, TAKEN
 from unspeck.model.inpaint import NEAR_KERNEL
 from unspeck.model.interpolate import Predictor
 from unspeck.model.tables import Tables, fitted, numbered
@@ -17,6 +17,7 @@ from ..interpolate import blur, predict, product, weighted_mean
 from ..noise import shares_exceeded
 from ..pipeline import Timed, align, step, wire
 from ..rom import Rom
+from ..schedule.emit import scheduled
 from ..window import column, inner, ring, row, window
 
 
@@ -36,6 +37,11 @@ def _likeness(apart: Timed, shift: int) -> Timed:
     return step(entry, apart, name="likeness")
 
 
+def _weighed(weight: Value, sample: Value) -> Value:
+    """A weight is a power of two, and so its own one-hot choice of a shift."""
+    return one_hot_mux(weight, [sample.shift_left(n) for n in range(len(weight))])
+
+
 def _first_belief(frame: Frame, taps: Sequence[Timed], trusts: Rom, strength: Value) -> Belief:
     centre, shift = taps[len(taps) // 2], frame.settings["used_bits"] - 8
     near, far = (
@@ -43,15 +49,12 @@ def _first_belief(frame: Frame, taps: Sequence[Timed], trusts: Rom, strength: Va
         for size in (3, 5)
     )
     trust = narrow(trusts.read(strength, limited(near, 4), limited(far, 4, shift=1)), 4)
-    # Weights are powers of two, so each is its own one-hot choice of a shift.
-    weight = look_up(ROUGH_WEIGHTS.tolist(), trust)
-    weighted = step(
-        lambda w, v: one_hot_mux(w, [v.shift_left(n) for n in range(len(w))]), weight, centre
-    )
-    weighted, weight, trust = align(weighted, weight, trust)
+    # The samples and their trust must be stored anyway, so they are weighed after line memory.
+    values, trusts = (column(each, 2) for each in align(centre, trust))
+    weights = [look_up(ROUGH_WEIGHTS.tolist(), each) for each in trusts]
     estimate, _ = weighted_mean(
-        column(weighted, 2),
-        column(weight, 2),
+        [step(_weighed, *pair) for pair in zip(weights, values)],
+        weights,
         NEAR_KERNEL,
         heaviest=int(ROUGH_WEIGHTS[-1]),
         bits=len(centre),
@@ -74,14 +77,8 @@ def _refined(
     samples, shift, group = frame.samples, frame.settings["used_bits"] - 8, strength[1:]
     estimate, trust, surprise = align(belief.estimate, narrow(belief.odds, 4, 2), belief.surprise)
     surprises = column(surprise, 2)
-
-    def centred(value: Timed, radius: int) -> Timed:
-        """Delayed first, so that a smaller window has the same centre line as the surprises'."""
-        lines = value.lag.lines + (2 - radius) * frame.format.stride
-        return value.at(value.lag._replace(lines=lines, cycles=value.arrival(lines)))
-
     weights = Rom(frame.m, *numbered(tables, f"weights{number}"))
-    guess = predict(centred(estimate, predictor.radius), predictor, weights, group, shift)
+    guess = predict(estimate, predictor, weights, group, shift)
     error = difference(samples, guess.value)
 
     sizes = [narrow(each, 4) for each in surprises]
@@ -99,7 +96,7 @@ def _refined(
         )
         for four in _cross_sums(signed_surprises)
     )
-    trusts = column(centred(trust, 1), 1)
+    trusts = column(trust, 1)
     indices = (
         (strength, trusts[1], narrow(_cross_sums(trusts)[0], 4, shift=2)),
         (group, size_code(size_of(error), shift), limited(unrest, 4, shift=4)),
@@ -116,6 +113,7 @@ def _refined(
     return Belief(estimate, odds, sign_and_code(kept, shift))
 
 
+@scheduled()
 def build(frame: Frame) -> Timed:
     tables, taps = fitted("impulse"), window(frame.samples, 5)
     shift = frame.settings["used_bits"] - 8
@@ -123,11 +121,11 @@ def build(frame: Frame) -> Timed:
     strength = frame.automatic("strength", estimated)[: len(estimated)]
 
     belief = _first_belief(frame, taps, Rom(frame.m, tables["trust"]), strength)
-    for number, predictor in enumerate(STAGES):
+    for number in TAKEN[frame.settings["compact"]]:
         # Handed from stage to stage, since no one register can reach every table in a cycle.
         handed_on = Signal(len(strength), reset_less=True, name=f"strength{number}")
         frame.m.d.sync += handed_on.eq(strength)
         strength = handed_on
-        belief = _refined(frame, belief, predictor, tables, number, strength)
+        belief = _refined(frame, belief, STAGES[number], tables, number, strength)
     sure = step(lambda odds: at_least(odds, SURE), belief.odds)
     return choose(sure, frame.samples, belief.estimate)
