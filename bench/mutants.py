@@ -26,6 +26,8 @@ SMALL, LARGE = _in("sensor", stages=1, bayer=True, bits=12), _in("sensor", stage
 # Runs of pixels in neighbouring groups, a row and a column.
 _ENTRIES = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
 TABLE = _in("sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=_ENTRIES)
+IMPULSE, FILL = _in("impulse", compact=True), _in("fill", compact=True, low=9, high=240)
+SCRATCH, DEEP = _in("scratch", compact=True), _in("impulse", compact=True, bits=12, used_bits=10)
 STREAMS, STORE = _in("film", frame_store="none"), _in("film")
 
 _FAULTS: dict[str, list[tuple]] = {
@@ -89,7 +91,22 @@ _FAULTS: dict[str, list[tuple]] = {
             "a flush is as deep as any window, so no window holds live lines of two frames",
         ),
         ("pipeline.py", "self.live.after_reset = 1, 0", "self.live.after_reset = 1, 1", *ROAD3),
+        ("pipeline.py", "self.live.after_reset = 1, 0", "self.live.after_reset = 0, 0", *FILL),
         ("line_buffer.py", "ram.write.eq(valid)", "ram.write.eq(valid & ~beat.last)", *MEDIAN),
+    ],
+    "own cores": [
+        ("cores/impulse.py", "at_least(odds, SURE)", "at_least(odds, SURE - 1)", *IMPULSE),
+        ("cores/impulse.py", "d[shift + 5 :].any()", "d[shift + 5]", *DEEP),
+        ("cores/fill.py", "at_least(v, low + 1)", "at_least(v, low)", *FILL),
+        ("cores/fill.py", "s & ~m, solid", "s, solid", *FILL),
+        ("inpaint.py", "Mux(r & ~s, f, n)", "Mux(r, f, n)", *SCRATCH),
+        ("interpolate.py", "s + w[1:]", "s + 0 * w", *FILL),
+    ],
+    "scheduler": [
+        ("schedule/rings.py", "% (cycles - 1)", "% (cycles - 2)", *FILL),
+        ("schedule/roms.py", "stacked, depth, 0", "stacked, 0, 0", *IMPULSE),
+        ("schedule/ranges.py", "end >> value.start for", "end >> value.start + 1 for", *SCRATCH),
+        ("schedule/padding.py", "init=lines - 1", "init=lines", *FILL),
     ],
     "sensor": [
         ("sensor/codes.py", "Const(3, 2), root", "Const(2, 2), root", *SMALL),

@@ -19,7 +19,7 @@ from .tools import run_tool, run_yosys, tool_failure
 
 NETLIST = "netlist.json"
 #: With more cells than this, each round of the usual placer takes minutes.
-LARGE_DESIGN, LARGE_DESIGN_FLAGS = 55_000, ("--placer", "static")
+LARGE_DESIGN = 55_000
 
 
 class DoesNotFit(UnspeckError):
@@ -75,6 +75,12 @@ endmodule
 
 def _count(module: dict, pattern: str) -> int:
     return sum(bool(re.match(pattern, cell["type"])) for cell in module["cells"].values())
+
+
+def _placer(module: dict) -> tuple[str, ...]:
+    """The usual placer may leave an ECP5's multiplier half a chip away from its registers."""
+    is_hard = len(module["cells"]) > LARGE_DESIGN or _count(module, "MULT18X18D")
+    return ("--placer", "static") if is_hard else ()
 
 
 def _nextpnr(device: Device, folder: Path, *flags: str) -> str:
@@ -138,7 +144,7 @@ def place_and_route(
     def route(seed: int) -> tuple[float, str]:
         report = f"report{seed}.json"
         flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), "--report", report)
-        flags += LARGE_DESIGN_FLAGS if len(modules[name]["cells"]) > LARGE_DESIGN else ()
+        flags += _placer(modules[name])
         log = _nextpnr(device, folder, *family.placer_flags, *flags, "--log", f"nextpnr{seed}.log")
         clocks = json.loads((folder / report).read_text())["fmax"].values()
         progress(f"routed seed {seed}")

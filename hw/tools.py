@@ -10,17 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import platformdirs
-
+from unspeck.base.cache import cache_folder as cache_folder
 from unspeck.model.errors import ToolError
-
-
-def cache_folder(*parts: str) -> Path:
-    """A folder under `UNSPECK_CACHE`, or under the user's cache."""
-    root = os.environ.get("UNSPECK_CACHE") or platformdirs.user_cache_dir("unspeck")
-    folder = Path(root).resolve().joinpath(*parts)
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
 
 
 @contextmanager

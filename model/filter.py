@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .compiled.fused import compiles
 from .errors import InputError
 from .inputs import INPUTS, MASK, SAMPLES, Input
 from .options import AUTO, BORDER, Option, top_of, whole_number
@@ -17,6 +18,8 @@ Settings = dict[str, Any]
 
 # Strips of about this many samples keep the temporaries in cache and bound the memory.
 STRIP_SAMPLES = 1 << 18
+# Machine code keeps only a few lines, so its strips just bound the copies that it is given.
+COMPILED_STRIP_SAMPLES = 1 << 23
 
 
 class Restored(NamedTuple):
@@ -49,6 +52,8 @@ class Filter:
         `restore` gets all the planes as one picture, and `bayer`. Its windows have stride 1.
     takes_mask
         Whether the mask is among `inputs`. Giving it adds the mask to them.
+    is_fused
+        `restore` does its work in a function that is marked `fused`.
     """
 
     name: str
@@ -62,6 +67,7 @@ class Filter:
     inputs: tuple[Input, ...] = (SAMPLES,)
     together: bool = False
     takes_mask: bool = False
+    is_fused: bool = False
 
     def __post_init__(self) -> None:
         if self.takes_mask and MASK not in self.inputs:
@@ -173,7 +179,8 @@ class Filter:
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
         for index, (source, *targets) in enumerate(parts):
             reach = len(source) if self.neighbours else self.reach(settings)
-            for rows, padded, inner in strips(source.shape, reach):
+            compiled = self.is_fused and compiles(source.shape)
+            for rows, padded, inner in strips(source.shape, reach, compiled=compiled):
                 beside = {name: side[index][padded] for name, side in given.items()}
                 strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
                 for target, found in zip(targets, strip):
@@ -212,13 +219,16 @@ class Filter:
                 )
 
 
-def strips(shape: tuple[int, ...], reach: int) -> Iterator[tuple[slice, slice, slice]]:
+def strips(
+    shape: tuple[int, ...], reach: int, *, compiled: bool = False
+) -> Iterator[tuple[slice, slice, slice]]:
     """Cut a plane into strips: each one's rows, those with `reach` more, and the first in those.
 
     With an even `reach`, every strip starts on an even row, and so in a mosaic's first colour.
     """
     height, width = shape[0], math.prod(shape[1:])
-    step = max(STRIP_SAMPLES // width & ~1, 8 * reach, 2)
+    samples = COMPILED_STRIP_SAMPLES if compiled else STRIP_SAMPLES
+    step = max(samples // width & ~1, 8 * reach, 2)
     for top in range(0, height, step):
         bottom, start = min(top + step, height), max(top - reach, 0)
         yield slice(top, bottom), slice(start, bottom + reach), slice(top - start, bottom - start)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .tables import look_up, size_code
-from .windows import Plane, window
+from .windows import Plane, window, within
 
 #: One of each opposite pair that `predict` can weigh, as (rows down, columns right).
 PAIRS = ((0, 1), (1, 0), (1, 1), (1, -1), (0, 2), (2, 0), (0, 0))
@@ -43,7 +43,7 @@ def weighted_mean(
 ) -> tuple[Plane, Plane]:
     """Each window's weighted mean, rounded half up, and its whole weight. No weight gives 0."""
     whole, summed = (blur(each, kernel, border, down) for each in (weight, plane * weight))
-    return (summed + (whole >> 1)) // np.maximum(whole, 1), whole
+    return within((summed + (whole >> 1)) // np.maximum(whole, 1), plane), whole
 
 
 class Predictor(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .compiled.fused import compiles, fused
 from .filter import strips
 from .windows import Plane, window
 
@@ -27,6 +28,7 @@ class Census(NamedTuple):
         return self.odd * SHARE_SCALE > self.calm * share
 
 
+@fused()
 def calm_and_odd(plane: Plane, shift: int, border: str) -> tuple[Plane, Plane]:
     """Where the four nearest neighbours agree, and where the sample also stands out from them."""
     plane = plane.astype(np.int32)
@@ -40,7 +42,7 @@ def calm_and_odd(plane: Plane, shift: int, border: str) -> tuple[Plane, Plane]:
 def census(planes: Iterable[Plane], shift: int, border: str) -> Census:
     calm_count = odd_count = 0
     for plane in planes:
-        for _, padded, inner in strips(plane.shape, 1):
+        for _, padded, inner in strips(plane.shape, 1, compiled=compiles(plane.shape)):
             calm, odd = calm_and_odd(plane[padded], shift, border)
             calm_count += int(np.count_nonzero(calm[inner]))
             odd_count += int(np.count_nonzero(odd[inner]))

@@ -55,6 +55,11 @@ def ranked(values: Sequence[Plane] | Plane, keep: int | None = None) -> list[Pla
     return ordered
 
 
+def within(value: Plane, *planes: Plane) -> Plane:
+    """`value`, which lies among these planes' values or is 0. Compiled, it takes fewer bits."""
+    return value.traced_within(planes) if hasattr(value, "traced_within") else value
+
+
 def distance(a: Plane, b: Plane) -> Plane:
     """|a - b| without leaving an unsigned dtype."""
     return np.maximum(a, b) - np.minimum(a, b)

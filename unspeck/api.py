@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from unspeck.cleaning import Runner, as_mask, as_picture, decide_for_video
 from unspeck.deciding import restored
-from unspeck.footage import LOOK_AHEAD_FRAMES, Shown, decide_for_reel, look_ahead, restore_reel
+from unspeck.footage import Shown, decide_for_reel, frames_to_decide, look_ahead, restore_reel
+from unspeck.lazy import is_lazy, lazily_cleaned_frames, lazily_restored
 from unspeck.levels import Range
 from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
-from unspeck.model.options import AUTO
 from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
@@ -37,7 +37,8 @@ def clean(
     array
         Integers or floats, with shape (height, width) or (height, width, channels). Every channel
         is filtered, so leave alpha out. NaN and infinite samples are filled in. The masked samples
-        of a masked array bear on no other, and come back as they were, still masked.
+        of a masked array bear on no other, and come back as they were, still masked. A Dask array
+        gives a Dask array, with one task for the picture.
     filter
         A name from `FILTERS`, a chain such as "scratch+impulse", "none", or "auto" to pick by the
         damage found.
@@ -96,7 +97,6 @@ def restore(
     **options: object,
 ) -> Restored:
     """As `clean`, but also return which samples were judged to be damaged."""
-    picture, known_bad = as_picture(array), as_mask(mask)
     recipe = Recipe(
         filter=filter,
         engine=engine,
@@ -109,7 +109,9 @@ def restore(
         shared_mask=shared_mask,
         keep_nan=keep_nan,
     )
-    return restored(picture, recipe, known_bad)[1]
+    if is_lazy(array):
+        return lazily_restored(array, recipe, mask)
+    return restored(as_picture(array), recipe, as_mask(mask))[1]
 
 
 def clean_frames(
@@ -130,7 +132,8 @@ def clean_frames(
     """Yield a filtered copy of each frame of a video, in order. Other arguments are as for `clean`.
 
     `frames` may be endless, or a stack with the frames along its first axis. "auto" reads up to 25
-    of them before it yields one, and `film` keeps five ahead.
+    of them before it yields one, and `film` keeps five ahead. A stack that is a Dask array gives a
+    Dask array, with a task for each of its chunks of frames.
     """
     recipe = Recipe(
         filter=filter,
@@ -145,14 +148,15 @@ def clean_frames(
         keep_nan=keep_nan,
     )
     recipe.check(mask is not None)
+    if is_lazy(frames):
+        return lazily_cleaned_frames(frames, recipe, mask)
     return _cleaned(iter(frames), recipe, as_mask(mask))
 
 
 def _cleaned(frames: Iterator[ArrayLike], recipe: Recipe, mask: Plane | None) -> Iterator[Plane]:
     # A camera's driver may fill the same array again and again.
     copies = (Shown(as_picture(frame).copy()) for frame in frames)
-    most = LOOK_AHEAD_FRAMES if recipe.filter == AUTO or recipe.unmeasured else 1
-    first, reel = look_ahead(copies, lambda frame: frame.picture.nbytes, most)
+    first, reel = look_ahead(copies, lambda frame: frame.picture.nbytes, frames_to_decide(recipe))
     if first:
         recipe = decide_for_reel(first, recipe, mask)
         del first

@@ -11,12 +11,13 @@ import numpy as np
 from unspeck.cleaning import Runner, decide, decide_for_video, levels_of, video_bits
 from unspeck.model.film.datapath import Format, Scene, shrunk
 from unspeck.model.film.survey import sure_specks
-from unspeck.model.filter import Restored
+from unspeck.model.filter import Filter, Restored
 from unspeck.model.filters.film import FILTER as FILM
 from unspeck.model.filters.film import scale_for
 from unspeck.model.options import AUTO
+from unspeck.model.registry import FILTERS
 from unspeck.model.windows import Plane
-from unspeck.neighbours import Exposure, Trio, with_neighbours
+from unspeck.neighbours import HELD_BESIDE, Exposure, Trio, with_neighbours
 from unspeck.recipe import JOINER, NONE, Recipe
 
 # "auto" looks at the first frames, and holds no more of them than this.
@@ -53,6 +54,10 @@ def look_ahead(
             if len(frames) == most or full:
                 break
     return frames, chain((held.popleft() for _ in range(len(held))), items)
+
+
+def frames_to_decide(recipe: Recipe) -> int:
+    return LOOK_AHEAD_FRAMES if recipe.filter == AUTO or recipe.unmeasured else 1
 
 
 def _format(recipe: Recipe, bits: int) -> Format:
@@ -96,6 +101,19 @@ def restore_reel(frames: Iterable[Shown], recipe: Recipe, mask: Plane | None) ->
         else:
             frames = one_by_one(frames, Runner(part, mask, video=True))
     return iter(frames)
+
+
+def _overlap(filter: Filter) -> int:
+    return HELD_BESIDE + 1 if filter.neighbours else int(filter.estimate is not None)
+
+
+def overlap_of(recipe: Recipe | None) -> int:
+    """How many frames before and after one can bear on it, in a reel that this recipe runs on."""
+    if recipe is None:
+        return 0
+    if recipe.filter == AUTO:
+        return sum(map(_overlap, FILTERS.values()))
+    return sum(map(_overlap, recipe.chain))
 
 
 def _is_dirty(frames: Sequence[Shown], recipe: Recipe, must_be_dark: bool) -> bool:

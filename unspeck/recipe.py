@@ -208,7 +208,8 @@ class Recipe:
         """The words that ask `unspeck clean` for this recipe."""
         words = ["--filter", self.filter]
         for name, value in self.options.items():
-            words += ["--" + name.replace("_", "-"), str(value)]
+            flag = "--" + name.replace("_", "-")
+            words += [flag] * value if isinstance(value, bool) else [flag, str(value)]
         if self.bits is not None:
             words += ["--bits", str(self.bits)]
         if self.value_range is not None:

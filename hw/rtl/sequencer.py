@@ -12,7 +12,7 @@ from .config import MIN_SIZE, TALLEST, VideoFormat
 SIZE_CHECKS = 3
 
 
-class State(enum.Enum, shape=2):
+class State(enum.Enum, shape=2):  # type: ignore[call-arg]
     """The low bit says that a frame wants more pixels, the high bit that beats are being made up.
 
     Each bit has an equation of its own. As an `m.FSM`, the register gets an enable that is four

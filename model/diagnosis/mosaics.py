@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..filter import planes
+from ..quantiles import quantile
 from ..sensor.settings import squares_of
-from ..windows import Plane
+from ..windows import Plane, distance
 
 BAYER = 2
 NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
@@ -23,13 +24,14 @@ def name_of(period: int) -> str:
 def period_of(picture: Plane) -> int:
     """The side of the pattern that repeats both down and across the first channel, or 1."""
     plane = next(planes(picture))
-    squares = np.stack([plane[square] for square in squares_of(plane.shape)]).astype(np.int32)
+    squares = np.stack([plane[square] for square in squares_of(plane.shape)])
     longest = min(LONGEST_PERIOD, min(plane.shape) // 2)
     if longest < BAYER:
         return 1
     # Chance alone moves a small picture's roughness further.
     contrast = CONTRAST - 4 / np.sqrt(squares.size)
-    down, across = (_roughness(each, longest) for each in (squares, squares.swapaxes(1, 2)))
+    ways = squares, np.ascontiguousarray(squares.swapaxes(1, 2))
+    down, across = (_roughness(each, longest) for each in ways)
     # Each way, by each measure, against each lag.
     roughness, period = np.stack([down, across]), 1
     for lag in range(BAYER, longest + 1):
@@ -50,7 +52,10 @@ def _roughness(squares: Plane, longest: int) -> Plane:
     """
     means, most = [], 0.0
     for lag in range(1, longest + 1):
-        differences = abs(squares[:, lag:] - squares[:, :-lag])
-        most = most or max(float(np.quantile(differences, 0.8)), 1)
-        means.append([np.minimum(differences, most).mean(), differences.mean()])
+        differences = distance(squares[:, lag:], squares[:, :-lag])
+        most = most or max(float(quantile(differences.astype(np.float32), 0.8)), 1)
+        held = np.minimum(differences, np.full(differences.shape[2], int(most), differences.dtype))
+        excess = most % 1 and most % 1 * np.count_nonzero(differences > most)
+        sums = [each.sum(axis=1, dtype=np.uint32).sum() for each in (held, differences)]
+        means.append(np.add(sums, (excess, 0)) / differences.size)
     return np.transpose(means)

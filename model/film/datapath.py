@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.base.threads import in_threads
+
+from ..compiled.fused import compiles, fused
 from ..filter import Restored, strips
 from ..options import top_of
-from ..sensor.arithmetic import EXACT
+from ..sensor.arithmetic import arithmetic_for
 from ..tables import fitted
 from ..windows import Plane
 from . import flicker, judge, motion, movers
-from .evidence import Guide, Match, features, ranges_nearby
+from .evidence import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
 SEARCH_LINES = 23
@@ -26,17 +29,21 @@ class Format(NamedTuple):
 
     def guide(self, frame: Plane) -> Plane:
         """The brightness, in 8 bits."""
+        wide = np.int16 if frame.itemsize == 1 else np.int32
         if frame.shape[2] == 3 and not self.luma_first:
-            level = frame[..., 0] + 2 * frame[..., 1].astype(np.int32) + frame[..., 2] >> 2
+            level = frame[..., 0] + frame[..., 1] * wide(2) + frame[..., 2] >> 2
         elif frame.shape[2] == 1 or self.luma_first:
             level = frame[..., 0]
         else:
             level = frame.sum(axis=2, dtype=np.int64) // frame.shape[2]
-        return np.minimum(level >> self.used_bits - 8, 255).astype(np.int16)
+        if self.bits > 8:
+            level = np.minimum(level >> self.used_bits - 8, 255)
+        return level.astype(np.int16)
 
     def brightened(self, frame: Plane, offset: Plane) -> Plane:
         lit, result = 1 if self.luma_first else None, frame.copy()
-        change = offset[..., None].astype(np.int32) << self.used_bits - 8
+        step = (np.int16 if self.bits < 15 else np.int32)(1 << self.used_bits - 8)
+        change = offset[..., None] * step
         result[..., :lit] = (frame[..., :lit] + change).clip(0, top_of(self.bits))
         return result
 
@@ -48,61 +55,65 @@ class Neighbour(NamedTuple):
     motion: motion.Motion
     offset: Plane
     edge: Plane
-    unlike: Plane
+    #: Its guide where it was, and the present frame's less its own once moved.
+    unmoved: Plane
+    difference: Plane
+
+    @classmethod
+    def of(cls, frame: Plane, own: Plane, format: Format) -> "Neighbour":
+        unmoved = format.guide(frame)
+        vectors = motion.search(own, unmoved)
+        moved, edge = motion.compensate(frame, vectors)
+        offset = flicker.offset(difference := own - format.guide(moved))
+        return cls(format.brightened(moved, offset), vectors, offset, edge, unmoved, difference)
+
+
+@fused(strength=(0, 15), **EVIDENCE)
+def _shares(strength: int, **evidence: Plane) -> tuple[Plane, Plane]:
+    do = arithmetic_for(evidence["own"])
+    *_, last = judge.verdicts(do, fitted("film"), features(evidence))
+    weight = (last["weight"] + strength - judge.EVEN_STRENGTH).clip(0, 1 << judge.WEIGHT_BITS)
+    return weight.astype(np.int8), last["mix"].clip(0, 1 << judge.MIX_BITS).astype(np.int8)
 
 
 class Scene(NamedTuple):
     """All that the judge's features are made from."""
 
     neighbours: list[Neighbour]
-    guides: list[Guide]
-    surge: Plane
+    evidence: dict[str, Plane]
     #: Pixels that no verdict may change.
     kept: Plane
-    nearby: dict[str, tuple[Plane, Plane]]
 
     @classmethod
     def of(cls, frame: Plane, previous: Plane, next: Plane, format: Format) -> "Scene":
-        own, neighbours, differences = format.guide(frame), [], []
-        unmoved = [Guide.of(format.guide(other)) for other in (previous, next)]
-        for other, guide in zip((previous, next), unmoved):
-            vectors = motion.search(own, guide.level)
-            moved, edge = motion.compensate(other, vectors)
-            differences.append(own - format.guide(moved))
-            offset = flicker.offset(differences[-1])
-            samples, unlike = format.brightened(moved, offset), flicker.unlike(differences[-1])
-            neighbours.append(Neighbour(samples, vectors, offset, edge, unlike))
-        levels = [own, *(format.guide(each.samples) for each in neighbours)]
-        guides = [Guide.of(each) for each in levels]
-        kept = movers.movers(guides[0], guides[1:], unmoved)
-        kept |= np.minimum(*(each.unlike for each in neighbours)) >= flicker.UNRELATED
-        nearby = ranges_nearby([guide.level for guide in unmoved])
-        return cls(neighbours, guides, flicker.surge(*differences), kept, nearby)
+        own = format.guide(frame)
+        neighbours = in_threads(lambda other: Neighbour.of(other, own, format), (previous, next))
+        unmoved = [each.unmoved for each in neighbours]
+        surge = flicker.surge(*(each.difference for each in neighbours))
+        evidence = {"own": own, "surge": surge, **ranges_nearby(unmoved)}
+        for side, each in zip(SIDES, neighbours):
+            evidence[side], evidence[f"edge_{side}"] = format.guide(each.samples), each.edge
+            evidence[f"cost_{side}"] = motion.for_each_pixel(each.motion.cost, own.shape)
+            evidence[f"unlike_{side}"] = flicker.unlike(each.difference)
+        kept = movers.movers(own, [evidence[side] for side in SIDES], unmoved)
+        kept |= np.minimum(*(evidence[f"unlike_{side}"] for side in SIDES)) >= flicker.UNRELATED
+        return cls(neighbours, evidence, kept)
 
-    def features(self, rows: slice = slice(None)) -> dict[str, Plane]:
-        own, *others = (Guide(*(plane[rows] for plane in guide)) for guide in self.guides)
-        shape = self.surge.shape
-        blocks = np.arange(shape[0])[rows] // motion.BLOCK, np.arange(shape[1]) // motion.BLOCK
-        matches = [
-            Match(
-                each.motion.cost[blocks[0]].take(blocks[1], 1, mode="clip"),
-                each.edge[rows],
-                each.unlike[rows],
-            )
-            for each in self.neighbours
-        ]
-        nearby = {name: tuple(end[rows] for end in ends) for name, ends in self.nearby.items()}
-        return features(own, others, matches, self.surge[rows], nearby)
+    @property
+    def guides(self) -> list[Guide]:
+        return [Guide.of(self.evidence[name]) for name in ("own", *SIDES)]
+
+    def features(self) -> dict[str, Plane]:
+        return features(self.evidence)
 
     def shares(self, strength: int) -> tuple[Plane, Plane]:
         """Each pixel's weight and mix."""
-        weight, mix = np.empty((2, *self.surge.shape), np.int8)
-        for rows, padded, inner in strips(weight.shape, sum(judge.RADII)):
-            *_, last = judge.verdicts(EXACT, fitted("film"), self.features(padded))
-            pushed = last["weight"][inner] + strength - judge.EVEN_STRENGTH
-            weight[rows] = pushed.clip(0, 1 << judge.WEIGHT_BITS)
-            mix[rows] = last["mix"][inner].clip(0, 1 << judge.MIX_BITS)
-        weight[self.kept] = 0
+        shape = self.kept.shape
+        weight, mix = np.empty((2, *shape), np.int8)
+        for rows, padded, inner in strips(shape, 1 + sum(judge.RADII), compiled=compiles(shape)):
+            found = _shares(strength, **{n: plane[padded] for n, plane in self.evidence.items()})
+            weight[rows], mix[rows] = (each[inner] for each in found)
+        weight *= ~self.kept
         return weight, mix
 
 
@@ -126,9 +137,11 @@ def mend(frames: list[Plane], format: Format, strength: int, scale: int) -> Rest
     small = [shrunk(frame, scale) for frame in frames]
     scene = Scene.of(small[0], small[1], small[2], format)
     weight, mix = scene.shares(strength)
-    height, width, channels = frames[0].shape
-    flags = (weight > 0).repeat(scale, 0).repeat(scale, 1)[:height, :width]
-    places = np.nonzero(flags)
+    height, width = frames[0].shape[:2]
+    flags = weight > 0
+    if scale > 1:
+        flags = flags.repeat(scale, 1).repeat(scale, 0)[:height, :width]
+    places = np.divmod(np.flatnonzero(flags), width)
     coarse = places[0] // scale, places[1] // scale
     before, after = (
         format.brightened(
@@ -143,4 +156,4 @@ def mend(frames: list[Plane], format: Format, strength: int, scale: int) -> Rest
     result[places] = _blend(
         result[places].astype(np.int32), fill, weight[coarse], judge.WEIGHT_BITS
     )
-    return Restored(result, flags[..., None].repeat(channels, 2))
+    return Restored(result, np.broadcast_to(flags[..., None], result.shape))

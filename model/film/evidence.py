@@ -1,10 +1,11 @@
 """What the judge is told about a sample and its motion-compensated neighbours."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..sensor.arithmetic import EXACT, LOG_CODES
+from ..sensor.arithmetic import EXACT, LOG_CODES, arithmetic_for
 from ..sensor.network import FLAG
 from ..windows import Plane
 from . import motion
@@ -21,6 +22,16 @@ AROUND = (
 NEARBY = {"near": (2, 2), "far": (4, 7)}
 #: Differences under 4 are grain.
 GRAIN = int(LOG_CODES[2])
+#: The planes that the features are made from, and the least and greatest value in each. A vector
+#: has a cost, may point at the rim (`edge`), and leaves a mismatch (`unlike`).
+EVIDENCE = {
+    **dict.fromkeys(("own", *SIDES), (0, 255)),
+    **{f"{end}_{name}": (0, 255) for end in ("low", "high") for name in NEARBY},
+    **{f"cost_{side}": (0, motion.MOST_COST) for side in SIDES},
+    **{f"edge_{side}": (0, 1) for side in SIDES},
+    **{f"unlike_{side}": (0, 32) for side in SIDES},
+    "surge": (-128, 128),
+}
 
 
 class Guide(NamedTuple):
@@ -39,7 +50,7 @@ class Guide(NamedTuple):
         return cls(level, *ends)
 
 
-def ranges_nearby(neighbours: list[Plane]) -> dict[str, tuple[Plane, Plane]]:
+def ranges_nearby(neighbours: list[Plane]) -> dict[str, Plane]:
     """The least and greatest cell around each pixel in the unmoved neighbours, in 8 bits.
 
     They show whether a tone is in the scene even where the search has failed.
@@ -52,31 +63,21 @@ def ranges_nearby(neighbours: list[Plane]) -> dict[str, tuple[Plane, Plane]]:
             padded = np.pad(greatest, ((down, down + 1), (across, across + 1)))
             tall = EXACT.most(*(padded[n : n + height // 2 + 1] for n in range(2 * down + 1)))
             wide = EXACT.most(*(tall[:, n : n + width // 2 + 1] for n in range(2 * across + 1)))
-            ends.append(wide.repeat(2, 0)[1 : height + 1].repeat(2, 1)[:, :width].astype(np.int16))
-        found[name] = (top - ends[0]) << 2, ends[1] << 2 | 3
+            ends.append(wide.astype(np.uint8))
+        for end, cells in (("low", (top - ends[0]) * 4), ("high", ends[1] * 4 + 3)):
+            # Times 257, a byte is two of itself. That is far quicker than `repeat` along a line.
+            pixels = (cells * np.uint16(257)).view(np.uint8).repeat(2, 0)
+            found[f"{end}_{name}"] = pixels[1 : height + 1, :width]
     return found
 
 
-class Match(NamedTuple):
-    """A neighbour's vector: its cost, whether it points at the rim, and the mismatch it leaves."""
-
-    cost: Plane
-    edge: Plane
-    unlike: Plane
-
-
 def _log(value: Plane) -> Plane:
-    return EXACT.log(value, GRAIN).astype(np.int8)
+    return arithmetic_for(value).log(value, GRAIN).astype(np.int8)
 
 
-def features(
-    own: Guide,
-    neighbours: list[Guide],
-    matches: list[Match],
-    surge: Plane,
-    nearby: dict[str, tuple[Plane, ...]],
-) -> dict[str, Plane]:
+def features(evidence: Mapping[str, Plane]) -> dict[str, Plane]:
     """Differences are turned so that the direction in which the sample stands out is positive."""
+    own, *neighbours = (Guide.of(evidence[name]) for name in ("own", *SIDES))
     before, after = (each.level for each in neighbours)
     up = 2 * own.level >= before + after
 
@@ -92,19 +93,20 @@ def features(
         "headroom": _log(np.where(up, 255 - own.level, own.level)),
         "level": own.level >> 4,
         "gap": _log(EXACT.size(before - after)),
-        "surge": turned(surge) >> 3,
+        "surge": turned(evidence["surge"]) >> 3,
         "peak": _log(turned(own.level - far)),
         "pit": _log(turned(near - own.level)),
     }
-    for name, (low, high) in nearby.items():
+    for name in NEARBY:
+        low, high = evidence[f"low_{name}"], evidence[f"high_{name}"]
         found[f"past_{name}"] = _log(turned(own.level - np.where(up, high, low)))
-    for side, guide, match in zip(SIDES, neighbours, matches):
+    for side, guide in zip(SIDES, neighbours):
         found |= {
             f"over_{side}": _log(turned(own.level - guide.level)),
             f"past_{side}": _log(turned(own.level - ends(guide)[0])),
             f"range_{side}": _log(guide.high - guide.low),
-            f"cost_{side}": _log(match.cost >> 2),
-            f"unlike_{side}": match.unlike,
-            f"edge_{side}": match.edge * np.int8(FLAG),
+            f"cost_{side}": _log(evidence[f"cost_{side}"] >> 2),
+            f"unlike_{side}": evidence[f"unlike_{side}"],
+            f"edge_{side}": evidence[f"edge_{side}"] * np.int8(FLAG),
         }
     return found

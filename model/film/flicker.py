@@ -9,18 +9,25 @@ MOST_FLICKER = 15
 FLICKER_SPAN_BITS, SURGE_SPAN_BITS = 6, 7
 #: With this much `unlike` in both neighbours, a pixel is left alone. A blotch makes 10 at most.
 UNRELATED = 18
+#: This many sums stay in cache.
+AT_ONCE = 1 << 16
 
 
 def raster_sum(values: Plane, span_bits: int) -> Plane:
     """Sums of `2**span_bits` samples. They run on from one line to the next, as a stream does."""
-    half = 1 << span_bits - 1
-    running = np.pad(values.ravel(), half).cumsum(dtype=np.int32)
-    return (running[2 * half :] - running[: -2 * half]).reshape(values.shape).astype(np.int16)
+    half, sums = 1 << span_bits - 1, np.empty(values.size, np.int16)
+    padded = np.pad(values.ravel(), (half - 1, half))
+    for start in range(0, values.size, AT_ONCE):
+        part = padded[start : start + AT_ONCE + 2 * half - 1].astype(np.int16)
+        for doubling in range(span_bits):
+            part = part[1 << doubling :] + part[: -1 << doubling]
+        sums[start : start + AT_ONCE] = part
+    return sums.reshape(values.shape)
 
 
 def offset(difference: Plane) -> Plane:
     """What to add to a neighbour, given the frame less that neighbour."""
-    gated = np.where(abs(difference) <= MOST_FLICKER, difference, 0)
+    gated = difference * (abs(difference) <= MOST_FLICKER)
     return raster_sum(gated, FLICKER_SPAN_BITS) + (1 << FLICKER_SPAN_BITS - 1) >> FLICKER_SPAN_BITS
 
 

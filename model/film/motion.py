@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..compiled.fused import compiles
 from ..windows import Plane
 
 #: The sides of a block in pixels, and of the cells whose means are compared.
@@ -20,6 +21,7 @@ CAP, OUTSIDE = 15, 8
 PENALTY, PENALISED_CELLS = 16, 15
 #: Weave brings this much of a frame's edge in and out of view.
 RIM = 3
+MOST_COST = (2 * BLOCKS_BESIDE + 1) * len(ROWS) * BLOCK // CELL * CAP + PENALTY * PENALISED_CELLS
 
 
 class Motion(NamedTuple):
@@ -32,8 +34,8 @@ class Motion(NamedTuple):
 
 def cells(guide: Plane) -> Plane:
     height, width = (side - side % CELL for side in guide.shape)
-    corners = (guide[y:height:CELL, x:width:CELL] for y in range(CELL) for x in range(CELL))
-    total = np.asarray(sum(each.astype(np.int16) for each in corners))
+    tall = guide[0:height:CELL, :width].astype(np.int16, copy=False) + guide[1:height:CELL, :width]
+    total = tall[:, 0::CELL] + tall[:, 1::CELL]
     return (total >> 10 - CELL_BITS).astype(np.int8)
 
 
@@ -64,6 +66,11 @@ def search(guide: Plane, other: Plane) -> Motion:
     if guide.shape[0] < CELL or not shape[1]:
         return Motion(*found)
     own, other = cells(guide), cells(other)
+    if compiles(guide.shape):
+        from .compiled_search import search_into
+
+        search_into(found, own, other)
+        return Motion(*found)
     downs, acrosses = (np.array(each, np.int16)[:, None] for each in (DOWN, ACROSS))
     down = across = np.zeros(shape[1], np.int16)
     for row in range(shape[0]):
@@ -84,13 +91,23 @@ def for_each_pixel(of_blocks: Plane, shape: tuple[int, ...], scale: int = 1) -> 
 
 def compensate(frame: Plane, motion: Motion, scale: int = 1) -> tuple[Plane, Plane]:
     """Another frame, moved to lie over this one; and where that comes from its rim or beyond."""
-    height, width = frame.shape[:2]
-    rows, columns = (
-        np.arange(side, dtype=np.int32).reshape(form)
-        + for_each_pixel(scale * vectors, frame.shape, scale)
-        for side, form, vectors in ((height, (-1, 1), motion.down), (width, -1, motion.across))
+    (height, width, *rest), side = frame.shape, BLOCK * scale
+    margin, across_frame = side - ACROSS[0] * CELL * scale, np.arange(-(-width // side))
+    down, across = (
+        scale * each.take(across_frame, axis=1, mode="clip").astype(np.intp) for each in motion[:2]
     )
-    inside = rows.clip(0, height - 1), columns.clip(0, width - 1)
-    moved = frame.reshape(height * width, *frame.shape[2:]).take(inside[0] * width + inside[1], 0)
-    near = [(at < RIM) | (at >= side - RIM) for at, side in ((rows, height), (columns, width))]
-    return moved, near[0] | near[1]
+    # The frame's row or column for each line of a block: with shape (block row, line, block).
+    rows = (side * np.arange(len(down))[:, None] + down)[:, None] + np.arange(side)[:, None]
+    lefts = side * across_frame + across
+    padded = np.pad(frame, [(0, 0), (margin, margin), *[(0, 0)] * len(rest)], "edge")
+    # One item of this view is a block's whole line, wherever it starts.
+    pixel = padded[0, 0].nbytes
+    starts = padded.nbytes // pixel - side + 1
+    lines = np.ndarray(starts, f"V{side * pixel}", np.ascontiguousarray(padded), strides=pixel)
+    moved = lines[rows.clip(0, height - 1) * padded.shape[1] + (lefts + margin)[:, None]]
+    moved = moved.view(frame.dtype).reshape(len(down) * side, -1, *rest)
+
+    columns = (lefts[..., None] + np.arange(side)).reshape(len(down), 1, -1)
+    near = [(at < RIM) | (at >= size - RIM) for at, size in ((rows, height), (columns, width))]
+    rim = (near[0].repeat(side, axis=2) | near[1]).reshape(moved.shape[:2])
+    return moved[:height, :width], rim[:height, :width]

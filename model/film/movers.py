@@ -6,6 +6,7 @@ after each have its like, equally far off on opposite sides.
 
 import numpy as np
 
+from ..compiled.fused import fused
 from ..windows import Plane
 from .evidence import Guide
 
@@ -36,29 +37,37 @@ def _greatest_in_cells(marks: Plane) -> Plane:
     return np.maximum.reduce([rows[:, n:width:CELL] for n in range(CELL)])
 
 
-def _likes(own: Guide, one: Guide, other: Guide) -> Plane:
-    marks = _marks(own, one, other, LIKE_STANDS_OUT) * (abs(one.level - other.level) < STILL)
-    return np.pad(_greatest_in_cells(marks), ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2))
+@fused(**dict.fromkeys(("own", "before", "after", "moved_before", "moved_after"), (0, 255)))
+def _marks_and_likes(
+    own: Plane, moved_before: Plane, moved_after: Plane, before: Plane, after: Plane
+) -> tuple[Plane, ...]:
+    present, *moved = map(Guide.of, (own, moved_before, moved_after))
+    unmoved = Guide.of(before), Guide.of(after)
+    likes = (
+        _marks(one, present, other, LIKE_STANDS_OUT) * (abs(own - other.level) < STILL)
+        for one, other in (unmoved, unmoved[::-1])
+    )
+    return _marks(present, moved[0], moved[1], STANDS_OUT), *likes
 
 
 def _alike(a: Plane, b: Plane) -> Plane:
     return (a >> TONE_BITS == b >> TONE_BITS) & (abs(a - b) <= 1)
 
 
-def movers(own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Plane:
-    """The pixels to leave alone, given the neighbours with and without motion compensation.
+def movers(own: Plane, moved: list[Plane], unmoved: list[Plane]) -> Plane:
+    """The pixels to leave alone, given the neighbours' guides with and without motion compensation.
 
     The likes are sought without it, since the search steers round whatever is in one frame only.
     """
-    marks = _greatest_in_cells(_marks(own, moved[0], moved[1], STANDS_OUT))
-    before, after = _likes(unmoved[0], own, unmoved[1]), _likes(unmoved[1], own, unmoved[0])
+    marks, *likes = map(_greatest_in_cells, _marks_and_likes(own, *moved, *unmoved))
+    before, after = (np.pad(each, ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2)) for each in likes)
     rows, columns = np.nonzero(marks)
     marks, moving = marks[rows, columns], np.zeros(len(rows), bool)
     for y in range(2 * REACH_DOWN + 1):
         for x in range(2 * REACH_ACROSS + 1):
             opposite = after[rows + 2 * REACH_DOWN - y, columns + 2 * REACH_ACROSS - x]
             moving |= _alike(marks, before[rows + y, columns + x]) & _alike(marks, opposite)
-    kept = np.zeros(np.add(own.level.shape, 2 * MARGIN), bool)
+    kept = np.zeros(np.add(own.shape, 2 * MARGIN), bool)
     side = np.arange(CELL + 2 * MARGIN)
     tops, lefts = (CELL * each[moving, None, None] for each in (rows, columns))
     kept[tops + side[:, None], lefts + side] = True

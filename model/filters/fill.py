@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored, Settings
 from ..inpaint import Inpainting, inpaint
 from ..inputs import MASK, SAMPLES
@@ -62,6 +63,7 @@ def truth_odds(black: Plane, white: Plane, tables: Tables, border: str) -> Plane
     )
 
 
+@fused(low=sample_limits, high=sample_limits)
 def fill(
     plane: Plane,
     *,
@@ -75,7 +77,7 @@ def fill(
     compact: bool = False,
 ) -> Restored:
     tables, samples = fitted("fill"), plane.astype(np.int32)
-    flags = bad = np.zeros(plane.shape, bool) if mask is None else mask
+    flags = bad = np.zeros_like(plane, bool) if mask is None else mask
     if extremes == "fill":
         black, white = plane <= low, plane >= high
         suspect = (black | white) & (truth_odds(black, white, tables, border) < 0)
@@ -105,6 +107,7 @@ FILTER = Filter(
     summary="fills samples known to be bad: salt and pepper, or those in a mask",
     own_options=(EXTREMES, LOW, HIGH, USED_BITS, COMPACT),
     restore=fill,
+    is_fused=True,
     reach=reach,
     inputs=(SAMPLES, MASK),
 )

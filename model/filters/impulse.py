@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.fused import fused
 from ..filter import Filter, Restored, Settings
 from ..inpaint import NEAR_KERNEL
 from ..interpolate import Predictor, blur, predict, total, weighted_mean
 from ..noise import census
 from ..options import AUTO, COMPACT, Option
 from ..tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
-from ..windows import Plane, window
+from ..windows import Plane, window, within
 
 #: The noise density that each strength is made for.
 DENSITIES = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65)
@@ -97,10 +98,11 @@ def refine(
         votes = zip(numbered(tables, f"votes{number}"), indices, strict=True)
         odds = np.clip(total([look_up(table, *index) for table, index in votes]) + 32, 0, 63)
         kept = (look_up(KEPT, odds) * error + 8) >> 4
-        belief = Belief(guess.value + kept, odds, signed_code(kept, shift))
+        belief = Belief(within(guess.value + kept, plane), odds, signed_code(kept, shift))
     return belief
 
 
+@fused(strength=(0, len(DENSITIES) - 1))
 def impulse(
     plane: Plane, *, bits: int, border: str, strength: int, used_bits: int, compact: bool = False
 ) -> Restored:
@@ -131,6 +133,7 @@ FILTER = Filter(
     summary="removes random-valued noise, hot pixels and detector hits, and keeps fine detail",
     own_options=(STRENGTH, USED_BITS, COMPACT),
     restore=impulse,
+    is_fused=True,
     reach=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
     estimate=estimate_strength,
     first_estimate=1,

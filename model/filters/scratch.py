@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import marks
+from ..compiled.fused import fused
 from ..filter import Filter, Restored
 from ..inpaint import Inpainting, inpaint
 from ..interpolate import Predictor
@@ -28,6 +29,18 @@ FORMS = {False: (marks.FULL, INPAINTING), True: (COMPACT_NETWORK, COMPACT_INPAIN
 TABLES = {"sharp": "scratch", "soft": "scratch_soft"}
 
 
+@fused(codes=(0, 15))
+def _mended(
+    plane: Plane, codes: Plane, bits: int, border: str, edges: str, shift: int, compact: bool
+) -> Restored:
+    tables, samples = fitted(TABLES[edges]), plane.astype(np.int32)
+    network, inpainting = FORMS[compact]
+    verdicts = marks.verdicts(samples, codes, tables, border, network)
+    flags = marks.greatest([final for _, final in verdicts]) >= marks.MARKED
+    mended = inpaint(samples, flags, inpainting, tables, bits=bits, shift=shift, border=border)
+    return Restored(mended.astype(plane.dtype), flags)
+
+
 def scratch(
     plane: Plane,
     *,
@@ -38,14 +51,8 @@ def scratch(
     used_bits: int,
     compact: bool = False,
 ) -> Restored:
-    tables, samples = fitted(TABLES[edges]), plane.astype(np.int32)
-    network, inpainting = FORMS[compact]
-    verdicts = marks.verdicts(samples, marks.step_codes(contrast, bits), tables, border, network)
-    flags = marks.greatest([final for _, final in verdicts]) >= marks.MARKED
-    mended = inpaint(
-        samples, flags, inpainting, tables, bits=bits, shift=used_bits - 8, border=border
-    )
-    return Restored(mended.astype(plane.dtype), flags)
+    codes = marks.step_codes(contrast, bits).astype(np.int32)
+    return _mended(plane, codes, bits, border, edges, used_bits - 8, compact)
 
 
 CONTRAST = Option(
@@ -68,5 +75,6 @@ FILTER = Filter(
     summary="removes stripes, streaks, dropped lines, scratches and blotches",
     own_options=(CONTRAST, EDGES, USED_BITS, COMPACT),
     restore=scratch,
+    is_fused=True,
     reach=lambda settings: sum(part.reach for part in FORMS[settings.get("compact", False)]),
 )

@@ -63,6 +63,7 @@ FILTER = Filter(
     summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
     own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES),
     restore=restore,
+    is_fused=True,
     reach=lambda settings: reach_of(settings["stages"]),
     measure=measure,
     inputs=(SAMPLES, MASK),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..tables import look_up
 from ..windows import Plane
 
 #: A plane as seen from some rows down and some columns to the right.
@@ -38,7 +39,7 @@ class Arithmetic:
 
     def pick(self, table: Plane, index: Plane) -> list[Plane]:
         """Each row of a table, looked up."""
-        return [row.take(index) for row in table]
+        return [look_up(row, index) for row in table]
 
     def weigh(self, weights: Plane, inputs: Sequence[Any]) -> list[Plane]:
         """One weighted sum for each row of weights, whose last entry is a bias."""
@@ -81,4 +82,29 @@ class Arithmetic:
         return self.along(self.log(self.size(value), noise), (value >= 0) == up)
 
 
-EXACT = Arithmetic()
+class Elementwise(Arithmetic):
+    """The same results from operations on one plane at a time, which can be traced and compiled."""
+
+    def log(self, value: Plane, noise: Any) -> Plane:
+        return np.maximum(look_up(LOG_CODES, value.clip(0, len(LOG_CODES) - 1)) - noise, 0)
+
+    def weigh(self, weights: Plane, inputs: Sequence[Any]) -> list[Plane]:
+        wide = [each.astype(np.int32) if hasattr(each, "astype") else each for each in inputs]
+        sums = []
+        for *row, bias in weights.tolist():
+            summed = bias
+            for size in sorted({abs(weight) for weight in row} - {0}):
+                plus, minus = (
+                    sum(value for value, weight in zip(wide, row) if weight == wanted)
+                    for wanted in (size, -size)
+                )
+                summed = summed + (plus - minus) * size
+            sums.append(summed + 0 * wide[0])
+        return sums
+
+
+EXACT, ELEMENTWISE = Arithmetic(), Elementwise()
+
+
+def arithmetic_for(plane: Plane) -> Arithmetic:
+    return EXACT if isinstance(plane, np.ndarray) else ELEMENTWISE

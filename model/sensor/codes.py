@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..options import top_of
+from ..tables import look_up
 from ..windows import Plane
 
 #: With codes of this many bits, the `noise` setting is the logarithm of half a sigma.
@@ -42,7 +43,7 @@ class Codes(NamedTuple):
 
     def encode(self, samples: Plane, known_bad: Plane | None = None) -> Plane:
         signal = samples.astype(np.int32) - self.origin
-        codes = _roots(self.bits, self.width).take(signal, mode="clip")
+        codes = look_up(_roots(self.bits, self.width), signal.clip(0, top_of(self.bits)))
         return codes if known_bad is None else np.where(known_bad, self.known_bad, codes)
 
     def signal(self, codes: Plane) -> Plane:

@@ -4,12 +4,13 @@ from itertools import islice
 
 import numpy as np
 
-from ..filter import Restored
+from ..compiled.fused import fused
+from ..filter import Restored, planes
 from ..options import top_of
 from ..tables import Tables, fitted
 from ..windows import Plane
 from . import refine, robust, small
-from .arithmetic import EXACT
+from .arithmetic import arithmetic_for
 from .codes import Codes, code_bits
 from .view import View
 
@@ -25,30 +26,51 @@ def reach_of(stages: int) -> int:
     return 2 * stages
 
 
-def _small(view: View, samples: Plane, coding: Codes) -> Restored:
+def _small(view: View, samples: Plane, coding: Codes) -> tuple[Plane, Plane]:
     bounds, known_bad = (
         robust.bounds(view.codes, view.bayer, coding.known_bad),
         view.codes > view.top,
     )
-    replacement, verdict = small.propose(EXACT, view, bounds, tables_for(view.kind, 1))
+    do = arithmetic_for(samples)
+    replacement, verdict = small.propose(do, view, bounds, tables_for(view.kind, 1))
     flags = (known_bad | (verdict >= small.HALF)) & ~(known_bad & (replacement > view.top))
-    mended, whole = coding.decode(replacement[flags]), known_bad | (verdict >= small.WHOLE)
-    samples[flags] = np.where(whole[flags], mended, mended + samples[flags] >> 1)
-    return Restored(samples, flags)
+    mended, whole = coding.decode(replacement), known_bad | (verdict >= small.WHOLE)
+    return np.where(whole, mended, mended + samples >> 1), flags
 
 
-def _large(view: View, samples: Plane, coding: Codes, stages: int) -> Restored:
-    codes, tables = view.codes, tables_for(view.kind, stages)
+def _large(view: View, coding: Codes, stages: int) -> tuple[Plane, Plane]:
+    codes, tables, do = view.codes, tables_for(view.kind, stages), arithmetic_for(view.codes)
     low, high, stand_in = robust.bounds(codes, view.bayer, coding.known_bad)
     first = np.where(codes > view.top, stand_in, codes).clip(low, high)
-    outcomes = refine.refine(EXACT, view, first, robust.medians(codes), tables)
+    outcomes = refine.refine(do, view, first, robust.medians(codes), tables)
     last = next(islice(outcomes, stages - 2, None))
-    weight = refine.weight_of(EXACT, view, last.verdicts["final"])
-    mended = refine.blend(EXACT, codes, last.replacement, weight, refine.WEIGHT_BITS)
+    weight = refine.weight_of(do, view, last.verdicts["final"])
+    mended = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
     # Deep inside a mask there is nothing good to go by, and the sample stays.
     flags = (mended != codes) & ~((codes > view.top) & (last.background > view.top))
-    samples[flags] = coding.decode(mended[flags])
-    return Restored(samples, flags)
+    return coding.decode(mended), flags
+
+
+@fused(
+    origin=lambda bits: (-top_of(bits), top_of(bits)),
+    **dict.fromkeys(("noise", "sharpness", "eagerness"), (0, 31)),
+)
+def _restore_plane(
+    samples: Plane,
+    mask: Plane | None,
+    green: Plane | None,
+    bits: int,
+    stages: int,
+    origin: int,
+    noise: int,
+    sharpness: int,
+    eagerness: int,
+) -> Restored:
+    coding = Codes(bits, code_bits(bits, stages), origin)
+    saturated, top = samples == top_of(bits), coding.known_bad - 1
+    view = View(coding.encode(samples, mask), top, saturated, green, noise, sharpness, eagerness)
+    mended, flags = _small(view, samples, coding) if stages == 1 else _large(view, coding, stages)
+    return Restored(np.where(flags, mended, samples).astype(samples.dtype), flags)
 
 
 def restore(
@@ -71,13 +93,11 @@ def restore(
     The `border` is always mirrored: repeating the edge would put one colour in another's place,
     and make a cluster of each defect there.
     """
-    samples = np.moveaxis(np.atleast_3d(picture), 2, 0).copy()
-    coding = Codes(bits, code_bits(bits, stages), black - noise_floor)
-    codes, green = coding.encode(samples, mask), None
+    green = None
     if bayer:
         rows, columns = np.ogrid[: picture.shape[0], : picture.shape[1]]
-        green = (rows + columns + COLOUR_ORDERS.index(cfa)) % 2 == 1
-    saturated, top = samples == top_of(bits), coding.known_bad - 1
-    view = View(codes, top, saturated, green, coding.noise(noise), sharpness, eagerness)
-    result = _small(view, samples, coding) if stages == 1 else _large(view, samples, coding, stages)
-    return Restored(*(np.moveaxis(each, 0, 2).reshape(picture.shape) for each in result))
+        green = (rows % 2 == 1) ^ ((columns + COLOUR_ORDERS.index(cfa)) % 2 == 1)
+    noise = Codes(bits, code_bits(bits, stages)).noise(noise)
+    settings = bits, stages, black - noise_floor, noise, sharpness, eagerness
+    results = [_restore_plane(plane, mask, green, *settings) for plane in planes(picture)]
+    return results[0] if picture.ndim == 2 else Restored(*map(np.dstack, zip(*results)))

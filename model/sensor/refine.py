@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..tables import Tables
-from ..windows import Plane
+from ..windows import Plane, within
 from .arithmetic import Arithmetic, Window
 from .network import FLAG, Layout, judge
 from .predict import Prediction, predict
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 
 
 def blend(do: Arithmetic, old: Plane, new: Plane, weight: Plane, bits: int) -> Plane:
-    return old + do.floor(weight * (new - old) + (1 << bits - 1), bits)
+    return within(old + do.floor(weight * (new - old) + (1 << bits - 1), bits), old, new)
 
 
 def weight_of(do: Arithmetic, view: View, verdict: Plane) -> Plane:

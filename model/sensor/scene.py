@@ -5,7 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..windows import Plane, gather
+from ..quantiles import medians, quantile
+from ..windows import Plane, pad
 
 MOST_SHARPNESS, MOST_EAGERNESS = 7, 15
 #: A defect counts towards the eagerness if it is this many sigmas high.
@@ -19,10 +20,10 @@ def _detail(frames: list[Plane], bayer: bool, share: float, most: float = math.i
     step = 1 + bayer
     down = [frame[step:] - frame[:-step] for frame in frames]
     detail = np.concatenate([abs(each[:, step:] - each[:, :-step]).ravel() for each in down])
-    detail = detail[detail < most]
+    detail = detail[detail < most] if most < math.inf else detail
     # These are differences of four samples, so their sigma is 2.
     of_noise = NormalDist(sigma=2).inv_cdf((1 + share) / 2)
-    return float(np.quantile(detail, share)) / of_noise if detail.size else math.inf
+    return float(quantile(detail, share)) / of_noise if detail.size else math.inf
 
 
 def sharpness_of(frames: list[Plane], bayer: bool) -> int:
@@ -50,21 +51,30 @@ def eagerness_for(share: float) -> int:
     return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
 
 
+def _around_peaks(frame: Plane, mended: Plane, moved: Plane) -> tuple[Plane, Plane]:
+    """The 5x5 windows, before and after, of moved samples that are the first greatest in theirs."""
+    padded = pad(frame, 2, "reflect")
+    flat, stride = padded.ravel(), padded.shape[1]
+    steps = (np.arange(5)[:, None] * stride + np.arange(5)).ravel()
+    corners = np.flatnonzero(moved)
+    corners += corners // frame.shape[1] * 4
+    windows = flat.take(corners + steps[:, None])
+    first = (windows[12] > windows[:12].max(axis=0)) & (windows[12] >= windows[13:].max(axis=0))
+    return windows.T[first], pad(mended, 2, "reflect").take(corners[first, None] + steps)
+
+
 def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane]) -> bool:
     """Whether many of the peaks that a trial took off are round spots, as only optics make them.
 
     Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
     share of its peak squared: 0.025 if it is 1.2 pixels wide, and nothing for a hot pixel.
     """
-    peaks = spots = 0
-    for frame, mended, moved in zip(before, after, plain):
-        places = np.flatnonzero(moved)
-        around = gather(frame, 5, "reflect", places).astype(np.float32)
-        around -= np.median(gather(mended, 5, "reflect", places), axis=0)
-        around = around[:, (around.argmax(axis=0) == 12) & (around[12] > 0)]
-        shares = (around / around[12]).clip(0).reshape(5, 5, -1)
-        pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])
-        rim = np.maximum(shares[::4].max(axis=(0, 1)), shares[:, ::4].max(axis=(0, 1)))
-        peaks += rim.size
-        spots += int(np.sum((pairs.min(axis=0) > 0.025) & (pairs.max(axis=0) < 0.3) & (rim < 0.12)))
-    return spots >= max(2, peaks / 10)
+    found = [_around_peaks(*each) for each in zip(before, after, plain)]
+    around, mended = map(np.concatenate, zip(*found))
+    around = (around - medians(mended)[:, None]).T.astype(np.float32, order="C")
+    around = around[:, around[12] > 0]
+    shares = (around / around[12]).clip(0).reshape(5, 5, -1)
+    pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])
+    rim = np.maximum(shares[::4].max(axis=(0, 1)), shares[:, ::4].max(axis=(0, 1)))
+    spots = np.sum((pairs.min(axis=0) > 0.025) & (pairs.max(axis=0) < 0.3) & (rim < 0.12))
+    return bool(spots >= max(2, rim.size / 10))

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from unspeck.base.threads import in_threads
+
 from ..filter import Settings, planes
 from ..options import AUTO, top_of
 from ..windows import Plane
@@ -96,15 +98,18 @@ def _trial(
     picture: Plane, mask: Plane | None, settings: Settings, bayer: bool
 ) -> tuple[list[Plane], dict[str, int]]:
     """Mend some squares of a picture. Returns them, and what they say about the scene."""
-    settings, mended, plain = settings | {"stages": TRIAL_STAGES}, [], []
-    squares = squares_of(picture.shape)
-    for square in squares:
+    settings, squares = settings | {"stages": TRIAL_STAGES}, squares_of(picture.shape)
+
+    def mend(square: tuple[slice, slice]) -> tuple[Plane, Plane, Plane]:
         bad = None if mask is None else mask[square]
-        mended.append(restore(picture[square], mask=bad, bayer=bayer, **settings).picture)
-        moves = abs(_in_sigmas(mended[-1], settings) - _in_sigmas(picture[square], settings))
-        plain.append(moves > SEEN_PLAIN)
+        mended = restore(picture[square], mask=bad, bayer=bayer, **settings).picture
+        sigmas = _in_sigmas(mended, settings)
+        plain = abs(sigmas - _in_sigmas(picture[square], settings)) > SEEN_PLAIN
         if bad is not None:
-            plain[-1][bad] = False
+            plain[bad] = False
+        return mended, sigmas, plain
+
+    mended, sigmas, plain = map(list, zip(*in_threads(mend, squares)))
     first_planes = [
         [np.atleast_3d(each)[..., 0] for each in frames]
         for frames in ([picture[square] for square in squares], mended, plain)
@@ -112,7 +117,7 @@ def _trial(
     if not bayer and settings["sharpness"] < POINTED and scene.took_stars(*first_planes):
         return _trial(picture, mask, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
     share = sum(map(np.count_nonzero, plain)) / sum(each.size for each in mended)
-    sharpness = scene.sharpness_of([_in_sigmas(each, settings) for each in mended], bayer)
+    sharpness = scene.sharpness_of(sigmas, bayer)
     return mended, {
         "sharpness": POINTED if settings["sharpness"] == POINTED else sharpness,
         "eagerness": scene.eagerness_for(share),

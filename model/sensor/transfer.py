@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..quantiles import medians, quantile
 from ..windows import Plane
 
 TILE = 12
@@ -37,22 +38,26 @@ def tiles_of(plane: Plane, most: int) -> Plane:
 def _levels_and_variances(tiles: Plane) -> tuple[Plane, Plane]:
     """Each tile's median, and the variance of its finest detail with the outliers left out."""
     detail = (np.diff(np.diff(tiles, axis=1), axis=2) ** 2 / 4).reshape(len(tiles), -1)
-    variances = np.median(detail, axis=1) * 2.2
+    variances = medians(detail) * 2.2
     for _ in range(3):
         kept = detail <= np.maximum(7 * variances[:, None], 1)
-        variances = (detail * kept).sum(axis=1) / np.maximum(kept.sum(axis=1), 1) * 1.09
-    return np.median(tiles, axis=(1, 2)), variances
+        variances = (
+            (detail * kept).sum(axis=1) / np.maximum(np.count_nonzero(kept, axis=1), 1) * 1.09
+        )
+    return medians(tiles.reshape(len(tiles), -1)), variances
 
 
 def _few_photons(tiles: list[Plane], most_floor: int) -> Curve | None:
     """The curve of a frame that is mostly a few counts, where a tile's median says nothing."""
     samples = np.concatenate(tiles, axis=None)
     steps = np.concatenate([np.diff(each, axis=2) for each in tiles], axis=None) ** 2
-    mean = np.minimum(samples, np.quantile(samples, 0.99)).mean()
-    variance = np.minimum(steps, np.quantile(steps, 0.99)).mean() / 2
     # By the medians too, since many hot pixels would pass for noise.
-    bright = 0 < 8 * np.median(steps) < np.median(samples) ** 2
-    if bright or not 0 < mean**2 < 12 * variance or np.median(samples) ** 2 > 12 * variance:
+    level = quantile(samples, 0.5)
+    if 0 < 8 * quantile(steps, 0.5) < level**2:
+        return None
+    mean = np.minimum(samples, quantile(samples, 0.99)).mean()
+    variance = np.minimum(steps, quantile(steps, 0.99)).mean() / 2
+    if not 0 < mean**2 < 12 * variance or level**2 > 12 * variance:
         return None
     gain = float(variance / mean)
     return Curve(0, min(max(round(gain), 1), most_floor), gain)
@@ -77,7 +82,7 @@ def measure(
 
     def misfit(black: int, floor: int) -> tuple[float, Curve]:
         excess = logs - np.log(np.maximum(levels - black, 0) + max(floor, 1))
-        fitted = np.quantile(excess, QUIET_SHARE)
+        fitted = quantile(excess, QUIET_SHARE)
         cost = np.maximum(QUIET_SHARE * (excess - fitted), (QUIET_SHARE - 1) * (excess - fitted))
         # A frame of one level fits any curve; the plainest has no offset and no floor.
         doubt = 0.002 * (black / (darkest + 1) + min(floor / (abs(middle - black) + 1), 1))

@@ -38,6 +38,7 @@ FORMATS = {
     "median-mean": {"channels": 1, "pixels_per_clock": 2},
     "directional": {"bayer": True, "pixels_per_clock": 2},
     "expanding": {"channels": 3, "pixels_per_clock": 2},
+    **{name: {"channels": 3, "pixels_per_clock": 1} for name in ("impulse", "fill", "scratch")},
 }
 
 

@@ -58,7 +58,10 @@ def test_an_unstalled_1080p_frame_takes_little_over_a_cycle_a_pixel():
 
 @pytest.mark.parametrize("name", STILL_FILTERS)
 def test_every_flush_is_under_two_percent_of_1080p(name):
-    assert CoreConfig.make(name).reach <= 21
+    config = CoreConfig.make(name, max_width=2048)
+    harness, beats = Harness(Design.exported(config)), 1920 * 24
+    _, cycles = harness.filter_frame(np.zeros((24, 1920), np.uint8), config.port_values)
+    assert 1920 <= cycles - beats < 0.02 * 1920 * 1080
 
 
 @pytest.mark.parametrize("shape", [(15, 16), (16, 15), (16, 16385)])

@@ -17,13 +17,14 @@ from unspeck.engines import ENGINES
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
+from unspeck.jobs.cluster import Cluster, connected
 from unspeck.jobs.job import Job
 from unspeck.jobs.journal import Journal
 from unspeck.jobs.numbered import Pattern
 from unspeck.jobs.plan import plan
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
-from unspeck.jobs.workers import Outcome, run_all, usable_cores
+from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
 from unspeck.model.errors import InputError, UnspeckError
 from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
@@ -110,7 +111,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     batch.add_argument("--recursive", action="store_true", help="also clean subfolders")
     batch.add_argument("--format", type=_suffix, metavar="SUFFIX", help="write this format")
     batch.add_argument(
-        "--resume", action="store_true", help="skip files already cleaned with these settings"
+        "--resume", action="store_true", help="skip what was already cleaned with these settings"
+    )
+    batch.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run a batch, numbered stills or a stack on the Dask cluster with this scheduler",
     )
 
 
@@ -144,24 +150,40 @@ def run(arguments: argparse.Namespace) -> int:
         )
         raise InputError(f"{inputs[0]}: there is no {missing}; check the name")
     into_folder = job.output.is_dir() or arguments.output.endswith(("/", os.sep))
-    with termination_as_interrupt():
-        if inputs[1:] or inputs[0].is_dir() or (into_folder and not numbered):
-            return _clean_batch(inputs, job, arguments)
-        for flag in ("recursive", "format", "resume"):
-            if getattr(arguments, flag):
-                raise InputError(f"--{flag} is for batches; name a folder as OUT, or leave it out")
-        _clean_one(job)
+    is_batch = bool(inputs[1:]) or inputs[0].is_dir() or (into_folder and not numbered)
+    if not is_batch:
+        _refuse_batch_flags(job, arguments, bool(numbered))
+    if arguments.scheduler is not None and arguments.jobs:
+        raise InputError("a cluster has its own workers; leave out --jobs")
+    with termination_as_interrupt(), connected(arguments.scheduler) as cluster:
+        if is_batch:
+            return _clean_batch(inputs, job, arguments, cluster)
+        _clean_one(job, cluster, arguments.resume)
     return 0
 
 
-def _clean_one(job: Job) -> None:
+def _refuse_batch_flags(job: Job, arguments: argparse.Namespace, numbered: bool) -> None:
+    spread = arguments.scheduler is not None
+    if spread and not numbered and is_video(job.input):
+        raise InputError(
+            f"{job.input} is one video, which a cluster cannot share out; "
+            "give its frames as numbered stills, or leave out --scheduler"
+        )
+    for flag in ("recursive", "format", *(() if numbered or spread else ("resume",))):
+        if getattr(arguments, flag):
+            raise InputError(f"--{flag} is for batches; name a folder as OUT, or leave it out")
+
+
+def _clean_one(job: Job, cluster: Cluster | None, resume: bool) -> None:
     piped, tally = job.output == STANDARD_STREAM, Tally()
     say = partial(print, file=sys.stderr if piped else sys.stdout)
     choices: list[str] = []
     # Scripts read the flags to the end of the output, so only a video's, told early, come first.
     is_reel = Pattern.of(job.input) is None and is_video(job.input)
     try:
-        warnings = clean_file(job, say if is_reel else choices.append, progress=True, total=tally)
+        warnings = clean_file(
+            job, say if is_reel else choices.append, True, tally, cluster=cluster, resume=resume
+        )
     except OSError as error:
         if not piped or error.filename:
             raise
@@ -186,7 +208,9 @@ def _report(outcome: Outcome) -> None:
         )
 
 
-def _clean_batch(inputs: list[Path], template: Job, arguments: argparse.Namespace) -> int:
+def _clean_batch(
+    inputs: list[Path], template: Job, arguments: argparse.Namespace, cluster: Cluster | None
+) -> int:
     jobs, passed_over = plan(
         inputs, template, recursive=arguments.recursive, suffix=arguments.format
     )
@@ -195,7 +219,8 @@ def _clean_batch(inputs: list[Path], template: Job, arguments: argparse.Namespac
     pending = [job for job in jobs if not (arguments.resume and journal.has(job))]
     cleaned = failed = 0
     tally = Tally()
-    outcomes = run_all(pending, arguments.jobs or usable_cores())
+    processes = arguments.jobs or usable_cores()
+    outcomes = run_on(cluster, pending) if cluster else run_all(pending, processes)
     with (
         closing(outcomes),
         tqdm(total=len(pending), unit=" files", leave=False, disable=None) as bar,

@@ -2,9 +2,10 @@
 
 import logging
 import shlex
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from unspeck import __version__
@@ -28,10 +29,18 @@ class Job:
     mask_out: Path | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
     encoding: Encoding = field(default_factory=Encoding)
+    #: What the user called the mask, if `mask` is no longer that.
+    mask_name: str | None = None
 
     @property
     def outputs(self) -> list[Path]:
         return [self.output, self.mask_out] if self.mask_out else [self.output]
+
+    def absolute(self) -> "Job":
+        """The same job, for a process that works in another folder."""
+        paths = {name: getattr(self, name) for name in ("input", "output", "mask", "mask_out")}
+        moved = {name: path and path.absolute() for name, path in paths.items()}
+        return replace(self, **moved, mask_name=self.mask_name or str(self.mask))
 
     def check_names(self) -> None:
         """The output may replace the input, but nothing else may be written over."""
@@ -62,7 +71,7 @@ class Job:
         if self.reading.raw and recipe.bits != self.reading.raw.bits:
             words += ["--dtype", self.reading.raw.dtype.name]  # which --bits would imply otherwise
         if self.mask and recipe.filter != NONE:
-            words += ["--mask", str(self.mask)]
+            words += ["--mask", self.mask_name or str(self.mask)]
         return (
             f"auto {'found no damage' if recipe.filter == NONE else 'chose'}: {shlex.join(words)}"
         )
@@ -74,6 +83,9 @@ def collected_warnings() -> Iterator[dict[str, None]]:
     warnings: dict[str, None] = {}
     handler = logging.Handler(logging.WARNING)
     handler.emit = lambda record: warnings.setdefault(record.getMessage())  # type: ignore[method-assign]
+    # A cluster's worker may run several jobs at once.
+    thread = threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)
     logging.getLogger("unspeck").addHandler(handler)
     try:
         yield warnings

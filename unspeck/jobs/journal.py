@@ -1,6 +1,7 @@
 """A batch's record of finished files, kept in its output folder so that it can resume."""
 
 import hashlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from unspeck import __version__
@@ -18,6 +19,14 @@ def _stamp(path: Path) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
+def digest_of(job: Job, name: tuple[str, ...], files: Iterable[Path | None]) -> str:
+    """Of an output's name, the state of some files, and the settings."""
+    flags = job.recipe.extra_flags() + job.reading.extra_flags()
+    settings = __version__, job.recipe, job.reading.raw, job.encoding, *flags
+    facts = name, [_stamp(path) for path in files if path], settings
+    return hashlib.sha256(ascii(facts).encode()).hexdigest()
+
+
 class Journal:
     """One line for each finished job: a digest of its settings and of the state of its files."""
 
@@ -25,17 +34,15 @@ class Journal:
         self._folder, self._path = folder, folder / NAME
         self._done = set(self._path.read_bytes().split()) if self._path.is_file() else set()
 
-    def _digest(self, job: Job) -> bytes:
-        files = [_stamp(path) for path in (job.input, job.mask, *job.outputs) if path]
-        flags = job.recipe.extra_flags() + job.reading.extra_flags()
-        settings = __version__, job.recipe, job.reading.raw, job.encoding, *flags
-        facts = job.output.relative_to(self._folder).parts, files, settings
-        return hashlib.sha256(ascii(facts).encode()).hexdigest().encode()
+    def _digest(self, job: Job, beside: Sequence[Path]) -> bytes:
+        name = job.output.relative_to(self._folder).parts
+        return digest_of(job, name, (job.input, job.mask, *job.outputs, *beside)).encode()
 
-    def has(self, job: Job) -> bool:
-        return self._digest(job) in self._done
+    def has(self, job: Job, beside: Sequence[Path] = ()) -> bool:
+        """`beside` are other inputs that bear on the result, as a frame's neighbours do."""
+        return self._digest(job, beside) in self._done
 
-    def add(self, job: Job) -> None:
+    def add(self, job: Job, beside: Sequence[Path] = ()) -> None:
         # The newline comes first so that a line torn by a crash spoils only itself.
         with self._path.open("ab") as file:
-            file.write(b"\n" + self._digest(job))
+            file.write(b"\n" + self._digest(job, beside))

@@ -1,18 +1,23 @@
 """Cleaning a reel that is kept as numbered stills, such as scan/%06d.tif."""
 
 import re
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, filterfalse, groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from tqdm import tqdm
 
-from unspeck.files import read_picture
+from unspeck.files import Picture, read_picture
+from unspeck.footage import LOOK_AHEAD_FRAMES, overlap_of
 from unspeck.model.errors import InputError
 from unspeck.tally import Tally
 
+from .cluster import Cluster
 from .job import Job, Tell
-from .pages import cleaned_pages, tell_choices
+from .journal import Journal
+from .pages import Reel, cleaned_pages, is_blank, reel_of, tell_choices
 from .still import formats_of, still_writer
 
 _NUMBER = re.compile(r"%(?:0([1-9]\d?))?d")
@@ -58,32 +63,116 @@ def _target(path: Path, source: Pattern) -> Pattern:
     return pattern
 
 
-def clean_numbered(job: Job, source: Pattern, tell: Tell, progress: bool) -> Tally:
-    """Each file is written whole or not at all, under the number of its input."""
-    numbers = source.numbers() if source.folder.is_dir() else []
-    if not numbers:
-        raise InputError(f"{job.input}: no file has such a name, as {source.path(1)} would")
-    targets = [_target(path, source) for path in job.outputs]
+@dataclass(frozen=True)
+class Stills:
+    """A job on numbered stills, and how their first ones say to clean them."""
 
-    def for_frame(number: int) -> Job:
-        output, *mask_out = (target.path(number) for target in targets)
-        return replace(
-            job, input=source.path(number), output=output, mask_out=next(iter(mask_out), None)
+    job: Job
+    source: Pattern
+    targets: list[Pattern]
+    numbers: list[int]
+    reel: Reel | None = None
+
+    @classmethod
+    def of(cls, job: Job, source: Pattern) -> "Stills":
+        numbers = source.numbers() if source.folder.is_dir() else []
+        if not numbers:
+            raise InputError(f"{job.input}: no file has such a name, as {source.path(1)} would")
+        stills = cls(job, source, [_target(path, source) for path in job.outputs], numbers)
+        stills.frame(0).check_names()
+        formats_of(stills.frame(0))
+        return replace(stills, reel=reel_of(job, stills._pages(range(len(numbers))), True))
+
+    @property
+    def is_in_place(self) -> bool:
+        return self.frame(0).input.resolve() == self.frame(0).output.resolve()
+
+    @property
+    def overlap(self) -> int:
+        return overlap_of(self.reel and self.reel.recipe)
+
+    def frame(self, index: int) -> Job:
+        number = self.numbers[index]
+        output, *mask_out = (target.path(number) for target in self.targets)
+        input = self.source.path(number)
+        return replace(self.job, input=input, output=output, mask_out=next(iter(mask_out), None))
+
+    def beside(self, index: int) -> list[Path]:
+        """The inputs that bear on a frame: its neighbours, and those that a recipe came from."""
+        near = self.numbers[max(index - self.overlap, 0) : index + self.overlap + 1]
+        first = self.numbers[:LOOK_AHEAD_FRAMES] if self.reel else []
+        return list(map(self.source.path, first + near))
+
+    def absolute(self) -> "Stills":
+        source, *targets = (
+            each._replace(folder=each.folder.absolute()) for each in (self.source, *self.targets)
         )
+        return replace(self, job=self.job.absolute(), source=source, targets=targets)
 
-    for_frame(numbers[0]).check_names()
-    formats_of(for_frame(numbers[0]))
-    for target in targets:
+    def _pages(self, indices: Iterable[int]) -> Iterator[Picture]:
+        return (read_picture(self.source.path(self.numbers[n]), self.job.reading) for n in indices)
+
+    def clean(self, run: range) -> Iterator[tuple[int, list[str], Tally]]:
+        """Write a run of frames, each whole or not at all. Yields its index, choice and changes."""
+        earlier = filterfalse(is_blank, self._pages(reversed(range(run.start))))
+        before = list(islice(earlier, self.overlap))[::-1]
+        pages = chain(before, self._pages(range(run.start, len(self.numbers))))
+        cleaned = islice(cleaned_pages(self.job, pages, self.reel), len(before), None)
+        for index, (page, result, lines) in zip(run, cleaned):
+            with still_writer(self.frame(index)) as add:
+                add(page, result, lines)
+            tally = Tally()
+            tally.add(page.samples, result.picture)
+            yield index, lines, tally
+
+
+def _clean_all(stills: Stills, run: range) -> list[tuple[int, list[str], Tally]]:
+    return list(stills.clean(run))
+
+
+def _runs(indices: list[int], longest: int) -> Iterator[range]:
+    for _, pairs in groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
+        run = [index for _, index in pairs]
+        for start in run[::longest]:
+            yield range(start, min(start + longest, run[-1] + 1))
+
+
+def clean_numbered(
+    job: Job,
+    source: Pattern,
+    tell: Tell,
+    progress: bool,
+    cluster: Cluster | None = None,
+    resume: bool = False,
+) -> Tally:
+    """Each file is written under the number of its input."""
+    stills = Stills.of(job, source)
+    if stills.is_in_place and (cluster or resume):
+        raise InputError(
+            f"{job.output} would be written over while its frames may still be needed; "
+            "name another folder, or leave out --scheduler and --resume"
+        )
+    for target in stills.targets:
         target.folder.mkdir(exist_ok=True)
-    pages = (read_picture(source.path(number), job.reading) for number in numbers)
-    counted = tqdm(
-        numbers, unit=" frames", delay=1, leave=False, disable=None if progress else True
-    )
-    choices, tally = [], Tally()
-    for number, (page, result, lines) in zip(counted, cleaned_pages(job, pages, is_footage=True)):
-        with still_writer(for_frame(number)) as add:
-            add(page, result, lines)
-        choices.append(lines)
-        tally.add(page.samples, result.picture)
+    journal, count = Journal(stills.targets[0].folder), len(stills.numbers)
+    pending = [
+        n for n in range(count) if not (resume and journal.has(stills.frame(n), stills.beside(n)))
+    ]
+    if cluster is None:
+        done = chain.from_iterable(map(stills.clean, _runs(pending, count)))
+    else:
+        cluster.check_sees(stills.frame(0).input)
+        runs = ((run,) for run in _runs(pending, cluster.piece(len(pending), stills.overlap)))
+        done = chain.from_iterable(cluster.each(_clean_all, runs, stills.absolute()))
+    choices: list[list[str]] = [[] for _ in range(count)]
+    hidden, total = None if progress else True, Tally()
+    with tqdm(total=len(pending), unit=" frames", delay=1, leave=False, disable=hidden) as bar:
+        for index, choices[index], tally in done:
+            if not stills.is_in_place:
+                journal.add(stills.frame(index), stills.beside(index))
+            total += tally
+            bar.update()
+    if len(pending) < count:
+        tell(f"{len(pending)} of {count} frames cleaned, {count - len(pending)} done before")
     tell_choices(choices, tell)
-    return tally
+    return total

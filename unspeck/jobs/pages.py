@@ -2,9 +2,10 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import groupby
+from itertools import filterfalse, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,13 @@ class Cleaned(NamedTuple):
     result: Restored
     #: What was left open for this page, and how it was settled.
     choice: list[str]
+
+
+class Reel(NamedTuple):
+    """How to clean pages that are judged by their neighbours."""
+
+    recipe: Recipe
+    mask: Plane | None
 
 
 def recipe_for(picture: Picture, recipe: Recipe) -> Recipe:
@@ -91,69 +99,95 @@ def _one_by_one(job: Job, pages: Iterable[Picture]) -> Iterator[Cleaned]:
         yield Cleaned(page, _unmasked(*result), job.choice_lines(recipe))
 
 
-def _cleaned(job: Job, pages: Iterable[Picture], is_footage: bool) -> Iterator[Cleaned]:
+def _decided(
+    job: Job, pages: Iterable[Picture], is_footage: bool
+) -> tuple[Reel | None, Iterable[Picture]]:
+    """The reel that the pages are, or None to clean each by itself; and all the pages again."""
     named = job.recipe.takes_neighbours
     if not named and (job.recipe.filter != AUTO or job.mask):
-        return _one_by_one(job, pages)
+        return None, pages
     most = {} if is_footage and not named else {"most": STACK_LOOK_AHEAD}
     first, pages = look_ahead(pages, lambda page: page.samples.nbytes, **most)
     if not first:
-        return iter(())
+        return None, pages
     asked = recipe_for(first[0], job.recipe)
     frames = [Shown(_samples(page, asked)) for page in first]
     mask = mask_for(job.read_mask(), first[0].samples.shape[:2])
-    if named:
-        recipe = decide_for_reel(frames, asked, mask)
-        if len(first) < FEWEST_FRAMES:
-            log.warning("film needs a frame before and after, so it changes nothing here")
-    elif found := for_dirt(frames, asked, must_be_dark=not is_footage):
-        recipe = found
-    else:
+    if not named:
+        found = for_dirt(frames, asked, must_be_dark=not is_footage)
+        return Reel(found, mask) if found else None, pages
+    if len(first) < FEWEST_FRAMES:
+        log.warning("film needs a frame before and after, so it changes nothing here")
+    return Reel(decide_for_reel(frames, asked, mask), mask), pages
+
+
+def _cleaned(job: Job, reel: Reel | None, pages: Iterable[Picture]) -> Iterator[Cleaned]:
+    if reel is None:
         return _one_by_one(job, pages)
-    lines = job.choice_lines(recipe)
-    reel = (Shown(_samples(page, recipe), extra=page) for page in pages)
+    lines = job.choice_lines(reel.recipe)
+    frames = (Shown(_samples(page, reel.recipe), extra=page) for page in pages)
     return (
         Cleaned(frame.extra, _unmasked(frame.picture, frame.flags), lines)  # type: ignore[arg-type]
-        for frame in restore_reel(reel, recipe, mask)
+        for frame in restore_reel(frames, *reel)
     )
 
 
-def _is_blank(page: Picture) -> bool:
+def is_blank(page: Picture) -> bool:
     """Such a page, a transparency mask for one, goes round the filters."""
     return page.no_data is not None and bool(page.no_data.all())
 
 
-def cleaned_pages(
-    job: Job, pages: Iterable[Picture], is_footage: bool = False
-) -> Iterator[Cleaned]:
+@contextmanager
+def _naming_the_input(job: Job, pages: Iterable[Picture]) -> Iterator[Iterator[Picture]]:
     """An error in cleaning names the input, as one in reading does already."""
-    unreadable, waiting = [], deque[Picture]()
+    unreadable = []
 
     def watched() -> Iterator[Picture]:
         try:
-            for page in pages:
-                waiting.append(page)
-                if not _is_blank(page):
-                    yield page
+            yield from pages
         except InputError as error:
             unreadable.append(error)
             raise
 
-    def blanks() -> Iterator[Cleaned]:
-        while waiting and _is_blank(waiting[0]):
-            page = waiting.popleft()
-            yield Cleaned(page, Restored(page.samples, np.zeros(page.samples.shape, bool)), [])
-
     try:
-        for cleaned in _cleaned(job, watched(), is_footage):
-            yield from blanks()
-            waiting.popleft()
-            yield cleaned
-        yield from blanks()
+        yield watched()
     except InputError as error:
         if unreadable:
             raise
         raise InputError(f"{job.input}: {error}") from error
+
+
+def reel_of(job: Job, pages: Iterable[Picture], is_footage: bool = False) -> Reel | None:
+    """What `cleaned_pages` would decide from the first of these pages."""
+    with _naming_the_input(job, pages) as pages:
+        return _decided(job, filterfalse(is_blank, pages), is_footage)[0]
+
+
+def cleaned_pages(
+    job: Job, pages: Iterable[Picture], *decided: Reel | None
+) -> Generator[Cleaned, None, None]:
+    """Clean a stack's pages, or any pages as `reel_of` has `decided`."""
+    waiting = deque[Picture]()
+
+    def with_data(pages: Iterable[Picture]) -> Iterator[Picture]:
+        for page in pages:
+            waiting.append(page)
+            if not is_blank(page):
+                yield page
+
+    def blanks() -> Iterator[Cleaned]:
+        while waiting and is_blank(waiting[0]):
+            page = waiting.popleft()
+            yield Cleaned(page, Restored(page.samples, np.zeros(page.samples.shape, bool)), [])
+
+    with _naming_the_input(job, pages) as pages:
+        pages = with_data(pages)
+        reel, pages = (decided[0], pages) if decided else _decided(job, pages, is_footage=False)
+        for cleaned in _cleaned(job, reel, pages):
+            yield from blanks()
+            waiting.popleft()
+            yield cleaned
+        yield from blanks()
 
 
 def tell_choices(choices: list[list[str]], tell: Tell) -> None:

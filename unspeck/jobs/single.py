@@ -4,14 +4,22 @@ from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.model.errors import InputError
 from unspeck.tally import Tally
 
+from .cluster import Cluster
 from .job import Job, Tell, collected_warnings
 from .numbered import Pattern, clean_numbered
+from .stack import clean_stack
 from .still import clean_still
 from .video import clean_video
 
 
 def clean_file(
-    job: Job, tell: Tell, progress: bool = False, total: Tally | None = None
+    job: Job,
+    tell: Tell,
+    progress: bool = False,
+    total: Tally | None = None,
+    *,
+    cluster: Cluster | None = None,
+    resume: bool = False,
 ) -> list[str]:
     """Write the job's outputs, whole or not at all, and return the warnings.
 
@@ -27,7 +35,9 @@ def clean_file(
     try:
         with collected_warnings() as warnings:
             if pattern:
-                tally = clean_numbered(job, pattern, tell, progress)
+                tally = clean_numbered(job, pattern, tell, progress, cluster, resume)
+            elif cluster and not video:
+                tally = clean_stack(job, tell, progress, cluster, resume)
             else:
                 tally = (clean_video if video else clean_still)(job, tell, progress)
     except MemoryError:

@@ -2,7 +2,7 @@
 
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,7 @@ from unspeck.model.windows import Plane
 from unspeck.tally import Tally
 
 from .job import Job, Tell
-from .pages import cleaned_pages, tell_choices
+from .pages import Cleaned, cleaned_pages, tell_choices
 
 log = logging.getLogger(__name__)
 
@@ -78,14 +78,19 @@ def still_writer(job: Job) -> Iterator[Callable[..., None]]:
         yield add_cleaned
 
 
-def clean_still(job: Job, tell: Tell, progress: bool) -> Tally:
+def clean_still(
+    job: Job, tell: Tell, progress: bool, cleaned: Iterable[Cleaned] | None = None
+) -> Tally:
+    """`cleaned` has the pages, if they are cleaned elsewhere."""
     job.read_mask()  # so that a bad mask is not blamed on the input
     choices, tally = [], Tally()
     with (
         still_writer(job) as add,
         tqdm(unit=" pages", delay=1, leave=False, disable=None if progress else True) as bar,
     ):
-        for page, result, lines in cleaned_pages(job, read_pages(job.input, job.reading)):
+        for page, result, lines in cleaned or cleaned_pages(
+            job, read_pages(job.input, job.reading)
+        ):
             add(page, result, lines)
             choices.append(lines)
             tally.add(page.samples, result.picture)

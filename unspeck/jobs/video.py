@@ -16,10 +16,10 @@ from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.videos import STANDARD_STREAM, check_output, open_video, video_writer
 from unspeck.footage import (
-    LOOK_AHEAD_FRAMES,
     LOOK_EVERY,
     Shown,
     for_dirt,
+    frames_to_decide,
     look_ahead,
     mend_by_neighbours,
 )
@@ -120,8 +120,7 @@ def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]
     if job.recipe.bayer and format.colour != "gray":
         raise InputError(f"{job.input}: Bayer video is grey, and this is not; leave --bayer out")
     check_mask(mask, (format.height, format.width))
-    undecided = job.recipe.filter == AUTO or job.recipe.unmeasured
-    first, items = look_ahead(video.items, _size, LOOK_AHEAD_FRAMES if undecided else 1)
+    first, items = look_ahead(video.items, _size, frames_to_decide(job.recipe))
     frames = cast(list[Frame], first)
     if not frames:
         raise InputError(f"{job.input}: the video holds no frames; copy or export it again")

@@ -7,13 +7,16 @@ import threading
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from unspeck.base.threads import keep_to_this_thread
+from unspeck.base.threads import usable_cores as usable_cores
 from unspeck.model.errors import UnspeckError
 from unspeck.tally import Tally
 
+from .cluster import Cluster
 from .job import Job
 from .signals import interrupts_ignored
 from .single import clean_file
@@ -26,10 +29,6 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     error: Exception | None = None
     tally: Tally = field(default_factory=Tally)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def attempt(job: Job, progress: bool = False) -> Outcome:
@@ -60,10 +59,22 @@ def _stop(*_: object) -> None:
 def _serve(connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     signal.signal(signal.SIGTERM, _stop)
+    keep_to_this_thread()
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(attempt(connection.recv()))
+
+
+def run_on(cluster: Cluster, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
+    """As `run_all`, with a task for each job."""
+    if jobs:
+        cluster.check_sees(jobs[0].input)
+    tasks = ((job.absolute(),) for job in jobs)
+    for number, outcome in cluster.as_finished(attempt, tasks):
+        if isinstance(outcome, Exception):
+            outcome = Outcome(jobs[number], error=outcome)
+        yield replace(outcome, job=jobs[number])
 
 
 def run_all(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None, None]:

@@ -73,7 +73,7 @@ def _suspect_and_solid(frame: Frame, tables: Tables) -> tuple[Timed, Timed]:
     return step(lambda e, o: e & o[-1], extreme, odds), _solid(blacks, whites)
 
 
-@scheduled()
+@scheduled(in_ram_from=7)
 def build(frame: Frame) -> Timed:
     tables, mask = fitted("fill"), frame.mask
     assert mask is not None

@@ -50,8 +50,8 @@ def _first_belief(frame: Frame, taps: Sequence[Timed], trusts: Rom, strength: Va
     )
     trust = narrow(trusts.read(strength, limited(near, 4), limited(far, 4, shift=1)), 4)
     # The samples and their trust must be stored anyway, so they are weighed after line memory.
-    values, trusts = (column(each, 2) for each in align(centre, trust))
-    weights = [look_up(ROUGH_WEIGHTS.tolist(), each) for each in trusts]
+    values, trusted = (column(each, 2) for each in align(centre, trust))
+    weights = [look_up(ROUGH_WEIGHTS.tolist(), each) for each in trusted]
     estimate, _ = weighted_mean(
         [step(_weighed, *pair) for pair in zip(weights, values)],
         weights,

@@ -52,8 +52,6 @@ def _of_operator(name: str, operands: list[Interval], shape: Shape) -> Interval:
         return operands[0]
     if name in _ARITHMETIC and len(operands) == 2:
         return Interval.around([_ARITHMETIC[name](a, b) for a in operands[0]] for b in operands[1])
-    if name == "&" and min(each.least for each in operands) >= 0:
-        return Interval(0, min(each.most for each in operands))
     return Interval.of(shape)
 
 

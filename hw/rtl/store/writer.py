@@ -6,6 +6,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from ..fifo import OutputFifo
+from ..skid_buffer import SkidBuffer
 from .layout import BURST_WORDS, SLOTS, StoreLayout
 
 
@@ -50,6 +51,8 @@ class FrameWriter(wiring.Component):
         m, layout = Module(), self._layout
         shape = data.StructLayout({"data": layout.word_bits, "last": 1})
         m.submodules.words = words = OutputFifo(shape, in_flight=30, style="distributed")
+        # The bus may be far away, so `wready` does not reach into the FIFO.
+        m.submodules.outlet = outlet = SkidBuffer(shape)
 
         valid, beat = Signal(), Signal.like(self.i.payload, reset_less=True)
         m.d.sync += [valid.eq(self.i.valid), beat.eq(self.i.payload)]
@@ -93,7 +96,7 @@ class FrameWriter(wiring.Component):
         with m.Else():
             m.d.sync += self.awvalid.eq(addressed != filled)
         with m.If(sending):
-            m.d.sync += sending.eq(~(words.o.valid & self.wready & self.wlast))
+            m.d.sync += sending.eq(~(words.o.valid & outlet.i.ready & words.o.p.last))
         with m.Elif(begun != filled):
             m.d.sync += [sending.eq(1), begun.eq(begun + 1)]
         with m.If(self.bvalid):
@@ -112,11 +115,14 @@ class FrameWriter(wiring.Component):
         ]
         m.d.comb += [
             self.awaddr.eq(layout.address(place, self.slot)),
-            self.wdata.eq(words.o.p.data),
+            outlet.i.payload.eq(words.o.payload),
+            outlet.i.valid.eq(words.o.valid & sending),
+            words.o.ready.eq(outlet.i.ready & sending),
+            self.wdata.eq(outlet.o.p.data),
             self.wstrb.eq(-1),
-            self.wlast.eq(words.o.p.last),
-            self.wvalid.eq(words.o.valid & sending),
-            words.o.ready.eq(self.wready & sending),
+            self.wlast.eq(outlet.o.p.last),
+            self.wvalid.eq(outlet.o.valid),
+            outlet.o.ready.eq(self.wready),
             self.bready.eq(1),
         ]
         return m

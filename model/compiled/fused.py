@@ -1,0 +1,104 @@
+"""Decides when a model's function runs as machine code, and when as the NumPy that defines it."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Hashable
+from functools import wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .kernel import Kernel
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Limits = tuple[int, int] | Callable[[int], tuple[int, int]]
+
+#: A side must be longer than any tap's reach.
+LEAST_SIDE = 16
+#: A kernel is made once NumPy would have been given this many samples, in planes of some size.
+WORTH_COMPILING, WORTH_COUNTING = 1 << 19, 1 << 13
+_compiling = threading.Lock()
+
+
+def sample_limits(bits: int) -> tuple[int, int]:
+    return 0, (1 << bits) - 1
+
+
+def _wish() -> str:
+    wish = os.environ.get("UNSPECK_COMPILE") or "auto"
+    if wish not in ("auto", "always", "never"):
+        raise InputError(f"UNSPECK_COMPILE must be auto, always or never, not {wish!r}")
+    return wish
+
+
+def compiles(shape: tuple[int, ...], samples_so_far: int = 0) -> bool:
+    """Whether a fused function runs as machine code on planes of this shape."""
+    wish, samples = _wish(), samples_so_far + shape[0] * shape[1]
+    if wish == "never" or min(shape[:2]) < LEAST_SIDE:
+        return False
+    if wish == "auto" and samples < WORTH_COMPILING:
+        return False
+    from .llvm import binding
+
+    return binding() is not None
+
+
+def _described(value: Any, limits: Limits | None, bits: int) -> Hashable:
+    from .kernel import Varying
+
+    bounds = limits(bits) if callable(limits) else limits
+    if not isinstance(value, np.ndarray):
+        if value is None or bounds is None:
+            return cast(Hashable, value)
+        assert bounds[0] <= value <= bounds[1], f"{value} is outside {bounds}"
+        return Varying(bounds)
+    if value.ndim == 1:
+        assert value.dtype == np.int32 and bounds is not None
+        assert bounds[0] <= value.min() and value.max() <= bounds[1]
+        return Varying(bounds, entries=len(value))
+    return Varying(bounds or sample_limits(1 if value.dtype == bool else bits), value.dtype)
+
+
+def fused(**limits: Limits) -> Callable[[Function], Function]:
+    """Let a function of planes, which returns a tuple of planes, run as one vectorised pass.
+
+    It may use whole-number arithmetic, `np.where`, `look_up` and padded windows. A kernel is made
+    for each value of its other arguments, but for the numbers and tables that are named in `limits`
+    with their least and greatest values. A plane holds `bits` bits, unless it is named there too.
+    """
+
+    def decorate(function: Function) -> Function:
+        kernels: dict[Hashable, Kernel] = {}
+        samples: Counter[Hashable] = Counter()
+        names = list(signature(function).parameters)
+
+        @wraps(function)
+        def run(*positional: Any, **keywords: Any) -> Any:
+            given = dict(zip(names, positional)) | keywords
+            planes = [v for v in given.values() if isinstance(v, np.ndarray) and v.ndim > 1]
+            shape = planes[0].shape if planes else (0, 0)
+            small = shape[0] * shape[1] < WORTH_COUNTING and _wish() != "always"
+            if small or len(shape) != 2 or any(plane.shape != shape for plane in planes):
+                return function(**given)
+            from .kernel import Kernel, Varying
+
+            bits = given.get("bits", 8 * planes[0].itemsize)
+            arguments = {n: _described(given[n], limits.get(n), bits) for n in sorted(given)}
+            key = tuple(arguments.items())
+            if not compiles(shape, samples[key]):
+                samples[key] += planes[0].size
+                return function(**given)
+            with _compiling:
+                if key not in kernels:
+                    kernels[key], samples[key] = Kernel(function, arguments), WORTH_COMPILING
+            varying = [given[name] for name, each in key if isinstance(each, Varying)]
+            return kernels[key](shape, varying)
+
+        return cast(Function, run)
+
+    return decorate

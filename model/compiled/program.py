@@ -1,0 +1,140 @@
+"""The function `run(slots, top, bottom, buffers)`, which takes some lines through all the stages.
+
+`slots` are 64-bit words: the height, the width and a buffer's pitch, then what `Node.detail` points
+at. A plane has two, its address and the bytes from one line to the next.
+"""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+from .assembler import Assembler
+from .graph import Node
+from .stages import Buffer, Stage
+from .vectors import LANES, Vector, Vectors, kind, lane_bits, stored_bits
+
+HEIGHT, WIDTH, PITCH, FIRST_SLOT = range(4)
+#: The samples that a buffer has room for on each side. A plane must be larger than any tap's reach.
+MARGIN = 32
+
+
+class Port(NamedTuple):
+    """A plane in the caller's memory."""
+
+    slot: int
+    bits: int
+
+
+class Program(NamedTuple):
+    text: str
+    #: The buffers take this many bytes for each sample of the pitch.
+    buffer_bytes: int
+    #: The lines above and below its own that a run has to work on.
+    overlap: int
+
+
+def pitch_for(width: int) -> int:
+    return -(-width // MARGIN) * MARGIN + 2 * MARGIN
+
+
+class _Writer:
+    def __init__(self, stages: Sequence[Stage], outputs: Sequence[Port]) -> None:
+        self.code, self._stages = Assembler(), stages
+        self._ports = {buffer: buffer.node.detail for buffer in stages[0].writes}
+        self._ports |= zip(stages[-1].writes, outputs, strict=True)
+        buffers = [buffer for stage in stages for buffer in stage.writes]
+        sizes = (buffer.lines * self._bits(buffer) // 8 for buffer in buffers)
+        *starts, self.buffer_bytes = accumulate(sizes, initial=0)
+        self._starts = dict(zip(buffers, starts))
+
+    def _bits(self, buffer: Buffer) -> int:
+        return self._ports[buffer].bits if buffer in self._ports else stored_bits(buffer.node)
+
+    def _slot(self, number: int) -> str:
+        return self.code.let(f"load i64, ptr {self.code.element(64, '%slots', number)}")
+
+    def _inside(self, place: object, length_slot: int, mirror: bool) -> str:
+        scalar = self.code.scalar
+        last = scalar("sub", self._slot(length_slot), 1)
+        low = scalar("smax", place, scalar("sub", 0, place) if mirror else 0)
+        return scalar("smin", low, scalar("sub", scalar("mul", last, 2), low) if mirror else last)
+
+    def _line(self, buffer: Buffer, down: int = 0, mirror: bool = False) -> str:
+        code, bits = self.code, self._bits(buffer)
+        y = self._inside(code.scalar("add", "%y", down), HEIGHT, mirror)
+        within = code.scalar("mul", code.scalar("urem", y, buffer.lines), bits // 8)
+        start = code.scalar("add", within, self._starts[buffer])
+        line = code.element(8, "%buffers", code.scalar("mul", start, self._slot(PITCH)))
+        return code.element(bits, line, MARGIN)
+
+    def _transfer(self, buffer: Buffer, *, inward: bool) -> None:
+        """A copy keeps whole vectors from reaching past the end of the caller's arrays."""
+        code, port = self.code, self._ports[buffer]
+        offset = code.scalar("mul", "%y", self._slot(port.slot + 1))
+        outer = code.let(f"inttoptr i64 {code.scalar('add', self._slot(port.slot), offset)} to ptr")
+        ends = (self._line(buffer), outer) if inward else (outer, self._line(buffer))
+        code.copy(*ends, code.scalar("mul", self._slot(WIDTH), port.bits // 8))
+
+    def _fill_margins(self, buffer: Buffer) -> None:
+        code, bits, line = self.code, self._bits(buffer), self._line(buffer)
+        for away in range(1, buffer.margin + 1):
+            for place in (-away, code.scalar("add", self._slot(WIDTH), away - 1)):
+                source = code.element(bits, line, self._inside(place, WIDTH, buffer.mirror))
+                value = code.let(f"load i{bits}, ptr {source}")
+                code.do(f"store i{bits} {value}, ptr {code.element(bits, line, place)}")
+
+    def _loop(self, stage: Stage) -> None:
+        code = self.code
+        lines = dict.fromkeys((buffer, *tap[::2]) for buffer, tap in stage.reads.values())
+        sources = {line: self._line(*line) for line in lines}
+        targets = [self._line(buffer) for buffer in stage.writes]
+
+        def fetch(node: Node) -> Vector | None:
+            if node not in stage.reads:
+                return None
+            buffer, tap = stage.reads[node]
+            bits, line = self._bits(buffer), sources[buffer, tap.down, tap.mirror_down]
+            address = code.element(bits, code.element(bits, line, x), tap.right)
+            loaded = Vector(code.let(f"load {kind(bits)}, ptr {address}, align 1"), bits)
+            if bits >= (wanted := lane_bits(node)):
+                return loaded
+            how = "sext" if node.least < 0 else "zext"
+            return Vector(code.let(f"{how} {loaded} to {kind(wanted)}"), wanted)
+
+        with code.loop(0, self._slot(WIDTH), LANES) as x:
+            vectors = Vectors(code, fetch, self._slot)
+            for node in stage.nodes:
+                vectors.of(node)
+            results = [vectors.of(buffer.node, self._bits(buffer)) for buffer in stage.writes]
+            for result, target in zip(results, targets):
+                code.do(f"store {result}, ptr {code.element(result.bits, target, x)}, align 1")
+
+    def stage(self, number: int) -> None:
+        stage = self._stages[number]
+        arguments = "ptr noalias readonly %slots, i64 %y, ptr %buffers"
+        with self.code.function(f"private void @stage{number}({arguments}) noinline"):
+            if number:
+                self._loop(stage)
+            for buffer in stage.writes:
+                if buffer in self._ports:
+                    self._transfer(buffer, inward=not number)
+                self._fill_margins(buffer)
+
+    def run(self) -> None:
+        code, overlap, scalar = self.code, self._stages[-1].lag, self.code.scalar
+        with code.function("void @run(ptr %slots, i64 %top, i64 %bottom, ptr %buffers)"):
+            with code.loop(scalar("sub", "%top", overlap), scalar("add", "%bottom", overlap)) as at:
+                for number, stage in enumerate(self._stages):
+                    y = scalar("sub", at, stage.lag)
+                    first = scalar("smax", scalar("sub", "%top", overlap - stage.lag), 0)
+                    with code.when(scalar("icmp sge", y, first)):
+                        with code.when(scalar("icmp slt", y, self._slot(HEIGHT))):
+                            code.do(f"call void @stage{number}(ptr %slots, i64 {y}, ptr %buffers)")
+
+
+def program_for(stages: Sequence[Stage], outputs: Sequence[Port]) -> Program:
+    writer = _Writer(stages, outputs)
+    for number in range(len(stages)):
+        writer.stage(number)
+    writer.run()
+    return Program(writer.code.text, writer.buffer_bytes, stages[-1].lag)

@@ -1,0 +1,127 @@
+"""The vector instructions for each operation, in the narrowest lanes that hold its values."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .assembler import Assembler
+from .graph import Node
+
+LANES = 16
+NARROWEST = 16
+#: Under this, a float32 quotient never rounds up to the next whole number.
+_EXACT_IN_FLOAT = 1 << 23
+
+
+def lane_bits(*nodes: Node) -> int:
+    reach = max(max(node.most, ~node.least) for node in nodes)
+    return next(bits for bits in (8, 16, 32, 64) if bits >= NARROWEST and reach < 1 << bits - 1)
+
+
+def stored_bits(node: Node) -> int:
+    """In memory, a value that is never negative has no sign bit."""
+    reach = node.most if node.least >= 0 else 2 * max(node.most, ~node.least)
+    return next(bits for bits in (8, 16, 32, 64) if reach < 1 << bits)
+
+
+def kind(lane: int | str) -> str:
+    return f"<{LANES} x {'i' * isinstance(lane, int)}{lane}>"
+
+
+class Vector(NamedTuple):
+    name: str
+    bits: int
+
+    def __str__(self) -> str:
+        return f"{kind(self.bits)} {self.name}"
+
+
+class Vectors:
+    """The body of one loop. `fetch` gives the nodes that lie in memory, and None for the rest."""
+
+    def __init__(
+        self, code: Assembler, fetch: Callable[[Node], Vector | None], slot: Callable[[int], str]
+    ) -> None:
+        self._code, self._fetch, self._slot = code, fetch, slot
+        self._made: dict[Node, Vector] = {}
+
+    def of(self, node: Node, bits: int | None = None) -> Vector:
+        """A node's values in lanes of `bits`, which may cut off their top bits."""
+        if node not in self._made:
+            self._made[node] = self._fetch(node) or self._work_out(node)
+        found = self._made[node]
+        if bits is None or bits == found.bits:
+            return found
+        how = "trunc" if bits < found.bits else "sext" if node.least < 0 else "zext"
+        return Vector(self._code.let(f"{how} {found} to {kind(bits)}"), bits)
+
+    def _call(self, intrinsic: str, bits: int, *operands: Node) -> Vector:
+        arguments = [(kind(bits), self.of(each, bits).name) for each in operands]
+        arguments += [("i1", "false")] * (intrinsic == "abs")
+        return Vector(self._code.call(kind(bits), f"{intrinsic}.v{LANES}i{bits}", *arguments), bits)
+
+    def _binary(self, instruction: str, bits: int, a: Node, b: Node) -> str:
+        return self._code.let(f"{instruction} {self.of(a, bits)}, {self.of(b, bits).name}")
+
+    def _as_float(self, node: Node, real: str) -> str:
+        return self._code.let(f"sitofp {self.of(node, max(lane_bits(node), 32))} to {kind(real)}")
+
+    def _gather(self, table: str, bits: int, index: Node) -> Vector:
+        """Scalar units, which have little else to do, cut the indices out of whole words."""
+        code, places, found = self._code, self.of(index, lane_bits(index)), "poison"
+        whole = f"<{LANES * places.bits // 64} x i64>"
+        words = code.let(f"bitcast {places} to {whole}")
+        for lane in range(LANES):
+            number, low = divmod(lane * places.bits, 64)
+            word = code.let(f"extractelement {whole} {words}, i64 {number}")
+            place = code.scalar("and", code.scalar("lshr", word, low), (1 << places.bits) - 1)
+            entry = code.let(f"load i{bits}, ptr {code.element(bits, table, place)}")
+            found = code.let(f"insertelement {kind(bits)} {found}, i{bits} {entry}, i64 {lane}")
+        return Vector(found, bits)
+
+    def _work_out(self, node: Node) -> Vector:
+        let, operands, bits = self._code.let, node.operands, lane_bits(node)
+        widest = lane_bits(node, *operands)
+        match node.operation:
+            case "constant":
+                return Vector(f"splat (i{bits} {node.detail})", bits)
+            case "number":
+                one = let(f"insertelement {kind(64)} poison, i64 {self._slot(node.detail)}, i64 0")
+                spread = f"shufflevector {kind(64)} {one}, {kind(64)} poison, {kind(32)}"
+                return Vector(let(f"{spread} zeroinitializer"), 64)
+            case "add" | "sub" | "mul" | "and" | "or" | "xor":
+                # The low bits of these depend only on their operands' low bits.
+                return Vector(self._binary(node.operation, bits, *operands), bits)
+            case "shift":
+                widest = max(
+                    widest, 64 if operands[1].most >= 32 else 32 * (operands[1].most >= 16)
+                )
+                return Vector(self._binary("ashr", widest, *operands), widest)
+            case "min" | "max":
+                return self._call(f"s{node.operation}", widest, *operands)
+            case "abs":
+                return self._call("abs", widest, *operands)
+            case "less" | "equal":
+                test = "icmp slt" if node.operation == "less" else "icmp eq"
+                holds = self._binary(test, widest, *operands)
+                return Vector(let(f"zext {kind(1)} {holds} to {kind(widest)}"), widest)
+            case "where":
+                chosen = let(f"icmp ne {self.of(operands[0])}, zeroinitializer")
+                yes, no = (self.of(each, bits) for each in operands[1:])
+                return Vector(let(f"select {kind(1)} {chosen}, {yes}, {no}"), bits)
+            case "div":
+                real = "float" if max(v.most for v in operands) < _EXACT_IN_FLOAT else "double"
+                above, below = (self._as_float(each, real) for each in operands)
+                quotient, bits = let(f"fdiv {kind(real)} {above}, {below}"), max(bits, 32)
+                return Vector(let(f"fptosi {kind(real)} {quotient} to {kind(bits)}"), bits)
+            case "float_bits":
+                word = let(
+                    f"bitcast {kind('float')} {self._as_float(operands[0], 'float')} to {kind(32)}"
+                )
+                return Vector(let(f"lshr {kind(32)} {word}, splat (i32 {node.detail})"), 32)
+            case "look_up":
+                table = self._code.table(node.detail.astype(f"i{bits // 8}"))
+                return self._gather(table, bits, operands[0])
+            case "look_up_given":
+                table = let(f"inttoptr i64 {self._slot(node.detail)} to ptr")
+                return self._gather(table, 32, operands[0])
+        raise AssertionError(f"{node.operation} has no instructions")

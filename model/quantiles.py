@@ -1,0 +1,24 @@
+"""NumPy's median and quantile, several times quicker: it vectorises only sorts and single ranks."""
+
+from typing import Any
+
+import numpy as np
+
+from .windows import Plane
+
+
+def quantile(values: Plane, share: float) -> Any:
+    """As `np.quantile`, for floats with no NaN."""
+    rank, part = divmod(share * (values.size - 1), 1)
+    parted = np.partition(values, int(rank), axis=None)
+    low = parted[int(rank)]
+    if not part:
+        return low
+    high = parted[int(rank) + 1 :].min()
+    return low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)
+
+
+def medians(rows: Plane) -> Plane:
+    """As `np.median` of each row, in float32."""
+    ordered, length = np.sort(rows.astype(np.float32, copy=False), axis=1), rows.shape[1]
+    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2

@@ -1,0 +1,42 @@
+"""Spreading work that frees the GIL over this process's cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from unspeck.model.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_state = threading.local()
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """`UNSPECK_THREADS`, or the cores that this process may use. Shared work is not split again."""
+    if getattr(_state, "is_sharing", False):
+        return 1
+    if asked := os.environ.get("UNSPECK_THREADS"):
+        if not (asked.isascii() and asked.isdigit() and int(asked) > 0):
+            raise InputError(f"UNSPECK_THREADS must be a whole number from 1 up, not {asked!r}")
+        return int(asked)
+    return usable_cores()
+
+
+def keep_to_this_thread() -> None:
+    """For a thread that is one of many workers, and so should start no more."""
+    _state.is_sharing = True
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The threads end with the call, so that a process can still fork."""
+    items = list(items)
+    if (count := min(thread_count(), len(items))) < 2:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(count, initializer=keep_to_this_thread) as pool:
+        return list(pool.map(function, items))

@@ -1,0 +1,130 @@
+"""Running tasks on a Dask cluster, which runs them again if a worker is lost."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from functools import partial
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+from uuid import uuid4
+
+from unspeck import __version__
+from unspeck.base.threads import keep_to_this_thread
+from unspeck.model.errors import InputError, ToolError, UnspeckError
+
+from .job import collected_warnings
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+CONNECT_SECONDS = 10
+#: Frames in one task: enough that the overlap costs little, and few enough to be quickly redone.
+LONGEST_PIECE = 48
+
+
+def _task(function: Callable[..., Result], *arguments: Any) -> tuple[Result, list[str]]:
+    keep_to_this_thread()
+    with collected_warnings() as warnings:
+        return function(*arguments), list(warnings)
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+
+    def _on_every_worker(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """What a function returns or raises on each. A worker that was just lost is left out."""
+        found = self._client.run(function, *arguments, on_error="return")
+        return {worker: each for worker, each in found.items() if not isinstance(each, OSError)}
+
+    def check_versions(self) -> None:
+        for worker, version in self._on_every_worker(metadata.version, "unspeck").items():
+            if version != __version__:
+                raise ToolError(
+                    f"the worker {worker} lacks unspeck {__version__}; install it there"
+                )
+
+    def check_sees(self, path: Path) -> None:
+        for worker, seen in self._on_every_worker(os.path.exists, str(path.absolute())).items():
+            if path.exists() and seen is not True:
+                raise InputError(
+                    f"the worker {worker} cannot see {path.absolute()}; "
+                    "every worker needs the files at the same path"
+                )
+
+    @property
+    def _threads(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def piece(self, frames: int, overlap: int) -> int:
+        """How many of some frames to put in each task."""
+        return max(min(frames // (4 * self._threads), LONGEST_PIECE), 2 * overlap, 1)
+
+    def as_finished(
+        self, function: Callable[..., Result], tasks: Iterable[tuple], *shared: Any
+    ) -> Iterator[tuple[int, Result | Exception]]:
+        """Each task's number, and what `function(*shared, *task)` returns or raises.
+
+        Only a few more tasks than there are threads are taken from `tasks` at a time.
+        """
+        from distributed import KilledWorker, as_completed
+
+        waiting, running = enumerate(tasks), as_completed(loop=self._client.loop)
+        numbers: dict[Any, int] = {}
+        while True:
+            for number, task in islice(waiting, max(2 * self._threads - len(numbers), 0)):
+                # In a `partial`, Dask does not take the arguments apart in search of its own keys.
+                call = partial(_task, function, *shared, *task)
+                future = self._client.submit(call, key=f"unspeck-{uuid4()}")
+                numbers[future] = number
+                running.add(future)
+            if not numbers:
+                return
+            future = next(running)
+            try:
+                result, warnings = future.result()
+            except CancelledError:
+                raise ToolError(
+                    f"lost the scheduler at {self._address}; go on with --resume"
+                ) from None
+            except KilledWorker:
+                cause = "it killed one worker after another, perhaps for lack of memory"
+                result, warnings = UnspeckError(cause), []
+            except Exception as error:
+                result, warnings = error, []
+            for warning in warnings:
+                log.warning("%s", warning)
+            yield numbers.pop(future), result
+
+    def each(
+        self, function: Callable[..., Result], tasks: Iterable[tuple], *shared: Any
+    ) -> Iterator[Result]:
+        """The results as they come. The first failure ends the run."""
+        for _, result in self.as_finished(function, tasks, *shared):
+            if isinstance(result, Exception):
+                raise result
+            yield result
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Cluster | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ToolError("--scheduler needs Dask; run: pip install 'unspeck[dask]'") from None
+    try:
+        client = Client(address or "(none)", timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({error}); give one like tcp://host:8786"
+        ) from None
+    with client:
+        cluster = Cluster(client, address)
+        cluster.check_versions()
+        yield cluster
