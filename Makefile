@@ -3,12 +3,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint types setup compiler clean
+.PHONY: demo test lint types setup compiler verilator docs clean
 
 demo: compiler $(READY)
 	$(BIN)/unspeck demo --output build/demo
 
-test: compiler $(READY)
+test: compiler verilator
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
 
 lint: $(READY)
@@ -24,7 +24,10 @@ types: $(READY)
 	cd build/types && "$(CURDIR)"/$(BIN)/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../mypy unspeck bench
 
-setup: $(READY)
+setup: verilator
+
+verilator: $(READY)
+	@$(BIN)/python -m unspeck.sim.get_verilator
 
 compiler:
 	@command -v $(CXX) >/dev/null && command -v perl >/dev/null || { \

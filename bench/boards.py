@@ -55,16 +55,18 @@ def built(board: Board, design: str, filter: str) -> list[object]:
     return [*row, flags or "defaults", bitstream.cells, bitstream.rams, clocks]
 
 
-def transferred(board: Board) -> list[object]:
+def transferred(board: Board, latency_timer: float) -> list[object]:
     """The time is that of the simulated wires. The link sets it, so a small core will do."""
     config = CoreConfig.make("median", max_width=USUAL_WIDTH)
     picture = damage(data.camera(), "random").picture
     with VirtualBoard(board, config) as virtual, connect(virtual.port, [board.baud], 30) as link:
+        virtual.latency_timer = latency_timer
         result = Transfer(link).clean(picture, config.settings)
     np.testing.assert_array_equal(result, config.filter.apply(picture).picture)
     seconds = virtual.seconds
     return [
         f"{board.baud:,}",
+        f"{1000 * latency_timer:g} ms",
         f"{seconds:.3f} s",
         f"{picture.size * 10 / board.baud / seconds:.0%}",
     ]
@@ -88,7 +90,8 @@ def main() -> None:
         print(table(head, rows), end="\n\n")
     if "transfer" in parts:
         one_a_rate = {board.baud: board for board in boards}.values()
-        print(table(["baud", "512x512, 8 bits", "of the line rate"], map(transferred, one_a_rate)))
+        head = ["baud", "latency timer", "512x512, 8 bits", "of the line rate"]
+        print(table(head, (transferred(b, timer) for b in one_a_rate for timer in (0.001, 0.016))))
 
 
 if __name__ == "__main__":

@@ -38,6 +38,11 @@ HEADLINE = (
     *((name, "ecp5-45k speed 8") for name in ("impulse", "fill", "scratch")),
 )
 
+STALE = """\
+† The core's Verilog has changed since this row was routed.
+
+"""
+
 PAGE = """\
 # Performance
 
@@ -50,12 +55,13 @@ Whole cores with AXI4-Stream ports, 8-bit grey and 1,920 wide unless the options
 
 {routed}
 
-{missing}\
+{missing}{stale}\
 Each core is synthesised by Yosys 0.71 (`synth_ice40`, or `synth_ecp5 -nowidelut`) and routed by
 nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a three-pin harness that
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
-`ICESTORM_LC` or `TRELLIS_COMB`. A core of over 55,000 cells of all kinds, such as `film`, gets
-`--placer static`, since the usual placer takes minutes a round on it.
+`ICESTORM_LC` or `TRELLIS_COMB`. Two kinds of ECP5 core get `--placer static`: one with
+multipliers, which the usual placer may leave half a chip from their registers; and one of over
+55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round.
 The clock rate is the median over the placer seeds. 1080p60 needs
 148.5 MHz, as does 4K60 at four pixels a clock. The bare kernel has line buffers and the same
 sorting network, but no borders, framing or backpressure: it shows what each fabric allows.
@@ -63,6 +69,7 @@ sorting network, but no borders, framing or backpressure: it shows what each fab
 ```sh
 python -m bench.route                       # every row: many hours
 python -m bench.route "road on ecp5-25k"    # the rows that start so
+python -m bench.route --check               # mark the rows whose Verilog has changed
 unspeck synth road --device ecp5-25k        # any core, measured the same way
 ```
 
@@ -103,7 +110,8 @@ def routed_rows(results: dict[str, dict[str, Any]]) -> Iterator[list[object]]:
             yield [
                 row.core if row.filter == route.BARE else f"`{row.core}`",
                 row.device,
-                f"{statistics.median(rates):.1f}",
+                (f"{statistics.median(rates):.1f}" if rates else "")
+                + " †" * figures.get("stale", False),
                 ", ".join(f"{rate:.0f}" for rate in rates),
                 *(f"{figures[name]:,}" for name in ("cells", "flip_flops", "rams", "multipliers")),
                 f"{lines} + {cycles}" if cycles else "",
@@ -178,6 +186,7 @@ def page() -> str:
     return PAGE.format(
         routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
         missing=missing_rows(results),
+        stale=STALE if any(each.get("stale") for each in results.values()) else "",
         timed=table(timed_head, timed_rows()),
     )
 

@@ -9,6 +9,7 @@ from amaranth.build import Platform
 
 from unspeck.model.errors import InputError
 
+from .serial import ftdi
 from .serial.uart import can_sample
 
 SLOWEST_BAUD = 9600
@@ -21,7 +22,7 @@ class Board:
     Parameters
     ----------
     baud
-        The fastest rate of its USB bridge.
+        The fastest rate of its USB bridge, which divides that as FTDI's do.
     clocks
         The rates in Hz that the serial design may run at, slowest first. The first is the board's
         oscillator; `pll` makes the others from it, and returns the clock and its lock signal.
@@ -47,13 +48,18 @@ class Board:
     tie_off: Callable[[Module, Platform], None] = lambda m, platform: None
     hdmi: bool = False
 
+    def _clocks_for(self, baud: int) -> list[int]:
+        if SLOWEST_BAUD <= baud <= self.baud and ftdi.can_make(self.baud, baud):
+            return [clock for clock in self.clocks if can_sample(Fraction(clock, baud))]
+        return []
+
     def clock_for(self, baud: int) -> int:
         """The slowest clock that can receive this rate, and so the easiest timing to meet."""
-        if SLOWEST_BAUD <= baud <= self.baud:
-            for clock in self.clocks:
-                if can_sample(Fraction(clock, baud)):
-                    return clock
+        if clocks := self._clocks_for(baud):
+            return clocks[0]
+        good = filter(self._clocks_for, map(round, ftdi.rates_of(self.baud, SLOWEST_BAUD)))
+        nearest = min(good, key=lambda rate: abs(rate - baud))
         raise InputError(
-            f"{self.name} cannot run at {baud} baud; "
-            f"give {self.baud}, or a rate from {SLOWEST_BAUD} to {self.baud // 2}"
+            f"{self.name} cannot run at {baud} baud; give {nearest}, the nearest rate that its "
+            "USB bridge can make"
         )

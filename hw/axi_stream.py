@@ -50,7 +50,9 @@ class AxiCore(wiring.Component):
             members[f"{prefix}_tready"] = backward(1)
             members[f"{prefix}_tuser"] = forward(1)
             members[f"{prefix}_tlast"] = forward(1)
-            if name == "i":
+            if name == "i" and config.mask_in_tuser:
+                members["s_axis_tuser"] = In(1 + config.format.pixels_per_clock)
+            elif name == "i":
                 members |= {f"s_axis_{flag}": In(config.side_widths[flag]) for flag in self._flags}
         if config.has_store:
             members |= {f"m_axi_{n}": each for n, each in core.memory.signature.members.items()}
@@ -113,7 +115,8 @@ class AxiCore(wiring.Component):
         if core.config.has_store:
             self._connect_bus(m, "m_axi", core.memory)
         for name in self._flags:
-            m.d.comb += core.i.payload[name].eq(getattr(self, f"s_axis_{name}"))
+            port = getattr(self, f"s_axis_{name}", self.s_axis_tuser[1:])
+            m.d.comb += core.i.payload[name].eq(port)
         m.d.comb += [getattr(self, name).eq(getattr(core, name)) for name in self._status]
 
         if self._registers is None:

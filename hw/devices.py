@@ -1,8 +1,11 @@
 """The FPGAs that cores are measured on, and how Yosys and nextpnr are asked for each."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from unspeck.model.errors import InputError
+
+from . import netlists
 
 
 class Family(NamedTuple):
@@ -14,12 +17,48 @@ class Family(NamedTuple):
     ram: str
     multiplier: str
     cell_word: str
+    #: Patterns for the types of Yosys's cells: the flip-flops, and those that take up a `cell`.
+    flip_flops: str = "TRELLIS_FF"
+    luts: str = "LUT4"
+    #: What a module of the netlist needs before nextpnr takes it, or times all of it.
+    mend: Callable[[netlists.Module], None] | None = None
+    #: The extra that installs its nextpnr, if a plain install does not.
+    extra: str = ""
+
+    @property
+    def router(self) -> str | None:
+        """The program, and the package that has it."""
+        names = {"gowin": "himbaechel-gowin", "amd": None}
+        name = names.get(self.name, self.name)
+        return name and f"yowasp-nextpnr-{name}"
 
 
 ICE40 = Family(
-    "ice40", "synth_ice40", (), "ICESTORM_LC", "ICESTORM_RAM", "ICESTORM_DSP", "logic cells"
+    *("ice40", "synth_ice40", (), "ICESTORM_LC", "ICESTORM_RAM", "ICESTORM_DSP", "logic cells"),
+    flip_flops="SB_DFF",
+    luts="SB_DFF",  # each LUT of the harness shares a cell with one
 )
 ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", (), "TRELLIS_COMB", "DP16KD", "MULT18X18D", "LUTs")
+GW2A = Family(
+    *("gowin", "synth_gowin -family gw2a -nowidelut", (), "LUT4", "BSRAM", "MULT18X18", "LUTs"),
+    flip_flops="DFF",
+    luts="LUT",
+    mend=netlists.widen_luts,
+    extra="gowin",
+)
+GW1N = GW2A._replace(synthesis="synth_gowin -family gw1n -nowidelut")
+NEXUS = Family(
+    *("nexus", "synth_nexus -nowidelut"),
+    ("--router", "router1"),  # the usual router finds no way from the pin to the clock's buffer
+    *("OXIDE_COMB", "OXIDE_EBR", "MULT18_CORE", "LUTs"),
+    flip_flops="FD1",
+    mend=netlists.free_carry_inputs,
+    extra="nexus",
+)
+AMD7 = Family(
+    *("amd", "synth_xilinx -family xc7 -flatten", (), "LUT6", "RAMB18", "DSP48E1", "LUTs"),
+    flip_flops="FD",
+)
 
 
 class Device(NamedTuple):
@@ -27,9 +66,24 @@ class Device(NamedTuple):
     family: Family
     flags: tuple[str, ...]
     speed: int | None = None
+    #: For a nextpnr that picks no pins itself, those of the harness: the text of `PINS_FILE`.
+    pins: str = ""
 
     def __str__(self) -> str:
         return self.name if self.speed is None else f"{self.name} speed {self.speed}"
+
+
+PINS_FILE = "pins.txt"
+
+
+def _pins(form: str, *pins: object) -> str:
+    ports = ("clock", "serial_in", "serial_out")
+    return "".join(form.format(port=port, pin=pin) + "\n" for port, pin in zip(ports, pins))
+
+
+def _gowin(name: str, family: Family, part: str, die: str, *pins: object) -> Device:
+    flags = ("--device", part, "--vopt", f"family={die}", "--vopt", f"cst={PINS_FILE}")
+    return Device(name, family, flags, pins=_pins('IO_LOC "{port}" {pin};', *pins))
 
 
 DEVICES = {
@@ -38,6 +92,15 @@ DEVICES = {
         Device("ice40-up5k", ICE40, ("--up5k", "--package", "sg48")),
         Device("ice40-hx8k", ICE40, ("--hx8k", "--package", "ct256")),
         *(Device(f"ecp5-{n}k", ECP5, (f"--{n}k", "--package", "CABGA381")) for n in (25, 45, 85)),
+        _gowin("gowin-gw2a18", GW2A, "GW2A-LV18PG256C8/I7", "GW2A-18", "H11", "T3", "L16"),
+        _gowin("gowin-gw1n9", GW1N, "GW1NR-LV9QN88PC6/I5", "GW1N-9C", 52, 3, 10),
+        Device(
+            "nexus-lifcl40",
+            NEXUS,
+            ("--device", "LIFCL-40-9BG400C", "--pdc", PINS_FILE),
+            pins=_pins("ldc_set_location -site {{{pin}}} [get_ports {port}]", "L13", "G19", "E17"),
+        ),
+        Device("amd-7series", AMD7, ()),
     )
 }
 SPEEDS = (6, 7, 8)
@@ -48,7 +111,7 @@ def find_device(name: str, speed: int | None = None) -> Device:
     if name not in DEVICES:
         raise InputError(f"there is no device {name!r}; choose from {', '.join(DEVICES)}")
     device = DEVICES[name]
-    if device.family is ICE40:
+    if device.family is not ECP5:
         if speed is not None:
             raise InputError(f"{name} has one speed grade; leave out speed")
         return device

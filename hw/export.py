@@ -1,24 +1,30 @@
 """The files that `unspeck verilog` writes for a core."""
 
 import json
+import re
 import textwrap
 from typing import NamedTuple
 
+from amaranth import Shape
 from amaranth.lib import wiring
 
 from unspeck import __version__
 from unspeck.model.options import AUTO
 
 from .axi_stream import AxiCore
+from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
 from .verilog import to_verilog, without_needless_zeros
 
-# The two kinds of warning that `verilator --lint-only -Wall` gives, and why neither is a fault.
+# The kinds of warning that `verilator --lint-only -Wall` gives, and why none is a fault.
 _WAIVERS = {
     "DECLFILENAME": "the file's name is yours to choose",
     "UNUSEDSIGNAL": "a comparison keeps only an adder's carry, and tdata may have padding",
 }
+# Vendors' simulators want a timescale in every file. Verilator wants one in all or in none.
+_WAIVERS["TIMESCALEMOD"] = "nothing here has a delay"
+_TIMESCALE = "`ifndef VERILATOR\n`timescale 1ns / 1ps\n`endif\n"
 
 
 class Exported(NamedTuple):
@@ -57,6 +63,21 @@ def _header(top: AxiCore, name: str) -> str:
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)
 
 
+def instance_template(config: CoreConfig, name: str, ports: wiring.Signature) -> str:
+    """The core as an instance, with the size and options tied to their values after reset."""
+    ties = {
+        f.name: f.reset for each in register_map(config) for f in each.fields if f.access == "rw"
+    }
+    ties.pop("store_base", None)
+    lines = [f"{name} {name}_0 ("]
+    for number, (port, member) in enumerate(ports.members.items(), 1):
+        width, way = Shape.cast(member.shape).width, "in" if member.flow == wiring.In else "out"
+        wire = f"{width}'d{ties[port]}" if port in ties else port
+        connection = f".{port}({wire})" + "," * (number < len(ports.members))
+        lines.append(f"    {connection:<48} // {way}, {width} bit{'s' * (width > 1)}")
+    return "".join(f"    {line}\n" for line in [*lines, ");"])
+
+
 def export(config: CoreConfig, name: str | None = None) -> Exported:
     """A core with AXI ports as one Verilog module, by default named `unspeck_<filter>`."""
     name = f"unspeck_{config.filter.identifier}" if name is None else name
@@ -66,29 +87,60 @@ def export(config: CoreConfig, name: str | None = None) -> Exported:
         module = without_needless_zeros(module)
     off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in _WAIVERS.items())
     on = "".join(f"/* verilator lint_on {kind} */\n" for kind in _WAIVERS)
-    text = f"{_header(top, name)}\n{off}{module}{on}"
+    template = f"/* Instantiation template:\n{instance_template(config, name, top.signature)}*/\n"
+    text = f"{_header(top, name)}\n{template}\n{_TIMESCALE}{off}{module}{on}"
     return Exported(name, text, top.signature, top.core.latency.lines, top.core.latency.cycles)
 
 
-def fusesoc_core(config: CoreConfig, name: str, verilog_file: str, header_file: str | None) -> str:
-    """A FuseSoC core description, to sit beside the files it names."""
+def fusesoc_core(
+    config: CoreConfig,
+    name: str,
+    verilog_file: str,
+    header_file: str | None,
+    primitives_file: str | None = None,
+) -> str:
+    """A FuseSoC core description, to sit beside the files it names.
+
+    `primitives_file` has stand-ins for a vendor's primitives, which only the lint is given.
+    """
     # JSON is YAML, and keeps any file name as plain text.
     filesets: dict[str, object] = {
         "rtl": {"files": [verilog_file], "file_type": "verilogSource-2005"}
     }
     if header_file is not None:
         filesets["software"] = {"files": [header_file], "file_type": "user"}
+    default, linted = list(filesets), ["rtl"]
+    if primitives_file is not None:
+        filesets["primitives"] = {"files": [primitives_file], "file_type": "verilogSource-2005"}
+        linted.append("primitives")
     lint = {"tool": "verilator", "verilator_options": ["-Wall"]}
     description = {
         "name": f"unspeck:cores:{name}:{__version__}",
         "description": f"unspeck {config.flags()}",
         "filesets": filesets,
         "targets": {
-            "default": {"filesets": list(filesets), "toplevel": name},
-            "lint": {"filesets": ["rtl"], "toplevel": name, "flow": "lint", "flow_options": lint},
+            "default": {"filesets": default, "toplevel": name},
+            "lint": {"filesets": linted, "toplevel": name, "flow": "lint", "flow_options": lint},
         },
     }
     return f"CAPI=2:\n{_yaml(description)}"
+
+
+def ecp5_ram_stand_in(verilog: str) -> str:
+    """An empty DP16KD with the parameters and pins that a core uses."""
+    instance = re.findall(r"DP16KD #\((.*?)\) \w+ \((.*?)\);", verilog, re.DOTALL)[0]
+    parameters, pins = (re.findall(r"\.(\w+)\(", part) for part in instance)
+    ports = (f"  {'output' if pin.startswith('DO') else 'input'} {pin}" for pin in pins)
+    waived = ("DECLFILENAME", "TIMESCALEMOD", "UNDRIVEN", "UNUSEDPARAM", "UNUSEDSIGNAL")
+    return "\n".join(
+        [
+            "// For lint only: the ECP5's block RAM, with no behaviour.",
+            *(f"/* verilator lint_off {kind} */" for kind in waived),
+            "module DP16KD (\n" + ",\n".join(ports) + "\n);",
+            *(f"  parameter {name} = 0;" for name in parameters),
+            "endmodule\n",
+        ]
+    )
 
 
 def _yaml(mapping: dict, indent: str = "") -> str:

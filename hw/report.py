@@ -10,7 +10,7 @@ from unspeck.model.errors import InputError
 from .devices import ECP5, Device
 from .export import export
 from .rtl.config import MIN_SIZE, CoreConfig
-from .synthesis import DoesNotFit, place_and_route, synthesise
+from .synthesis import DoesNotFit, check_router, place_and_route, synthesise
 from .tools import scratch_folder
 from .video_modes import sustained_modes
 
@@ -21,7 +21,7 @@ def _options_to_lower(config: CoreConfig, lacks_ram: bool) -> list[str]:
     for option in config.filter.own_options:
         value = config.settings[option.name]
         lowerable[option.flag] = isinstance(value, int) and option.choices[:1] not in ((), (value,))
-        lowerable[option.flag] &= not option.in_core
+        lowerable[option.flag] &= not (option.in_core or option.is_switch)
     lowerable["--pixels-per-clock"] = format.pixels_per_clock > 1 and not lacks_ram
     lowerable |= {"--channels": format.channels > 1, "--bits": format.bits > 8}
     return [flag for flag, can in lowerable.items() if can]
@@ -38,6 +38,7 @@ def measure(
     """The figures that `unspeck synth --json` prints. `folder` keeps the tools' files."""
     if config.format.ram == "ecp5" and device.family is not ECP5:
         raise InputError(f"{device.name} has no ECP5 block RAM; leave out --ram ecp5")
+    check_router(device.family)
     progress("exporting")
     core = export(config)
     try:
@@ -48,6 +49,7 @@ def measure(
     except DoesNotFit as error:
         flags = _options_to_lower(config, error.lacks_ram)
         cure = f"lower {' or '.join(flags)}, or " if flags else ""
+        cure = "add --compact, or " * (config.settings.get("compact") is False) + cure
         raise DoesNotFit(
             f"{config.filter.name} does not fit: {error}; {cure}choose a larger device",
             lacks_ram=error.lacks_ram,
@@ -82,9 +84,14 @@ def summary(figures: dict[str, Any], device: Device) -> str:
         "flip-flops": f"{figures['flip_flops']:,}",
         "block RAMs": f"{figures['rams']} of {figures['available_rams']}",
         "multipliers": figures["multipliers"],
-        "clock rate": f"{figures['fmax_mhz']:.1f} MHz (timing from nextpnr; {seeds})",
+        "clock rate": f"{figures['fmax_mhz'] or 0:.1f} MHz (timing from nextpnr; {seeds})",
         "latency": f"{figures['latency_lines']} lines and {figures['latency_cycles']} cycles",
         "video modes": ", ".join(figures["video_modes"]) or "none of the standard ones",
     }
+    if device.family.router is None:
+        rows[device.family.cell_word] = f"{figures['cells']:,}"
+        rows["block RAMs"] = f"{figures['rams']} of 18 kbit"
+        rows["clock rate"] = "not measured: these sizes are from Yosys alone"
+        del rows["video modes"]
     lines = [f"  {label:<12} {text}" for label, text in rows.items()]
     return "\n".join([f"{figures['filter']} on {device}", *lines])

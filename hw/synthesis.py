@@ -14,8 +14,9 @@ from amaranth.lib import wiring
 
 from unspeck.model.errors import UnspeckError
 
-from .devices import ICE40, Device, Family
-from .tools import run_tool, run_yosys, tool_failure
+from .devices import ICE40, PINS_FILE, Device, Family
+from .netlists import Module, amd_luts, count
+from .tools import find_tool, run_tool, run_yosys, tool_failure
 
 NETLIST = "netlist.json"
 #: With more cells than this, each round of the usual placer takes minutes.
@@ -73,24 +74,20 @@ endmodule
 """
 
 
-def _count(module: dict, pattern: str) -> int:
-    return sum(bool(re.match(pattern, cell["type"])) for cell in module["cells"].values())
-
-
-def _placer(module: dict) -> tuple[str, ...]:
+def _placer(module: Module) -> tuple[str, ...]:
     """The usual placer may leave an ECP5's multiplier half a chip away from its registers."""
-    is_hard = len(module["cells"]) > LARGE_DESIGN or _count(module, "MULT18X18D")
+    is_hard = len(module["cells"]) > LARGE_DESIGN or count(module, "MULT18X18D")
     return ("--placer", "static") if is_hard else ()
 
 
 def _nextpnr(device: Device, folder: Path, *flags: str) -> str:
     """Run it, and return what it printed. A design that is too big raises `DoesNotFit`."""
-    family = device.family
-    tool = f"yowasp-nextpnr-{family.name}"
+    family, tool = device.family, str(device.family.router)
     command = [tool, *device.flags, "--json", NETLIST, "--timing-allow-fail", *flags]
     result = run_tool(command, folder, check=False)
     words = {family.ram: "block RAMs", family.cell: family.cell_word}
-    words |= {"TRELLIS_FF": "flip-flops", family.multiplier: "multipliers"}
+    words |= dict.fromkeys(("TRELLIS_FF", "DFF", "OXIDE_FF"), "flip-flops")
+    words[family.multiplier] = "multipliers"
     usage = _usage(result.stdout)
     for resource, word in words.items():
         used, available = usage.get(resource, (0, 0))
@@ -119,13 +116,32 @@ def synthesise(
         raise DoesNotFit("it needs LUT RAM, which an iCE40 lacks", lacks_ram=False)
     (folder / "core.v").write_text(verilog)
     (folder / "harness.v").write_text(harness(name, signature))
+    written = f"-json {NETLIST}" if family.router else f"\nwrite_json {NETLIST}"
     # The module stays whole, so that none of it is optimised away or mixed with the harness.
     run_yosys(
         "read_verilog core.v harness.v\n"
         f"setattr -mod -set keep_hierarchy 1 {name}\n"
-        f"{family.synthesis} -top harness -json {NETLIST}\n",
+        f"{family.synthesis} -top harness {written}\n",
         folder,
     )
+    if family.mend:
+        netlist = json.loads((folder / NETLIST).read_text())
+        for module in (name, "harness"):
+            family.mend(netlist["modules"][module])
+        (folder / NETLIST).write_text(json.dumps(netlist))
+
+
+def check_router(family: Family) -> None:
+    """So that a missing tool is found before a long synthesis."""
+    if family.router and family.extra:
+        find_tool(family.router, f"install it with: pip install 'unspeck[{family.extra}]'")
+
+
+def _unrouted(module: Module, family: Family) -> Routed:
+    """The size alone, for a family that no open tool routes. Nothing is known to be available."""
+    rams = count(module, "RAMB18") + 2 * count(module, "RAMB36")
+    flip_flops, multipliers = count(module, family.flip_flops), count(module, family.multiplier)
+    return Routed(amd_luts(module), flip_flops, rams, multipliers, 0, 0, {})
 
 
 def place_and_route(
@@ -139,7 +155,11 @@ def place_and_route(
     """Measure module `name` of the netlist in `folder`. With no seeds, only pack it."""
     family = device.family
     modules = json.loads((folder / NETLIST).read_text())["modules"]
-    overhead = _count(modules["harness"], "SB_DFF" if family is ICE40 else "LUT4")
+    if family.router is None:
+        return _unrouted(modules[name], family)
+    overhead = count(modules["harness"], family.luts)
+    if device.pins:
+        (folder / PINS_FILE).write_text(device.pins)
 
     def route(seed: int) -> tuple[float, str]:
         report = f"report{seed}.json"
@@ -152,12 +172,12 @@ def place_and_route(
 
     progress("placing and routing")
     seeds = list(seeds)
-    with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpucount() or 1)) as pool:
         runs = list(pool.map(route, seeds))
     usage = _usage(runs[0][1] if runs else _nextpnr(device, folder, "--pack-only"))
     return Routed(
         cells=usage[family.cell][0] - overhead,
-        flip_flops=_count(modules[name], "SB_DFF|TRELLIS_FF"),
+        flip_flops=count(modules[name], family.flip_flops),
         rams=usage[family.ram][0],
         multipliers=usage.get(family.multiplier, (0, 0))[0],
         available_cells=usage[family.cell][1],

@@ -92,7 +92,7 @@ class Driver:
             await edge
             if dut.s_axis_tready.value and dut.s_axis_tvalid.value:
                 self.cycles_in.append(cycle)
-                self._starts += int(dut.s_axis_tuser.value)
+                self._starts += int(dut.s_axis_tuser.value) & FIRST
             count = int(dut.changed_count.value)
             offered = [int(port.value) for port in payload] if dut.m_axis_tvalid.value else None
             assert stalled in (None, offered), "the output changed while it was stalled"
@@ -144,6 +144,8 @@ class Driver:
         for start, end in itertools.pairwise([0, *ends]):
             tags = beats.tags[start:end]
             user, mask = (tags & FIRST).tolist(), (tags >> MASK_SHIFT).tolist()
+            if self.config.mask_in_tuser:
+                user = [first | bits << 1 for first, bits in zip(user, mask)]
             (source or self.source).send_nowait(
                 axi.AxiStreamFrame(words[start:end], tuser=user, tid=mask)
             )

@@ -1,4 +1,4 @@
-"""The `rtl` engine: pictures go through the exported Verilog, compiled by Verilator."""
+"""The `rtl` engine: pictures go through the exported Verilog, compiled to C++."""
 
 from collections.abc import Sequence
 from typing import Any

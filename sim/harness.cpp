@@ -1,4 +1,4 @@
-// Streams beats through a Verilated core, for harness.py. "core.h" says which ports it has.
+// Streams beats through a simulated core, for harness.py. "core.h" says which ports it has.
 
 #include <cstdint>
 #include <cstring>
@@ -51,7 +51,7 @@ struct Harness {
         core.s_axis_tlast = (tag & LAST) != 0;
         DRIVE_MASK(core, tag >> MASK_SHIFT);
         // The controls are right only with a start of frame, which is when they must be sampled.
-        const bool starting = core.s_axis_tvalid && core.s_axis_tuser;
+        const bool starting = core.s_axis_tvalid && (tag & FIRST);
 #define CONTROL(index, port, mask) core.port = (starting ? controls[index] : random()) & mask;
         CONTROLS
     }

@@ -15,9 +15,9 @@ from unspeck.hw.rtl.store.layout import StoreLayout
 from unspeck.model.errors import ToolError
 from unspeck.model.windows import Plane
 
-from . import verilator
 from .beats import FIRST, LAST, Beats, abreast, beat_bytes, joined, pack, side_flags, unpack
 from .design import Design
+from .toolchain import build
 
 # Python gets control back this often, for progress and Ctrl-C.
 _CYCLES_A_CALL = 100_000
@@ -59,6 +59,8 @@ def _port_header(config: CoreConfig, controls: Mapping[str, int]) -> str:
     )
     lanes = 2**config.format.pixels_per_clock - 1
     flags = [f"core.s_axis_{side.name} = (bits) & {lanes}" for side in side_flags(config.filter)]
+    if config.mask_in_tuser:
+        flags = [f"core.s_axis_tuser |= ((bits) & {lanes}) << 1"]
     sides = list(stream_prefixes(config).values())[1:-1]
     streams = (f"SIDE_STREAM({n}, {prefix})" for n, prefix in enumerate(sides, 1))
     store = ""
@@ -94,7 +96,7 @@ class Harness:
             "core.h": _port_header(config, self._controls),
             **{n: files(__package__).joinpath(n).read_text() for n in ("harness.cpp", "memory.h")},
         }
-        path = verilator.build(
+        path = build(
             sources, design.top, output="core.so", link_flags=["-shared"], optimisation=optimisation
         )
         self._library = library = ctypes.CDLL(str(path))

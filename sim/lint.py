@@ -3,11 +3,12 @@
 from unspeck.hw.tools import scratch_folder
 
 from .design import Design
-from .verilator import run_verilator
+from .verilator import FOR_COCOTB, find_verilator, run_verilator
 
 
 def lint(design: Design) -> str:
     """Every warning about a core's own file; empty if there is none."""
+    find_verilator(FOR_COCOTB)
     with scratch_folder() as folder:
         for name, text in design.files.items():
             (folder / name).write_text(text)

@@ -7,10 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-import cocotb_tools.config
-from cocotb_tools.runner import get_runner
-
 from unspeck.hw.tools import find_tool, run_tool, scratch_folder
+from unspeck.model.errors import ToolError
 
 from . import verilator
 from .design import Design
@@ -25,6 +23,9 @@ _ENVIRONMENT = {"COCOTB_REWRITE_ASSERTION_FILES": "*benches.py", "PYTHONWARNINGS
 
 
 def _build_verilator(design: Design) -> Path:
+    import cocotb_tools.config
+
+    verilator.find_verilator(verilator.FOR_COCOTB)
     ports = (*_PORTS, *design.config.port_widths)
     visible = "".join(f'public_flat_rw -module "{design.top}" -var "{port}"\n' for port in ports)
     libraries = cocotb_tools.config.libs_dir
@@ -57,6 +58,11 @@ def run_benches(
     design: Design, simulator: str = "verilator", *, only: Sequence[str] = (), seed: int = 0
 ) -> list[str]:
     """Run the benches named in `only`, or all. Returns those that passed; any failure raises."""
+    try:
+        import cocotbext.axi  # noqa: F401
+        from cocotb_tools.runner import get_runner
+    except ImportError:
+        raise ToolError("the benches need cocotb; run: pip install 'unspeck[benches]'") from None
     tool, _, generation = simulator.partition("-")
     latency = re.search(r"Latency: (\d+) lines? and (\d+) cycles", design.files["core.v"])
     job = {

@@ -1,4 +1,4 @@
-"""A board's serial design in Verilator, behind a pseudo-terminal."""
+"""A board's serial design in a simulator, behind a pseudo-terminal."""
 
 import os
 import select
@@ -13,23 +13,26 @@ from importlib.resources import files
 from typing import Self
 
 from unspeck.boards.board import Board
+from unspeck.boards.serial.ftdi import real_rate
 from unspeck.boards.serial.top import serial_design
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.verilog import to_verilog
 from unspeck.model.errors import ToolError
-from unspeck.sim.verilator import build
+from unspeck.sim.toolchain import build
 
 #: Gets the bytes on their way along one wire, and returns those that arrive.
 Wire = Callable[[bytes], bytes]
 
 _REQUEST, _ANSWER = struct.Struct("=dII"), struct.Struct("=II")
 _SLICE_BITS = 640
+#: A driver asks for 4,096 bytes at a time, of which two in every 64 are the bridge's status.
+_USB_TRANSFER = 3968
 
 
 class VirtualBoard:
     """Serves `port` while it is entered as a context. Its attributes may be changed meanwhile.
 
-    The design is driven bit by bit at the baud rate that the port has been set to.
+    The design is driven bit by bit at the rate that an FTDI bridge makes of the port's setting.
 
     Attributes
     ----------
@@ -37,8 +40,11 @@ class VirtualBoard:
         How much faster than that the bridge really runs: 0.02 for 2%.
     to_board, to_host
         Replace them to lose or damage bytes.
+    latency_timer
+        The seconds for which the bridge keeps bytes that do not fill a USB transfer. It is 0.016
+        until a driver lowers it.
     seconds
-        The simulated time for which either wire has been in use.
+        The simulated time for which either wire has been in use, or the bridge has kept bytes.
     """
 
     port: str
@@ -46,7 +52,7 @@ class VirtualBoard:
     def __init__(self, board: Board, config: CoreConfig, baud: int | None = None) -> None:
         if sys.platform != "linux":
             raise ToolError("the virtual board needs Linux, whose terminals take any baud rate")
-        self._baud = baud or board.baud
+        self._baud, self._fastest = baud or board.baud, board.baud
         self._hertz = board.clock_for(self._baud)
         design = serial_design(board, config, self._baud)
         sources = {
@@ -56,7 +62,7 @@ class VirtualBoard:
         self._program = build(sources, "board")
         # The longest that the design can work in silence is while a core flushes a short frame.
         self._quiet_cycles = 2 * (config.reach + 2) * config.format.max_width + 4096
-        self.baud_error = self.seconds = 0.0
+        self.baud_error = self.latency_timer = self.seconds = 0.0
         self.to_board: Wire = bytes
         self.to_host: Wire = bytes
 
@@ -94,6 +100,7 @@ class VirtualBoard:
 
     def _serve(self) -> None:
         cycles, quiet = _SLICE_BITS * self._hertz // self._baud, self._quiet_cycles
+        kept, kept_for = b"", 0.0
         while not self._stop.is_set():
             resting = quiet >= self._quiet_cycles
             readable = select.select([self._bridge], [], [], 0.05 if resting else 0)[0]
@@ -102,15 +109,28 @@ class VirtualBoard:
                 continue
             busy, received = self._run(sent, cycles)
             quiet = 0 if busy else quiet + cycles
-            self.seconds += busy * cycles / self._hertz
-            # Like a real bridge, it loses what the host has no room for.
-            with suppress(BlockingIOError):
-                os.write(self._bridge, self.to_host(received))
+            kept += received
+            elapsed = (busy or bool(kept)) * cycles / self._hertz
+            if kept and quiet >= self._quiet_cycles:  # nothing more will come, so skip ahead
+                elapsed = max(elapsed, self.latency_timer - kept_for)
+            self.seconds += elapsed
+            kept_for += elapsed * bool(kept)
+            if (
+                quiet >= self._quiet_cycles
+                or kept_for >= self.latency_timer
+                or kept[_USB_TRANSFER:]
+            ):
+                # Like a real bridge, it loses what the host has no room for.
+                with suppress(BlockingIOError):
+                    os.write(self._bridge, self.to_host(kept))
+                kept, kept_for = b"", 0.0
 
     def _run(self, sent: bytes, cycles: int) -> tuple[bool, bytes]:
         requests, answers = self._simulator.stdin, self._simulator.stdout
         assert requests and answers
-        bit_cycles = self._hertz / (self._port_baud() * (1 + self.baud_error))
+        bit_cycles = self._hertz / (
+            real_rate(self._fastest, self._port_baud()) * (1 + self.baud_error)
+        )
         requests.write(_REQUEST.pack(max(bit_cycles, 1), cycles, len(sent)) + sent)
         requests.flush()
         busy, count = _ANSWER.unpack(answers.read(_ANSWER.size))

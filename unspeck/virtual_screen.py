@@ -1,4 +1,4 @@
-"""The video demo in Verilator, and a display's view of its TMDS words."""
+"""The video demo in a simulator, and a display's view of its TMDS words."""
 
 import re
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from unspeck.boards.video.tmds import CONTROL_WORDS, WORD_BITS
 from unspeck.hw.tools import run_tool, scratch_folder
 from unspeck.hw.verilog import to_verilog
 from unspeck.model.windows import Plane
-from unspeck.sim.verilator import build
+from unspeck.sim.toolchain import build, simulator
 
 BLANK = -1
 
@@ -24,7 +24,8 @@ def record(demo: VideoDemo, held: Sequence[Sequence[str]]) -> Plane:
 
     A button takes effect in the frame after the one in which it is first held.
     """
-    verilog, contents = _contents_apart(to_verilog(demo, "demo", keep_ram_contents=True))
+    verilog = to_verilog(demo, "demo", keep_ram_contents=True)
+    verilog, contents = _contents_apart(verilog) if simulator() == "verilator" else (verilog, {})
     sources = {
         "demo.v": verilog,
         "recorder.cpp": files("unspeck.boards.video").joinpath("recorder.cpp").read_text(),

@@ -2,6 +2,7 @@
 //
 // Each request on stdin is a `Request` and bytes to send. The design then runs for a slice of
 // time, and the answer on stdout is an `Answer` and the bytes that it sent meanwhile.
+#include <cmath>
 #include <cstdint>
 #include <cstdio>
 #include <deque>
@@ -28,7 +29,8 @@ class Sender {
 
     bool step(double bit_cycles) {
         if (frame >= 0 && ++elapsed >= 10 * bit_cycles) {
-            elapsed -= 10 * bit_cycles;
+            // Only a part of a cycle carries over, even if the rate has just risen.
+            elapsed = std::fmod(elapsed - 10 * bit_cycles, 1);
             frame = -1;
         }
         if (frame < 0 && !queue.empty()) {

@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import sys
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -41,7 +42,7 @@ class Link:
             for rate in rates:
                 try:
                     self.port.baudrate = rate
-                except (ValueError, serial.SerialException):
+                except (ValueError, OSError):
                     continue  # beyond this bridge or its driver
                 with suppress(LinkFault):
                     self.identity = self._open(b"", share)
@@ -105,6 +106,13 @@ class Link:
 def _data(number: int, pixels: bytes, start: int) -> bytes:
     header = protocol.DATA | number & SEQUENCE_MASK
     return protocol.encode(header, pixels[start : start + BLOCK_BYTES])
+
+
+def latency_advice(wire_bytes: int, seconds: float, baud: int) -> str | None:
+    """For a transfer far below the line rate, where `connect` cannot lower the bridge's timer."""
+    if sys.platform == "linux" or seconds < 1 + 2 * wire_bytes * FRAME_BITS / baud:
+        return None
+    return "the link was mostly idle; set the USB bridge's latency timer to 1 ms in its driver"
 
 
 @contextmanager

@@ -14,6 +14,9 @@ from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.errors import UnspeckError
 from unspeck.model.options import flag_of
 
+#: Raised only when packets change. A greeting that names none is from version 1.
+VERSION = 1
+
 FLAG, ESCAPE, ESCAPE_XOR = 0x7E, 0x7D, 0x20
 CRC_BYTES = 4
 
@@ -91,7 +94,8 @@ class Identity(NamedTuple):
 
     def to_bytes(self) -> bytes:
         core = {"filter": self.config.filter.name, **_build_options(self.config)}
-        fields = {"unspeck": unspeck.__version__, "board": self.board, "core": core}
+        fields = {"unspeck": unspeck.__version__, "protocol": VERSION}
+        fields |= {"board": self.board, "core": core}
         return json.dumps(fields, separators=(",", ":")).encode()
 
     @classmethod
@@ -99,11 +103,12 @@ class Identity(NamedTuple):
         cure = "build and load it again with 'unspeck board'"
         try:
             fields = json.loads(text)
-            # Another release may differ in its arithmetic or its ports.
-            if (version := fields["unspeck"]) != unspeck.__version__:
+            # The release itself does not matter, since a filter keeps its ports and its results.
+            release, version = fields["unspeck"], fields.get("protocol", 1)
+            if version not in range(1, VERSION + 1):
                 raise LinkError(
-                    f"the board's bitstream is from unspeck {version}, "
-                    f"and this is {unspeck.__version__}; {cure}"
+                    f"the board's bitstream, from unspeck {release}, speaks protocol {version}, "
+                    f"and unspeck {unspeck.__version__} knows up to {VERSION}; upgrade, or {cure}"
                 )
             return cls(fields["board"], CoreConfig.make(**fields["core"]))
         except (ValueError, TypeError, KeyError) as error:
@@ -112,7 +117,8 @@ class Identity(NamedTuple):
 
 def _build_options(config: CoreConfig) -> dict[str, object]:
     mosaic = {"bayer": True} if config.format.bayer else {}
-    return {**config.settings, "max_width": config.format.max_width, **mosaic}
+    settings = {name: value for name, value in config.settings.items() if value is not False}
+    return {**settings, "max_width": config.format.max_width, **mosaic}
 
 
 def describe_core(config: CoreConfig) -> str:

@@ -107,6 +107,8 @@ class CoreConfig:
         Where the frames before and after come from: DRAM through "axi", or with "none", streams.
     max_height
         The tallest frame. Only a frame store makes it less than `TALLEST`.
+    mask_in_tuser
+        The mask travels in `s_axis_tuser`, above the start of frame, and has no port of its own.
     """
 
     filter: Filter
@@ -117,6 +119,7 @@ class CoreConfig:
     defects: tuple[int, ...] | None = None
     frame_store: str = "none"
     max_height: int = TALLEST
+    mask_in_tuser: bool = False
 
     @classmethod
     def make(
@@ -134,6 +137,7 @@ class CoreConfig:
         defects: Defects | Sequence[int] | None = None,
         frame_store: str | None = None,
         max_height: int | None = None,
+        mask_in_tuser: bool = False,
         **options: object,
     ) -> "CoreConfig":
         """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
@@ -169,6 +173,9 @@ class CoreConfig:
         room = whole_number("defect_table", defect_table, 0, MOST_ENTRIES)
         if room and MASK not in found.inputs:
             raise InputError(f"{found.name} takes no known defects; leave the defect table out")
+        _one_of("mask_in_tuser", mask_in_tuser, (False, True))
+        if mask_in_tuser and MASK not in found.inputs:
+            raise InputError(f"{found.name} takes no mask; leave mask_in_tuser out")
         if isinstance(defects, Defects):
             defects = entries_for(defects, room, format.max_width)
         return cls(
@@ -180,6 +187,7 @@ class CoreConfig:
             defects=None if defects is None else tuple(defects),
             frame_store=frame_store,
             max_height=whole_number("max_height", max_height, MIN_SIZE, TALLEST),
+            mask_in_tuser=mask_in_tuser,
         )
 
     @property
@@ -230,6 +238,7 @@ class CoreConfig:
             **(table if self.defect_table else {}),
             **({"frame_store": self.frame_store} if self.filter.neighbours else {}),
             **({"max_height": self.max_height} if self.has_store else {}),
+            **({"mask_in_tuser": True} if self.mask_in_tuser else {}),
         }
 
     def flags(self) -> str:

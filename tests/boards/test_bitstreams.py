@@ -68,6 +68,19 @@ def test_the_other_serial_designs_find_their_pins(name):
         assert re.search(rf"\b{pin}\b", constraints)
 
 
+@pytest.mark.parametrize(
+    ("name", "gpio0", "other"), [("ulx3s-25f", "L2", "F1"), ("ulx3s-25f-v316", "F1", "L2")]
+)
+def test_each_ulx3s_revision_holds_only_its_own_gpio0_high(name, gpio0, other):
+    board = BOARDS[name]
+    plan = board.platform().prepare(SerialTop(board, CoreConfig.make("median"), board.baud), "top")
+    ports = {
+        pin: port for port, pin in re.findall(r'COMP "(\w+)" SITE "(\w+)"', plan.files["top.lpf"])
+    }
+    assert re.search(rf"output \d+ +\\{ports[gpio0]}$", plan.files["top.il"], re.MULTILINE)
+    assert other not in ports or f"\\{ports[other]}" not in plan.files["top.il"]
+
+
 class Counter(Elaboratable):
     """A 48 MHz counter of any width, which addresses a RAM of any depth."""
 
@@ -179,6 +192,8 @@ def test_list(board_command):
         ("build hx8k --picture a.png", "--picture is not for --design serial"),
         ("build hx8k -o no/core.bin", "no folder"),
         ("build ulx3s-85f --baud 12000000", "give 3000000"),
+        ("build ulx3s-85f --baud 2500000", "the nearest rate that its USB bridge can make"),
+        ("virtual hx8k --baud 7000000", "the nearest rate that its USB bridge can make"),
         ("build ulx3s-85f --design video --bits 12", "--bits is not for --design video"),
         ("load hx8k", "run: unspeck board build hx8k"),
         ("load hx8k none.bin", "none.bin"),

@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 
 import unspeck
-from unspeck.boards.serial.protocol import Decoder, Identity, LinkError, encode
+from unspeck.boards.serial.protocol import (
+    GREETING,
+    Decoder,
+    Identity,
+    LinkError,
+    encode,
+    opening_layout,
+)
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.registry import STILL_FILTERS
 
@@ -35,10 +42,27 @@ def test_an_identity_gives_back_its_core(name):
     assert Identity.from_bytes(identity.to_bytes()) == identity
 
 
+# From the transmit pin of the first release's serial design, simulated, for the tag "ab".
+FIRST_GREETING = (
+    b'~\x02ab{"unspeck":"0.1.0","board":"icebreaker","core":{"filter":"road","b'
+    b'its":8,"threshold":40,"max_window":3,"border":"reflect","max_width":64'
+    b"}]}]\x005\xd1w~"
+)
+
+
+def test_a_bitstream_of_the_first_release_is_known_to_any_later_one(monkeypatch):
+    monkeypatch.setattr(unspeck, "__version__", "9.0.0")
+    ((header, payload),) = Decoder().feed(FIRST_GREETING)
+    identity = Identity.from_bytes(payload.removeprefix(b"ab"))
+    assert header == GREETING
+    assert identity == ("icebreaker", CoreConfig.make("road", max_window=3, max_width=64))
+    assert opening_layout(identity.config).size == 48
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (unspeck.__version__, "0.0.0", r"from unspeck 0\.0\.0"),
+        ('"protocol":1', '"protocol":2', "speaks protocol 2"),
         ("road", "mean", "not known here"),
         ("core", "cores", "not known here"),
         ("{", "", "not known here"),

@@ -47,7 +47,7 @@ def board(icebreaker):
 
 def mend(board):
     board.to_board = board.to_host = bytes
-    board.baud_error = 0
+    board.baud_error = board.latency_timer = 0
 
 
 @pytest.fixture
@@ -121,6 +121,19 @@ def test_a_long_frame_wraps_every_counter_and_keeps_the_wire_busy(board, clean):
     tall, before = NOISY.reshape(-1, 64)[:1100], board.seconds
     assert "retries" not in clean(board, tall)
     assert 1 < (board.seconds - before) / (tall.size * 10 / 12e6) < 1.15
+
+
+@pytest.mark.parametrize(("timer", "least", "most"), [(0.016, 5, 15), (0.001, 1, 1.6)])
+def test_the_latency_timer_idles_the_link_until_it_is_lowered(board, clean, timer, least, most):
+    tall, before, board.latency_timer = NOISY.reshape(-1, 64)[:300], board.seconds, timer
+    assert "retries" not in clean(board, tall)
+    assert least < (board.seconds - before) / (tall.size * 10 / 12e6) < most
+
+
+def test_the_bridge_rounds_the_ports_rate(board, refusal):
+    with connect(board.port, [10_500_000], 20) as link:
+        assert link.identity.config == ROAD
+    assert "can make 7000000 baud" in refusal(board.port, "--baud 7000000")
 
 
 def test_a_result_slower_than_its_input_cannot_overrun(board, clean):
@@ -269,6 +282,13 @@ def test_an_unplugged_board():
         with pytest.raises(protocol.LinkError, match="check the cable"), connect(name, [9600]):
             pass
     os.close(terminal)
+
+
+def test_cxxrtl_can_run_the_board(clean, monkeypatch):
+    monkeypatch.setenv("UNSPECK_SIMULATOR", "cxxrtl")
+    config = CoreConfig.make("median", max_width=16)
+    with VirtualBoard(BOARDS["hx8k"], config) as virtual:
+        clean(virtual, PICTURE[:16, :16], config=config)
 
 
 def test_twelve_bits_at_a_fractional_bit_time(clean):

@@ -91,8 +91,11 @@ def test_a_failure_leaves_old_files_alone(tmp_path, capsys):
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_fusesoc_lints_the_core_and_the_header_compiles(tmp_path):
-    export(tmp_path / "my_core.v", "road", "--max-window", "3", "--axi-lite", "--fusesoc")
+@pytest.mark.parametrize("ram", ["inferred", "ecp5"])
+def test_fusesoc_lints_the_core_and_the_header_compiles(tmp_path, ram):
+    export(
+        tmp_path / "my_core.v", "road", "--max-window", "3", "--axi-lite", "--fusesoc", "--ram", ram
+    )
     verilator = find_verilator()
     path = os.pathsep.join([str(Path(verilator.program).parent), search_path()])
     home = {name: str(tmp_path) for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME")}
@@ -108,6 +111,35 @@ def test_fusesoc_lints_the_core_and_the_header_compiles(tmp_path):
     checks.append("static_assert(UNSPECK_ROAD_STATUS_LATE_SOF_MASK == 8);")
     (tmp_path / "use.cpp").write_text("\n".join(['#include "my_core.h"', *checks]))
     run_tool([*compiler(), "-std=c++17", "-Wall", "-Werror", "-fsyntax-only", "use.cpp"], tmp_path)
+
+
+def test_the_template_instantiates_the_core(tmp_path):
+    text = export(tmp_path / "core.v", "road", "--max-window", "3", "--threshold", "70")
+    template = re.search(r"Instantiation template:\n(.*?)\*/", text, re.DOTALL)[1]
+    assert ".threshold(10'd70)" in template and ".frame_height(16'd1080)" in template
+    wires = re.findall(r"\(([a-z_]+)\),? +// (in|out), (\d+)", template)
+    ports = ", ".join(f"{way}put [{int(bits) - 1}:0] {name}" for name, way, bits in wires)
+    (tmp_path / "top.v").write_text(f"module top({ports});\n{template}endmodule\n")
+    assert run_verilator(["--lint-only", "--quiet", "-Wall", "top.v", "core.v"], tmp_path) == ""
+
+
+def test_what_the_vendors_tools_look_for(tmp_path):
+    text = export(tmp_path / "core.v", "median")
+    assert text.index("\n`timescale 1ns / 1ps\n") < text.index("\nmodule ")
+    assert text.count('ram_style = "block"') == text.count('ramstyle = "no_rw_check"') == 2
+
+
+def test_the_manuals_c_example_drives_the_registers(tmp_path):
+    export(tmp_path / "road.v", "road", "--max-window", "3", "--axi-lite")
+    [example] = re.findall(r"```c\n(.*?)```", (ROOT / "docs/integration.md").read_text(), re.S)
+    (tmp_path / "use.c").write_text(
+        f"{example}\nint main(void) {{\n"
+        "  uint32_t r[64] = {UNSPECK_ROAD_ID_RESET, 0, 1, 0x22};\n"
+        "  if (!road_start(r, 1280, 720, 60) || road_take_errors(r) != 2) return 1;\n"
+        "  return !(r[2] == 1 && r[3] == 2 && r[4] == 1280 && r[5] == 720 && r[16] == 60);\n}\n"
+    )
+    run_tool([*compiler(), "-xc", "-std=c99", "-Wall", "-Werror", "use.c", "-o", "use"], tmp_path)
+    subprocess.run([tmp_path / "use"], check=True)
 
 
 def test_the_manual_shows_the_register_map():

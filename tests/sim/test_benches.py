@@ -59,6 +59,14 @@ def test_every_other_option_value(config):
     assert len(run_benches(core, only=benches)) == len(benches)
 
 
+def test_the_mask_in_tuser():
+    core = design("sensor", stages=1, pixels_per_clock=2, mask_in_tuser=True)
+    assert "input [2:0] s_axis_tuser" in core.files["core.v"]
+    assert "input [1:0] s_axis_mask" not in core.files["core.v"]
+    assert lint(core) == ""
+    assert len(run_benches(core, only=["every_branch", "broken_streams"])) == 2
+
+
 def test_a_full_width_frame():
     assert run_benches(design("road", max_window=3, max_width=1920), only=["rate_and_latency"])
 

@@ -7,7 +7,6 @@ import unspeck
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.sim import verilator
 from unspeck.sim.beats import pack
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
@@ -72,7 +71,6 @@ def test_a_size_that_no_core_takes_is_refused(shape):
 
 def test_no_compiler_is_an_error_and_never_the_model(monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
-    verilator._toolchain.cache_clear()
     with pytest.raises(unspeck.ToolError, match=r"install g\+\+"):
         unspeck.clean(np.zeros((16, 16), np.uint8), "median", "rtl")
 

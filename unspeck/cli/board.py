@@ -22,7 +22,8 @@ from unspeck.boards.bitstream import (
 )
 from unspeck.boards.board import Board
 from unspeck.boards.fitting import USUAL_WIDTH, build_to_fit
-from unspeck.boards.serial.link import TIMEOUT, connect
+from unspeck.boards.serial.ftdi import can_make
+from unspeck.boards.serial.link import TIMEOUT, connect, latency_advice
 from unspeck.boards.serial.protocol import Identity, LinkError, describe_core
 from unspeck.boards.serial.top import SerialTop
 from unspeck.boards.serial.transfer import Transfer
@@ -43,6 +44,7 @@ from unspeck.model.filter import Settings
 from unspeck.model.options import flag_of
 from unspeck.model.registry import STILL_FILTERS, find_filter
 from unspeck.model.windows import Plane
+from unspeck.sim.toolchain import describe_simulator
 from unspeck.virtual_board import VirtualBoard
 from unspeck.virtual_screen import record, screens
 
@@ -143,7 +145,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _list(arguments: argparse.Namespace) -> None:
-    row = "{:12}{:27}{:12}{:12}{}".format
+    row = "{:16}{:27}{:12}{:12}{}".format
     print(row("board", "", "FPGA", "baud", "designs"))
     for board in BOARDS.values():
         designs = "serial, video" if board.hdmi else "serial"
@@ -260,6 +262,8 @@ def _clean(arguments: argparse.Namespace) -> None:
     mask = mask_for(arguments.mask and read_mask(arguments.mask), samples.shape)
     usual_rates = sorted({board.baud for board in BOARDS.values()}, reverse=True)
     rates = [arguments.baud] if arguments.baud else usual_rates
+    if not any(can_make(fastest, rates[0]) for fastest in usual_rates):
+        raise InputError(f"no board's USB bridge can make {rates[0]} baud; give the build's rate")
     with output_files(arguments.output) as (file,):
         with connect(arguments.port, rates, arguments.timeout) as link:
             core = link.identity.config
@@ -274,7 +278,12 @@ def _clean(arguments: argparse.Namespace) -> None:
             with tqdm(total=samples.size, unit_scale=True, leave=False, disable=None) as bar:
                 transfer = Transfer(link, bar.update)
                 result = transfer.clean(samples, settings, bayer=arguments.bayer, mask=mask)
-        summary = f"{samples.size:,} samples in {time.monotonic() - started:.2f} s"
+            seconds, sent = (
+                time.monotonic() - started,
+                samples.nbytes + samples.size * (mask is not None),
+            )
+            advice = latency_advice(sent, seconds, link.port.baudrate)
+        summary = f"{samples.size:,} samples in {seconds:.2f} s"
         if arguments.check:
             model = core.filter.apply(samples, bayer=arguments.bayer, mask=mask, **settings)
             _check_equal(result, model.picture)
@@ -284,6 +293,8 @@ def _clean(arguments: argparse.Namespace) -> None:
     if transfer.faults:
         count, last = len(transfer.faults), transfer.faults[-1]
         print(f"unspeck: warning: retries: {count}; the last because {last}", file=sys.stderr)
+    if advice:
+        print(f"unspeck: warning: {advice}", file=sys.stderr)
     print(summary)
 
 
@@ -304,6 +315,7 @@ def _virtual(arguments: argparse.Namespace) -> None:
         baud = f" --baud {arguments.baud}" if arguments.baud else ""
         print(f"simulating {Identity(board.name, config)}; Ctrl-C stops it")
         print(f"unspeck board clean IN OUT --port {virtual.port}{baud}", flush=True)
+        print(f"unspeck: {describe_simulator()}", file=sys.stderr)
         virtual.wait()
 
 

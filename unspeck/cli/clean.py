@@ -157,9 +157,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("a cluster has its own workers; leave out --jobs")
     with termination_as_interrupt(), connected(arguments.scheduler) as cluster:
         if is_batch:
-            return _clean_batch(inputs, job, arguments, cluster)
-        _clean_one(job, cluster, arguments.resume)
-    return 0
+            status = _clean_batch(inputs, job, arguments, cluster)
+        else:
+            status = 0
+            _clean_one(job, cluster, arguments.resume)
+    if recipe.engine == "rtl" and cluster is None:
+        from unspeck.sim.toolchain import describe_simulator
+
+        print(f"unspeck: {describe_simulator()}", file=sys.stderr)
+    return status
 
 
 def _refuse_batch_flags(job: Job, arguments: argparse.Namespace, numbered: bool) -> None:

@@ -33,6 +33,11 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--defects", "--mask", type=Path, metavar="FILE", help="a list for the table to start with")
     add(
+        "--mask-in-tuser",
+        action="store_true",
+        help="carry the mask in s_axis_tuser, above the start of frame, so that it passes any FIFO",
+    )
+    add(
         "--frame-store",
         metavar="KIND",
         help="for film: axi keeps frames in your DRAM (default); none takes three streams",
@@ -69,7 +74,7 @@ def core_config(arguments: argparse.Namespace) -> CoreConfig:
         "axi_lite",
         "ram",
     )
-    names += ("defect_table", "frame_store", "max_height")
+    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser")
     options = {name: getattr(arguments, name) for name in names}
     if arguments.defects is not None:
         options["defects"] = _defects(arguments.defects, arguments.max_width)

@@ -20,7 +20,7 @@ from unspeck.model.mosaic import developed, exposed
 from unspeck.model.windows import Plane
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
-from unspeck.sim.verilator import compiler
+from unspeck.sim.toolchain import compiler, describe_simulator
 
 NOISE = 0.2
 BITS, BLACK = 12, 64
@@ -88,6 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
     height, width = clean.shape
     _say(f"Picture: scikit-image's cameraman (CC0), {width}x{height}, with {NOISE:.0%} noise")
 
+    _say(f"Note: {describe_simulator()}")
     _say("Exporting and compiling road --max-window 3; the first run takes a minute or two...")
     restored, cycles = _simulate(config, noisy, folder, config.settings)
     write_picture(folder / "before-after.png", _side_by_side(noisy, restored))

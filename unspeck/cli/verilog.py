@@ -5,7 +5,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from unspeck.hw.export import export, fusesoc_core
+from unspeck.hw.export import ecp5_ram_stand_in, export, fusesoc_core
 from unspeck.hw.names import check_module_name
 from unspeck.hw.registers import c_header
 from unspeck.model.atomic import replacing
@@ -43,7 +43,10 @@ def run(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         scratch = {verilog: stack.enter_context(replacing(verilog))}
         header, description = verilog.with_suffix(".h"), verilog.with_suffix(".core")
-        for path in [header] * config.axi_lite + [description] * arguments.fusesoc:
+        stand_in = verilog.with_suffix(".lint.v")
+        has_stand_in = arguments.fusesoc and config.format.ram == "ecp5"
+        extras = [header] * config.axi_lite + [description] * arguments.fusesoc
+        for path in extras + [stand_in] * has_stand_in:
             if path == verilog or (verilog.exists() and not verilog.is_file()):
                 raise InputError(f"{path.suffix} cannot go beside {verilog}; name a .v file")
             scratch[path] = stack.enter_context(replacing(path))
@@ -51,7 +54,14 @@ def run(arguments: argparse.Namespace) -> None:
         header_name = header.name if config.axi_lite else None
         texts = {
             header: c_header(config, core.name),
-            description: fusesoc_core(config, core.name, verilog.name, header_name),
+            description: fusesoc_core(
+                config,
+                core.name,
+                verilog.name,
+                header_name,
+                stand_in.name if has_stand_in else None,
+            ),
+            stand_in: ecp5_ram_stand_in(core.verilog) if has_stand_in else "",
             verilog: core.verilog,
         }
         for path, unfinished in scratch.items():
