@@ -5,8 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from unspeck.hw.rtl.config import VideoFormat
-from unspeck.hw.rtl.pipeline import Pipeline, Timed
-from unspeck.hw.rtl.sorting import merge, sort
+from unspeck.hw.rtl.datapath.pipeline import Pipeline, Timed
+from unspeck.hw.rtl.operators.sorting import merge, sort
 
 
 class BareMedian(wiring.Component):
@@ -17,7 +17,7 @@ class BareMedian(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.domains.sync = domain = ClockDomain(local=True, reset_less=True)
-        pipeline = Pipeline(VideoFormat(), valid=self.valid, last=self.last, live=Const(1))
+        pipeline = Pipeline(VideoFormat(), valid=self.valid, last=self.last, active=Const(1))
         m.submodules.datapath = pipeline
         sample = pipeline.input([self.sample], "sample")
         lag = sample.lines_ago(1).lag

@@ -10,9 +10,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from bench.fitting.pictures import photograph
 from unspeck import clean, damage
-from unspeck.model.atomic import replacing
-from unspeck.model.auto import choose
-from unspeck.model.metrics import psnr
+from unspeck.base.atomic import replacing
+from unspeck.model.diagnosis.auto import choose
+from unspeck.model.measures.metrics import psnr
 
 SIDE, GAP, CAPTION = 200, 4, 20
 PANELS = {

@@ -24,11 +24,11 @@ from unspeck.boards.supported import BOARDS
 from unspeck.boards.video.artwork import stored_picture
 from unspeck.boards.video.source import WIDTH
 from unspeck.boards.video.top import VideoTop
+from unspeck.boards.virtual.board import VirtualBoard
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.synthesis import DoesNotFit
 from unspeck.model.options import flag_of
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.virtual_board import VirtualBoard
 
 PARTS = ("serial", "video", "transfer")
 SERIAL_OPTIONS = {"sensor": {"stages": 1, "bayer": True, "bits": 12}}

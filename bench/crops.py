@@ -11,8 +11,8 @@ from skimage import data
 
 from bench.paper_claims import PUBLISHED
 from unspeck import damage
-from unspeck.model.atomic import replacing
-from unspeck.model.metrics import psnr
+from unspeck.base.atomic import replacing
+from unspeck.model.measures.metrics import psnr
 
 SIDE, GAP, CAPTION = 128, 4, 18
 CROP = slice(90, 90 + SIDE), slice(180, 180 + SIDE)

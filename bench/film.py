@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import unspeck
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .markdown import table
 

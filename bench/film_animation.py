@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from bench.fitting.pictures import photograph
 from unspeck import clean_frames, damage
-from unspeck.model.atomic import replacing
-from unspeck.model.windows import Plane
+from unspeck.base.atomic import replacing
+from unspeck.model.operators.windows import Plane
 
 SHAPE, FRAMES, GAP = (180, 280), 16, 4
 

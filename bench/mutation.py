@@ -39,9 +39,9 @@ def _verdict(mutant: Mutant) -> str:
     _plant(mutant)
     import numpy as np
 
+    from unspeck.base.errors import ToolError
     from unspeck.hw.export import export
     from unspeck.hw.rtl.config import CoreConfig
-    from unspeck.model.errors import ToolError
     from unspeck.sim.design import Design
     from unspeck.sim.frames import branch_frames
     from unspeck.sim.harness import Harness

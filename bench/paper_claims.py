@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from unspeck import FILTERS
-from unspeck.model.baselines import BASELINES
 from unspeck.model.filter import Filter
+from unspeck.model.measures.baselines import BASELINES
 
 
 class Method(NamedTuple):

@@ -17,11 +17,11 @@ from bench import paper_claims as papers
 from bench.markdown import table
 from bench.paper_claims import COMPARISONS, Comparison, Method
 from unspeck import InputError, UnspeckError, damage, score
+from unspeck.base.atomic import replacing
 from unspeck.cli import describe
 from unspeck.files import Picture, read_picture
 from unspeck.files.formats import named_by
-from unspeck.model import metrics
-from unspeck.model.atomic import replacing
+from unspeck.model.measures import metrics
 
 DECIMALS = {"psnr": 2, "mae": 2, "mse": 1, "ief": 0}
 STRUCTURED = ("stripes", "streaks", "scratches", "faint-scratches", "blotches")

@@ -16,8 +16,8 @@ from PIL import Image
 from bench.fitting.pictures import printed_page
 from bench.markdown import table
 from unspeck import clean, damage
-from unspeck.model.metrics import psnr
-from unspeck.model.windows import Plane
+from unspeck.model.measures.metrics import psnr
+from unspeck.model.operators.windows import Plane
 
 #: Each damage, its density in percent, and the filter that is meant for it.
 CASES = [
@@ -56,13 +56,16 @@ def auto_gain(name: str, pictures: Sequence[Plane], kind: str, percent: int | No
 def set12_rows(pictures: Sequence[Plane], seeds: int) -> Iterator[list[str]]:
     for kind, percent, name in CASES:
         scores = [
-            (psnr(picture, damaged), psnr(picture, clean(damaged, name)))
+            [
+                psnr(picture, each)
+                for each in (damaged, clean(damaged, name), clean(damaged, name, compact=True))
+            ]
             for picture, damaged in draws(pictures, kind, percent, seeds)
         ]
-        before, named = np.mean(scores, axis=0)
+        before, named, compact = np.mean(scores, axis=0)
         label = kind if percent is None else f"{kind} {percent}%"
         gain = auto_gain(name, pictures, kind, percent)
-        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", gain]
+        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", f"{compact:.2f}", gain]
 
 
 def tables(folder: Path, seeds: int) -> Iterator[str]:
@@ -75,7 +78,8 @@ def tables(folder: Path, seeds: int) -> Iterator[str]:
         ["", *(f"`{name}`" for name in names)],
         [["clean Set12, changed", *(f"{share:.2%}" for share in changed)]],
     )
-    yield table(["Set12", "damaged", "filter", "result", "`auto`'s gain"], set12_rows(set12, seeds))
+    head = ["Set12", "damaged", "filter", "result", "`--compact`", "`auto`'s gain"]
+    yield table(head, set12_rows(set12, seeds))
 
     percents = range(10, 80, 10)
     row = ["`impulse`", *(mean_psnr("impulse", lena, "random", p, seeds) for p in percents)]

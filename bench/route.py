@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
+from unspeck.base.atomic import write_text
 from unspeck.hw.devices import DEVICES, Device, find_device
 from unspeck.hw.export import Exported, export
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.synthesis import NETLIST, DoesNotFit, place_and_route, synthesise
 from unspeck.hw.tools import cache_folder
 from unspeck.hw.verilog import to_verilog
-from unspeck.model.atomic import write_text
 from unspeck.model.registry import FILTERS
 from unspeck.sim.cache import cached, digest
 

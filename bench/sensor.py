@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 import unspeck
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
-from unspeck.model.windows import Plane
 
 from .markdown import table
 

@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import os
 import statistics
 import time
 import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -16,14 +18,15 @@ from scipy import ndimage
 from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
+from unspeck.base.atomic import write_text
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.model.atomic import write_text
+from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.model.windows import Plane
 from unspeck.sim.beats import pack
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 
+Figures = dict[str, float]
 RESULTS = Path(__file__).with_name("timed.json")
 PEERS: dict[str, Callable[[Plane], object]] = {
     "OpenCV medianBlur 3x3": partial(cv2.medianBlur, ksize=3),
@@ -31,16 +34,32 @@ PEERS: dict[str, Callable[[Plane], object]] = {
 }
 
 
-def seconds(work: Callable[[], object], runs: int) -> float:
-    """CPU time, so that other work on the machine counts little."""
-    return statistics.median(timeit.repeat(work, timer=time.process_time, repeat=runs, number=1))
+#: `sensor` as a video runs it after its first frames, with nothing left to measure.
+GIVEN = "sensor, settings given"
+SETTINGS = {"eagerness": 8, "sharpness": 2, "noise": 14, "noise_floor": 3, "black": 0}
 
 
-def in_software(function: Callable[[Plane], object], frames: dict[str, Plane]) -> dict[str, float]:
-    return {
-        kind: round(frame.size / seconds(partial(function, frame), 5) / 1e6, 1)
-        for kind, frame in frames.items()
-    }
+def photograph() -> Plane:
+    """Tiled, since an enlarged photograph is smoother and would flatter the switching filters."""
+    return np.tile(np.asarray(Image.fromarray(data.astronaut()).convert("L")), (3, 4))[:1080, :1920]
+
+
+def seconds(work: Callable[[], object], runs: int, **environment: str) -> float:
+    """Wall time, after a run that compiles."""
+    with patch.dict(os.environ, {"UNSPECK_THREADS": "1"} | environment):
+        if runs > 1:
+            work()
+        return statistics.median(timeit.repeat(work, repeat=runs, number=1))
+
+
+def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: bool) -> Figures:
+    times = {kind: seconds(work, 7) for kind, work in works.items()}
+    figures = {kind: round(pixels / time / 1e6, 1) for kind, time in times.items()}
+    if is_fused:
+        kind, work = next(iter(works.items()))
+        figures["two_cores"] = round(times[kind] / seconds(work, 7, UNSPECK_THREADS="2"), 2)
+        figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
+    return figures
 
 
 def in_simulation(name: str, frame: Plane) -> dict[str, float]:
@@ -55,10 +74,9 @@ def in_simulation(name: str, frame: Plane) -> dict[str, float]:
     return {"rtl_seconds": round(elapsed, 1), "cycles_a_pixel": round(cycles / frame.size, 4)}
 
 
-def for_footage(name: str, picture: Plane) -> dict[str, float]:
+def for_footage(name: str, frames: list[Plane]) -> dict[str, float]:
     """Dirty frames of a pan, which go through the frame store with a memory latency of 40."""
-    frames = [damage(np.roll(picture, 5 * n, 1), "dirt", seed=n).picture for n in range(5)]
-    rate = 3 * picture.size / seconds(lambda: list(clean_frames(frames, name)), 3) / 1e6
+    picture = frames[0]
     config = CoreConfig.make(name, max_height=len(picture))
     harness, ends = Harness(Design.exported(config)), []
     controls = {"frame_width": picture.shape[1], "frame_height": len(picture), **config.port_values}
@@ -74,7 +92,6 @@ def for_footage(name: str, picture: Plane) -> dict[str, float]:
     # The store takes its first frames faster than it can go on.
     cycles = (ends[-1] - ends[-2]) / picture.size
     return {
-        "dirt": round(rate, 1),
         "rtl_seconds": round(elapsed, 1),
         "cycles_a_pixel": round(cycles, 4),
     }
@@ -83,22 +100,33 @@ def for_footage(name: str, picture: Plane) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="FILTER", help="default: all, and the peers")
-    names = parser.parse_args().names or [*PEERS, *FILTERS]
+    parser.add_argument("--only", choices=("software", "rtl"))
+    arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    # Tiled, since an enlarged photograph is smoother and would flatter the switching filters.
-    photograph = np.asarray(Image.fromarray(data.astronaut()).convert("L"))
-    picture = np.tile(photograph, (3, 4))[:1080, :1920]
+    picture = photograph()
     frames = {kind: damage(picture, kind, 0.2).picture for kind in ("random", "salt")}
-    for name in names:
-        if name in PEERS or name in STILL_FILTERS:
-            figures = in_software(PEERS.get(name) or partial(clean, filter=name), frames)
-        else:
-            figures = for_footage(name, picture)
-        if name in STILL_FILTERS:
-            figures |= in_simulation(name, frames["random"])
+    reel = [damage(np.roll(picture, 5 * n, 1), "dirt", seed=n).picture for n in range(5)]
+    functions = PEERS | {name: partial(clean, filter=name) for name in STILL_FILTERS}
+    functions[GIVEN] = partial(functions["sensor"], **SETTINGS)
+    for name in arguments.names or [*functions, "film"]:
+        figures: Figures = {}
+        if arguments.only != "rtl" and name == "film":
+            works: dict[str, Callable[[], object]] = {
+                "dirt": lambda: list(clean_frames(reel, "film"))
+            }
+            figures |= in_software(works, (len(reel) - 2) * picture.size, is_fused=True)
+        elif arguments.only != "rtl":
+            works = {kind: partial(functions[name], frame) for kind, frame in frames.items()}
+            is_fused = name == GIVEN or (name in FILTERS and FILTERS[name].is_fused)
+            figures |= in_software(works, picture.size, is_fused)
+        if arguments.only != "software" and name in FILTERS:
+            figures |= (
+                for_footage(name, reel) if name == "film" else in_simulation(name, frames["random"])
+            )
         print(name, figures, flush=True)
         known = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
-        write_text(RESULTS, json.dumps(known | {name: figures}, indent=1) + "\n")
+        known[name] = known.get(name, {}) | figures
+        write_text(RESULTS, json.dumps(known, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from amaranth import Elaboratable
 from amaranth.vendor import LatticeECP5Platform
 
+from unspeck.base.errors import UnspeckError
 from unspeck.hw.devices import ECP5, ICE40, Family
 from unspeck.hw.synthesis import DoesNotFit
 from unspeck.hw.tools import run_tool, scratch_folder, tool_failure
-from unspeck.model.errors import UnspeckError
 
 from .board import Board
 

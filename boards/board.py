@@ -7,7 +7,7 @@ from fractions import Fraction
 from amaranth import Module, Value
 from amaranth.build import Platform
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .serial import ftdi
 from .serial.uart import can_sample

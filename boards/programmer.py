@@ -5,7 +5,7 @@ from pathlib import Path
 
 from amaranth.build.run import BuildProducts
 
-from unspeck.model.errors import ToolError
+from unspeck.base.errors import ToolError
 
 from .board import Board
 

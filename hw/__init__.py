@@ -1,6 +1,6 @@
 """The cores. `Core(CoreConfig.make("road"))` is an Amaranth component."""
 
 from .rtl.config import CoreConfig
-from .rtl.core import Core
+from .rtl.shell.core import Core
 
 __all__ = ["Core", "CoreConfig"]

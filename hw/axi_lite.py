@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from .registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
-from .rtl.arithmetic import one_hot_mux
 from .rtl.config import CoreConfig
-from .rtl.defect_table import TABLE_PORT
+from .rtl.operators.arithmetic import one_hot_mux
+from .rtl.shell.defect_table import TABLE_PORT
 
 #: As a manager sees it.
 AXI_LITE = wiring.Signature(

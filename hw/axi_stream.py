@@ -6,9 +6,9 @@ from amaranth.lib.wiring import In, Out
 
 from .axi_lite import RegisterBank
 from .rtl.config import CoreConfig
-from .rtl.core import Core
-from .rtl.fronted_core import FrontedCore
-from .rtl.joined_core import JoinedCore
+from .rtl.shell.core import Core
+from .rtl.shell.fronted_core import FrontedCore
+from .rtl.shell.joined_core import JoinedCore
 from .rtl.store.stored_core import StoredCore
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from . import netlists
 

@@ -4,8 +4,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from unspeck.model.atomic import write_text
-from unspeck.model.errors import InputError, ToolError
+from unspeck.base.atomic import write_text
+from unspeck.base.errors import InputError, ToolError
 
 from .axi_stream import stream_prefixes
 from .export import export
@@ -45,7 +45,8 @@ class LiteXCore(LiteXModule):
         platform.add_source(str(_kept(core.name, core.verilog)))
 
     def _add_streams(self, config: CoreConfig, padded_bits: int) -> dict[str, Any]:
-        ports, bits = {}, config.format.beat_bits
+        ports: dict[str, Any] = {}
+        bits = config.format.beat_bits
         for name, prefix in stream_prefixes(config).items():
             masked = name == "i" and "mask" in config.side_widths
             layout = [("data", bits), *([("mask", config.side_widths["mask"])] if masked else [])]

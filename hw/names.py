@@ -2,7 +2,7 @@
 
 import re
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 # Those of SystemVerilog, which take in Verilog's, as many flows read every file as SystemVerilog.
 _KEYWORDS = """

@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .devices import ECP5, Device
 from .export import export

@@ -12,7 +12,7 @@ from pathlib import Path
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
 
-from unspeck.model.errors import UnspeckError
+from unspeck.base.errors import UnspeckError
 
 from .devices import ICE40, PINS_FILE, Device, Family
 from .netlists import Module, amd_luts, count
@@ -172,7 +172,7 @@ def place_and_route(
 
     progress("placing and routing")
     seeds = list(seeds)
-    with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpucount() or 1)) as pool:
+    with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpu_count() or 1)) as pool:
         runs = list(pool.map(route, seeds))
     usage = _usage(runs[0][1] if runs else _nextpnr(device, folder, "--pack-only"))
     return Routed(

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from unspeck.base.cache import cache_folder as cache_folder
-from unspeck.model.errors import ToolError
+from unspeck.base.errors import ToolError
 
 
 @contextmanager

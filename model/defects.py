@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .errors import InputError
-from .windows import Plane
+from unspeck.base.errors import InputError
+
+from .operators.windows import Plane
 
 #: The most that a core's defect table can hold.
 MOST_ENTRIES = 16384

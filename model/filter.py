@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from unspeck.base.errors import InputError
+from unspeck.base.former import formerly
+
 from .compiled.fused import compiles
-from .errors import InputError
 from .inputs import INPUTS, MASK, SAMPLES, Input
+from .operators.windows import Plane
 from .options import AUTO, BORDER, Option, top_of, whole_number
-from .windows import Plane
 
 #: Every option of a filter with its checked value, and `bits`.
 Settings = dict[str, Any]
@@ -29,6 +31,7 @@ class Restored(NamedTuple):
     flags: Plane
 
 
+@formerly(reach="vertical_radius")
 @dataclass(frozen=True, kw_only=True)
 class Filter:
     """A filter's declaration. Flags, core ports, export and benches all follow from it.
@@ -38,7 +41,7 @@ class Filter:
     restore
         Filters one plane. It gets the settings as keywords, and each side input by its name: None,
         or the same part of it, which for a flag is boolean.
-    reach
+    vertical_radius
         How many rows above and below a sample can bear on its result.
     estimate
         Picks the value of the filter's automatic option from all the planes of a picture.
@@ -60,7 +63,7 @@ class Filter:
     summary: str
     own_options: tuple[Option, ...]
     restore: Callable[..., Restored]
-    reach: Callable[[Settings], int]
+    vertical_radius: Callable[[Settings], int]
     estimate: Callable[[list[Plane], Settings], int] | None = None
     first_estimate: int = 0
     measure: Callable[[Plane, Settings, bool, Plane | None], Settings] | None = None
@@ -178,11 +181,13 @@ class Filter:
         keywords = settings | self.taken() | ({"bayer": bayer} if self.together else {})
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
         for index, (source, *targets) in enumerate(parts):
-            reach = len(source) if self.neighbours else self.reach(settings)
+            reach = len(source) if self.neighbours else self.vertical_radius(settings)
             compiled = self.is_fused and compiles(source.shape)
             for rows, padded, inner in strips(source.shape, reach, compiled=compiled):
                 beside = {name: side[index][padded] for name, side in given.items()}
                 strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
+                if compiled and strip.picture.shape == picture.shape == source[rows].shape:
+                    return strip
                 for target, found in zip(targets, strip):
                     target[rows] = found[inner]
         return result

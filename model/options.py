@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from .errors import InputError
+from unspeck.base.errors import InputError
 
 OptionValue = int | str
 AUTO = "auto"

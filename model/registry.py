@@ -1,6 +1,7 @@
 """Every filter, by name."""
 
-from .errors import InputError
+from unspeck.base.errors import InputError
+
 from .filter import Filter
 from .filters import (
     directional,

@@ -58,7 +58,7 @@ async def back_to_back(dut: Any, idle: bool, stall: bool) -> None:
 async def rate_and_latency(dut: Any) -> None:
     """With no stalls a beat passes each cycle, after the latency that the header states."""
     driver, scenario = await start(dut, idle=False, stall=False, seed=6)
-    scenario.add_random(size=(CONFIG.reach + MIN_SIZE, CONFIG.format.max_width))
+    scenario.add_random(size=(CONFIG.vertical_radius + MIN_SIZE, CONFIG.format.max_width))
     await driver.play(scenario)
     line = scenario.transfers[0].controls["frame_width"] // CONFIG.format.pixels_per_clock
     lines, cycles = JOB["latency"]

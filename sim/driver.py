@@ -18,7 +18,7 @@ from unspeck.hw.rtl.config import CoreConfig
 from .axi_memory import AxiMemory
 from .beats import FIRST, LAST, MASK_SHIFT, Beats, beat_bytes, joined
 from .harness import STORE_BASE
-from .scenario import Scenario, Seen, Transfer
+from .scenario import Scenario, Seen, SentFrame
 
 
 class _MaskedBus(axi.AxiStreamBus):
@@ -160,7 +160,7 @@ class Driver:
                 await self.source.wait()
                 await self.flush()
 
-    async def _send(self, transfers: list[Transfer]) -> None:
+    async def _send(self, transfers: list[SentFrame]) -> None:
         """Each frame's controls are set as soon as the frame before has started."""
         beats = joined(self.config.format, [transfer.sent for transfer in transfers])
         started = [t.controls for t in transfers if t.sent.tags[0] & FIRST]

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, WIDEST, CoreConfig
 from unspeck.model.defects import Defects
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
-from unspeck.model.windows import Plane
 
 from .design import Design
 from .harness import Harness

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from skimage import data
 
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
 from unspeck.model.registry import find_filter
-from unspeck.model.windows import Plane
 
 # Most branches are built in below. The rarest are left to chance, and this seed reaches them.
 SEED = 9

@@ -9,11 +9,11 @@ from importlib.resources import files
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.base.errors import ToolError
 from unspeck.hw.axi_stream import stream_prefixes
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.store.layout import StoreLayout
-from unspeck.model.errors import ToolError
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .beats import FIRST, LAST, Beats, abreast, beat_bytes, joined, pack, side_flags, unpack
 from .design import Design
@@ -78,6 +78,11 @@ def _port_header(config: CoreConfig, controls: Mapping[str, int]) -> str:
     )
 
 
+def flush_cycles(config: CoreConfig) -> int:
+    """More than a frame's last lines take to cross every line buffer."""
+    return (config.vertical_radius + 2) * config.format.beats_per_line + 1000
+
+
 class Harness:
     """Runs a core that has no AXI4-Lite port. It starts just after reset.
 
@@ -107,7 +112,7 @@ class Harness:
         weakref.finalize(self, library.harness_close, self._handle)
         self.tally: Tally = library.harness_tally(self._handle).contents
         # Nothing moves at either port while a short frame's last lines cross every line buffer.
-        self._patience = (config.reach + 2) * config.format.beats_per_line + 5000
+        self._patience = flush_cycles(config) + 4000
         if config.has_store:
             self._patience += 30 * config.format.max_width * config.max_height
         self.reset()

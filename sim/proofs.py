@@ -7,14 +7,14 @@ from itertools import accumulate, combinations, pairwise
 from amaranth import Cat, Const, Module, Mux, ResetSignal, Signal, Value
 from amaranth.hdl import Assert, Cover
 
-from unspeck.hw.rtl.arithmetic import choose
 from unspeck.hw.rtl.blocks import Kernel, RoadSum
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.hw.rtl.core import Core
-from unspeck.hw.rtl.networks import selection_network
-from unspeck.hw.rtl.pipeline import Timed, wire
-from unspeck.hw.rtl.sorting import merge, select, sort
-from unspeck.hw.rtl.unflagged import middle_of_eight
+from unspeck.hw.rtl.datapath.pipeline import Timed, wire
+from unspeck.hw.rtl.operators.arithmetic import choose
+from unspeck.hw.rtl.operators.networks import selection_network
+from unspeck.hw.rtl.operators.sorting import merge, select, sort
+from unspeck.hw.rtl.operators.unflagged import middle_of_eight
+from unspeck.hw.rtl.shell.core import Core
 
 from .formal import Proof
 
@@ -137,7 +137,7 @@ class StreamProof(Proof):
             getattr(core, n) for n in ("frame_width", "frame_height", *core.option_widths)
         ]
         self.depth = core.latency.cycles + 2
-        self.cover_depth = core.latency.cycles + config.reach * 4 + core.fifo.depth
+        self.cover_depth = core.latency.cycles + config.vertical_radius * 4 + core.fifo.depth
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.filter import Settings
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import OptionValue
-from unspeck.model.windows import Plane
 
 from .beats import LAST, Beats, pack, unpack
 from .scenario import Scenario

@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
+from unspeck.base.errors import ToolError
 from unspeck.hw.tools import find_tool, run_tool, scratch_folder
-from unspeck.model.errors import ToolError
 
 from . import verilator
 from .design import Design

@@ -7,8 +7,8 @@ import numpy as np
 from unspeck.hw.rtl.config import FRAME_STORES, CoreConfig
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Filter
+from unspeck.model.operators.tables import USED_BITS
 from unspeck.model.options import Option, OptionValue, top_of
-from unspeck.model.tables import USED_BITS
 
 #: Narrow cores flush quickly, and their widest frame is cheap to send.
 TEST_WIDTH = 64

@@ -9,8 +9,8 @@ import numpy as np
 
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, top_of
-from unspeck.model.windows import Plane
 
 from .beats import FIRST, LAST, Beats, abreast, joined, pack, side_flags
 
@@ -41,7 +41,7 @@ def _blanked(picture: Plane, pixels: slice) -> Plane:
     return result
 
 
-class Transfer(NamedTuple):
+class SentFrame(NamedTuple):
     """One frame as it is sent, and as it must come out."""
 
     controls: dict[str, int]
@@ -70,7 +70,7 @@ class Scenario:
 
     config: CoreConfig
     random: np.random.Generator
-    transfers: list[Transfer] = field(default_factory=list)
+    transfers: list[SentFrame] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._stream_errors, self._size_errors, self._counts = [0] * 4, 0, [0]
@@ -195,7 +195,7 @@ class Scenario:
         self._last_fault = fault
         description = f"frame {len(self.transfers)} ({fault or 'good'}, {controls})"
         exact = fault != "early-sof"
-        self.transfers.append(Transfer(controls, sent, expected, exact, description))
+        self.transfers.append(SentFrame(controls, sent, expected, exact, description))
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
         """The other frames that are sent beside a picture."""
@@ -286,3 +286,6 @@ class Scenario:
             ("changed counts", seen.changed_counts, counts),
         ):
             assert got == wanted, f"{self.config.flags()}: {what} are {got}, not {wanted}"
+
+
+Transfer = SentFrame  # its released name

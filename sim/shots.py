@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from unspeck.model.damage import damage
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
-from unspeck.model.windows import Plane
 
 
 def shot(random: Generator, size: tuple[int, int], bits: int, channels: int) -> Iterator[Plane]:

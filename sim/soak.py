@@ -7,7 +7,7 @@ import numpy as np
 from unspeck.hw.rtl.config import MIN_SIZE
 
 from .beats import FIRST, LAST
-from .harness import Harness
+from .harness import Harness, flush_cycles
 from .reels import scenario_for
 from .scenario import FAULTS, Scenario, Seen
 
@@ -73,7 +73,7 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
         config.format.max_width + 4,
         0xFFFF,
     )
-    flush = (config.reach + 2) * config.format.beats_per_line + 1000 + 15_000 * config.has_store
+    flush = flush_cycles(config) + 15_000 * config.has_store
     # Garbage can pass for a whole frame, so the good one is not left to a noise estimate.
     options = {option.name: 1 for option in config.filter.runtime_options if option.automatic}
     for _ in range(rounds):

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
+from unspeck.base.errors import InputError, ToolError
 from unspeck.hw.tools import run_tool
-from unspeck.model.errors import InputError, ToolError
 
 SIMULATORS = ("verilator", "cxxrtl")
 GET_VERILATOR = (

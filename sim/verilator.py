@@ -12,8 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
+from unspeck.base.errors import ToolError
 from unspeck.hw.tools import run_tool
-from unspeck.model.errors import ToolError
 
 from .cache import cached, digest
 from .toolchain import GET_VERILATOR, compiler_version

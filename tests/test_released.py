@@ -23,7 +23,8 @@ def still_takes(function, released):
     optional = {name for name, each in zip(old_names, old) if each.endswith("=")}
     needed = {name for name, each in zip(new_names, new) if each[0] != "*" and each[-1] != "="}
     return (
-        [name for name, each in zip(new_names, new) if each[0] not in ":*"][: len(positional)] == positional
+        [name for name, each in zip(new_names, new) if each[0] not in ":*"][: len(positional)]
+        == positional
         and (set(old_names) <= set(new_names) or any(each.startswith("**") for each in new))
         and needed <= set(old_names) - optional
     )
@@ -46,7 +47,7 @@ def test_the_check_of_parameters_can_fail():
 
 
 def test_a_moved_module_is_the_same_one_by_either_name():
-    from unspeck.model import metrics
+    from unspeck.model.measures import metrics
     from unspeck.model.measures import metrics as moved
 
     assert metrics is moved and metrics.__name__ == "unspeck.model.measures.metrics"

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import Runner, as_mask, as_picture, decide_for_video
 from unspeck.deciding import restored
 from unspeck.footage import Shown, decide_for_reel, frames_to_decide, look_ahead, restore_reel
 from unspeck.lazy import is_lazy, lazily_cleaned_frames, lazily_restored
 from unspeck.levels import Range
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 from unspeck.recipe import Recipe
 
 

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from unspeck.levels import Levels
-from unspeck.model.auto import used_bits_of
 from unspeck.model.diagnosis import mosaics
+from unspeck.model.diagnosis.auto import used_bits_of
 from unspeck.model.filter import Filter, planes
 from unspeck.model.filters.fill import INPAINTING
 from unspeck.model.inputs import MASK
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 from unspeck.recipe import Recipe
 
 log = logging.getLogger(__name__)

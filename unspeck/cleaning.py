@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from unspeck.base.errors import InputError
 from unspeck.engines import Engine
 from unspeck.holes import fill_holes, with_holes_back
 from unspeck.levels import Levels, to_levels
 from unspeck.model import finders
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Restored
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, top_of
-from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
 
@@ -125,7 +125,8 @@ class Runner:
         result = samples.astype(picture.dtype, copy=shared)
         if self._recipe.keep_nan:
             flags &= np.isfinite(np.asarray(picture))
-        flags &= ~np.ma.getmask(picture)
+        if np.ma.is_masked(picture):
+            flags &= ~np.ma.getmask(picture)
         return Restored(with_holes_back(result, picture, self._recipe.keep_nan), flags)
 
     def _refilled(self, before: Plane, after: Plane, bits: int) -> Restored:

@@ -12,11 +12,11 @@ from unspeck import cautions, scale
 from unspeck.cleaning import Runner, check_mask, known_bad, levels_of, video_bits
 from unspeck.holes import fill_holes
 from unspeck.levels import Levels, is_plain
-from unspeck.model import auto, guard
 from unspeck.model.defects import Defects
+from unspeck.model.diagnosis import auto, guard
 from unspeck.model.filter import Restored
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, top_of
-from unspeck.model.windows import Plane
 from unspeck.recipe import NONE, Recipe
 
 log = logging.getLogger(__name__)

@@ -2,9 +2,9 @@
 
 from typing import Any, Protocol
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 ENGINES = ("model", "rtl")
 

@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from unspeck.cleaning import Runner, decide, decide_for_video, levels_of, video_bits
-from unspeck.model.film.datapath import Format, Scene, shrunk
+from unspeck.model.film.datapath import SampleFormat, Scene, shrunk
 from unspeck.model.film.survey import sure_specks
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.filters.film import FILTER as FILM
 from unspeck.model.filters.film import scale_for
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.model.registry import FILTERS
-from unspeck.model.windows import Plane
 from unspeck.neighbours import HELD_BESIDE, Exposure, Trio, with_neighbours
 from unspeck.recipe import JOINER, NONE, Recipe
 
@@ -60,9 +60,9 @@ def frames_to_decide(recipe: Recipe) -> int:
     return LOOK_AHEAD_FRAMES if recipe.filter == AUTO or recipe.unmeasured else 1
 
 
-def _format(recipe: Recipe, bits: int) -> Format:
+def _format(recipe: Recipe, bits: int) -> SampleFormat:
     settings = recipe.settings(FILM, bits)
-    return Format(bits, settings["used_bits"], settings["colour"] == "yuv")
+    return SampleFormat(bits, settings["used_bits"], settings["colour"] == "yuv")
 
 
 def _with_neighbours(

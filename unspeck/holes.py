@@ -3,7 +3,7 @@
 import numpy as np
 
 from unspeck.model.filter import planes
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 AT_ONCE = 1 << 18
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import as_mask, as_picture
 from unspeck.deciding import restored
 from unspeck.footage import (
@@ -16,9 +17,8 @@ from unspeck.footage import (
     overlap_of,
     restore_reel,
 )
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 from unspeck.recipe import Recipe
 
 

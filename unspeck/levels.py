@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of, whole_number
-from unspeck.model.windows import Plane
 
 Range = tuple[float, float]
 

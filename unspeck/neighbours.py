@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.film.survey import change, is_repeat
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 WHOLE, FIELDS = (slice(None),), (slice(0, None, 2), slice(1, None, 2))
 #: One picture may be shown this many times in a row.

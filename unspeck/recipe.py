@@ -5,19 +5,19 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, cast
 
+from unspeck.base.errors import InputError
 from unspeck.engines import ENGINES, Engine, make_engine
 from unspeck.levels import Levels, Range, is_plain
 from unspeck.model.defects import MOST_ENTRIES
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.finders import KINDS
 from unspeck.model.inputs import MASK, Input
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, top_of, whole_number
 from unspeck.model.registry import FILTERS
-from unspeck.model.windows import Plane
 
 if TYPE_CHECKING:
-    from unspeck.model.auto import Choice
+    from unspeck.model.diagnosis.auto import Choice
 
 NONE = "none"
 JOINER = "+"
@@ -177,7 +177,7 @@ class Recipe:
 
     def decided(self, levels: Levels, masked: bool) -> "Recipe":
         """The explicit recipe that "auto" picks for a picture."""
-        from unspeck.model.auto import choose
+        from unspeck.model.diagnosis.auto import choose
 
         choice = choose(levels.values, bits=levels.bits, bayer=self.bayer, masked=masked)
         return self.following(choice, levels)

@@ -8,8 +8,8 @@ import numpy as np
 from unspeck.levels import Range, is_plain
 from unspeck.model.diagnosis.counts import FEWEST_EVENTS
 from unspeck.model.diagnosis.lattice import Lattice, lattice_of
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
-from unspeck.model.windows import Plane
 
 TOP = top_of(16)
 #: About how many samples are looked at, in runs of this length from all over the picture.

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 
 @dataclass

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor import robust, scene
 from unspeck.model.sensor.codes import Codes, code_bits
-from unspeck.model.windows import Plane
 
 from .exposures import BITS, SIDE, TOP, exposure
 

@@ -11,8 +11,8 @@ import numpy as np
 from tqdm import trange
 
 from unspeck.model import filters
-from unspeck.model.interpolate import Predictor
-from unspeck.model.windows import Plane
+from unspeck.model.operators.interpolate import Predictor
+from unspeck.model.operators.windows import Plane
 
 from .traced import LearnedTable
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.hits import log_uniform, particle_track, scattered
-from unspeck.model.windows import Plane
+from unspeck.model.damage.hits import log_uniform, particle_track, scattered
+from unspeck.model.operators.windows import Plane
 
 from . import light
 

@@ -8,8 +8,8 @@ from scipy import ndimage
 from scipy.special import expit
 
 from unspeck.model.filters.fill import INPAINTING, truth_odds
-from unspeck.model.tables import Tables
-from unspeck.model.windows import Plane
+from unspeck.model.operators.tables import Tables
+from unspeck.model.operators.windows import Plane
 
 from .descent import Unknown, descend, save, steps_asked
 from .holes import fit_inpainting

@@ -12,9 +12,9 @@ import optax
 from tqdm import trange
 
 from unspeck.model.film import judge
-from unspeck.model.film.datapath import Format, Scene
+from unspeck.model.film.datapath import SampleFormat, Scene
 from unspeck.model.film.evidence import AROUND, AT_THE_PIXEL
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .descent import save, steps_asked
 from .footage import three_frames
@@ -43,7 +43,7 @@ def squares(shot: int) -> Plane:
     random = np.random.default_rng([1, shot])
     frames, clean, dirty = three_frames(random)
     frame, before, after = map(np.atleast_3d, frames)
-    scene = Scene.of(frame, before, after, Format(8, 8))
+    scene = Scene.of(frame, before, after, SampleFormat(8, 8))
     own, previous, next = (guide.level for guide in scene.guides)
     planes = scene.features() | {"own": own, "previous": previous, "next": next}
     planes |= {"clean": clean, "dirty": dirty, "kept": scene.kept, "care": own}

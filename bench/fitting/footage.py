@@ -9,9 +9,9 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.dirt import any_outline, specks
-from unspeck.model.hits import log_uniform
-from unspeck.model.windows import Plane
+from unspeck.model.damage.dirt import any_outline, specks
+from unspeck.model.damage.hits import log_uniform
+from unspeck.model.operators.windows import Plane
 
 from . import pictures
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.inpaint import Inpainting, inpaint
-from unspeck.model.tables import Tables
-from unspeck.model.windows import Plane
+from unspeck.model.operators.inpaint import Inpainting, inpaint
+from unspeck.model.operators.tables import Tables
+from unspeck.model.operators.windows import Plane
 
 from .descent import Unknown, descend, inner, predictor_unknowns
 from .pictures import patch

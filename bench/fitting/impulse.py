@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from unspeck.model.damage import damage
 from unspeck.model.filters.impulse import DENSITIES, STAGES, refine
-from unspeck.model.noise import SHARE_SCALE, census
-from unspeck.model.tables import Tables
-from unspeck.model.windows import Plane
+from unspeck.model.operators.noise import SHARE_SCALE, count_outliers
+from unspeck.model.operators.tables import Tables
+from unspeck.model.operators.windows import Plane
 
 from .descent import Unknown, descend, inner, predictor_unknowns, save, steps_asked
 from .pictures import patch
@@ -51,8 +51,8 @@ def boundaries(random: Generator, pictures: list[Plane]) -> Plane:
     shares = []
     for density in BOUNDS:
         damaged = (damage(p, "random", density, int(random.integers(2**32))) for p in pictures)
-        counted = census((each.picture for each in damaged), 0, "reflect")
-        shares.append(round(SHARE_SCALE * counted.odd / counted.calm))
+        counted = count_outliers((each.picture for each in damaged), 0, "reflect")
+        shares.append(round(SHARE_SCALE * counted.outliers / counted.flat))
     return np.array(shares)
 
 

@@ -10,8 +10,8 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from unspeck.model.hits import log_uniform
-from unspeck.model.windows import Plane
+from unspeck.model.damage.hits import log_uniform
+from unspeck.model.operators.windows import Plane
 
 from .pictures import leaves, panes, printed_page
 

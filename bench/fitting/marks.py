@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from unspeck.model.damage import damage
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 #: The detectors, in the order of their verdicts.
 UPRIGHT, LEVEL, PATCH = range(3)

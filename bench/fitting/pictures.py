@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 # How often each is drawn: scenes of people and things count for more than bare textures.
 SHARES = {

@@ -9,9 +9,9 @@ from scipy import ndimage
 from scipy.special import expit
 
 from unspeck.model.filters.scratch import COMPACT_INPAINTING, CONTRAST, INPAINTING, TABLES
-from unspeck.model.marks import MARKED, step_codes, verdicts
-from unspeck.model.tables import Tables
-from unspeck.model.windows import Plane
+from unspeck.model.operators.marks import MARKED, step_codes, verdicts
+from unspeck.model.operators.tables import Tables
+from unspeck.model.operators.windows import Plane
 
 from .descent import Unknown, descend, save, steps_asked
 from .holes import fit_inpainting

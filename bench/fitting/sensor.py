@@ -12,12 +12,12 @@ import numpy as np
 import optax
 from tqdm import trange
 
+from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor import refine, small
 from unspeck.model.sensor.network import Layout
 from unspeck.model.sensor.predict import CLASSES
 from unspeck.model.sensor.robust import Bounds, Medians
 from unspeck.model.sensor.view import View
-from unspeck.model.windows import Plane
 
 from .batches import Batch, batches
 from .descent import save

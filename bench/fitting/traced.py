@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.tables import look_up
+from unspeck.model.operators.windows import Plane
 
 # For each operation, how the result's gradient `g` reaches its first and its second operand.
 RULES: dict[np.ufunc, tuple[Callable[..., Plane], ...]] = {
@@ -71,6 +72,8 @@ class Traced(NDArrayOperatorsMixin):
         return Traced(result, back)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        if function is look_up:
+            return self._look_up(arguments[0], arguments[1:])
         if function is np.clip:
             return np.minimum(np.maximum(arguments[0], arguments[1]), arguments[2])
         if function is np.where:
@@ -90,7 +93,7 @@ class Traced(NDArrayOperatorsMixin):
         return self._derived(padded, lambda g: self.receive(g[(slice(None), *inner)]))
 
     @staticmethod
-    def traced_look_up(table: Any, indices: Sequence[Any]) -> "Traced":
+    def _look_up(table: Any, indices: Sequence[Any]) -> "Traced":
         entries = _value(table)
         flat = _value(indices[0])
         for size, index in zip(entries.shape[1:], indices[1:], strict=True):

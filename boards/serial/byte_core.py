@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.hw.rtl.core import Core
+from unspeck.hw.rtl.shell.core import Core
 from unspeck.model.inputs import MASK
 
 from .protocol import opening_layout, whole_bytes

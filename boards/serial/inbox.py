@@ -4,7 +4,7 @@ from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unspeck.hw.rtl.ram import inferred_memory
+from unspeck.hw.rtl.memory.ram import inferred_memory
 
 from .protocol import BLOCK_BYTES, BUFFER_BLOCKS
 

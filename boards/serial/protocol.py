@@ -10,8 +10,8 @@ from typing import NamedTuple
 from amaranth.lib import data
 
 import unspeck
+from unspeck.base.errors import UnspeckError
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.model.errors import UnspeckError
 from unspeck.model.options import flag_of
 
 #: Raised only when packets change. A greeting that names none is from version 1.

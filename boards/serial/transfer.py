@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, CoreConfig
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Settings, planes
 from unspeck.model.inputs import MASK
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .link import Link, LinkFault
 from .protocol import LinkError, opening_layout, whole_bytes
@@ -79,7 +79,11 @@ class Transfer:
             done, width = 0, source.shape[1]
             while done < width:
                 columns = span_from(
-                    done, width, config.format.max_width, config.reach, config.format.stride
+                    done,
+                    width,
+                    config.format.max_width,
+                    config.vertical_radius,
+                    config.format.stride,
                 )
                 self._strip(config, source, bad, target, columns)
                 done = columns.kept.stop
@@ -93,7 +97,11 @@ class Transfer:
                 f"a board needs {least}x{least} pixels or more, not {width}x{height}; "
                 "use 'unspeck clean' for this picture"
             )
-        if -(-width // step) > config.format.max_width < 2 * config.reach + config.format.stride:
+        if (
+            -(-width // step)
+            > config.format.max_width
+            < 2 * config.vertical_radius + config.format.stride
+        ):
             raise InputError(
                 f"the core is too narrow to take this picture in strips; "
                 f"build it with --max-width {width}"
@@ -105,7 +113,9 @@ class Transfer:
         sample = np.dtype(f"<u{whole_bytes(config.format.bits)}")
         done = failures = 0
         while done < len(source):
-            rows = span_from(done, len(source), TALLEST, config.reach, config.format.stride)
+            rows = span_from(
+                done, len(source), TALLEST, config.vertical_radius, config.format.stride
+            )
             frame = source[rows.sent, columns.sent].astype(sample, order="C")
             lines = self._frame(config, frame, bad[rows.sent, columns.sent])
             kept = lines[rows.kept_of_sent, columns.kept_of_sent]

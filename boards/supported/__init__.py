@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from ..board import Board
 

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .source import HEIGHT, WIDTH
 

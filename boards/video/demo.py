@@ -7,8 +7,8 @@ from amaranth.lib.fifo import SyncFIFOBuffered
 from amaranth.lib.wiring import In, Out
 
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.hw.rtl.core import Core
-from unspeck.model.windows import Plane
+from unspeck.hw.rtl.shell.core import Core
+from unspeck.model.operators.windows import Plane
 
 from .artwork import CAPTION_HEIGHT, CAPTION_WIDTH, caption
 from .controls import BUTTONS, NOISE_PERCENTAGES, Controls, adjustable

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unspeck.hw.rtl.sequencer import beat_layout
+from unspeck.hw.rtl.shell.sequencer import beat_layout
 
 WIDTH, HEIGHT = 320, 240
 CHANCE_BITS = 10

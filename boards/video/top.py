@@ -5,7 +5,7 @@ from amaranth.build import Platform
 from amaranth.lib import io
 
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from ..board import Board
 from ..clocks import add_sync_domain, ecp5_video_pll

@@ -9,14 +9,15 @@ from amaranth import Cat, Const, Module, Shape, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from .arithmetic import choose, reaches
 from .config import VideoFormat
-from .line_buffer import LineBuffer
-from .pipeline import Pipeline, Timed, align
-from .road import road_sum
-from .sorting import select
-from .unflagged import unflagged_middle
-from .window import window
+from .datapath.pipeline import Pipeline, Timed, align
+from .datapath.window import window
+from .memory.line_buffer import LineBuffer
+from .operators.arithmetic import choose, reaches
+from .operators.road import road_sum
+from .operators.sorting import select
+from .operators.unflagged import unflagged_middle
+from .shell.tags import tagged_layout
 
 __all__ = [
     "Kernel",
@@ -51,7 +52,7 @@ class Kernel(wiring.Component):
         members: Mapping[str, wiring.Member] | None = None,
     ) -> None:
         self._valid, self._inputs = Signal(), Signal(data.ArrayLayout(shape, count))
-        self._pipeline = Pipeline(VideoFormat(), valid=self._valid, last=Const(0), live=Const(1))
+        self._pipeline = Pipeline(VideoFormat(), valid=self._valid, last=Const(0), active=Const(1))
         samples = [self._pipeline.input([sample], "sample") for sample in self._inputs]
         self._results = align(*function(samples))
         self.latency = self._results[0].lag.cycles
@@ -110,7 +111,7 @@ class WindowKernel(wiring.Component):
     -------
     i
         Each input, by name, for each sample of the beat. `last` marks the end of a line, and
-        `live` the lines that belong to a frame. A frame is pushed out by lines that are not live:
+        `active` the lines that belong to a frame. A frame is pushed out by inactive lines:
         `lag.lines` of them and `lag.beats` beats more. At least one must part two frames.
     o
         `results[k]` likewise, `lag` later.
@@ -124,17 +125,19 @@ class WindowKernel(wiring.Component):
         widths: Mapping[str, int],
     ) -> None:
         def tagged(fields: Mapping[str, object]) -> data.StructLayout:
-            return data.StructLayout({**fields, "last": 1, "live": 1})
+            return tagged_layout({**fields, "last": 1, "active": 1})
 
         parts = format.samples_per_beat
         layout = tagged({name: data.ArrayLayout(bits, parts) for name, bits in widths.items()})
         self._valid, self._beat = valid, beat = Signal(), Signal(layout)
-        self._pipeline = pipeline = Pipeline(format, valid=valid, last=beat.last, live=beat.live)
+        self._pipeline = pipeline = Pipeline(
+            format, valid=valid, last=beat.last, active=beat.active
+        )
         results = align(*function(*(pipeline.input(beat[name], name) for name in widths)))
         self.lag = lag = results[0].lag
         self.latency = lag.cycles
         each = data.ArrayLayout(unsigned(len(results[0])), parts)
-        tags = pipeline.last_at(lag).parts, pipeline.live.at(lag).parts
+        tags = pipeline.last_at(lag).parts, pipeline.active.at(lag).parts
         self._result: Value = Cat([result.parts for result in results], tags)
         self._done = pipeline.valid(lag.cycles)
         results_layout = tagged({"results": data.ArrayLayout(each, len(results))})

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from unspeck.base.errors import InputError
+from unspeck.base.former import formerly
 from unspeck.model.defects import MOST_ENTRIES, Defects
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
 from unspeck.model.options import AUTO, whole_number
@@ -90,6 +91,7 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
         raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
 
 
+@formerly(reach="vertical_radius")
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
     """A filter, its checked options and a video format. Make one with `make`.
@@ -206,9 +208,9 @@ class CoreConfig:
         return {side.name: lanes if side.is_flag else whole for side in self.filter.side_inputs}
 
     @property
-    def reach(self) -> int:
+    def vertical_radius(self) -> int:
         """How many lines the output lags the input."""
-        return self.filter.reach(self.settings) * self.stride
+        return self.filter.vertical_radius(self.settings) * self.stride
 
     @property
     def port_widths(self) -> dict[str, int]:

@@ -6,8 +6,8 @@ for each bad pixel of those four, the leftmost lowest. A row with 0 in bits 15:0
 
 from collections import defaultdict
 
+from unspeck.base.errors import InputError
 from unspeck.model.defects import Defects
-from unspeck.model.errors import InputError
 
 EVERY_ROW = 0xFFFF
 GROUP = 4

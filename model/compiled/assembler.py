@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 
-from ..windows import Plane
+from ..operators.windows import Plane
 
 
 class Assembler:

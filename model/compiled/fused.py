@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from ..errors import InputError
+from unspeck.base.errors import InputError
 
 if TYPE_CHECKING:
-    from .kernel import Kernel
+    from .kernel import CompiledModel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Limits = tuple[int, int] | Callable[[int], tuple[int, int]]
@@ -73,7 +73,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
-        kernels: dict[Hashable, Kernel] = {}
+        kernels: dict[Hashable, CompiledModel] = {}
         samples: Counter[Hashable] = Counter()
         names = list(signature(function).parameters)
 
@@ -85,7 +85,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
             small = shape[0] * shape[1] < WORTH_COUNTING and _wish() != "always"
             if small or len(shape) != 2 or any(plane.shape != shape for plane in planes):
                 return function(**given)
-            from .kernel import Kernel, Varying
+            from .kernel import CompiledModel, Varying
 
             bits = given.get("bits", 8 * planes[0].itemsize)
             arguments = {n: _described(given[n], limits.get(n), bits) for n in sorted(given)}
@@ -95,7 +95,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
                 return function(**given)
             with _compiling:
                 if key not in kernels:
-                    kernels[key], samples[key] = Kernel(function, arguments), WORTH_COMPILING
+                    kernels[key], samples[key] = CompiledModel(function, arguments), WORTH_COMPILING
             varying = [given[name] for name, each in key if isinstance(each, Varying)]
             return kernels[key](shape, varying)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..windows import Plane
+from ..operators.windows import Plane
 
 Bounds = tuple[int, int]
 _COMMUTING = ("add", "mul", "and", "or", "xor", "min", "max", "equal")
@@ -84,7 +84,7 @@ def _same_as(operation: str, a: Node, b: Node) -> Node | None:
     return None
 
 
-class Graph:
+class Expressions:
     """Makes each distinct node once. `nodes` has operands before their users."""
 
     def __init__(self) -> None:
@@ -145,7 +145,7 @@ class Graph:
         return self.node("tap", [source], (min(source.least, 0), max(source.most, 0)), Tap(*place))
 
 
-def needed(graph: Graph, outputs: Iterable[Node]) -> list[Node]:
+def needed(graph: Expressions, outputs: Iterable[Node]) -> list[Node]:
     """The nodes that the outputs depend on, in order."""
     kept = set(outputs)
     for node in reversed(graph.nodes):

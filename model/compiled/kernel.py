@@ -7,9 +7,9 @@ import numpy as np
 
 from unspeck.base.threads import in_threads, thread_count
 
-from ..windows import Plane
+from ..operators.windows import Plane
 from . import llvm
-from .graph import Bounds, Graph, Node
+from .graph import Bounds, Expressions, Node
 from .look_ups import with_cheap_look_ups
 from .program import FIRST_SLOT, Port, pitch_for, program_for
 from .stages import stages_of
@@ -28,14 +28,14 @@ class Varying(NamedTuple):
 
 
 class Trace(NamedTuple):
-    graph: Graph
+    graph: Expressions
     outputs: list[Node]
     dtypes: list[np.dtype[Any]]
     #: Puts arrays in place of the traced ones in the function's result.
     gather: Callable[[list[Plane]], Any]
 
 
-def _stand_in(graph: Graph, slot: int, argument: Varying) -> Traced | TracedTable:
+def _stand_in(graph: Expressions, slot: int, argument: Varying) -> Traced | TracedTable:
     if argument.entries:
         return TracedTable(slot, (argument.entries,), argument.bounds)
     if argument.dtype is None:
@@ -48,7 +48,7 @@ def _stand_in(graph: Graph, slot: int, argument: Varying) -> Traced | TracedTabl
 
 def trace(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Trace:
     """The function returns a tuple of planes. Each `Varying` argument takes two slots, in order."""
-    graph, given = Graph(), dict(arguments)
+    graph, given = Expressions(), dict(arguments)
     varying = [name for name, value in arguments.items() if isinstance(value, Varying)]
     for number, name in enumerate(varying):
         given[name] = _stand_in(graph, FIRST_SLOT + 2 * number, arguments[name])
@@ -61,7 +61,7 @@ def _slots_of(value: Plane | int) -> tuple[int, int]:
     return (value.ctypes.data, value.strides[0]) if isinstance(value, np.ndarray) else (value, 0)
 
 
-class Kernel:
+class CompiledModel:
     def __init__(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> None:
         graph, outputs, self._dtypes, self._gather = trace(function, arguments)
         first = FIRST_SLOT + 2 * sum(isinstance(each, Varying) for each in arguments.values())

@@ -9,10 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from unspeck.base.atomic import replacing
 from unspeck.base.cache import cache_folder
-
-from ..atomic import replacing
-from ..errors import UnspeckError
+from unspeck.base.errors import UnspeckError
 
 _CHECKSUM_BYTES = 32
 _one_at_a_time = threading.Lock()

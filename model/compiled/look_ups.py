@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..windows import Plane
-from .graph import Graph, Node, needed
+from ..operators.windows import Plane
+from .graph import Expressions, Node, needed
 
 #: A table that changes at no more places than this is quicker as comparisons.
 MOST_STEPS = 17
@@ -19,7 +19,7 @@ def _quarter_octaves(values: Plane) -> Plane:
     return np.maximum((values.astype(np.float32).view(np.int32) >> 21) - _FLOAT_BIAS, 0)
 
 
-def _as_arithmetic(graph: Graph, table: Plane, index: Node) -> Node | None:
+def _as_arithmetic(graph: Expressions, table: Plane, index: Node) -> Node | None:
     if len(table) > MOST_STEPS and np.array_equal(table, _quarter_octaves(np.arange(len(table)))):
         top_bits = graph.node("float_bits", [index], (0, int(table[-1]) + _FLOAT_BIAS), 21)
         return graph.apply("max", graph.apply("sub", top_bits, _FLOAT_BIAS), 0)
@@ -33,7 +33,7 @@ def _as_arithmetic(graph: Graph, table: Plane, index: Node) -> Node | None:
     return graph.clip(entry, int(table.min()), int(table.max()))
 
 
-def _side_by_side(graph: Graph, alike: Sequence[Node], index: Node) -> dict[Node, Node]:
+def _side_by_side(graph: Expressions, alike: Sequence[Node], index: Node) -> dict[Node, Node]:
     """The entries of tables with one index, cut from as few words as hold them."""
     words: list[list[tuple[Node, int, int]]] = []
     used = WORD_BITS
@@ -54,9 +54,11 @@ def _side_by_side(graph: Graph, alike: Sequence[Node], index: Node) -> dict[Node
     return entries
 
 
-def with_cheap_look_ups(graph: Graph, outputs: Sequence[Node]) -> tuple[Graph, list[Node]]:
+def with_cheap_look_ups(
+    graph: Expressions, outputs: Sequence[Node]
+) -> tuple[Expressions, list[Node]]:
     """A new graph with the same results."""
-    nodes, cheap = needed(graph, outputs), Graph()
+    nodes, cheap = needed(graph, outputs), Expressions()
     by_index = defaultdict(list)
     for node in nodes:
         if node.operation == "look_up":

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from .graph import Graph, Node, Tap, needed
+from .graph import Expressions, Node, Tap, needed
 
 
 @dataclass(eq=False)
@@ -27,7 +27,7 @@ class Stage:
     lag: int = 0
 
 
-def stages_of(graph: Graph, outputs: Sequence[Node]) -> list[Stage]:
+def stages_of(graph: Expressions, outputs: Sequence[Node]) -> list[Stage]:
     """The first stage only takes in the planes, and the last one writes the outputs in order.
 
     A node is worked out as late as it can be, so that few have to be stored.

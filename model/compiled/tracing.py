@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..windows import Plane
-from .graph import Graph, Node
+from ..operators.tables import look_up
+from ..operators.windows import Plane
+from .graph import Expressions, Node
 
 #: The height and width that a traced plane claims. The compiled code takes any.
 SIDE = 1000
@@ -43,7 +44,7 @@ _ON_FLAGS: dict[np.ufunc, Callable[..., Node]] = {
 }
 
 
-class Span(NamedTuple):
+class Extent(NamedTuple):
     """The part of one axis that a view has, which may reach into padding."""
 
     start: int = 0
@@ -58,10 +59,10 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
     `example` is a value of the same kind, from which NumPy works out each result's dtype.
     """
 
-    graph: Graph
+    graph: Expressions
     node: Node
     example: Any
-    spans: tuple[Span, ...] = (Span(), Span())
+    spans: tuple[Extent, ...] = (Extent(), Extent())
     ndim = 2
 
     @property
@@ -96,6 +97,8 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         return self._result(make, ufunc, *given)
 
     def __array_function__(self, function: Any, _: object, given: Any, keywords: Any) -> Any:
+        if function is look_up:
+            return self._look_up(given[0], given[1:])
         if function is np.where:
             return self._result(
                 lambda graph, *nodes: graph.apply("where", *nodes), np.where, *given
@@ -118,7 +121,7 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
         if self.shape != (SIDE, SIDE) or mode not in ("reflect", "edge"):
             raise TypeError("only a whole plane can be padded, and only with its own samples")
         spans = (
-            Span(-before, SIDE + before + after, mode == "reflect")
+            Extent(-before, SIDE + before + after, mode == "reflect")
             for before, after in np.broadcast_to(widths, (2, 2)).tolist()
         )
         return replace(self, spans=tuple(spans))[:, :]
@@ -132,12 +135,12 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             kept = range(start, start + length)[cut]
             if kept.step != 1 or len(kept) < SIDE:
                 raise TypeError("a compiled model cannot take part of a plane")
-            spans[axis] = Span(kept.start, len(kept), mirror)
+            spans[axis] = Extent(kept.start, len(kept), mirror)
             if len(kept) == SIDE:
-                node, spans[axis] = self.graph.tap(node, axis, kept.start, mirror), Span()
+                node, spans[axis] = self.graph.tap(node, axis, kept.start, mirror), Extent()
         return replace(self, node=node, spans=tuple(spans))
 
-    def traced_look_up(self, table: "Plane | TracedTable", indices: Sequence[Any]) -> "Traced":
+    def _look_up(self, table: "Plane | TracedTable", indices: Sequence[Any]) -> "Traced":
         flat = self.graph.constant(0)
         for size, index in zip(table.shape, indices, strict=True):
             node = index.node if isinstance(index, Traced) else self.graph.constant(int(index))
@@ -162,7 +165,7 @@ class TracedTable(NamedTuple):
     bounds: tuple[int, int]
 
 
-def _wrapped(graph: Graph, node: Node, dtype: np.dtype[Any]) -> Node:
+def _wrapped(graph: Expressions, node: Node, dtype: np.dtype[Any]) -> Node:
     """What is left of a value in a dtype."""
     if dtype.kind not in "biu":
         raise TypeError(f"a compiled model works on whole numbers, not {dtype}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..windows import Plane, steps_in, window
+from ..operators.windows import Plane, steps_in, window
 
 #: The least share of samples with no event.
 EMPTY = 0.25

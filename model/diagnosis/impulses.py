@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..windows import Plane, window
+from ..operators.windows import Plane, window
 
 #: About how many samples are looked at.
 BUDGET = 1 << 17

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..windows import Plane
+from ..operators.windows import Plane
 
 #: Damage need not keep to the lattice, so this share of the samples may lie off it.
 STRAYS = 0.02

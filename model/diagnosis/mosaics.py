@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from unspeck.base.threads import in_threads
+
 from ..filter import planes
-from ..quantiles import quantile
+from ..operators.quantiles import quantile
+from ..operators.windows import Plane, distance
 from ..sensor.settings import squares_of
-from ..windows import Plane, distance
 
 BAYER = 2
 NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
@@ -30,8 +32,8 @@ def period_of(picture: Plane) -> int:
         return 1
     # Chance alone moves a small picture's roughness further.
     contrast = CONTRAST - 4 / np.sqrt(squares.size)
-    ways = squares, np.ascontiguousarray(squares.swapaxes(1, 2))
-    down, across = (_roughness(each, longest) for each in ways)
+    ways = squares, squares.swapaxes(1, 2)
+    down, across = in_threads(lambda way: _roughness(np.ascontiguousarray(way), longest), ways)
     # Each way, by each measure, against each lag.
     roughness, period = np.stack([down, across]), 1
     for lag in range(BAYER, longest + 1):

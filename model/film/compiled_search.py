@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiled import llvm
 from ..compiled.assembler import Assembler
-from ..windows import Plane
+from ..operators.windows import Plane
 from .motion import (
     ACROSS,
     BLOCK,

@@ -8,10 +8,10 @@ from unspeck.base.threads import in_threads
 
 from ..compiled.fused import compiles, fused
 from ..filter import Restored, strips
+from ..operators.tables import fitted
+from ..operators.windows import Plane
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
-from ..tables import fitted
-from ..windows import Plane
 from . import flicker, judge, motion, movers
 from .evidence import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
@@ -20,7 +20,7 @@ SEARCH_LINES = 23
 REACH = SEARCH_LINES + 2 + movers.CELL + movers.MARGIN
 
 
-class Format(NamedTuple):
+class SampleFormat(NamedTuple):
     """What the samples are. With `luma_first` the other channels are colour differences."""
 
     bits: int
@@ -60,7 +60,7 @@ class Neighbour(NamedTuple):
     difference: Plane
 
     @classmethod
-    def of(cls, frame: Plane, own: Plane, format: Format) -> "Neighbour":
+    def of(cls, frame: Plane, own: Plane, format: SampleFormat) -> "Neighbour":
         unmoved = format.guide(frame)
         vectors = motion.search(own, unmoved)
         moved, edge = motion.compensate(frame, vectors)
@@ -85,7 +85,7 @@ class Scene(NamedTuple):
     kept: Plane
 
     @classmethod
-    def of(cls, frame: Plane, previous: Plane, next: Plane, format: Format) -> "Scene":
+    def of(cls, frame: Plane, previous: Plane, next: Plane, format: SampleFormat) -> "Scene":
         own = format.guide(frame)
         neighbours = in_threads(lambda other: Neighbour.of(other, own, format), (previous, next))
         unmoved = [each.unmoved for each in neighbours]
@@ -129,7 +129,7 @@ def shrunk(frame: Plane, scale: int) -> Plane:
     return np.asarray(sum(parts) // scale**2).astype(frame.dtype)
 
 
-def mend(frames: list[Plane], format: Format, strength: int, scale: int) -> Restored:
+def mend(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
     With a `scale`, motion and dirt are found in smaller copies, and mended in the frames as given.

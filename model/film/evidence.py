@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..operators.windows import Plane
 from ..sensor.arithmetic import EXACT, LOG_CODES, arithmetic_for
 from ..sensor.network import FLAG
-from ..windows import Plane
 from . import motion
 
 SIDES = ("previous", "next")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..windows import Plane
+from ..operators.windows import Plane
 
 #: A larger difference is dirt or motion, not flicker.
 MOST_FLICKER = 15

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+from ..operators.tables import Tables
+from ..operators.windows import Plane
 from ..sensor.arithmetic import Arithmetic
 from ..sensor.network import Layout, judge
-from ..tables import Tables
-from ..windows import Plane
 from .evidence import AROUND, AT_THE_PIXEL
 
 NOTES, NOTE_BITS = tuple(f"note{n}" for n in range(4)), 4

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..compiled.fused import compiles
-from ..windows import Plane
+from ..operators.windows import Plane
 
 #: The sides of a block in pixels, and of the cells whose means are compared.
 BLOCK, CELL = 8, 2

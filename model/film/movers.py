@@ -7,7 +7,7 @@ after each have its like, equally far off on opposite sides.
 import numpy as np
 
 from ..compiled.fused import fused
-from ..windows import Plane
+from ..operators.windows import Plane
 from .evidence import Guide
 
 CELL = 4

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..windows import Plane
+from ..operators.windows import Plane
 from .datapath import Scene
 from .evidence import Guide
 from .judge import EVEN_STRENGTH, WEIGHT_BITS

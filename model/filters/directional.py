@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 
 from ..filter import Filter, Restored
+from ..operators.windows import Plane, distance, midpoint, ranked, window
 from ..options import Option
-from ..windows import Plane, distance, midpoint, ranked, window
 
 
 @cache
@@ -57,5 +57,5 @@ FILTER = Filter(
     summary="replaces outliers along the smoothest direction; for random-valued noise",
     own_options=(PASSES,),
     restore=directional,
-    reach=lambda settings: settings["passes"],
+    vertical_radius=lambda settings: settings["passes"],
 )

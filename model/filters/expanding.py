@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..filter import Filter, Restored
+from ..operators.windows import Plane, gather, grow_median, rounded_mean
 from ..options import HIGH, LOW, MAX_WINDOW, Option
-from ..windows import Plane, gather, grow_median, rounded_mean
 
 
 def good_needed(max_window: int) -> dict[int, int]:
@@ -32,5 +32,5 @@ FILTER = Filter(
     summary="replaces extreme samples from a growing window; for heavy salt and pepper",
     own_options=(PASSES, MAX_WINDOW, LOW, HIGH),
     restore=expanding,
-    reach=lambda settings: settings["passes"] * (settings["max_window"] // 2),
+    vertical_radius=lambda settings: settings["passes"] * (settings["max_window"] // 2),
 )

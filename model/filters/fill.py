@@ -4,12 +4,12 @@ import numpy as np
 
 from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored, Settings
-from ..inpaint import Inpainting, inpaint
 from ..inputs import MASK, SAMPLES
-from ..interpolate import Predictor, taps, total
+from ..operators.inpaint import Inpainting, inpaint
+from ..operators.interpolate import Predictor, taps, total
+from ..operators.tables import USED_BITS, Tables, fitted, look_up
+from ..operators.windows import Plane, box_sum, window
 from ..options import COMPACT, HIGH, LOW, Option
-from ..tables import USED_BITS, Tables, fitted, look_up
-from ..windows import Plane, box_sum, window
 
 INPAINTING = Inpainting(
     far_kernel=(1, 1, 2, 4, 4, 4, 4, 4, 2, 1, 1),
@@ -92,7 +92,7 @@ def fill(
 
 def reach(settings: Settings) -> int:
     how = inpainting(settings.get("compact", False))
-    return how.reach + (1 + CROWD[0] // 2) * (settings["extremes"] == "fill")
+    return how.vertical_radius + (1 + CROWD[0] // 2) * (settings["extremes"] == "fill")
 
 
 EXTREMES = Option(
@@ -108,6 +108,6 @@ FILTER = Filter(
     own_options=(EXTREMES, LOW, HIGH, USED_BITS, COMPACT),
     restore=fill,
     is_fused=True,
-    reach=reach,
+    vertical_radius=reach,
     inputs=(SAMPLES, MASK),
 )

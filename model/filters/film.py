@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..film.datapath import REACH, Format, mend
+from ..film.datapath import REACH, SampleFormat, mend
 from ..filter import Filter, Restored, planes
 from ..inputs import NEXT, PREVIOUS, SAMPLES
+from ..operators.tables import USED_BITS
+from ..operators.windows import Plane
 from ..options import AUTO, Option
-from ..tables import USED_BITS
-from ..windows import Plane
 
 
 def scale_for(width: int) -> int:
@@ -61,7 +61,7 @@ def restore(
         even = np.s_[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
         targets = [each[even] for each in targets]
-    format = Format(bits, used_bits, luma_first=colour == "yuv" and not bayer)
+    format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
     for target, found in zip(targets, mend(frames, format, strength, scale)):
         for plane, channel in zip(planes(target, bayer), planes(found)):
@@ -74,7 +74,7 @@ FILTER = Filter(
     summary="takes dust, hair and blotches out of moving pictures, with three frames and motion",
     own_options=(STRENGTH, COLOUR, SCALE, USED_BITS),
     restore=restore,
-    reach=lambda settings: REACH,
+    vertical_radius=lambda settings: REACH,
     inputs=(SAMPLES, PREVIOUS, NEXT),
     together=True,
 )

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.base.former import formerly
+
 from ..compiled.fused import fused
 from ..filter import Filter, Restored, Settings
-from ..inpaint import NEAR_KERNEL
-from ..interpolate import Predictor, blur, predict, total, weighted_mean
-from ..noise import census
+from ..operators.inpaint import NEAR_KERNEL
+from ..operators.interpolate import Predictor, blur, predict, total, weighted_mean
+from ..operators.noise import count_outliers
+from ..operators.tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
+from ..operators.windows import Plane, window, within
 from ..options import AUTO, COMPACT, Option
-from ..tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
-from ..windows import Plane, window, within
 
 #: The noise density that each strength is made for.
 DENSITIES = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65)
@@ -37,15 +39,16 @@ KEPT = np.array(
 SURE = 40
 
 
+@formerly(surprise="residual")
 class Belief(NamedTuple):
-    """What a stage hands on: its estimate, its trust in each sample, and the estimate's surprise.
+    """What a stage hands on: its estimate, its trust in each sample, and the estimate's residual.
 
-    The surprise is the signed code of how far the estimate lies from the prediction.
+    The residual is the signed code of how far the estimate lies from the prediction.
     """
 
     estimate: Plane
     odds: Plane
-    surprise: Plane
+    residual: Plane
 
 
 def first_belief(plane: Plane, tables: Tables, strength: int, shift: int, border: str) -> Belief:
@@ -81,17 +84,17 @@ def refine(
             belief.estimate, predictor, weights, group, bits=bits, shift=shift, border=border
         )
         error = plane - guess.value
-        trust, unrest = belief.odds >> 2, abs(belief.surprise)
-        unrest = np.minimum((blur(unrest, (1,) * 5, border) - unrest) >> 4, 15)
-        # Detail surprises its neighbours the same way; noise does not.
-        around, way = window(belief.surprise, 3, border), 1 - (error < 0) * np.int32(2)
+        trust, activity = belief.odds >> 2, abs(belief.residual)
+        activity = np.minimum((blur(activity, (1,) * 5, border) - activity) >> 4, 15)
+        # Detail leaves residuals of one sign in its neighbours; noise does not.
+        around, way = window(belief.residual, 3, border), 1 - (error < 0) * np.int32(2)
         beside, aslant = (
             np.clip((total(four) * way >> 2) + 8, 0, 15)
             for four in (around[1::2], [around[0], around[2], around[6], around[8]])
         )
         indices = (
             (strength, trust, total(window(trust, 3, border)[1::2]) >> 2),
-            (group, size_code(abs(error), shift), unrest),
+            (group, size_code(abs(error), shift), activity),
             (group, size_code(abs(plane - guess.median), shift), beside),
             (group, guess.spread, aslant),
         )
@@ -115,7 +118,7 @@ def impulse(
 
 
 def estimate_strength(planes: list[Plane], settings: Settings) -> int:
-    counted = census(planes, settings["used_bits"] - 8, settings["border"])
+    counted = count_outliers(planes, settings["used_bits"] - 8, settings["border"])
     return sum(map(counted.exceeds, fitted("impulse")["boundaries"].tolist()))
 
 
@@ -134,7 +137,7 @@ FILTER = Filter(
     own_options=(STRENGTH, USED_BITS, COMPACT),
     restore=impulse,
     is_fused=True,
-    reach=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
+    vertical_radius=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
     estimate=estimate_strength,
     first_estimate=1,
 )

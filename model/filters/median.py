@@ -1,8 +1,8 @@
 """The plain median: the baseline."""
 
 from ..filter import Filter, Restored
+from ..operators.windows import Plane, ranked, window
 from ..options import Option
-from ..windows import Plane, ranked, window
 
 
 def median(plane: Plane, *, bits: int, border: str, size: int) -> Restored:
@@ -16,5 +16,5 @@ FILTER = Filter(
     summary="the plain median of every window",
     own_options=(Option(name="size", help="side of the window", default=3, choices=(3, 5)),),
     restore=median,
-    reach=lambda settings: settings["size"] // 2,
+    vertical_radius=lambda settings: settings["size"] // 2,
 )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..filter import Filter, Restored
-from ..windows import Plane, box_sum, distance, gather, ranked, rounded_mean, window
+from ..operators.windows import Plane, box_sum, distance, gather, ranked, rounded_mean, window
 
 MOST_FLAGS_FOR_3X3 = 4
 MOST_FLAGS_FOR_5X5 = 12
@@ -29,5 +29,5 @@ FILTER = Filter(
     summary="a 3x3 or 5x5 median or a mean, by the count of flags; for light salt and pepper",
     own_options=(),
     restore=median_mean,
-    reach=lambda settings: 3,
+    vertical_radius=lambda settings: 3,
 )

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..filter import Filter, Restored
+from ..operators.windows import Plane, ranked, window
 from ..options import HIGH, LOW
-from ..windows import Plane, ranked, window
 
 
 def stand_in(ordered: list[Plane], low: int, high: int) -> Plane:
@@ -40,5 +40,5 @@ FILTER = Filter(
     summary="replaces extreme samples and lone outliers in a 3x3 window; for salt and pepper",
     own_options=(LOW, HIGH),
     restore=rank_gap,
-    reach=lambda settings: 1,
+    vertical_radius=lambda settings: 1,
 )

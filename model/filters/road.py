@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..filter import Filter, Restored
+from ..operators.windows import Plane, distance, gather, grow_median, ranked, window
 from ..options import MAX_WINDOW, Option, top_of
-from ..windows import Plane, distance, gather, grow_median, ranked, window
 
 
 def road_sum(plane: Plane, border: str) -> Plane:
@@ -38,5 +38,5 @@ FILTER = Filter(
     summary="flags samples unlike their four nearest neighbours; for random-valued noise",
     own_options=(THRESHOLD, MAX_WINDOW),
     restore=road,
-    reach=lambda settings: 1 + settings["max_window"] // 2,
+    vertical_radius=lambda settings: 1 + settings["max_window"] // 2,
 )

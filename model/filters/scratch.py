@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .. import marks
 from ..compiled.fused import fused
 from ..filter import Filter, Restored
-from ..inpaint import Inpainting, inpaint
-from ..interpolate import Predictor
+from ..operators import marks
+from ..operators.inpaint import Inpainting, inpaint
+from ..operators.interpolate import Predictor
+from ..operators.tables import USED_BITS, fitted
+from ..operators.windows import Plane
 from ..options import COMPACT, Option, top_of
-from ..tables import USED_BITS, fitted
-from ..windows import Plane
 
 INPAINTING = Inpainting(far_kernel=(1, 2, 4, 4, 4, 2, 1), passes=(Predictor(7, True),))
 COMPACT_INPAINTING = Inpainting(
@@ -18,10 +18,10 @@ COMPACT_INPAINTING = Inpainting(
     passes=(Predictor(4, True),),
     names=("compact",),
 )
-COMPACT_NETWORK = marks.Network(
+COMPACT_NETWORK = marks.Detectors(
     leaning=False,
-    lines_confer=False,
-    rounds=(("down", 0, 1), ("again", 1, marks.CONFER)),
+    lines_vote=False,
+    rounds=(("down", 0, 1), ("again", 1, marks.VOTE_RADIUS)),
 )
 #: The detectors and the filling of the full and the compact form.
 FORMS = {False: (marks.FULL, INPAINTING), True: (COMPACT_NETWORK, COMPACT_INPAINTING)}
@@ -76,5 +76,7 @@ FILTER = Filter(
     own_options=(CONTRAST, EDGES, USED_BITS, COMPACT),
     restore=scratch,
     is_fused=True,
-    reach=lambda settings: sum(part.reach for part in FORMS[settings.get("compact", False)]),
+    vertical_radius=lambda settings: sum(
+        part.vertical_radius for part in FORMS[settings.get("compact", False)]
+    ),
 )

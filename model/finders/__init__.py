@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ..filter import planes
-from ..windows import Plane
+from ..operators.windows import Plane
 
 KINDS = {
     "specks": "lone samples far outside the noise, with no halo",

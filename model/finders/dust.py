@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..artwork import is_drawn
-from ..windows import Plane
+from ..diagnosis.artwork import is_drawn
+from ..operators.windows import Plane
 
 #: The side of the window that no speck fills, and how far around a speck is looked at.
 WINDOW, MARGIN = 15, 5

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..artwork import is_drawn
+from ..diagnosis.artwork import is_drawn
+from ..operators.windows import Plane
 from ..sensor.settings import squares_of
-from ..windows import Plane
 
 WIDEST, SHORTEST = 3, 16
 #: At most this many samples along each line are looked at, and it must hold in each of its parts.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..tables import look_up
-from ..windows import Plane
+from ..operators.tables import look_up
+from ..operators.windows import Plane
 
 #: A plane as seen from some rows down and some columns to the right.
 Window = Callable[[int, int], Plane]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..operators.tables import look_up
+from ..operators.windows import Plane
 from ..options import top_of
-from ..tables import look_up
-from ..windows import Plane
 
 #: With codes of this many bits, the `noise` setting is the logarithm of half a sigma.
 NOISE_BITS = 11

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..compiled.fused import fused
 from ..filter import Restored, planes
+from ..operators.tables import Tables, fitted
+from ..operators.windows import Plane
 from ..options import top_of
-from ..tables import Tables, fitted
-from ..windows import Plane
 from . import refine, robust, small
 from .arithmetic import arithmetic_for
 from .codes import Codes, code_bits

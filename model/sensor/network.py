@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..tables import Tables
-from ..windows import Plane
+from ..operators.tables import Tables
+from ..operators.windows import Plane
 from .arithmetic import Arithmetic
 
 HIDDEN_SHIFT, HIDDEN_BITS, VERDICT_SHIFT = 2, 7, 4

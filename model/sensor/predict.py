@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ..interpolate import total
-from ..windows import Plane
+from ..operators.interpolate import total
+from ..operators.windows import Plane
 from .arithmetic import Arithmetic, Window
 from .view import View
 
@@ -30,7 +30,7 @@ def rough_pairs(bayer: bool) -> list[list[Pair]]:
     ]
 
 
-class Prediction(NamedTuple):
+class SensorPrediction(NamedTuple):
     value: Plane
     #: The mean of the four nearest samples of its colour, and of the four that are two away.
     mean: Plane
@@ -60,7 +60,7 @@ def _terms(do: Arithmetic, at: Window, green: Plane | None) -> tuple[Plane, Plan
     return far, far, [*shared, nearest, outer]
 
 
-def predict(do: Arithmetic, view: View, at: Window, doubt: Any, weights: Plane) -> Prediction:
+def predict(do: Arithmetic, view: View, at: Window, doubt: Any, weights: Plane) -> SensorPrediction:
     """`doubt`, from 0 to 3, is how suspect the last stage found the neighbours."""
     summed, far, terms = _terms(do, at, view.green)
     roughness = [
@@ -77,6 +77,6 @@ def predict(do: Arithmetic, view: View, at: Window, doubt: Any, weights: Plane) 
     )
     value = do.floor(products + (summed + 2) * (1 << WEIGHT_BITS - 2), WEIGHT_BITS)
     curve = do.floor(terms[0] + terms[1], 3)
-    return Prediction(
+    return SensorPrediction(
         value.clip(0, view.top), do.floor(summed, 2), do.floor(far, 2), curve, roughness
     )

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ..tables import Tables
-from ..windows import Plane, within
+from ..operators.tables import Tables
+from ..operators.windows import Plane, within
 from .arithmetic import Arithmetic, Window
 from .network import FLAG, Layout, judge
-from .predict import Prediction, predict
+from .predict import SensorPrediction, predict
 from .robust import Medians
 from .view import View
 
@@ -35,7 +35,7 @@ def layout(kind: str, stage: int) -> Layout:
     return Layout(f"{kind}.{stage}", features, verdicts)
 
 
-class Outcome(NamedTuple):
+class StageOutcome(NamedTuple):
     """A stage's findings. `final` weighs `replacement` if no stage follows."""
 
     predicted: Plane
@@ -80,7 +80,7 @@ def _box_sums(do: Arithmetic, note: Plane) -> tuple[Plane, Plane]:
 
 
 def _features(
-    do: Arithmetic, view: View, at: Window, prediction: Prediction, background: Plane
+    do: Arithmetic, view: View, at: Window, prediction: SensorPrediction, background: Plane
 ) -> dict[str, Any]:
     """Each difference is counted in the direction in which the sample misses its prediction."""
     codes, noise, residual = view.codes, view.noise, view.codes - prediction.value
@@ -114,7 +114,7 @@ def _features(
 
 def refine(
     do: Arithmetic, view: View, estimate: Plane, medians: Medians, tables: Tables
-) -> Iterator[Outcome]:
+) -> Iterator[StageOutcome]:
     """Each stage's outcome in turn, from a first estimate with the worst samples clipped off."""
     background = medians.both
     notes: dict[str, Plane] = {}
@@ -134,7 +134,7 @@ def refine(
             background = (background + rises[0] + rises[1]).clip(0, view.top + 1)
         mix = do.share(verdicts["mix"], 1 << MIX_BITS)
         replacement = blend(do, prediction.value, background, mix, MIX_BITS)
-        yield Outcome(prediction.value, background, replacement, verdicts)
+        yield StageOutcome(prediction.value, background, replacement, verdicts)
         if "weight" not in verdicts:
             return
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..windows import Plane, ranked
+from ..operators.windows import Plane, ranked
 from .arithmetic import EXACT
 
 #: Of five samples this far apart, a cluster or a track covers two at most.

@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..quantiles import medians, quantile
-from ..windows import Plane, pad
+from ..operators.quantiles import medians, quantile
+from ..operators.windows import Plane, pad
 
 MOST_SHARPNESS, MOST_EAGERNESS = 7, 15
 #: A defect counts towards the eagerness if it is this many sigmas high.

@@ -7,8 +7,8 @@ import numpy as np
 from unspeck.base.threads import in_threads
 
 from ..filter import Settings, planes
+from ..operators.windows import Plane
 from ..options import AUTO, top_of
-from ..windows import Plane
 from . import scene, transfer
 from .datapath import COLOUR_ORDERS, restore
 

@@ -1,7 +1,7 @@
 """The small datapath: one 5x5 window, a fixed predictor, and no multiplier."""
 
-from ..tables import Tables
-from ..windows import Plane
+from ..operators.tables import Tables
+from ..operators.windows import Plane
 from .arithmetic import Arithmetic
 from .network import FLAG, Layout, judge
 from .robust import Bounds

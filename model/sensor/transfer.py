@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..quantiles import medians, quantile
-from ..windows import Plane
+from ..operators.quantiles import medians, quantile
+from ..operators.windows import Plane
 
 TILE = 12
 #: More tiles than this add time and no accuracy.

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..windows import Plane
+from ..operators.windows import Plane
 from .network import FLAG
 
 

@@ -4,8 +4,8 @@ import pytest
 from bench.fitting.descent import Unknown, descend
 from bench.fitting.traced import LearnedTable, Traced, backward
 from unspeck.model.filters.impulse import refine
-from unspeck.model.tables import fitted, look_up
-from unspeck.model.windows import window
+from unspeck.model.operators.tables import fitted, look_up
+from unspeck.model.operators.windows import window
 
 
 def test_a_traced_model_computes_what_the_model_does():

@@ -6,10 +6,10 @@ import pytest
 from unspeck.boards.video.artwork import CAPTION_WIDTH, caption, stored_picture
 from unspeck.boards.video.controls import adjustable
 from unspeck.boards.video.demo import VideoDemo
+from unspeck.boards.virtual.screen import BLANK, decode, record, screens
 from unspeck.files import read_picture, write_picture
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.virtual_screen import BLANK, decode, record, screens
 
 CONFIG = CoreConfig.make("road", max_window=3, max_width=320)
 HELD = [("up", "right"), ("up", "fire"), ("down", "left"), (), ()]

@@ -18,9 +18,9 @@ from unspeck import FILTERS, damage
 from unspeck.boards.serial import protocol
 from unspeck.boards.serial.link import LinkFault, connect
 from unspeck.boards.supported import BOARDS
+from unspeck.boards.virtual.board import VirtualBoard
 from unspeck.files import read_picture, write_picture
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.virtual_board import VirtualBoard
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the virtual board needs Linux")
 

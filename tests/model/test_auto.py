@@ -7,8 +7,8 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from unspeck import InputError, clean, damage
-from unspeck.model import survey
-from unspeck.model.auto import Choice, choose
+from unspeck.model.diagnosis import survey
+from unspeck.model.diagnosis.auto import Choice, choose
 
 CLEAN = photographs.astronaut()[:256, 100:356, 1]
 

@@ -7,7 +7,7 @@ from per_pixel import mean, middle
 from skimage import data
 
 from unspeck import FILTERS, damage
-from unspeck.model.baselines import BASELINES
+from unspeck.model.measures.baselines import BASELINES
 
 
 def inner(window, size):

@@ -4,8 +4,8 @@ from raw_frames import slope
 from skimage import data
 
 from unspeck import InputError
-from unspeck.model.calibration import Calibration
-from unspeck.model.mosaic import exposed
+from unspeck.model.damage.mosaic import exposed
+from unspeck.model.diagnosis.calibration import Calibration
 
 SHAPE = 120, 150
 

@@ -12,10 +12,10 @@ from skimage import data
 import unspeck
 from unspeck.model.compiled import kernel, llvm
 from unspeck.model.compiled.fused import fused
+from unspeck.model.operators.quantiles import medians, quantile
+from unspeck.model.operators.tables import look_up
+from unspeck.model.operators.windows import window
 from unspeck.model.options import AUTO
-from unspeck.model.quantiles import medians, quantile
-from unspeck.model.tables import look_up
-from unspeck.model.windows import window
 
 pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not installed")
 
@@ -23,8 +23,8 @@ pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not 
 @pytest.fixture
 def both_ways(monkeypatch):
     """Runs a function in NumPy, then compiled in three threads, and compares the results."""
-    calls, call = [], kernel.Kernel.__call__
-    monkeypatch.setattr(kernel.Kernel, "__call__", lambda *a: calls.append(a) or call(*a))
+    calls, call = [], kernel.CompiledModel.__call__
+    monkeypatch.setattr(kernel.CompiledModel, "__call__", lambda *a: calls.append(a) or call(*a))
     monkeypatch.setattr(kernel, "THREAD_SAMPLES", 1)
     monkeypatch.setenv("UNSPECK_THREADS", "3")
 

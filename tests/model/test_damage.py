@@ -5,7 +5,7 @@ from scipy import ndimage
 from unspeck import InputError, damage
 from unspeck.files import read_picture
 from unspeck.model.damage import KINDS
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
 
 GREY = np.full((300, 400), 128, np.uint8)
 

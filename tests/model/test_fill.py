@@ -5,7 +5,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from unspeck import FILTERS, damage
 from unspeck.model.filters.fill import INPAINTING
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
 
 FILL = FILTERS["fill"]
 CLEAN = unseen()[100:292, 160:352, 1].clip(1, 254)

@@ -6,7 +6,7 @@ from skimage import data as photographs
 
 from unspeck import FILTERS, damage
 from unspeck.model import filter as filter_module
-from unspeck.model.interpolate import weighted_mean
+from unspeck.model.operators.interpolate import weighted_mean
 
 NAMES = ("impulse", "fill", "scratch")
 

@@ -4,8 +4,8 @@ from clean_scenes import unseen
 
 from unspeck import FILTERS, damage
 from unspeck.model.filters.impulse import DENSITIES
-from unspeck.model.metrics import psnr
-from unspeck.model.noise import census
+from unspeck.model.measures.metrics import psnr
+from unspeck.model.operators.noise import census
 
 IMPULSE = FILTERS["impulse"]
 CLEAN = unseen()[100:292, 160:352, 1]

@@ -5,7 +5,7 @@ import pytest
 
 from unspeck import FILTERS, damage
 from unspeck.files import read_picture
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
 
 # PSNR at 10%, 20% and so on, each the mean of ten draws.
 ROWS = [

@@ -7,7 +7,7 @@ import pytest
 from skimage import data, metrics
 
 from unspeck import InputError, damage, score
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
 
 CLEAN = data.camera()[100:140, 200:250]
 NOISY = damage(CLEAN, "random").picture

@@ -4,8 +4,8 @@ from clean_scenes import unseen
 from scipy import ndimage
 
 from unspeck import FILTERS, damage
-from unspeck.model.marks import CONTRAST_CODE, step_codes
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
+from unspeck.model.operators.marks import CONTRAST_CODE, step_codes
 
 SCRATCH = FILTERS["scratch"]
 CLEAN = unseen()[60:316, 130:386, 1]

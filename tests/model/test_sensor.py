@@ -8,7 +8,7 @@ from skimage import data as photographs
 from bench import sensor as benchmark
 from unspeck import FILTERS, clean, damage, restore
 from unspeck.model import filter as filter_module
-from unspeck.model.auto import choose
+from unspeck.model.diagnosis.auto import choose
 from unspeck.model.sensor.arithmetic import log_code
 from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.datapath import COLOUR_ORDERS

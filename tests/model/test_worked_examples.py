@@ -6,7 +6,7 @@ import pytest
 from unspeck import FILTERS
 from unspeck.model.filters.directional import weights
 from unspeck.model.filters.road import road_sum
-from unspeck.model.windows import grow_median, rounded_mean
+from unspeck.model.operators.windows import grow_median, rounded_mean
 
 ROAD = np.array([[225, 99, 167], [163, 139, 157], [109, 151, 159]], np.uint8)
 

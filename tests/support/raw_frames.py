@@ -3,7 +3,7 @@
 import numpy as np
 from skimage import data
 
-from unspeck.model.mosaic import exposed
+from unspeck.model.damage.mosaic import exposed
 
 
 def mosaic(cfa="rggb", bits=12, black=64):

@@ -26,7 +26,9 @@ def parameters(function):
     except (TypeError, ValueError):
         return ""
     marks = {2: "*", 3: ":", 4: "**"}  # by kind; a colon for one that is only a keyword
-    return " ".join(marks.get(p.kind, "") + p.name + "=" * (p.default is not p.empty) for p in listed)
+    return " ".join(
+        marks.get(p.kind, "") + p.name + "=" * (p.default is not p.empty) for p in listed
+    )
 
 
 def _defined_in(module):
@@ -81,7 +83,11 @@ def ports(name, **options):
 
 def registers(name):
     listed = register_map(CoreConfig.make(name, axi_lite=True))
-    return [f"{r.offset} {r.name}.{f.name} {f.low} {f.bits} {f.access} {f.reset}" for r in listed for f in r.fields]
+    return [
+        f"{r.offset} {r.name}.{f.name} {f.low} {f.bits} {f.access} {f.reset}"
+        for r in listed
+        for f in r.fields
+    ]
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from clean_scenes import mosaic, smooth, spots, unseen
 from numpy.testing import assert_array_equal
 
 from unspeck import clean, clean_frames, damage
-from unspeck.model.metrics import psnr
+from unspeck.model.measures.metrics import psnr
 
 
 def poisson(light):

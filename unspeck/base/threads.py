@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -36,7 +36,7 @@ def keep_to_this_thread() -> None:
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The threads end with the call, so that a process can still fork."""
     items = list(items)
-    if (count := min(thread_count(), len(items))) < 2:
+    if len(items) < 2 or (count := min(thread_count(), len(items))) < 2:
         return [function(item) for item in items]
     with ThreadPoolExecutor(count, initializer=keep_to_this_thread) as pool:
         return list(pool.map(function, items))

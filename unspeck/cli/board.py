@@ -12,6 +12,7 @@ import numpy as np
 from serial.tools.list_ports import comports
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.boards import programmer
 from unspeck.boards.bitstream import (
     Bitstream,
@@ -32,6 +33,8 @@ from unspeck.boards.video import source
 from unspeck.boards.video.artwork import stored_picture
 from unspeck.boards.video.demo import VideoDemo
 from unspeck.boards.video.top import VideoTop
+from unspeck.boards.virtual.board import VirtualBoard
+from unspeck.boards.virtual.screen import record, screens
 from unspeck.files import read_picture, write_picture
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
@@ -39,14 +42,11 @@ from unspeck.files.stills import output_format, page_writer
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.tools import cache_folder
 from unspeck.jobs.signals import termination_as_interrupt
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Settings
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import flag_of
 from unspeck.model.registry import STILL_FILTERS, find_filter
-from unspeck.model.windows import Plane
 from unspeck.sim.toolchain import describe_simulator
-from unspeck.virtual_board import VirtualBoard
-from unspeck.virtual_screen import record, screens
 
 from .file_flags import BAYER_HELP, MASK_HELP, positive
 from .filter_flags import add_filter_options, given_options

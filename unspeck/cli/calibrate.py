@@ -8,17 +8,17 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import levels_of
 from unspeck.files import ReadOptions, read_pages
 from unspeck.files.defect_list import MOST_DEFECTS, list_text
 from unspeck.files.formats import named_by
-from unspeck.files.frames import Frame
+from unspeck.files.frames import VideoFrame
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
 from unspeck.jobs.signals import termination_as_interrupt
-from unspeck.model.calibration import Calibration, Found
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.model.diagnosis.calibration import Calibration, Found
+from unspeck.model.operators.windows import Plane
 from unspeck.recipe import Recipe
 
 from .file_flags import add_file_options, read_options
@@ -56,7 +56,7 @@ def _frames(path: Path, options: ReadOptions) -> Iterator[tuple[Plane, int | Non
     """Each frame with the width that its file declares. Of a video, the first plane."""
     if is_video(path):
         with open_video(path, options) as video:
-            frames = (item for item in video.items if isinstance(item, Frame))
+            frames = (item for item in video.items if isinstance(item, VideoFrame))
             yield from ((frame.planes[0], video.format.bits) for frame in frames)
     else:
         yield from ((page.samples, page.bits) for page in read_pages(path, options))

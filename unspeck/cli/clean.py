@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError, UnspeckError
 from unspeck.cli import describe
 from unspeck.cli.file_flags import add_file_options, positive, read_options
 from unspeck.cli.filter_flags import add_filter_options, given_options
@@ -25,7 +26,6 @@ from unspeck.jobs.plan import plan
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
 from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
-from unspeck.model.errors import InputError, UnspeckError
 from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
 from unspeck.recipe import SWITCHES, Recipe

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.cli.file_flags import add_file_options, positive, read_options, reading_flags
 from unspeck.cli.filter_flags import add_filter_options, given_options
 from unspeck.files import Picture, ReadOptions, read_pages
-from unspeck.files.frames import Frame
+from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
 from unspeck.jobs.pages import recipe_for
 from unspeck.jobs.signals import termination_as_interrupt
-from unspeck.model.errors import InputError
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import STILL_FILTERS
 from unspeck.recipe import JOINER, NONE, Recipe
@@ -63,7 +63,7 @@ def _read_page(path: Path, number: int, options: ReadOptions) -> Picture:
     """A page of a still, or a video frame's luma (its RGB, if it has none)."""
     if is_video(path):
         with open_video(path, options) as (format, items):
-            frames = (item for item in items if isinstance(item, Frame))
+            frames = (item for item in items if isinstance(item, VideoFrame))
             if frame := next(islice(frames, number - 1, None), None):
                 samples = frame.planes[0].copy()
                 if format.colour == "gbr":

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.files import Picture, read_picture
 from unspeck.files.formats import JPEG
 from unspeck.files.output import output_files
 from unspeck.files.stills import output_format, page_writer
 from unspeck.model.damage import KINDS, damage
-from unspeck.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

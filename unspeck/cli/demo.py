@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
+from unspeck.base.atomic import write_text
+from unspeck.base.errors import ToolError
 from unspeck.files import write_picture
 from unspeck.hw.devices import find_device
 from unspeck.hw.report import measure, summary
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.model.atomic import write_text
 from unspeck.model.damage import damage
-from unspeck.model.errors import ToolError
+from unspeck.model.damage.mosaic import developed, exposed
 from unspeck.model.filter import Settings
-from unspeck.model.metrics import psnr
-from unspeck.model.mosaic import developed, exposed
-from unspeck.model.windows import Plane
+from unspeck.model.measures.metrics import psnr
+from unspeck.model.operators.windows import Plane
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.toolchain import compiler, describe_simulator
@@ -65,7 +65,7 @@ def _show_sensor(folder: Path) -> None:
     clean = exposed(data.chelsea(), bits=BITS, black=BLACK, electrons=8000)
     damaged = damage(clean, "hot-pixels", seed=1, bits=BITS).picture
     height, width = clean.shape
-    _say(f"Frame: scikit-image's cat (CC0) as {BITS}-bit Bayer, {width}x{height}, hot pixels")
+    _say(f"VideoFrame: scikit-image's cat (CC0) as {BITS}-bit Bayer, {width}x{height}, hot pixels")
     _say("Exporting and compiling sensor --stages 1 --bayer...")
     settings = config.filter.measured(config.settings, damaged, bayer=True)
     restored, _ = _simulate(config, damaged, folder, settings)

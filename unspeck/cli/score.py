@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.cli.file_flags import add_reading_options, positive, read_options
 from unspeck.files import Picture, ReadOptions, read_pages, read_picture
 from unspeck.levels import to_levels
-from unspeck.model.errors import InputError
-from unspeck.model.metrics import Scores, score
-from unspeck.model.windows import Plane
+from unspeck.model.measures.metrics import Scores, score
+from unspeck.model.operators.windows import Plane
 
 LINES = {
     "mse": ("MSE", "{:.6g}"),

@@ -5,11 +5,11 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+from unspeck.base.atomic import replacing
+from unspeck.base.errors import InputError
 from unspeck.hw.export import ecp5_ram_stand_in, export, fusesoc_core
 from unspeck.hw.names import check_module_name
 from unspeck.hw.registers import c_header
-from unspeck.model.atomic import replacing
-from unspeck.model.errors import InputError
 
 from .core_flags import add_core_arguments, core_config
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
-from unspeck.model.windows import Plane
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import BinaryIO
 import numpy as np
 from PIL import BmpImagePlugin
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .bit_fields import BitFields
 from .depth import pack_rows

@@ -8,9 +8,9 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
+from unspeck.base.errors import InputError
 from unspeck.model.defects import Defects
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .stills import first_bytes
 from .text_table import cells_of, decoded, lines_of, separator_in

@@ -15,10 +15,10 @@ import av.logging
 import numpy as np
 from av.video.reformatter import ColorRange
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
-from .frames import CHROMA_STEPS, Frame, Passenger, Video, VideoFormat
+from .frames import CHROMA_STEPS, ClipFormat, Passenger, Video, VideoFrame
 from .reading import ReadOptions
 
 # A playlist under a video's name would otherwise make FFmpeg open other files and addresses.
@@ -41,14 +41,14 @@ class ContainerSource:
     is_intra: bool = False
 
 
-def planar_name(format: VideoFormat) -> str:
+def planar_name(format: ClipFormat) -> str:
     """FFmpeg's pixel format with one plane for each channel of this video."""
     alpha = "a" * format.alpha
     name = {"gray": "gray", "gbr": f"gbr{alpha}p", "yuv": f"yuv{alpha}{format.subsampling}p"}
     return name[format.colour] + (f"{format.bits}le" if format.bits > 8 else "")
 
 
-def plane_views(frame: av.VideoFrame, format: VideoFormat) -> list[Plane]:
+def plane_views(frame: av.VideoFrame, format: ClipFormat) -> list[Plane]:
     views = []
     for plane, (rows, columns) in zip(frame.planes, format.plane_shapes):
         strides = plane.line_size, np.dtype(format.dtype).itemsize
@@ -82,7 +82,7 @@ def _siting(frame: av.VideoFrame) -> str | None:
     return found[1] if found and found[1] != "unspecified" else None
 
 
-def _format(source: ContainerSource) -> VideoFormat:
+def _format(source: ContainerSource) -> ClipFormat:
     frame, stream = source.first_frame, source.stream
     pixels = frame.format
     bits = max(8, *(component.bits for component in pixels.components))
@@ -95,9 +95,9 @@ def _format(source: ContainerSource) -> VideoFormat:
         )
     steps = 16 // pixels.chroma_height(16), 16 // pixels.chroma_width(16)
     interlacing = INTERLACING.get(stream.codec_context.field_order, "t")
-    rate = stream.guessed_rate or stream.average_rate or VideoFormat.rate
+    rate = stream.guessed_rate or stream.average_rate or ClipFormat.rate
     length = (source.container.duration or 0) / av.time_base
-    return VideoFormat(
+    return ClipFormat(
         width=frame.width,
         height=frame.height,
         colour=colour,
@@ -144,8 +144,8 @@ def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | Passenger]
 
 
 def _as_frames(
-    items: Iterator[av.VideoFrame | Passenger], format: VideoFormat
-) -> Iterator[Frame | Passenger]:
+    items: Iterator[av.VideoFrame | Passenger], format: ClipFormat
+) -> Iterator[VideoFrame | Passenger]:
     for item in items:
         if isinstance(item, Passenger):
             yield item
@@ -156,7 +156,7 @@ def _as_frames(
         planar = item.format.name.replace("yuvj", "yuv") == planar_name(format)
         frame = item if planar else item.reformat(format=planar_name(format))
         frame.make_writable()  # the decoder may still predict other frames from this one
-        yield Frame(plane_views(frame, format), bool(item.interlaced_frame), frame)
+        yield VideoFrame(plane_views(frame, format), bool(item.interlaced_frame), frame)
 
 
 @contextmanager

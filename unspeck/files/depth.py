@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 
 def stretch(stored: Plane, maxval: int | None) -> Plane:

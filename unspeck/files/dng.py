@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
-from unspeck.model.windows import Plane
 
 from .picture import Picture, native
 from .reading import ReadOptions, need

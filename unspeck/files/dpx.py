@@ -10,9 +10,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import OpenImageIO
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
-from unspeck.model.windows import Plane
 
 from .dpx_packing import HEIGHT, START, WIDTH, field, flipped, layouts
 from .picture import Picture, split_alpha

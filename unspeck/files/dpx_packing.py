@@ -5,14 +5,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 #: The places of some of the header's fields.
 START, WIDTH, HEIGHT, PACKING, LINE_PADDING = 4, 772, 776, 804, 812
 PACKED, FILLED_LOW = 0, 1
 
 
-class Layout(NamedTuple):
+class Packing(NamedTuple):
     """Bits count from the lowest of a line's first word."""
 
     word_bytes: int
@@ -28,7 +28,7 @@ def field(data: bytes, at: int, size: int = 4) -> int:
     return int.from_bytes(data[at : at + size], _order(data))
 
 
-def layouts(data: bytes, depth: int, count: int) -> Iterator[Layout]:
+def layouts(data: bytes, depth: int, count: int) -> Iterator[Packing]:
     """The ways in which programs lay out a line of `count` samples under this header."""
     packing, n = field(data, PACKING, 2), np.arange(count)
     if depth in (8, 16):
@@ -44,10 +44,10 @@ def layouts(data: bytes, depth: int, count: int) -> Iterator[Layout]:
         used = -(-(int(bits.max()) + depth) // (8 * word)) * word
         whole = used + -used % 4
         for length in dict.fromkeys((whole, used, whole + field(data, LINE_PADDING) % 0xFFFFFFFF)):
-            yield Layout(word, length, bits)
+            yield Packing(word, length, bits)
 
 
-def flipped(data: bytes, layout: Layout, flips: Plane) -> bytes | None:
+def flipped(data: bytes, layout: Packing, flips: Plane) -> bytes | None:
     """The file with these bits of each sample inverted, or None if it is too short for `layout`."""
     start, patched = field(data, START), np.frombuffer(data, np.uint8).copy()
     if start + len(flips) * layout.line_bytes > len(data):

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import OpenEXR
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .picture import Picture
 from .reading import ReadOptions, silenced

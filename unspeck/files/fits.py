@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
-from unspeck.model.windows import Plane
 
 from .fits_hdus import DTYPES, Hdu, chosen, hdus_in, opened
 from .picture import Picture, native

@@ -13,7 +13,7 @@ from typing import BinaryIO, cast
 import numpy as np
 from astropy.io.fits import Header
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 log = logging.getLogger(__name__)
 BLOCK, CARD = 2880, 80

@@ -14,8 +14,8 @@ from typing import BinaryIO
 import numpy as np
 from astropy.io import fits
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .fits import FitsSource, other_sign, sign_offset, stored_for
 from .fits_hdus import BLOCK, CARD, DTYPES, Hdu, checksum_text, folded, opened, padded, word_sum

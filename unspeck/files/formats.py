@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .picture import UPRIGHT, Picture
 from .reading import need

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 #: How many luma rows and columns share a chroma sample.
 CHROMA_STEPS = {
@@ -19,7 +19,7 @@ CHROMA_STEPS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class VideoFormat:
+class ClipFormat:
     """`colour` is "gray", "yuv" or "gbr". `interlacing` is Y4M's letter for it."""
 
     width: int
@@ -54,7 +54,7 @@ class VideoFormat:
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class VideoFrame:
     planes: list[Plane]
     interlaced: bool = False
     source: object = None
@@ -67,8 +67,8 @@ class Passenger(NamedTuple):
 
 
 class Video(NamedTuple):
-    format: VideoFormat
-    items: Iterator[Frame | Passenger]
+    format: ClipFormat
+    items: Iterator[VideoFrame | Passenger]
 
 
 @dataclass(frozen=True)
@@ -79,4 +79,8 @@ class Encoding:
     options: Mapping[str, str] = field(default_factory=dict)
 
 
-VideoWriter = Callable[[Frame | Passenger], None]
+VideoWriter = Callable[[VideoFrame | Passenger], None]
+
+
+# Released names.
+Frame, VideoFormat = VideoFrame, ClipFormat

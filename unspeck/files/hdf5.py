@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .output import copy_into
 from .picture import Picture, native

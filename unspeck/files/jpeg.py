@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image, JpegImagePlugin
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from . import exif
 from .picture import Metadata, Picture

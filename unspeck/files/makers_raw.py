@@ -11,7 +11,7 @@ import numpy as np
 import rawpy
 import tifffile
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .reading import ReadOptions, silenced
 from .tiff_tags import ExtraTag

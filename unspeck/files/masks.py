@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .defect_list import DefectList, read_defects
 from .formats import RAW, named_by, starting_with

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 PACKINGS = {"raw10": 10, "raw12": 12, "raw14": 14}
 

@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 import av
 from av.video.frame import PictureType
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views, through_filter
-from .frames import Encoding, Frame, Passenger, VideoFormat, VideoWriter
+from .frames import ClipFormat, Encoding, Passenger, VideoFrame, VideoWriter
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ def _holds(output: Any, codec: av.Codec) -> bool:
     return codec.name in output.supported_codecs
 
 
-def _encoder(output: Any, format: VideoFormat, asked: str | None) -> tuple[av.Codec, str]:
+def _encoder(output: Any, format: ClipFormat, asked: str | None) -> tuple[av.Codec, str]:
     """The first encoder that fits the container and keeps the depth and subsampling."""
     names, pixel_formats = [FALLBACKS.get(output.format.name, "libx264")], [planar_name(format)]
     if isinstance(source := format.source, ContainerSource):
@@ -93,7 +93,7 @@ def _is_lossless(codec: av.Codec, options: dict[str, str]) -> bool:
     return exact or (codec.lossless and not codec.lossy)
 
 
-def _add_picture_stream(output: Any, format: VideoFormat, encoding: Encoding) -> Any:
+def _add_picture_stream(output: Any, format: ClipFormat, encoding: Encoding) -> Any:
     codec, pixel_format = _encoder(output, format, encoding.codec)
     lossless = _is_lossless(codec, dict(encoding.options))
     defaults = HIGH_QUALITY.get(codec.name, FINEST_QUANTISER)
@@ -184,7 +184,7 @@ def _add_copy(output: Any, old: Any) -> Any:
 
 
 class _Muxer:
-    def __init__(self, output: Any, format: VideoFormat, encoding: Encoding) -> None:
+    def __init__(self, output: Any, format: ClipFormat, encoding: Encoding) -> None:
         self._output, self._format, self._next_time = output, format, Fraction(0)
         self._copies: dict[int, Any] = {}
         self._durations: dict[int, int] = {}
@@ -204,8 +204,8 @@ class _Muxer:
         if unused := sorted(set(self._stream.codec_context.options) & set(encoding.options)):
             raise InputError(f"{self._stream.name} has no option {unused[0]}; leave it out")
 
-    def add(self, item: Frame | Passenger) -> None:
-        if isinstance(item, Frame):
+    def add(self, item: VideoFrame | Passenger) -> None:
+        if isinstance(item, VideoFrame):
             frame = self._timed(self._filled(item))
             if item.interlaced and not frame.interlaced_frame:
                 # Encoders read the field order from each frame, where only a filter can set it.
@@ -221,7 +221,7 @@ class _Muxer:
     def finish(self) -> None:
         self._encode(None)
 
-    def _filled(self, item: Frame) -> av.VideoFrame:
+    def _filled(self, item: VideoFrame) -> av.VideoFrame:
         """The decoded frame itself if there is one, since it carries tags such as HDR's."""
         format, frame = self._format, item.source
         if not isinstance(frame, av.VideoFrame):
@@ -257,7 +257,7 @@ class _Muxer:
 
 @contextmanager
 def writing(
-    file: BinaryIO, muxer_name: str, format: VideoFormat, encoding: Encoding
+    file: BinaryIO, muxer_name: str, format: ClipFormat, encoding: Encoding
 ) -> Iterator[VideoWriter]:
     os.environ.setdefault("SVT_LOG", "1")  # the AV1 encoder prints its settings otherwise
     output = av.open(file, "w", format=muxer_name)

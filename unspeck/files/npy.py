@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from .depth import shrink, stretch
 from .picture import Picture, native
@@ -100,3 +100,6 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
         dtype, shape = layouts[0]
         file.seek(0)
         file.write(_header(dtype, (len(layouts), *shape)))
+
+
+MAX_CHANNELS = MOST_CHANNELS  # its released name

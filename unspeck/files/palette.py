@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 log = logging.getLogger(__name__)
 

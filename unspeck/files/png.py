@@ -10,8 +10,8 @@ from typing import BinaryIO
 import imagecodecs
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from . import exif
 from .depth import pack_rows, shrink

@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .depth import pack_rows, shrink, stretch
 from .picture import Picture, native, split_alpha

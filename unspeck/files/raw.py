@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from . import mipi
 from .picture import Picture, native

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 MAX_PIXELS = 250_000_000
 #: An array's last axis is channels if it is no longer than this.

@@ -11,8 +11,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .formats import (
     DNG,

@@ -19,8 +19,8 @@ from tifffile import (
     TiffWriter,
 )
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
 
 from .depth import shrink, stretch
 from .palette import Palette

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import TiffPage
 
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 
 from .output import copy_into
 

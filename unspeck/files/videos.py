@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
 from . import y4m
-from .frames import Encoding, Video, VideoFormat, VideoWriter
+from .frames import ClipFormat, Encoding, Video, VideoWriter
 from .reading import ReadOptions, decoding, guarded
 from .stills import first_bytes
 
@@ -86,7 +86,7 @@ def open_video(path: Path, options: ReadOptions) -> Iterator[Video]:
 
 @contextmanager
 def video_writer(
-    file: BinaryIO, path: Path, format: VideoFormat, encoding: Encoding
+    file: BinaryIO, path: Path, format: ClipFormat, encoding: Encoding
 ) -> Iterator[VideoWriter]:
     """Yield a function that adds a frame to an open file, which will be called `path`."""
     if muxer_name := CONTAINERS.get(path.suffix.lower()):

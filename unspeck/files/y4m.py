@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 
-from .frames import Frame, Passenger, Video, VideoFormat, VideoWriter
+from .frames import ClipFormat, Passenger, Video, VideoFrame, VideoWriter
 from .picture import native
 from .reading import ReadOptions
 
@@ -33,7 +33,7 @@ def _ratio(text: str) -> Fraction | None:
     return Fraction(int(above), int(below)) if int(above) > 0 and int(below or 0) > 0 else None
 
 
-def _format(header: bytes, options: ReadOptions) -> VideoFormat:
+def _format(header: bytes, options: ReadOptions) -> ClipFormat:
     words = header.decode("latin-1").split()[1:]
     tags = {word[0]: word[1:] for word in words}
     extras = dict(word[1:].partition("=")[::2] for word in words if word[0] == "X")
@@ -45,14 +45,14 @@ def _format(header: bytes, options: ReadOptions) -> VideoFormat:
     if not (colour := COLOUR_TAG.fullmatch(name.lower())):
         raise InputError(f"its colour layout {name!r} is unknown; convert it to 420, 422 or 444")
     grey = colour["layout"] == "mono"
-    return VideoFormat(
+    return ClipFormat(
         width=width,
         height=height,
         colour="gray" if grey else "yuv",
         subsampling="444" if grey else colour["layout"],
         bits=int(colour["bits"] or 8),
         alpha=bool(colour["alpha"]),
-        rate=_ratio(tags.get("F", "0:0")) or VideoFormat.rate,
+        rate=_ratio(tags.get("F", "0:0")) or ClipFormat.rate,
         aspect=_ratio(tags.get("A", "0:0")),
         interlacing=tags.get("I", "p"),
         full_range=RANGES.get(extras.get("COLORRANGE", "")),
@@ -77,7 +77,7 @@ def read(file: BinaryIO, options: ReadOptions) -> Video:
     return Video(format, _frames(file, format))
 
 
-def _frames(file: BinaryIO, format: VideoFormat) -> Iterator[Frame]:
+def _frames(file: BinaryIO, format: ClipFormat) -> Iterator[VideoFrame]:
     for number in count(1):
         if not (marker := file.readline(LONGEST_LINE)):
             return
@@ -90,10 +90,10 @@ def _frames(file: BinaryIO, format: VideoFormat) -> Iterator[Frame]:
                 raise ValueError(f"it ends inside frame {number}")
             planes.append(native(np.frombuffer(data, format.dtype).reshape(rows, columns)))
         mixed = format.interlacing == "m" and re.search(rb" I.i", marker) is not None
-        yield Frame(planes, mixed or format.interlacing in ("t", "b"), marker)
+        yield VideoFrame(planes, mixed or format.interlacing in ("t", "b"), marker)
 
 
-def _header(format: VideoFormat) -> bytes:
+def _header(format: ClipFormat) -> bytes:
     layout = "mono" if format.colour == "gray" else format.subsampling
     if format.bits > 8:
         layout += f"{'' if format.colour == 'gray' else 'p'}{format.bits}"
@@ -113,10 +113,10 @@ def _header(format: VideoFormat) -> bytes:
     return b" ".join([MAGIC, *map(str.encode, words)]) + b"\n"
 
 
-def writer(file: BinaryIO, format: VideoFormat) -> VideoWriter:
+def writer(file: BinaryIO, format: ClipFormat) -> VideoWriter:
     file.write(format.source if isinstance(format.source, bytes) else _header(format))
 
-    def add(item: Frame | Passenger) -> None:
+    def add(item: VideoFrame | Passenger) -> None:
         if isinstance(item, Passenger):
             log.warning("Y4M holds only the picture, so audio and other streams are left out")
             return

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 from unspeck import __version__
+from unspeck.base.errors import InputError, ToolError, UnspeckError
 from unspeck.base.threads import keep_to_this_thread
-from unspeck.model.errors import InputError, ToolError, UnspeckError
 
 from .job import collected_warnings
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from unspeck import __version__
+from unspeck.base.errors import InputError
 from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
 from unspeck.files.masks import KnownBad, read_mask
-from unspeck.model.errors import InputError
 from unspeck.model.options import AUTO
 from unspeck.recipe import NONE, Recipe
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.files import Picture, read_picture
 from unspeck.footage import LOOK_AHEAD_FRAMES, overlap_of
-from unspeck.model.errors import InputError
 from unspeck.tally import Tally
 
 from .cluster import Cluster

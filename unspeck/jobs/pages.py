@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import Runner
 from unspeck.deciding import settle
 from unspeck.files import Picture
@@ -23,10 +24,9 @@ from unspeck.footage import (
     restore_reel,
 )
 from unspeck.holes import masked
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
-from unspeck.model.windows import Plane
 from unspeck.recipe import Recipe
 
 from .job import Job, Tell

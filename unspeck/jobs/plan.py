@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from unspeck.base.errors import InputError
 from unspeck.files import videos
 from unspeck.files.formats import (
     DNG,
@@ -18,7 +19,6 @@ from unspeck.files.formats import (
     with_suffix,
 )
 from unspeck.files.frames import Encoding
-from unspeck.model.errors import InputError
 
 from .job import Job
 

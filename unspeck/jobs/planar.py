@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from unspeck.files.frames import Frame, VideoFormat
-from unspeck.model.windows import Plane
+from unspeck.files.frames import ClipFormat, VideoFrame
+from unspeck.model.operators.windows import Plane
 
 #: The plane that holds each channel.
 _PLANES = {"gray": (0,), "yuv": (0, 1, 2), "gbr": (2, 0, 1)}
 
 
-def _sources(frame: Frame, format: VideoFormat, plane: int) -> tuple[Plane, Plane]:
+def _sources(frame: VideoFrame, format: ClipFormat, plane: int) -> tuple[Plane, Plane]:
     """The row of a plane for each row of pixels, and the column for each column."""
     (down, across), rows = format.steps[plane], np.arange(len(frame.planes[0]))
     # Each field has its own rows of chroma.
@@ -20,13 +20,13 @@ def _sources(frame: Frame, format: VideoFormat, plane: int) -> tuple[Plane, Plan
     return np.minimum(rows, len(frame.planes[plane]) - 1), columns
 
 
-def joined(frame: Frame, format: VideoFormat) -> Plane:
+def joined(frame: VideoFrame, format: ClipFormat) -> Plane:
     """Shape (height, width, channels), with each chroma sample repeated over its pixels."""
     planes = _PLANES[format.colour]
     return np.dstack([frame.planes[n][np.ix_(*_sources(frame, format, n))] for n in planes])
 
 
-def parted(picture: Plane, like: Frame, format: VideoFormat) -> Frame:
+def parted(picture: Plane, like: VideoFrame, format: ClipFormat) -> VideoFrame:
     """Each sample of `like` moves by the mean of what its pixels moved by in `picture`."""
     planes = list(like.planes)
     for channel, n in enumerate(_PLANES[format.colour]):

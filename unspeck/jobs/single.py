@@ -1,7 +1,7 @@
 """Cleaning one file, whether still or video, or one reel of numbered stills."""
 
+from unspeck.base.errors import InputError
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
-from unspeck.model.errors import InputError
 from unspeck.tally import Tally
 
 from .cluster import Cluster

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from unspeck.base.atomic import replacing
 from unspeck.files import Picture, read_pages
 from unspeck.footage import overlap_of
-from unspeck.model.atomic import replacing
 from unspeck.model.filter import Restored
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 from unspeck.tally import Tally
 
 from .cluster import LONGEST_PIECE, Cluster

@@ -10,19 +10,20 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import in_any_channel
 from unspeck.files import Metadata, Picture, read_pages
 from unspeck.files.formats import DNG, EXR, JPEG, NPY, PNG, RAW, TIFF, Format, named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.output import output_files
 from unspeck.files.stills import input_format, output_format, page_writer
-from unspeck.model.errors import InputError
 from unspeck.model.filter import Restored
-from unspeck.model.windows import Plane
+from unspeck.model.operators.windows import Plane
 from unspeck.tally import Tally
 
 from .job import Job, Tell
 from .pages import Cleaned, cleaned_pages, tell_choices
+from .pages import recipe_for as recipe_for
 
 log = logging.getLogger(__name__)
 

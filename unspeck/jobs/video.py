@@ -10,11 +10,14 @@ from typing import cast
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import Runner, check_mask, decide_for_video, in_any_channel
-from unspeck.files.frames import Encoding, Frame, Passenger, Video, VideoFormat
+from unspeck.files.frames import ClipFormat, Encoding, Passenger, Video, VideoFrame
 from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.videos import STANDARD_STREAM, check_output, open_video, video_writer
+from unspeck.footage import LOOK_AHEAD_BYTES as LOOK_AHEAD_BYTES
+from unspeck.footage import LOOK_AHEAD_FRAMES as LOOK_AHEAD_FRAMES
 from unspeck.footage import (
     LOOK_EVERY,
     Shown,
@@ -24,9 +27,10 @@ from unspeck.footage import (
     mend_by_neighbours,
 )
 from unspeck.holes import masked
-from unspeck.model.errors import InputError
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, top_of
-from unspeck.model.windows import Plane
+from unspeck.neighbours import FIELDS as FIELDS
+from unspeck.neighbours import WHOLE as WHOLE
 from unspeck.neighbours import parts
 from unspeck.recipe import NONE, Recipe
 from unspeck.tally import Tally
@@ -35,10 +39,10 @@ from .job import Job, Tell
 from .planar import joined, parted
 
 #: A frame, and the pixels that the filters so far have flagged in any plane.
-Flagged = tuple[Frame, Plane]
+Flagged = tuple[VideoFrame, Plane]
 
 
-def _parts(frame: Frame) -> tuple[slice, ...]:
+def _parts(frame: VideoFrame) -> tuple[slice, ...]:
     return parts(min(frame.planes, key=len), frame.interlaced)
 
 
@@ -47,7 +51,7 @@ def _coarser(mask: Plane, down: int, across: int) -> Plane:
     return np.logical_or.reduceat(rows, np.arange(0, mask.shape[1], across), axis=1)
 
 
-def _visible(frame: Frame, index: int, format: VideoFormat, recipe: Recipe) -> Plane:
+def _visible(frame: VideoFrame, index: int, format: ClipFormat, recipe: Recipe) -> Plane:
     """A colour plane, masked where it is never shown if the recipe says so."""
     if not (format.alpha and recipe.skip_transparent):
         return frame.planes[index]
@@ -55,12 +59,12 @@ def _visible(frame: Frame, index: int, format: VideoFormat, recipe: Recipe) -> P
 
 
 class FrameCleaner:
-    def __init__(self, format: VideoFormat, recipe: Recipe, mask: Plane | None) -> None:
+    def __init__(self, format: ClipFormat, recipe: Recipe, mask: Plane | None) -> None:
         self._format, self._recipe = format, recipe
         self._masks = [None if mask is None else _coarser(mask, *step) for step in format.steps]
         self._runners: dict[tuple[int, int | None], Runner] = {}
 
-    def restore(self, frame: Frame) -> tuple[Frame, list[Plane]]:
+    def restore(self, frame: VideoFrame) -> tuple[VideoFrame, list[Plane]]:
         """The cleaned frame, and the flags of each colour plane."""
         planes, flags = list(frame.planes), []
         for index, mask in enumerate(self._masks):
@@ -77,19 +81,19 @@ class FrameCleaner:
         return replace(frame, planes=planes), flags
 
 
-def _any_flag(flags: list[Plane], format: VideoFormat) -> Plane:
+def _any_flag(flags: list[Plane], format: ClipFormat) -> Plane:
     flagged = np.zeros((format.height, format.width), bool)
     for plane, (down, across) in zip(flags, format.steps):
         flagged |= plane.repeat(down, 0).repeat(across, 1)[: format.height, : format.width]
     return flagged
 
 
-def _shown(frame: Frame, format: VideoFormat, extra: object = None) -> Shown:
+def _shown(frame: VideoFrame, format: ClipFormat, extra: object = None) -> Shown:
     return Shown(joined(frame, format), interlaced=len(_parts(frame)) > 1, extra=extra)
 
 
 def _planes_apart(
-    frames: Iterable[Flagged], format: VideoFormat, recipe: Recipe, mask: Plane | None
+    frames: Iterable[Flagged], format: ClipFormat, recipe: Recipe, mask: Plane | None
 ) -> Iterator[Flagged]:
     cleaner = FrameCleaner(format, recipe, mask)
     for frame, flagged in frames:
@@ -98,7 +102,7 @@ def _planes_apart(
 
 
 def _planes_together(
-    frames: Iterable[Flagged], format: VideoFormat, recipe: Recipe
+    frames: Iterable[Flagged], format: ClipFormat, recipe: Recipe
 ) -> Iterator[Flagged]:
     recipe = replace(recipe, options={**recipe.options, "colour": _colour(format)})
     for shown in mend_by_neighbours((_shown(each[0], format, each) for each in frames), recipe):
@@ -107,12 +111,12 @@ def _planes_together(
         yield parted(mended, frame, format), flagged | in_any_channel(cast(Plane, shown.flags))
 
 
-def _colour(format: VideoFormat) -> str:
+def _colour(format: ClipFormat) -> str:
     return "yuv" if format.colour == "yuv" else "rgb"
 
 
-def _size(item: Frame | Passenger) -> int:
-    return sum(plane.nbytes for plane in item.planes) if isinstance(item, Frame) else 0
+def _size(item: VideoFrame | Passenger) -> int:
+    return sum(plane.nbytes for plane in item.planes) if isinstance(item, VideoFrame) else 0
 
 
 def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]:
@@ -121,7 +125,7 @@ def _decided(job: Job, video: Video, mask: Plane | None) -> tuple[Recipe, Video]
         raise InputError(f"{job.input}: Bayer video is grey, and this is not; leave --bayer out")
     check_mask(mask, (format.height, format.width))
     first, items = look_ahead(video.items, _size, frames_to_decide(job.recipe))
-    frames = cast(list[Frame], first)
+    frames = cast(list[VideoFrame], first)
     if not frames:
         raise InputError(f"{job.input}: the video holds no frames; copy or export it again")
     # Counting back from the last keeps the choice away from a fade-in.
@@ -146,7 +150,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
         if job.mask_out.suffix.lower() not in (".y4m", ".mkv"):
             raise InputError(f"cannot write a video's mask to {job.mask_out}; end it .y4m or .mkv")
         check_output(job.mask_out, mask_encoding)
-    known_bad, tally, originals = job.read_mask(), Tally(), deque[Frame]()
+    known_bad, tally, originals = job.read_mask(), Tally(), deque[VideoFrame]()
     with ExitStack() as stack:
         files = stack.enter_context(output_files(*(p for p in job.outputs if p != STANDARD_STREAM)))
         video = stack.enter_context(open_video(job.input, job.reading))
@@ -155,7 +159,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
         file = sys.stdout.buffer if job.output == STANDARD_STREAM else files[0]
         add = stack.enter_context(video_writer(file, job.output, format, job.encoding))
         if job.mask_out:
-            grey = VideoFormat(
+            grey = ClipFormat(
                 width=format.width,
                 height=format.height,
                 rate=format.rate,
@@ -173,7 +177,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
 
         def unflagged() -> Iterator[Flagged]:
             for item in items:
-                if isinstance(item, Frame):
+                if isinstance(item, VideoFrame):
                     originals.append(item)
                     yield item, np.zeros((format.height, format.width), bool)
                 else:
@@ -187,7 +191,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
                 frames = _planes_apart(frames, format, part, mask)
         for frame, flagged in frames:
             if job.mask_out:
-                add_mask(Frame([flagged * np.uint8(255)]))
+                add_mask(VideoFrame([flagged * np.uint8(255)]))
             add(frame)
             for before, after, _ in zip(originals.popleft().planes, frame.planes, format.steps):
                 tally.add(before, after)

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from unspeck.base.errors import UnspeckError
 from unspeck.base.threads import keep_to_this_thread
 from unspeck.base.threads import usable_cores as usable_cores
-from unspeck.model.errors import UnspeckError
 from unspeck.tally import Tally
 
 from .cluster import Cluster

@@ -8,8 +8,8 @@ import imagecodecs
 import numpy as np
 
 from unspeck.files import Picture
+from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import FILTERS
-from unspeck.model.windows import Plane
 
 
 def upright(array: Plane, orientation: int) -> Plane:

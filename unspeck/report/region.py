@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.model.errors import InputError
-from unspeck.model.windows import Plane, distance, ranked, window
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane, distance, ranked, window
 
 # The page holds some forty results of this many samples.
 MAX_SAMPLES = 1_200_000

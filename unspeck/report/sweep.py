@@ -1,6 +1,6 @@
 """The values of a filter's main setting that are worth a look."""
 
-from unspeck.model.errors import InputError
+from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.options import AUTO, Option, OptionValue
 

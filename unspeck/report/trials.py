@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.base.errors import InputError
 from unspeck.cleaning import Runner, decide, in_any_channel, levels_of
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
 from unspeck.levels import to_levels
-from unspeck.model.auto import used_bits_of
-from unspeck.model.errors import InputError
+from unspeck.model.diagnosis.auto import used_bits_of
 from unspeck.model.inputs import MASK
-from unspeck.model.metrics import psnr, structural_similarity
+from unspeck.model.measures.metrics import psnr, structural_similarity
+from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.model.registry import FILTERS
-from unspeck.model.windows import Plane
 from unspeck.recipe import JOINER, Recipe, is_shared
 
 from .commands import clean_command, port_values, shell_path, verilog_commands

@@ -2,11 +2,20 @@
 
 from unspeck.model.filters.directional import weights
 
-from ..arithmetic import choose, distance, exchange, look_up, maximum, midpoint, minimum, total
-from ..frame import Frame
-from ..pipeline import Timed, step, wire
-from ..sorting import select_across, sort
-from ..window import across, column, ring
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step, wire
+from ..datapath.window import across, column, ring
+from ..operators.arithmetic import (
+    choose,
+    distance,
+    exchange,
+    look_up,
+    maximum,
+    midpoint,
+    minimum,
+    total,
+)
+from ..operators.sorting import select_across, sort
 
 
 def _top_byte(value: Timed) -> Timed:

@@ -6,11 +6,11 @@ from amaranth import Mux
 
 from unspeck.model.filters.expanding import good_needed
 
-from ..arithmetic import divide, is_extreme
-from ..frame import Frame
-from ..pipeline import Timed, step
-from ..unflagged import unflagged_middle
-from ..window import window_total
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step
+from ..datapath.window import window_total
+from ..operators.arithmetic import divide, is_extreme
+from ..operators.unflagged import unflagged_middle
 
 
 def _window_mean(column: Sequence[Timed]) -> Timed:

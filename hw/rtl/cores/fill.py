@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from amaranth import Cat, Mux
 
 from unspeck.model.filters.fill import CROWD, SOLID, inpainting
-from unspeck.model.tables import Tables, fitted
+from unspeck.model.operators.tables import Tables, fitted
 
-from ..arithmetic import at_least, choose, count, total
-from ..codes import limited, narrow
-from ..frame import Frame
-from ..inpaint import inpaint
-from ..pipeline import Timed, align, step
-from ..rom import Rom
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, align, step
+from ..datapath.window import column, row, window
+from ..memory.rom import Rom
+from ..operators.arithmetic import at_least, choose, count, total
+from ..operators.codes import limited, narrow
+from ..operators.inpaint import inpaint
 from ..schedule.emit import scheduled
-from ..window import column, row, window
 
 
 def _solid(blacks: Sequence[Timed], whites: Sequence[Timed]) -> Timed:

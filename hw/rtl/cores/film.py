@@ -8,17 +8,17 @@ from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.flicker import UNRELATED
 from unspeck.model.film.judge import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
 
-from ..arithmetic import at_least
-from ..codes import difference
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Lag, Timed, align, step, wire
 from ..film import brightness, evidence, nearby
 from ..film.compensation import compensate
 from ..film.evidence import Guide
 from ..film.judge import verdicts
 from ..film.motion import halved, search
 from ..film.movers import movers
-from ..film.raster import Raster, side_by_side
-from ..frame import Frame
-from ..pipeline import Lag, Timed, align, step, wire
+from ..film.raster import Places, side_by_side
+from ..operators.arithmetic import at_least
+from ..operators.codes import difference
 from ..sensor.network import Scaled
 from ..sensor.refine import blend, share
 
@@ -27,7 +27,7 @@ def build(frame: Frame) -> Timed:
     pipeline = frame.samples.pipeline
     pipeline.format = replace(pipeline.format, border="replicate")
     pipeline.delay_in_ram(from_cycles=5, from_beats=5)
-    raster, inputs = Raster(frame), [frame.samples, *(frame.inputs[side] for side in SIDES)]
+    raster, inputs = Places(frame), [frame.samples, *(frame.inputs[side] for side in SIDES)]
 
     def guides(frames: list[Timed], lag: Lag) -> list[Timed]:
         return align(*(brightness.guide(frame, each.at(lag)) for each in frames))

@@ -5,28 +5,46 @@ from typing import NamedTuple
 
 from amaranth import Cat, Signal, Value, signed
 
+from unspeck.base.former import formerly
 from unspeck.model.filters.impulse import KEPT, LIKENESS, ROUGH_WEIGHTS, STAGES, SURE, TAKEN
-from unspeck.model.inpaint import NEAR_KERNEL
-from unspeck.model.interpolate import Predictor
-from unspeck.model.tables import Tables, fitted, numbered
+from unspeck.model.operators.inpaint import NEAR_KERNEL
+from unspeck.model.operators.interpolate import Predictor
+from unspeck.model.operators.tables import Tables, fitted, numbered
 
-from ..arithmetic import at_least, choose, distance, look_up, one_hot_mux, total, truth_table
-from ..codes import difference, limited, narrow, negated_if, sign_and_code, size_code, size_of
-from ..frame import Frame
-from ..interpolate import blur, predict, product, weighted_mean
-from ..noise import shares_exceeded
-from ..pipeline import Timed, align, step, wire
-from ..rom import Rom
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.window import column, inner, ring, row, window
+from ..memory.rom import Rom
+from ..operators.arithmetic import (
+    at_least,
+    choose,
+    distance,
+    look_up,
+    one_hot_mux,
+    total,
+    truth_table,
+)
+from ..operators.codes import (
+    difference,
+    limited,
+    narrow,
+    negated_if,
+    sign_and_code,
+    size_code,
+    size_of,
+)
+from ..operators.interpolate import blur, predict, product, weighted_mean
+from ..operators.noise import shares_exceeded
 from ..schedule.emit import scheduled
-from ..window import column, inner, ring, row, window
 
 
+@formerly(surprise="residual")
 class Belief(NamedTuple):
-    """As the model's, but `surprise` is a sign above a size."""
+    """As the model's, but `residual` is a sign above a size."""
 
     estimate: Timed
     odds: Timed
-    surprise: Timed
+    residual: Timed
 
 
 def _likeness(apart: Timed, shift: int) -> Timed:
@@ -75,17 +93,17 @@ def _refined(
     frame: Frame, belief: Belief, predictor: Predictor, tables: Tables, number: int, strength: Value
 ) -> Belief:
     samples, shift, group = frame.samples, frame.settings["used_bits"] - 8, strength[1:]
-    estimate, trust, surprise = align(belief.estimate, narrow(belief.odds, 4, 2), belief.surprise)
-    surprises = column(surprise, 2)
+    estimate, trust, residual = align(belief.estimate, narrow(belief.odds, 4, 2), belief.residual)
+    residuals = column(residual, 2)
     weights = Rom(frame.m, *numbered(tables, f"weights{number}"))
     guess = predict(estimate, predictor, weights, group, shift)
     error = difference(samples, guess.value)
 
-    sizes = [narrow(each, 4) for each in surprises]
-    unrest = narrow(difference(blur(sizes, (1,) * 5, 15), sizes[2]), 9)
-    signed_surprises = [
+    sizes = [narrow(each, 4) for each in residuals]
+    activity = narrow(difference(blur(sizes, (1,) * 5, 15), sizes[2]), 9)
+    signed_residuals = [
         step(lambda s: negated_if(Cat(s[:4], 0).as_signed(), s[4]), each, shape=signed(5))
-        for each in surprises[1:4]
+        for each in residuals[1:4]
     ]
     beside, aslant = (
         limited(
@@ -94,12 +112,12 @@ def _refined(
             shift=2,
             offset=8,
         )
-        for four in _cross_sums(signed_surprises)
+        for four in _cross_sums(signed_residuals)
     )
     trusts = column(trust, 1)
     indices = (
         (strength, trusts[1], narrow(_cross_sums(trusts)[0], 4, shift=2)),
-        (group, size_code(size_of(error), shift), limited(unrest, 4, shift=4)),
+        (group, size_code(size_of(error), shift), limited(activity, 4, shift=4)),
         (group, size_code(distance(samples, guess.median), shift), beside),
         (group, guess.spread, aslant),
     )

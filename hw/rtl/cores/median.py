@@ -1,8 +1,8 @@
 """The plain median."""
 
-from ..frame import Frame
-from ..pipeline import Timed
-from ..sorting import window_median
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed
+from ..operators.sorting import window_median
 
 
 def build(frame: Frame) -> Timed:

@@ -4,11 +4,11 @@ from amaranth import Mux
 
 from unspeck.model.filters.median_mean import MOST_FLAGS_FOR_3X3, MOST_FLAGS_FOR_5X5
 
-from ..arithmetic import at_least, choose, distance, divide, total
-from ..frame import Frame
-from ..pipeline import Timed, align, step, wire
-from ..sorting import select_across
-from ..window import column, window_total
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.window import column, window_total
+from ..operators.arithmetic import at_least, choose, distance, divide, total
+from ..operators.sorting import select_across
 
 
 def build(frame: Frame) -> Timed:

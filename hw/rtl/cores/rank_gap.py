@@ -4,11 +4,11 @@ from itertools import pairwise
 
 from amaranth import Cat, Mux, Value
 
-from ..arithmetic import at_least, choose, divide, is_extreme, maximum, one_hot_mux, total
-from ..frame import Frame
-from ..pipeline import Timed, step
-from ..sorting import select_across, sort
-from ..window import column
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step
+from ..datapath.window import column
+from ..operators.arithmetic import at_least, choose, divide, is_extreme, maximum, one_hot_mux, total
+from ..operators.sorting import select_across, sort
 
 
 def _stand_in_ranks(low: list[Value], high: list[Value]) -> Value:

@@ -4,12 +4,12 @@ from amaranth import Mux
 
 from unspeck.model.filters.road import unflagged_needed
 
-from ..arithmetic import reaches
-from ..frame import Frame
-from ..pipeline import Timed, step
-from ..road import road_sum
-from ..unflagged import unflagged_middle
-from ..window import window
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step
+from ..datapath.window import window
+from ..operators.arithmetic import reaches
+from ..operators.road import road_sum
+from ..operators.unflagged import unflagged_middle
 
 
 def build(frame: Frame) -> Timed:

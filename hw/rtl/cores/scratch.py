@@ -1,12 +1,12 @@
 """Stripes, streaks, dropped lines, scratches up to 3 wide and blotches up to 9 across."""
 
 from unspeck.model.filters.scratch import FORMS, TABLES
-from unspeck.model.tables import fitted
+from unspeck.model.operators.tables import fitted
 
-from ..frame import Frame
-from ..inpaint import inpaint
-from ..marks import Detector
-from ..pipeline import Timed
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed
+from ..operators.inpaint import inpaint
+from ..operators.marks import Detector
 from ..schedule.emit import scheduled
 
 

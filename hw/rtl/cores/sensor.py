@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ..frame import Frame
-from ..pipeline import Timed
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed
 from ..sensor import refine, small
 from ..sensor.view import View
 

@@ -4,9 +4,9 @@ from amaranth import Cat, Mux, Value, signed
 
 from unspeck.model.film.flicker import FLICKER_SPAN_BITS, SURGE_SPAN_BITS
 
-from ..arithmetic import clamp, total
-from ..frame import Frame
-from ..pipeline import Timed, step, wire
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step, wire
+from ..operators.arithmetic import clamp, total
 from ..sensor.arithmetic import shifted
 from .raster import add, earlier, over_last, parts_of, side_by_side
 
@@ -32,8 +32,10 @@ def guide(frame: Frame, samples: Timed) -> Timed:
 
 def _raster_sum(term: Timed, span_bits: int) -> Timed:
     """Lines outside the frame count as 0. With no accumulator, there is nothing to clear."""
-    live = step(lambda v, live: Mux(live, v, 0), term, term.pipeline.live, shape=term.shape())
-    return earlier(over_last(add, live, span_bits), 0, 1 << span_bits - 1)
+    active = step(
+        lambda v, active: Mux(active, v, 0), term, term.pipeline.active, shape=term.shape()
+    )
+    return earlier(over_last(add, active, span_bits), 0, 1 << span_bits - 1)
 
 
 def brightened(frame: Frame, samples: Timed, difference: Timed) -> Timed:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from amaranth import Cat, Mux
 
-from ..pipeline import Timed, step, wire
-from .raster import ColumnRam, Raster, over_last, side_by_side, sooner
+from ..datapath.pipeline import Timed, step, wire
+from .raster import ColumnRam, Places, over_last, side_by_side, sooner
 
 
 class Cells(NamedTuple):
@@ -17,7 +17,7 @@ class Cells(NamedTuple):
 
 
 def cells(
-    raster: Raster,
+    raster: Places,
     value: Timed,
     combine: Callable[[Timed, Timed], Timed],
     *,
@@ -53,8 +53,8 @@ def cells(
     history = raster.each_line(
         total.lag,
         rows + 1,
-        lambda state, live: Cat(
-            live, Mux(line == 0, 0, Mux(line[:low].any(), state[1:], state[:-1]))
+        lambda state, active: Cat(
+            active, Mux(line == 0, 0, Mux(line[:low].any(), state[1:], state[:-1]))
         ),
     )
     flags = history.parts[0][1:]

@@ -5,12 +5,12 @@ from amaranth import Cat, Mux, Value
 from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.motion import CELL, DOWN, RIM
 
-from ..arithmetic import at_least, one_hot_mux, truth_table
-from ..codes import difference
-from ..pipeline import Lag, Timed, step, wire
-from ..ram import RegisteredRam
+from ..datapath.pipeline import Lag, Timed, step, wire
+from ..memory.ram import RegisteredRam
+from ..operators.arithmetic import at_least, one_hot_mux, truth_table
+from ..operators.codes import difference
 from .motion import ZERO_ACROSS, ZERO_DOWN, Motion
-from .raster import Raster, sooner
+from .raster import Places, sooner
 
 LINES = SEARCH_LINES - CELL * DOWN[0] + 1
 #: The ring is too large for one register to reach. Addresses and data move on a group each cycle.
@@ -33,18 +33,18 @@ def _held(value: Timed, least: Timed, most: Timed) -> tuple[Timed, list[Timed]]:
     return held, [step(lambda n: n[-1] | ~at_least(n[:-1], RIM), n, name="rim") for n in room]
 
 
-def _writing_slot(raster: Raster, lag: Lag) -> Timed:
-    return raster.each_line(lag, 6, lambda n, live: Mux(n == LINES - 1, 0, n + 1))
+def _writing_slot(raster: Places, lag: Lag) -> Timed:
+    return raster.each_line(lag, 6, lambda n, active: Mux(n == LINES - 1, 0, n + 1))
 
 
-def _source(raster: Raster, motion: Motion) -> tuple[Timed, Timed, Timed]:
+def _source(raster: Places, motion: Motion) -> tuple[Timed, Timed, Timed]:
     """The slot and column to read, and whether they are on the frame's rim or beyond."""
     pipeline, lag = raster.pipeline, motion.down.lag
     age = step(
         lambda v: truth_table(lambda n: SEARCH_LINES - CELL * (n - ZERO_DOWN), v, 6), motion.down
     )
     entering = age.lag._replace(lines=0)
-    flushed = raster.each_line(entering, 6, lambda n, live: Mux(live, 0, n + 1))
+    flushed = raster.each_line(entering, 6, lambda n, active: Mux(active, 0, n + 1))
     age, off_rows = _held(age, _at_input(flushed, lag), _at_input(raster.line(entering), lag))
     newest = _at_input(_writing_slot(raster, age.lag._replace(lines=0)), lag)
     slot = step(lambda n, back: n - back, newest, age)
@@ -57,7 +57,7 @@ def _source(raster: Raster, motion: Motion) -> tuple[Timed, Timed, Timed]:
     return slot, column, step(lambda rims: Cat(rims).any(), off_rows + off_columns, name="edge")
 
 
-def compensate(raster: Raster, samples: Timed, motion: Motion) -> tuple[Timed, Timed]:
+def compensate(raster: Places, samples: Timed, motion: Motion) -> tuple[Timed, Timed]:
     """The neighbour's samples, moved to lie over the frame; and where they come from its rim."""
     pipeline, format = raster.pipeline, raster.frame.format
     slot, column, edge = _source(raster, motion)

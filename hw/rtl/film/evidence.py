@@ -7,12 +7,12 @@ from amaranth import Cat, Const, Value, signed
 from unspeck.model.film.evidence import SIDES
 from unspeck.model.sensor.network import FLAG
 
-from ..arithmetic import choose, exchange, maximum, minimum, one_hot_mux
-from ..codes import difference
-from ..pipeline import Timed, step, wire
+from ..datapath.pipeline import Timed, step, wire
+from ..datapath.window import column, row
+from ..operators.arithmetic import choose, exchange, maximum, minimum, one_hot_mux
+from ..operators.codes import difference
 from ..sensor.arithmetic import along, size
 from ..sensor.network import Scaled
-from ..window import column, row
 from .nearby import end_of
 from .raster import add
 

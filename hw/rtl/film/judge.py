@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from unspeck.model.film.judge import LAYOUTS, NOTE_BITS, NOTES, POOLS, RADII, WIDE
-from unspeck.model.tables import fitted
+from unspeck.model.operators.tables import fitted
 
-from ..arithmetic import clamp, total
-from ..pipeline import Lag, Timed
+from ..datapath.pipeline import Lag, Timed
+from ..datapath.window import column, row
+from ..operators.arithmetic import clamp, total
 from ..sensor.arithmetic import shifted
 from ..sensor.network import Scaled, judge
-from ..window import column, row
 from .raster import parts_of, side_by_side, sooner
 
 

@@ -25,10 +25,10 @@ from unspeck.model.film.motion import (
     ROWS,
 )
 
-from ..arithmetic import at_least, minimum, one_hot_mux, total, truth_table
-from ..pipeline import Lag, Timed, step, wire
+from ..datapath.pipeline import Lag, Timed, step, wire
+from ..operators.arithmetic import at_least, minimum, one_hot_mux, total, truth_table
 from .cells import Cells, cells
-from .raster import ColumnRam, Raster, add, earlier, over_last, parts_of, side_by_side, sooner
+from .raster import ColumnRam, Places, add, earlier, over_last, parts_of, side_by_side, sooner
 
 COLUMNS = BLOCK // CELL
 LANES = len(ACROSS) // COLUMNS
@@ -54,7 +54,7 @@ def _age(row: int, turn: int, odd: int | None) -> int:
     return newest - row - (0 if odd is None else 2 * turn + odd - ZERO_DOWN)
 
 
-def _rows(raster: Raster, stored: Cells, own: bool) -> tuple[list[Timed], list[Timed]]:
+def _rows(raster: Places, stored: Cells, own: bool) -> tuple[list[Timed], list[Timed]]:
     """The rows to compare in this beat, and whether each is in the frame."""
     before = sooner(stored.rows[0].lag, 1)
     code = wire(lambda x, y: Cat(x[0], y[:3]), raster.column(before), raster.line(before))
@@ -82,13 +82,13 @@ def _capped(difference: Value, counts: Value) -> Value:
     return Mux(counts, Mux(near, size, CAP), OUTSIDE)
 
 
-def halved(raster: Raster, guides: Timed) -> Cells:
+def halved(raster: Places, guides: Timed) -> Cells:
     """`guides` has a part for the frame, then one for each neighbour."""
     rows = _age(ROWS[0], 0, 1) + 1
     return cells(raster, guides, add, side=CELL, rows=rows, total_bits=10, bits=CELL_BITS)
 
 
-def _block_costs(raster: Raster, stored: Cells) -> Timed:
+def _block_costs(raster: Places, stored: Cells) -> Timed:
     """One part for each lane and neighbour."""
     (own_rows, own_present), (others, present) = (_rows(raster, stored, o) for o in (True, False))
     pipeline, lag, centre = raster.pipeline, others[0].lag, CELL * ACROSS[-1]
@@ -124,7 +124,7 @@ def _block_costs(raster: Raster, stored: Cells) -> Timed:
     return step(lambda c, whole: Mux(whole, c, 0), cost, raster.is_whole(cost.lag, BLOCK))
 
 
-def _with_blocks_beside(raster: Raster, cost: Timed) -> Timed:
+def _with_blocks_beside(raster: Places, cost: Timed) -> Timed:
     centre = BLOCK * BLOCKS_BESIDE
     taps = range(0, 2 * centre + 1, BLOCK)
     terms = [
@@ -140,7 +140,7 @@ def _size(difference: Value) -> Value:
     )
 
 
-def _penalties(raster: Raster, above: ColumnRam, lag: Lag) -> Timed:
+def _penalties(raster: Places, above: ColumnRam, lag: Lag) -> Timed:
     """For leaving the vector of the block above. The result has about `lag`."""
     lag = sooner(lag, 6)
     still = ZERO_ACROSS | ZERO_DOWN << 5
@@ -157,7 +157,7 @@ def _penalties(raster: Raster, above: ColumnRam, lag: Lag) -> Timed:
     return penalty.later(1)  # a cycle to reach the lanes, which are spread over the chip
 
 
-def _best_of_pass(raster: Raster, costs: Timed) -> Timed:
+def _best_of_pass(raster: Places, costs: Timed) -> Timed:
     """At a block's last beat, the least key of the 64 that its beats have tried."""
     sides = len(costs.parts) // LANES
     lanes = [
@@ -174,7 +174,7 @@ def _best_of_pass(raster: Raster, costs: Timed) -> Timed:
     return over_last(minimum, keys, 3)
 
 
-def search(raster: Raster, stored: Cells) -> list[Motion]:
+def search(raster: Places, stored: Cells) -> list[Motion]:
     sides, shift = len(stored.rows[0].parts) - 1, PENALTY.bit_length() - 1
     costs = _with_blocks_beside(raster, _block_costs(raster, stored))
     above = ColumnRam(raster, BLOCK, VECTOR_BITS, sides)

@@ -13,13 +13,13 @@ from unspeck.model.film.movers import (
     TONE_BITS,
 )
 
-from ..arithmetic import at_least, distance, maximum, minimum, tree
-from ..codes import difference
-from ..pipeline import Lag, Timed, step
-from ..window import column, row
+from ..datapath.pipeline import Lag, Timed, step
+from ..datapath.window import column, row
+from ..operators.arithmetic import at_least, distance, maximum, minimum, tree
+from ..operators.codes import difference
 from .cells import cells
 from .evidence import Guide
-from .raster import Raster, earlier, parts_of, side_by_side
+from .raster import Places, earlier, parts_of, side_by_side
 
 MARK_BITS = TONE_BITS + 2
 
@@ -41,7 +41,7 @@ def _likes(own: Guide, one: Guide, other: Guide) -> Timed:
     return step(lambda mark, d: Mux(at_least(d, STILL), 0, mark), marks, apart, name="like")
 
 
-def _in_cells(raster: Raster, marks: Timed, ages: range, lines: int) -> list[Timed]:
+def _in_cells(raster: Places, marks: Timed, ages: range, lines: int) -> list[Timed]:
     """Rows of the cells' greatest marks, as seen from a line that lags by `lines`."""
     sizes = {"side": CELL, "rows": ages.stop, "total_bits": MARK_BITS, "bits": MARK_BITS}
     stored = cells(raster, marks, maximum, **sizes)
@@ -69,7 +69,7 @@ def _any(flags: list[Timed]) -> Timed:
     return tree(lambda some: step(lambda bits: Cat(bits).any(), some, name="any"), flags, 8)
 
 
-def movers(raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Timed:
+def movers(raster: Places, own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Timed:
     """`unmoved` are the frame and its neighbours as they enter."""
     marks = _marks(own, moved[0], moved[1], STANDS_OUT)
     present, before, after = unmoved

@@ -6,16 +6,16 @@ from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.evidence import NEARBY
 from unspeck.model.film.motion import CELL, CELL_BITS
 
-from ..arithmetic import exchange, maximum
-from ..pipeline import Timed, step
+from ..datapath.pipeline import Timed, step
+from ..operators.arithmetic import exchange, maximum
 from .cells import Cells
-from .raster import Raster, earlier, parts_of, side_by_side
+from .raster import Places, earlier, parts_of, side_by_side
 
 #: The stored row of cells that lies on the line for which vectors are ready.
 AGE = SEARCH_LINES // CELL - 1
 
 
-def ranges(raster: Raster, stored: Cells) -> dict[str, Timed]:
+def ranges(raster: Places, stored: Cells) -> dict[str, Timed]:
     """For each window, two parts: how far the least cell is below the top, and the greatest."""
     whole = raster.is_whole(stored.rows[0].lag, CELL)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from amaranth import Cat, Mux, Signal, Value
 
-from ..frame import Frame
-from ..pipeline import Lag, Timed, align, step, wire
-from ..ram import RegisteredRam
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Lag, Timed, align, step, wire
+from ..memory.ram import RegisteredRam
 
 
 def parts_of(value: Timed, which: slice) -> Timed:
@@ -43,14 +43,14 @@ def add(a: Timed, b: Timed) -> Timed:
     return step(lambda x, y: x + y, a, b, name="sum")
 
 
-class Raster:
+class Places:
     """Where the beat at any lag is. Each method's result has the lag that it is given."""
 
     def __init__(self, frame: Frame) -> None:
         self.frame, self.m, self.pipeline = frame, frame.m, frame.samples.pipeline
         self._columns: dict[Lag, Timed] = {}
         self._lines: dict[Lag, Timed] = {}
-        ends = self.pipeline.valid(0) & self.pipeline.last.parts[0] & self.pipeline.live.parts[0]
+        ends = self.pipeline.valid(0) & self.pipeline.last.parts[0] & self.pipeline.active.parts[0]
         column = self.column(Lag())
         #: Known once the frame's first line is in.
         (self.last_column,) = self.pipeline.hold(column.parts, ends, column)
@@ -62,19 +62,19 @@ class Raster:
         return Timed(self.pipeline, self._columns[key].parts[:1], lag, "column")
 
     def each_line(self, lag: Lag, bits: int, update: Callable[[Value, Value], Any]) -> Timed:
-        """A register that takes `update(itself, live)` as each line starts."""
+        """A register that takes `update(itself, active)` as each line starts."""
         before, state = sooner(lag, 1), Signal(bits, name="line_state")
         was_last = self.pipeline.last_at(before).beats_ago(1)[0]
         with self.m.If(self.pipeline.valid(before.cycles) & was_last):
-            self.m.d.sync += state.eq(update(state, self.pipeline.live.at(before).parts[0]))
+            self.m.d.sync += state.eq(update(state, self.pipeline.active.at(before).parts[0]))
         return Timed(self.pipeline, [state], lag, "line_state")
 
     def line(self, lag: Lag) -> Timed:
         """The lines since the frame's first, in six bits. After 63 comes 56 again."""
 
-        def counted(state: Value, live: Value) -> Value:
+        def counted(state: Value, active: Value) -> Value:
             more = (state[:6] + 1)[:6] | Cat(0, 0, 0, state[3:6].all().replicate(3))
-            return Cat(Mux(live & ~state[6], 0, more)[:6], live)
+            return Cat(Mux(active & ~state[6], 0, more)[:6], active)
 
         if lag not in self._lines:
             self._lines[lag] = wire(lambda v: v[:6], self.each_line(lag, 7, counted), name="line")
@@ -97,7 +97,7 @@ class Raster:
 class ColumnRam:
     """A word for each group of `side` columns, with a part of `bits` for each of `parts`."""
 
-    def __init__(self, raster: Raster, side: int, bits: int, parts: int) -> None:
+    def __init__(self, raster: Places, side: int, bits: int, parts: int) -> None:
         self._raster, self._side, self._bits, self._parts = raster, side, bits, parts
         format = raster.frame.format
         depth = -(-format.max_width // side)

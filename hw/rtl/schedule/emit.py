@@ -6,9 +6,9 @@ from functools import partial, wraps
 
 from amaranth import Module
 
-from ..frame import Frame
-from ..pipeline import Lag, Pipeline, Timed, common_lag
-from ..ram import bits_per_block
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Lag, Pipeline, Timed, common_lag
+from ..memory.ram import bits_per_block
 from . import timing, waits
 from .graph import Graph, Net
 from .padding import lines_later

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, cast
 
 from amaranth import Module, Shape, Signal, Value
 
-from ..pipeline import Lag, Pipeline, Timed, wire
+from ..datapath.pipeline import Lag, Pipeline, Timed, wire
 from .depth import CYCLE, LUT, depth_of
 from .ranges import Interval, bits_read, interval_of
 

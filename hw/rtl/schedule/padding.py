@@ -3,9 +3,9 @@
 from amaranth import Module, Signal
 from amaranth.utils import ceil_log2
 
-from ..delay_line import one_more
-from ..pipeline import Lag, Timed
-from ..ram import inferred_memory
+from ..datapath.pipeline import Lag, Timed
+from ..memory.delay_line import one_more
+from ..memory.ram import inferred_memory
 
 
 def lines_later(m: Module, padding: Timed, lines: int) -> Timed:

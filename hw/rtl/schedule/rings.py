@@ -5,9 +5,9 @@ from collections import defaultdict
 from amaranth import Cat, Module, Signal
 from amaranth.lib import memory
 
-from ..arithmetic import truth_table
-from ..delay_line import SHALLOW
-from ..pipeline import Timed
+from ..datapath.pipeline import Timed
+from ..memory.delay_line import SHALLOW
+from ..operators.arithmetic import truth_table
 
 #: One LUT RAM and its register.
 LONGEST = SHALLOW + 1

@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Module, Signal, Value
 from amaranth.lib import memory
 from amaranth.utils import ceil_log2
 
-from ..ram import bits_per_block
+from ..memory.ram import bits_per_block
 from .graph import Table
 
 #: Reads that are further apart than this many cycles are too far apart on the chip to share.

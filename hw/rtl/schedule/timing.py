@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from ..line_buffer import LineBuffer
-from ..pipeline import Lag
+from ..datapath.pipeline import Lag
+from ..memory.line_buffer import LineBuffer
 from .depth import CYCLE
 from .graph import Net, Operation
 

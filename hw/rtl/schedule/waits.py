@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from random import Random
 
-from ..line_buffer import LineBuffer
-from ..pipeline import Lag
+from ..datapath.pipeline import Lag
+from ..memory.line_buffer import LineBuffer
 from .graph import Net, Operation
 
 #: Where a line memory takes its input: beats, then cycles.

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from amaranth import Cat, Const, Mux, Value
 
-from ..arithmetic import one_hot_mux
-from ..pipeline import Timed, step, wire
+from ..datapath.pipeline import Timed, step, wire
+from ..operators.arithmetic import one_hot_mux
 
 
 def shifted(value: Timed, bits: int) -> Timed:

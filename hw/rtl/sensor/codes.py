@@ -6,11 +6,11 @@ from amaranth import Cat, Const, Mux, Signal, Value, signed
 from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.settings import MOST_NOISE
 
-from ..arithmetic import clamp, truth_table
-from ..frame import Frame
-from ..interpolate import product
-from ..pipeline import Timed, step, wire
-from ..rom import Rom
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step, wire
+from ..memory.rom import Rom
+from ..operators.arithmetic import clamp, truth_table
+from ..operators.interpolate import product
 
 
 def _square_root(value: Timed, width: int) -> Timed:

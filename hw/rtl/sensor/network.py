@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Shape, Value
 
+from unspeck.model.operators.tables import Tables
 from unspeck.model.sensor.network import HIDDEN_BITS, HIDDEN_SHIFT, VERDICT_SHIFT, Layout
-from unspeck.model.tables import Tables
 
-from ..arithmetic import clamp
-from ..pipeline import Timed, common_lag, step, wire
+from ..datapath.pipeline import Timed, common_lag, step, wire
+from ..operators.arithmetic import clamp
 from .arithmetic import shifted
 
 

@@ -1,18 +1,18 @@
-"""Prediction from a 5x5 window: one table of weights, and a multiplier for each term."""
+"""SensorPrediction from a 5x5 window: one table of weights, and a multiplier for each term."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from amaranth import Cat, Const
 
+from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.predict import CLASSES, WEIGHT_BITS, rough_pairs
-from unspeck.model.windows import Plane
 
-from ..arithmetic import choose, maximum, total
-from ..codes import difference, limited
-from ..interpolate import product
-from ..pipeline import Timed, align, step, wire
-from ..rom import Rom
+from ..datapath.pipeline import Timed, align, step, wire
+from ..memory.rom import Rom
+from ..operators.arithmetic import choose, maximum, total
+from ..operators.codes import difference, limited
+from ..operators.interpolate import product
 from .arithmetic import shifted, size
 from .codes import not_all_ones
 from .view import View
@@ -20,7 +20,7 @@ from .view import View
 Window = Callable[[int, int], Timed]
 
 
-class Prediction(NamedTuple):
+class SensorPrediction(NamedTuple):
     value: Timed
     mean: Timed
     far_mean: Timed
@@ -55,7 +55,7 @@ def _terms(at: Window, green: Timed | None) -> tuple[Timed, Timed, list[Timed]]:
 
 def predict(
     view: View, at: Window, green: Timed | None, doubt: Timed | None, weights: Plane
-) -> Prediction:
+) -> SensorPrediction:
     summed, far, terms = _terms(at, green)
     roughness = [
         view.log(shifted(total([size(difference(at(*a), at(*b))) for a, b in pairs]), shift))
@@ -74,4 +74,4 @@ def predict(
     products.append(wire(lambda s: s.shift_left(WEIGHT_BITS - 2), rounded))
     value = step(not_all_ones, limited(total(products), len(view.codes), shift=WEIGHT_BITS))
     curve = shifted(total(terms[:2]), 3)
-    return Prediction(value, shifted(summed, 2), shifted(far, 2), curve, roughness)
+    return SensorPrediction(value, shifted(summed, 2), shifted(far, 2), curve, roughness)

@@ -5,14 +5,14 @@ from amaranth import Cat, Const, Mux, Value
 from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.refine import MIX_BITS, NOTE_OFFSET, WEIGHT_BITS, layout
 
-from ..arithmetic import at_least, choose, clamp, exchange, maximum, minimum, total
-from ..codes import difference, limited, masked, narrow
-from ..pipeline import Lag, Timed, align, step, wire
-from ..window import column, row, window
+from ..datapath.pipeline import Lag, Timed, align, step, wire
+from ..datapath.window import column, row, window
+from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, minimum, total
+from ..operators.codes import difference, limited, masked, narrow
 from .arithmetic import along, is_up, shifted, size
 from .codes import is_known_bad
 from .network import Scaled, judge
-from .predict import Prediction, Window, predict
+from .predict import SensorPrediction, Window, predict
 from .robust import bounds, medians, stand_in
 from .view import View
 
@@ -119,7 +119,7 @@ def _features(
     codes: Timed,
     at: Window,
     green: Timed | None,
-    prediction: Prediction,
+    prediction: SensorPrediction,
     background: Timed,
 ) -> tuple[dict[str, Scaled], Timed]:
     residual = difference(codes, prediction.value)

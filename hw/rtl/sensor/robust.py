@@ -7,10 +7,10 @@ from amaranth import Mux
 
 from unspeck.model.sensor.robust import SPREAD, kept_ranks
 
-from ..arithmetic import total
-from ..pipeline import Timed, step
-from ..sorting import merge, select, sort
-from ..window import column, row
+from ..datapath.pipeline import Timed, step
+from ..datapath.window import column, row
+from ..operators.arithmetic import total
+from ..operators.sorting import merge, select, sort
 from .arithmetic import shifted
 
 

@@ -8,10 +8,10 @@ from amaranth import Cat, Mux, Value
 from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.small import HALF, WHOLE, layout
 
-from ..arithmetic import at_least, choose, maximum, minimum, total
-from ..codes import difference
-from ..pipeline import Timed, step, wire
-from ..window import column, row
+from ..datapath.pipeline import Timed, step, wire
+from ..datapath.window import column, row
+from ..operators.arithmetic import at_least, choose, maximum, minimum, total
+from ..operators.codes import difference
 from .arithmetic import along, is_up, log_code, shifted, signed_log, size
 from .codes import is_known_bad
 from .network import Scaled, judge

@@ -3,8 +3,8 @@
 from unspeck.model.sensor.datapath import tables_for
 from unspeck.model.sensor.network import FLAG
 
-from ..frame import Frame
-from ..pipeline import Timed, step
+from ..datapath.frame import Frame
+from ..datapath.pipeline import Timed, step
 from . import arithmetic
 from .codes import Coder
 from .network import Scaled

@@ -4,9 +4,9 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..arithmetic import one_hot_mux
-from ..fifo import OutputFifo
-from ..sequencer import beat_layout
+from ..operators.arithmetic import one_hot_mux
+from ..shell.fifo import OutputFifo
+from ..shell.sequencer import beat_layout
 from .layout import BURST_WORDS, SLOTS, StoreLayout
 
 #: The frames that are read, and each one's slot beside that of the first.

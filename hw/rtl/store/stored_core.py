@@ -5,9 +5,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..config import CoreConfig
-from ..core import Core
-from ..fronted_core import FrontedCore
-from ..sequencer import Sequencer
+from ..shell.core import Core
+from ..shell.fronted_core import FrontedCore
+from ..shell.sequencer import Sequencer
 from .layout import ADDRESS_BITS, SLOTS, StoreLayout
 from .reader import FrameReader
 from .writer import FrameWriter

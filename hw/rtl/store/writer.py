@@ -5,8 +5,8 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
-from ..fifo import OutputFifo
-from ..skid_buffer import SkidBuffer
+from ..shell.fifo import OutputFifo
+from ..shell.skid_buffer import SkidBuffer
 from .layout import BURST_WORDS, SLOTS, StoreLayout
 
 

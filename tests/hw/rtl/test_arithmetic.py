@@ -3,10 +3,10 @@ import pytest
 from amaranth import signed, unsigned
 from amaranth_sim import simulate, through_kernel
 
-from unspeck.hw.rtl import arithmetic
-from unspeck.hw.rtl.accumulator import Accumulator
 from unspeck.hw.rtl.blocks import Kernel
-from unspeck.hw.rtl.pipeline import step
+from unspeck.hw.rtl.datapath.pipeline import step
+from unspeck.hw.rtl.operators import arithmetic
+from unspeck.hw.rtl.operators.accumulator import Accumulator
 
 PAIRS = np.array(list(np.ndindex(16, 16)))
 A, B = PAIRS.T

@@ -4,7 +4,7 @@ from amaranth_sim import stream_through, through_kernel, through_window
 
 from unspeck.hw.rtl import blocks
 from unspeck.hw.rtl.config import VideoFormat
-from unspeck.model.windows import grow_median, window
+from unspeck.model.operators.windows import grow_median, window
 
 
 @pytest.fixture

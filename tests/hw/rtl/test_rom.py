@@ -2,7 +2,7 @@ import re
 
 from unspeck.hw.export import export
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.model.tables import fitted
+from unspeck.model.operators.tables import fitted
 
 
 def test_an_exported_core_holds_its_tables():

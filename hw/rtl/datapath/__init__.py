@@ -1,0 +1,1 @@
+"""The builder that keeps a datapath's values in step, and its windows."""

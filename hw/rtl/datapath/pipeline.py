@@ -1,0 +1,410 @@
+"""A builder for datapaths that never stall, which keeps their values in step.
+
+A `Timed` value knows how far it lags the input, in lines, beats and clock cycles. `step` adds one
+register stage; whenever its operands lag by different amounts, the earlier ones are delayed in
+line memory and registers. Each value has one part for each sample of a beat, and each operation is
+repeated for every part, so a filter written for one grey sample serves every format.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from amaranth import Cat, Elaboratable, Module, Shape, Signal, Value
+
+from unspeck.base.former import formerly
+
+from ..config import VideoFormat
+from ..memory.beat_delay import BeatDelay
+from ..memory.delay_line import SHALLOW, DelayLine
+from ..memory.line_buffer import LineBuffer
+from .polarity import Polarities
+
+
+class Lag(NamedTuple):
+    """How far a value is behind the input. Lines and beats pass only as the input flows."""
+
+    lines: int = 0
+    beats: int = 0
+    cycles: int = 0
+
+
+class Timed:
+    """A value in a `Pipeline`: one part for each sample of a beat, or one part for them all."""
+
+    def __init__(
+        self, pipeline: "Pipeline", parts: Sequence[Value], lag: Lag, name: str = "value"
+    ) -> None:
+        self.pipeline, self.parts, self.lag, self.name = pipeline, list(parts), lag, name
+        #: This value at every lag where it already exists; the list is shared among them.
+        self.copies = [self]
+        #: For a framing tag, what its history holds after reset.
+        self.after_reset: int | None = None
+        self._lines: list[Timed] = []
+        self._line_source: Timed | None = None
+        self._beats: list[list[Signal]] = []
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def shape(self) -> Shape:
+        return self.parts[0].shape()
+
+    def copy(self, parts: Sequence[Value], lag: Lag) -> "Timed":
+        """Record that `parts` hold this same value at another lag."""
+        other = Timed(self.pipeline, parts, lag, self.name)
+        other.copies, other.after_reset = self.copies, self.after_reset
+        self.copies.append(other)
+        return other
+
+    def arrival(self, lines: int) -> int:
+        """The first cycle at which this value can lag by `lines`."""
+        through_ram = lines > self.lag.lines and self.after_reset is None
+        return self.lag.cycles + LineBuffer.latency * through_ram
+
+    def at(self, lag: Lag) -> "Timed":
+        """This value delayed to `lag`, from the nearest copy that exists."""
+        usable = [
+            copy
+            for copy in self.copies
+            if copy.lag.lines <= lag.lines
+            and copy.lag.beats <= lag.beats
+            and copy.arrival(lag.lines) <= lag.cycles
+        ]
+        if not usable:
+            raise ValueError(f"{self.name} at {self.lag} cannot be had as early as {lag}")
+        value = max(usable, key=lambda copy: copy.lag)
+        if value.lag == lag:
+            return value
+        # A tag's earlier lines cost a register each, so one long chain can serve them all.
+        cycles_first = self.after_reset is not None and self.pipeline.has_long_delays
+        if cycles_first:
+            value = max(usable, key=lambda copy: (copy.lag.cycles, copy.lag))
+        if ride := self.pipeline.spare_delay(self, value.lag.cycles, lag):
+            self.pipeline.delay_with_others(self.at(lag._replace(cycles=ride.start)), len(ride))
+        elif cycles_first and value.lag.cycles < lag.cycles:
+            self.pipeline.delay(value)
+        elif value.lag.lines < lag.lines:
+            source = value._line_source or value
+            source.lines_ago(lag.lines - source.lag.lines)
+        elif value.lag.beats < lag.beats:
+            self.pipeline.delay_beats(value, lag.beats - value.lag.beats)
+        else:
+            self.pipeline.delay(value, lag.cycles - value.lag.cycles)
+        return self.at(lag)
+
+    def later(self, cycles: int) -> "Timed":
+        return self.at(self.lag._replace(cycles=self.lag.cycles + cycles))
+
+    def lines_ago(self, count: int) -> "Timed":
+        """This value `count` lines earlier, with no regard for the frame's borders."""
+        pipeline = self.pipeline
+        while len(self._lines) <= count:
+            lines = self.lag.lines + len(self._lines)
+            lag = Lag(lines, self.lag.beats, self.arrival(self.lag.lines + 1))
+            if self.after_reset is None:
+                parts = pipeline.signals(self.shape(), len(self.parts), f"{self.name}_line")
+            elif self._lines:
+                ends = pipeline.valid(lag.cycles) & pipeline.last.at(lag._replace(lines=0)).parts[0]
+                parts = pipeline.hold(self._lines[-1].parts, ends, self)
+            else:
+                parts = self.parts
+            self._lines.append(self.copy(parts, lag))
+            self._lines[-1]._line_source = self
+            if self.after_reset is None and len(self._lines) == 1:
+                pipeline.store_lines(self, self._lines)
+        return self._lines[count]
+
+    def beats_ago(self, count: int) -> list[Value]:
+        """The parts of this value `count` beats earlier, with no regard for the line's ends."""
+        lines, beats, cycles = self.lag
+        while len(self._beats) < count:
+            newer = self._beats[-1] if self._beats else self.parts
+            parts = self.pipeline.hold(newer, self.pipeline.valid(cycles), self)
+            # Once the beat has shifted in, the same registers are one beat less behind.
+            self.copy(parts, Lag(lines, beats + len(self._beats), cycles + 1))
+            self._beats.append(parts)
+            self.copy(parts, Lag(lines, beats + len(self._beats), cycles))
+        return self._beats[count - 1] if count else self.parts
+
+
+@formerly(live="active")
+class Pipeline(Elaboratable):
+    """Collects the registers and memories of one datapath.
+
+    Parameters
+    ----------
+    valid
+        A beat enters. Beats may come with gaps, but nothing can stop one that has entered.
+    last
+        It is the last of its line. All lines of a frame are equally long.
+    active
+        Its line belongs to a frame. Lines that do not are what pushes a frame's last lines out.
+    stride
+        The distance between a window's taps, unless it is given its own. By default, the format's.
+    """
+
+    def __init__(
+        self,
+        format: VideoFormat,
+        *,
+        valid: Value,
+        last: Value,
+        active: Value,
+        stride: int | None = None,
+    ) -> None:
+        self.format, self.stride = format, stride or format.stride
+        self.last, self.active = self.input([last], "last"), self.input([active], "active")
+        self.last.after_reset, self.active.after_reset = 1, 0
+        #: Lets helpers build a thing once, however often it is asked for.
+        self.shared: dict[object, Any] = {}
+        self._valid = [valid]
+        self._names: Counter[str] = Counter()
+        self._comb: list[Any] = []
+        self._clocked: list[tuple[Value | None, list[Any]]] = []
+        self._registers: dict[Timed, list[Value]] = {}
+        self._delays: list[tuple[Timed, Timed]] = []
+        self._long_delays: dict[range, list[tuple[Timed, Timed]]] = defaultdict(list)
+        self._long_delay, self._register_long_delays = math.inf, False
+        self._many_beats = math.inf
+        self._beat_delays: list[BeatDelay] = []
+        self._subtractions: list[tuple[Timed, Timed, Timed, bool]] = []
+        self._stored: dict[Lag, list[tuple[Timed, list[Timed], Value]]] = defaultdict(list)
+
+    def input(self, parts: Iterable[Value], name: str) -> Timed:
+        """A value that enters with the beat."""
+        return Timed(self, list(parts), Lag(), name)
+
+    def steady(self, value: Value, lag: Lag) -> Timed:
+        """A value that holds still during a frame, and so is in step with any other."""
+        return Timed(self, [value], lag, "steady")
+
+    def delay_in_ram(
+        self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False
+    ) -> None:
+        """From now on a delay this long goes through RAM, not a chain of registers."""
+        self._many_beats = from_beats
+        self._long_delay, self._register_long_delays = from_cycles, registered
+
+    @property
+    def has_long_delays(self) -> bool:
+        return self._long_delay < math.inf
+
+    def valid(self, cycles: int) -> Value:
+        """High when there is a beat `cycles` into the pipeline."""
+        while len(self._valid) <= cycles:
+            self._valid.append(Signal(name=f"valid_{len(self._valid)}"))
+            self._clocked.append((None, [self._valid[-1].eq(self._valid[-2])]))
+        return self._valid[cycles]
+
+    def last_at(self, lag: Lag) -> Timed:
+        """The end-of-line tag, which a lag of whole lines does not alter."""
+        return self.last.at(lag._replace(lines=0))
+
+    def signals(self, shape: Shape, count: int, name: str, init: int | None = None) -> list[Signal]:
+        """Signals with names of their own. Only those with an `init` are reset."""
+        first = self._names[name]
+        self._names[name] += count
+        return [
+            Signal(shape, name=f"{name}_{first + n}", init=init or 0, reset_less=init is None)
+            for n in range(count)
+        ]
+
+    def hold(self, parts: Sequence[Value], enable: Value, like: Timed) -> list[Signal]:
+        """Registers that take `parts` when `enable` is high."""
+        held = self.signals(parts[0].shape(), len(parts), f"{like.name}_held", like.after_reset)
+        self._clocked.append((enable, [new.eq(old) for new, old in zip(held, parts)]))
+        return held
+
+    def register(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
+        """Expressions at `lag`, one cycle later."""
+        signals = self.signals(shape, len(parts), name)
+        result = Timed(self, signals, lag._replace(cycles=lag.cycles + 1), name)
+        self._registers[result] = list(parts)
+        return result
+
+    def wire(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
+        result = Timed(self, self.signals(shape, len(parts), name), lag, name)
+        self._comb += [signal.eq(part) for signal, part in zip(result.parts, parts)]
+        return result
+
+    def delay(self, value: Timed, cycles: int = 1) -> None:
+        """Copy a value one cycle later, or all `cycles` later if RAM is to do that."""
+        if cycles >= self._long_delay and len(value) > 1:
+            return self.delay_with_others(value, cycles)
+        lag = value.lag._replace(cycles=value.lag.cycles + 1)
+        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        self._registers[later] = value.parts
+        self._delays.append((value, later))
+
+    def delay_beats(self, value: Timed, beats: int) -> None:
+        """Copy a value `beats` later, or as far on the way as one LUT RAM takes it."""
+        width = len(Cat(value.parts))
+        if beats < self._many_beats or width < 4:
+            value.beats_ago(beats)
+            return
+        beats = min(beats, SHALLOW)
+        lag = value.lag._replace(beats=value.lag.beats + beats)
+        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        delay = BeatDelay(width, beats)
+        self._beat_delays.append(delay)
+        self._comb += [delay.valid.eq(self.valid(lag.cycles)), delay.i.eq(Cat(value.parts))]
+        self._comb.append(Cat(later.parts).eq(delay.o))
+
+    def delay_with_others(self, value: Timed, cycles: int) -> None:
+        """Copy a value through the one RAM that serves all delays over those same cycles."""
+        lag = value.lag._replace(cycles=value.lag.cycles + cycles)
+        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        self._long_delays[range(value.lag.cycles, lag.cycles)].append((value, later))
+
+    def spare_delay(self, tag: Timed, reached: int, lag: Lag) -> range | None:
+        """The cycles of a delay in RAM that takes a framing tag well past `reached` towards `lag`.
+
+        One bit is not worth a RAM of its own, but it adds next to nothing to one that is there.
+        """
+        if len(tag) > 1 or tag.lag != Lag():
+            return None
+        spans = [span for span in self._long_delays if span.start == LineBuffer.latency]
+        return next((span for span in spans if reached + 8 < span.stop <= lag.cycles), None)
+
+    def store_lines(self, value: Timed, lines: list[Timed]) -> None:
+        """Drive `lines`, a list that may yet grow, from line memory."""
+        last = self.last_at(value.lag).parts[0]
+        self.valid(value.lag.cycles)
+        self._stored[value.lag._replace(lines=0)].append((value, lines, last))
+
+    def add_opposed(self, a: Timed, b: Timed, *, ordered: bool) -> Timed:
+        """`a + ~b` or `b + ~a`, whichever needs no inverters, for two values in step.
+
+        If `ordered`, the result is one bit: high if a > b, low if a < b, and either if a == b.
+        """
+        shape = Shape(1 if ordered else len(a) + 1)
+        name = "greater" if ordered else "difference"
+        result = Timed(self, self.signals(shape, len(a.parts), name), a.lag, name)
+        self._subtractions.append((a, b, result, ordered))
+        return result
+
+    def _inverted_registers(self) -> set[Timed]:
+        polarities = Polarities()
+
+        def item(value: Timed) -> object:
+            return value if value in self._registers else Polarities.PLAIN
+
+        for a, b, _, _ in self._subtractions:
+            polarities.wish(item(a), item(b), opposite=True)
+        for value, later in self._delays:
+            polarities.wish(item(value), later, opposite=False)
+        return {value for value in self._registers if polarities.inverted(value)}
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.d.comb += self._comb
+        m.submodules += self._beat_delays
+        for enable, statements in self._clocked:
+            with m.If(1 if enable is None else enable):
+                m.d.sync += statements
+
+        inverted = self._inverted_registers()
+        inverse: dict[Timed, list[Signal]] = {}
+        for value, sources in self._registers.items():
+            if value in inverted:
+                inverse[value] = [Signal.like(part, name_suffix="_n") for part in value.parts]
+                for part, stored, source in zip(value.parts, inverse[value], sources):
+                    wide = Signal.like(part, name_suffix="_next")
+                    m.d.comb += [wide.eq(source), part.eq(~stored)]
+                    m.d.sync += stored.eq(~wide)
+            else:
+                m.d.sync += [part.eq(source) for part, source in zip(value.parts, sources)]
+
+        for a, b, result, ordered in self._subtractions:
+            swapped = a in inverse and b not in inverse
+            plain, negated = (b, a) if swapped else (a, b)
+            complements = inverse.get(negated) or [~part for part in negated.parts]
+            for target, x, y in zip(result.parts, plain.parts, complements):
+                carry = (x + y)[-1]
+                m.d.comb += target.eq((~carry if swapped else carry) if ordered else x + y)
+
+        for index, (span, pairs) in enumerate(self._long_delays.items()):
+            early, late = (Cat(value.parts for value in side) for side in zip(*pairs))
+            line = DelayLine(len(early), len(span), registered=self._register_long_delays)
+            m.submodules[f"delay{index}"] = line
+            m.d.comb += [line.i.eq(early), late.eq(line.o)]
+
+        for index, (lag, group) in enumerate(self._stored.items()):
+            m.submodules[f"buffer{index}"] = self._line_buffer(m, lag, group)
+        return m
+
+    def _line_buffer(
+        self, m: Module, lag: Lag, group: list[tuple[Timed, list[Timed], Value]]
+    ) -> LineBuffer:
+        named = {f"{value.name}{n}": (value, lines) for n, (value, lines, _) in enumerate(group)}
+        buffer = LineBuffer(
+            {n: (len(Cat(value.parts)), len(lines) - 1) for n, (value, lines) in named.items()},
+            max_length=self.format.beats_per_line,
+            ram=self.format.ram,
+        )
+        m.d.comb += [buffer.i.valid.eq(self.valid(lag.cycles)), buffer.i.p.last.eq(group[0][2])]
+        for n, (value, lines) in named.items():
+            m.d.comb += buffer.i.p.fields[n].eq(Cat(value.parts))
+            m.d.comb += [Cat(v.parts).eq(buffer.o.p.fields[n][k]) for k, v in enumerate(lines)]
+        return buffer
+
+
+Operand = Timed | Sequence[Timed]
+
+
+def common_lag(values: Sequence[Timed]) -> Lag:
+    """The least lag that all of `values` can be brought to."""
+    lines = max(value.lag.lines for value in values)
+    beats = max(value.lag.beats for value in values)
+    return Lag(lines, beats, max(value.arrival(lines) for value in values))
+
+
+def align(*values: Timed) -> list[Timed]:
+    """The same values, in step."""
+    lag = common_lag(values)
+    return [value.at(lag) for value in values]
+
+
+def _apply(
+    function: Callable[..., Any], operands: Sequence[Operand], shape: Any, name: str | None
+) -> tuple[Pipeline, list[Value], Shape, Lag, str]:
+    flat = [
+        v for operand in operands for v in ([operand] if isinstance(operand, Timed) else operand)
+    ]
+    lag = common_lag(flat)
+    moved = {value: value.at(lag).parts for value in flat}
+
+    def part(operand: Operand, index: int) -> Any:
+        if isinstance(operand, Timed):
+            return moved[operand][index % len(operand.parts)]
+        return [part(value, index) for value in operand]
+
+    parts = [
+        Value.cast(function(*(part(operand, index) for operand in operands)))
+        for index in range(max(len(value.parts) for value in flat))
+    ]
+    # A lambda is named after the function that holds it.
+    name = name or function.__qualname__.split(".")[0].strip("_<>").lower()
+    return flat[0].pipeline, parts, Shape.cast(shape or parts[0].shape()), lag, name
+
+
+def step(
+    function: Callable[..., Any], *operands: Operand, shape: Any = None, name: str | None = None
+) -> Timed:
+    """One register stage: `function` of the operands, brought into step.
+
+    `function` gets an Amaranth value for each operand, or a list for a list. It may also use
+    constants, and signals that hold still during a frame. `shape` narrows or widens the result.
+    """
+    pipeline, *result = _apply(function, operands, shape, name)
+    return pipeline.register(*result)  # type: ignore[arg-type]
+
+
+def wire(
+    function: Callable[..., Any], *operands: Operand, shape: Any = None, name: str | None = None
+) -> Timed:
+    """As `step`, with no register."""
+    pipeline, *result = _apply(function, operands, shape, name)
+    return pipeline.wire(*result)  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Line buffers, delays and ROMs, in block RAM and LUT RAM."""

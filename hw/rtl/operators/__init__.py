@@ -1,0 +1,1 @@
+"""Arithmetic, sorting and the larger blocks that several cores share."""

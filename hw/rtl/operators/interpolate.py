@@ -1,0 +1,99 @@
+"""The blocks of the model's `interpolate`: weighted means, and prediction along edges."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth import Cat, Const, Value
+
+from unspeck.model.operators.interpolate import ALONG, PAIRS, WEIGHT_BITS, Predictor
+
+from ..datapath.pipeline import Timed, step, wire
+from ..datapath.window import inner, row, window
+from ..memory.rom import Rom
+from .arithmetic import count, distance, divide, exchange, maximum, minimum, total
+from .codes import difference, limited, narrow, size_code
+
+
+def weighted_total(values: Sequence[Timed], kernel: Sequence[int], most: int) -> Timed:
+    """The sum of values up to `most`, each weighted by a power of two."""
+    alike = defaultdict(list)
+    for value, weight in zip(values, kernel, strict=True):
+        alike[weight].append(value)
+    terms = []
+    for weight, group in alike.items():
+        summed = count(group) if most == 1 else total(group)
+        summed = narrow(summed, (most * len(group)).bit_length())
+        terms.append(wire(lambda v: v.shift_left(weight.bit_length() - 1), summed))  # noqa: B023
+    return narrow(total(terms), (most * sum(kernel)).bit_length())
+
+
+def blur(
+    values: Sequence[Timed], kernel: Sequence[int], most: int, down: Sequence[int] = ()
+) -> Timed:
+    """The weighted sum of the window around a column of values up to `most`, as the model's."""
+    down = down or kernel
+    summed = weighted_total(values, down, most)
+    return weighted_total(row(summed, len(kernel) // 2), kernel, most * sum(down))
+
+
+def weighted_mean(
+    weighted: Sequence[Timed],
+    weights: Sequence[Timed],
+    kernel: Sequence[int],
+    *,
+    heaviest: int,
+    bits: int,
+    down: Sequence[int] = (),
+) -> tuple[Timed, Timed]:
+    """A window's mean and whole weight, from columns of weighted samples and of their weights.
+
+    With no weight, the mean is undefined.
+    """
+    whole = blur(weights, kernel, heaviest, down)
+    summed = blur(weighted, kernel, heaviest * ((1 << bits) - 1), down)
+    return divide(step(lambda s, w: s + w[1:], summed, whole), whole, bits), whole
+
+
+def product(a: Timed, b: Timed) -> Timed:
+    """A multiplier has fixed places on the chip, so each operand gets a cycle to travel there."""
+    return step(lambda x, y: x * y, a.later(1), b.later(1), name="product").later(1)
+
+
+class Prediction(NamedTuple):
+    value: Timed
+    median: Timed
+    spread: Timed
+
+
+def predict(
+    value: Timed, predictor: Predictor, weights: Rom, group: Timed | Value, shift: int
+) -> Prediction:
+    size = 2 * predictor.radius + 1
+    taps = window(value, size)
+    ring = inner(taps, 3)
+    north, west, east, south = ring[1::2]
+    lows, highs = zip(exchange(west, east), exchange(north, south))
+    twice_median = total([maximum(*lows), minimum(*highs)])
+
+    rough = [
+        total([distance(ring[a], ring[b]) for a, b in (pairs if predictor.thorough else pairs[:1])])
+        for pairs in ALONG
+    ]
+    codes = [size_code(each, shift + predictor.thorough) for each in rough]
+    spread = size_code(total(rough), shift + predictor.thorough + 2)
+    upright, slanted = (limited(difference(*two), 3, offset=4) for two in (codes[:2], codes[2:]))
+    factors = weights.read_all(group, upright, slanted, narrow(spread, 2, shift=2))
+
+    half = wire(lambda m: Cat(Const(0, WEIGHT_BITS - 1), m), step(lambda m: m + 1, twice_median))
+    terms = [half]
+    for factor, (down, right) in zip(factors, PAIRS[: predictor.pairs], strict=True):
+        centre, away = len(taps) // 2, size * down + right
+        if away:
+            pair = total([taps[centre + away], taps[centre - away]])
+        else:
+            pair = wire(lambda v: Cat(0, v), taps[centre])
+        terms.append(product(factor, difference(pair, twice_median)))
+    bits = len(value)
+    predicted = limited(total(terms), bits, shift=WEIGHT_BITS)
+    return Prediction(predicted, narrow(twice_median, bits, shift=1), spread)

@@ -1,0 +1,1 @@
+"""The stream shell that every filter shares: framing, flushing and backpressure."""

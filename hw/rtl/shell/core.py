@@ -1,0 +1,191 @@
+"""A whole core: the sequencer, one filter's datapath, the collector and the output FIFO."""
+
+import importlib
+
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from unspeck.model.inputs import MASK
+
+from ..config import CoreConfig
+from ..datapath.frame import Frame, sum_of_parts
+from ..datapath.pipeline import Lag, Pipeline, Timed, common_lag, step
+from .collector import Collector
+from .defect_table import TABLE_PORT, listed
+from .fifo import OutputFifo
+from .sequencer import Sequencer, beat_layout
+
+
+def _late_reset(m: Module) -> tuple[Module, Signal]:
+    """A submodule whose reset comes from a register, and the cycle in which it has yet to act.
+
+    A datapath that fills a chip is too wide for one reset net to cross in one cycle. The submodule
+    has a copy of the clock, which is the same wire in Verilog but races in Amaranth's simulator.
+    """
+    inner, pending = Module(), Signal(init=1, name="reset_pending")
+    m.domains.late = late = ClockDomain(local=True)
+    m.d.sync += pending.eq(0)
+    m.d.comb += [late.clk.eq(ClockSignal()), late.rst.eq(pending)]
+    m.submodules.late = DomainRenamer("late")(inner)
+    return inner, pending
+
+
+class Core(wiring.Component):
+    """A filter on a stream of video, one beat a clock, with full backpressure.
+
+    `i.ready`, `o.valid` and `o.payload` come from registers. A frame comes out whole without
+    waiting for the next; `i.ready` is low while its last lines do.
+
+    Members
+    -------
+    i, o
+        Streams whose payload has `data`, `first` (start of frame) and `last` (end of line). The
+        leftmost pixel is lowest in `data`. Each side input of the filter is in `i.payload` too,
+        under its name; a flag such as `mask` has one bit a pixel.
+    table
+        Only with `axi_lite` and a defect table: the port through which that is written.
+    frame_width, frame_height
+        Sampled with the beat that has `first`, as is the input named after each run-time option.
+    bypass
+        Only with `axi_lite`, and sampled likewise: the frame passes unchanged.
+    stream_error
+        One-cycle pulses, lowest first: early and late end of line, early and late start of frame.
+    size_error
+        High while the sampled size is out of range. That frame is dropped.
+    changed_count
+        The samples changed in the last whole frame. `frame_done` pulses when it has been set.
+
+    Attributes
+    ----------
+    latency
+        From a beat entering to its result leaving, with no stalls: lines and cycles, added up.
+    """
+
+    def __init__(self, config: CoreConfig, *, late_reset: bool = False) -> None:
+        self._late_reset = late_reset
+        self.config, format = config, config.format
+        self.option_widths = config.port_widths | ({"bypass": 1} if config.axi_lite else {})
+        self.mask_bits = config.side_widths.get(MASK.name, 0)
+        writable = config.axi_lite and config.defect_table > 0
+        super().__init__(
+            {
+                "i": In(stream.Signature(beat_layout(format.beat_bits, **config.side_widths))),
+                "o": Out(stream.Signature(beat_layout(format.beat_bits))),
+                "frame_width": In(16),
+                "frame_height": In(16),
+                **{name: In(width) for name, width in self.option_widths.items()},
+                "stream_error": Out(4),
+                "size_error": Out(1),
+                "changed_count": Out(32),
+                "frame_done": Out(1),
+                **({"table": In(TABLE_PORT)} if writable else {}),
+            }
+        )
+        # The latency, and with it the FIFO's depth, is only known once the datapath is built.
+        self._m = m = Module()
+        m.submodules.sequencer = front = Sequencer(
+            format, options=self.option_widths, **config.side_widths
+        )
+        m.submodules.collector = back = Collector(format)
+        lag = self._add_datapath(m, front, back)
+        m.submodules.fifo = self.fifo = OutputFifo(
+            beat_layout(format.beat_bits),
+            in_flight=front.in_flight + lag.cycles,
+            # Inferred block RAM is what limits the clock rate of a core that asks for `ecp5`.
+            style="distributed" if format.ram == "ecp5" else "block",
+        )
+        cycles = front.latency + lag.beats + lag.cycles + 1 + self.fifo.latency
+        self.latency = Lag(lines=lag.lines, cycles=cycles)
+
+        wiring.connect(m, wiring.flipped(self.i), front.i)
+        wiring.connect(m, back.o, self.fifo.i)
+        wiring.connect(m, self.fifo.o, wiring.flipped(self.o))
+        m.d.comb += [front.options[name].eq(getattr(self, name)) for name in self.option_widths]
+        m.d.comb += [
+            front.frame_width.eq(self.frame_width),
+            front.frame_height.eq(self.frame_height),
+            front.room.eq(self.fifo.room),
+            front.drained.eq(back.drained),
+            back.started.eq(front.started),
+            back.whole.eq(front.whole),
+            self.stream_error.eq(front.stream_error),
+            self.size_error.eq(front.size_error),
+            self.changed_count.eq(back.changed_count),
+            self.frame_done.eq(back.counted),
+        ]
+
+    def _add_datapath(self, m: Module, front: Sequencer, back: Collector) -> Lag:
+        format, beat = self.config.format, front.o.payload
+        pipeline = Pipeline(
+            format,
+            valid=front.o.valid,
+            last=beat.last,
+            active=beat.active,
+            stride=self.config.stride,
+        )
+        inner, stale = _late_reset(m) if self._late_reset else (m, None)
+        inner.submodules.datapath = pipeline
+        indices = range(format.samples_per_beat)
+        samples = pipeline.input((beat.data.word_select(n, format.bits) for n in indices), "sample")
+        inputs = {}
+        for side in self.config.filter.side_inputs:
+            field, width = beat[side.name], 1 if side.is_flag else format.bits
+            places = [n // format.channels for n in indices] if side.is_flag else indices
+            inputs[side.name] = pipeline.input(
+                (field.word_select(n, width) for n in places), side.name
+            )
+        if self.config.defect_table:
+            port = wiring.flipped(self.table) if self.config.axi_lite else None
+            known = listed(m, pipeline, self.config, front.started, port)
+            inputs[MASK.name] = step(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
+        options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
+        padding = pipeline.input([beat.padding], "padding")
+        frame = Frame(
+            inner,
+            self.config,
+            samples=samples,
+            inputs=inputs,
+            options=options,
+            started=front.started,
+            whole=front.whole,
+            padding=padding,
+        )
+
+        core = importlib.import_module(f"unspeck.hw.rtl.cores.{self.config.filter.identifier}")
+        result: Timed = core.build(frame)
+        assert len(result) == format.bits, f"the result has {len(result)} bits"
+        if "bypass" in options:
+            result = step(lambda new, old: Mux(options["bypass"], old, new), result, samples)
+        # The frame is not out until every sum over it has settled.
+        sums = [term.later(max(settling - 2, 0)) for term, settling in frame.sums]
+        result = result.at(common_lag([result, *sums]))
+        valid = pipeline.valid(result.lag.cycles)
+        changed = sum_of_parts(
+            step(
+                lambda new, old, active: valid & active & (new != old),
+                *(result, samples, pipeline.active),
+                name="changed",
+            )
+        )
+        if format.samples_per_beat > 1:
+            # The adders have no reset, so they may still hold a beat from before one.
+            summed = pipeline.valid(changed.lag.cycles)
+            changed = step(lambda n: Mux(summed, n, 0), changed, name="changed")
+
+        lag = changed.lag._replace(cycles=changed.lag.cycles - 1)
+        m.d.comb += [
+            back.i.valid.eq(pipeline.valid(lag.cycles)),
+            back.i.payload.data.eq(Cat(result.at(lag).parts)),
+            back.i.payload.last.eq(pipeline.last_at(lag).parts[0]),
+            back.i.payload.active.eq(pipeline.active.at(lag).parts[0]),
+            back.i.payload.padding.eq(padding.at(lag).parts[0]),
+            back.changed.eq(changed.parts[0]),
+        ]
+        if stale is not None:
+            with m.If(stale):
+                m.d.comb += [back.i.valid.eq(0), back.changed.eq(0)]
+        return lag
+
+    def elaborate(self, platform: object) -> Module:
+        return self._m

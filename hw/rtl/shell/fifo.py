@@ -1,0 +1,77 @@
+"""The queue that lets a datapath run without a stall signal."""
+
+from amaranth import Module, Shape, Signal, signed
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+from amaranth.utils import ceil_log2
+
+from ..memory.ram import inferred_memory
+
+
+class OutputFifo(wiring.Component):
+    """Takes every beat it is given, and asks early enough for them to stop.
+
+    The latency is three cycles. `o.valid` and `o.payload` come from registers.
+
+    Parameters
+    ----------
+    in_flight
+        The most beats that can still arrive from the first cycle in which `room` is low.
+    style
+        The kind of RAM to ask the synthesiser for.
+
+    Members
+    -------
+    room
+        High while more beats may be started.
+    """
+
+    latency = 3
+
+    def __init__(self, shape: Shape, *, in_flight: int, style: str = "block") -> None:
+        # One half takes what is in flight; the other feeds the sink while the flow starts again.
+        self.depth = 2 << ceil_log2(in_flight + 2)
+        self._style = style
+        #: The beats in the RAM, less one, so that the sign bit says there are none.
+        self.level = Signal(signed(self.depth.bit_length()), init=-1)
+        self.tail = Signal(range(self.depth))
+        self.head = Signal(range(self.depth))
+        super().__init__(
+            {
+                "i": In(stream.Signature(shape, always_ready=True)),
+                "o": Out(stream.Signature(shape)),
+                "room": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        width = Shape.cast(self.i.payload.shape()).width
+        m.submodules.queue = queue = inferred_memory(width, self.depth, self._style)
+        reader, writer = queue.read_port(), queue.write_port()
+        tail, head = self.tail, self.head
+        fetched = Signal()
+        word = Signal(width, reset_less=True)
+        advance, empty = ~self.o.valid | self.o.ready, self.level[-1]
+        push, pop = self.i.valid, advance & ~empty
+
+        m.d.comb += [
+            writer.en.eq(push),
+            writer.addr.eq(tail),
+            writer.data.eq(self.i.payload),
+            reader.en.eq(advance),
+            reader.addr.eq(head),
+            self.o.payload.eq(word),
+        ]
+        with m.If(push):
+            m.d.sync += tail.eq(tail + 1)
+        with m.If(pop):
+            m.d.sync += head.eq(head + 1)
+        with m.If(advance):
+            m.d.sync += [fetched.eq(~empty), self.o.valid.eq(fetched), word.eq(reader.data)]
+        falling = (pop & ~push).replicate(len(self.level) - 1)
+        m.d.sync += [
+            self.level.eq(self.level + ((push ^ pop) | falling << 1)),
+            self.room.eq(empty | ~self.level[-2]),
+        ]
+        return m

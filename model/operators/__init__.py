@@ -1,0 +1,1 @@
+"""What filters are made of: windows, tables, prediction, inpainting and detectors."""
