@@ -1,4 +1,4 @@
-"""Compile the same traced models with Halide, with Numba and with llvmlite, and time each.
+"""Compile the traced model of `fill` with Halide, with Numba and with llvmlite, and time each.
 
     pip install halide numba && python -m bench.compilers
 
@@ -8,13 +8,17 @@ Halide and Numba get the graph with its look-ups already made cheap, and its sta
 import os
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
+from inspect import unwrap
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from unspeck import FILTERS, damage
+from unspeck.base.atomic import write_text
 from unspeck.model.compiled.graph import Node, Tap
 from unspeck.model.compiled.kernel import CompiledModel, Varying, trace
 from unspeck.model.compiled.look_ups import with_cheap_look_ups
@@ -25,6 +29,7 @@ from unspeck.model.operators.windows import Plane
 from .markdown import table
 from .speed import photograph, seconds
 
+RESULTS = Path(__file__).with_name("compilers.md")
 Model = Callable[[Plane], Plane]
 _FORMS = {
     "add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "div": "{} // {}", "shift": "{} >> {}",
@@ -34,24 +39,24 @@ _FORMS = {
 
 
 def with_halide(stages: Sequence[Stage]) -> Model:
-    """Each stage is one function, vectorised, and computed for a strip of lines at a time."""
+    """Each stage is one function, vectorised, and computed for the whole picture."""
     import halide as hl
 
-    x, y, strip = hl.Var("x"), hl.Var("y"), hl.Var("strip")
+    x, y = hl.Var("x"), hl.Var("y")
     source, names = hl.ImageParam(hl.UInt(8), 2), {"min": hl.min, "max": hl.max, "abs": hl.abs}
-    stored: dict[Node, Callable[[Any, Any], Any]] = {
-        stages[0].writes[0].node: lambda *at: source[at]
-    }
+    first = hl.Func()
+    first[x, y] = source[x, y]
+    stored: dict[Node, Callable[[], Any]] = {stages[0].writes[0].node: lambda: first[x, y]}
+    kept: list[Plane] = []
 
-    def inside(place: Any, offset: int, length: Any, mirror: bool) -> Any:
-        if not offset:
-            return place
-        low = hl.max(hl.likely(place + offset), -place - offset if mirror else 0)
-        return hl.clamp(
-            hl.likely(hl.min(hl.likely(low), 2 * length - 2 - low if mirror else length - 1)),
-            0,
-            length - 1,
-        )
+    @cache
+    def padded(node: Node, mirror: bool) -> Any:
+        """A copy with margins, so that every tap is a dense load."""
+        plane, copy = hl.Func(), hl.Func()
+        plane[x, y] = stored[node]()
+        extend = getattr(hl.BoundaryConditions, "mirror_interior" if mirror else "repeat_edge")
+        copy[x, y] = extend(plane, [(0, source.width()), (0, source.height())])[x, y]
+        return copy.compute_root().vectorize(x, 16)
 
     def value(node: Node, made: dict[Node, Any]) -> Any:
         if node.operation == "constant":
@@ -62,10 +67,10 @@ def with_halide(stages: Sequence[Stage]) -> Model:
                 f"v{n}": hl.cast(wide, value(each, made)) for n, each in enumerate(node.operands)
             }
             if node.operation == "look_up":
-                entries = hl.Buffer(node.detail.astype(f"i{lane_bits(node) // 8}"))
-                found = entries[
-                    hl.unsafe_promise_clamped(hl.i32(given["v0"]), 0, len(node.detail) - 1)
-                ]
+                # With an entry for every index, Halide has no bounds to prove.
+                entries = np.resize(node.detail, 1 << 16).astype(f"i{lane_bits(node) // 8}")
+                kept.append(entries)
+                found = hl.Buffer(entries)[hl.i32(hl.u16(given["v0"]))]
             else:
                 form = _FORMS[node.operation].format(*given).replace("//", "/")
                 found = eval(form, names | given | {"where": hl.select})
@@ -75,10 +80,11 @@ def with_halide(stages: Sequence[Stage]) -> Model:
     functions = []
     for stage in stages[1:]:
         made = {
-            node: stored[buffer.node](
-                inside(x, tap.right, source.width(), tap.mirror_right),
-                inside(y, tap.down, source.height(), tap.mirror_down),
-            )
+            node: padded(buffer.node, tap.mirror_down or tap.mirror_right)[
+                x + tap.right, y + tap.down
+            ]
+            if tap != Tap()
+            else stored[buffer.node]()
             for node, (buffer, tap) in stage.reads.items()
         }
         for node in stage.nodes:
@@ -87,17 +93,18 @@ def with_halide(stages: Sequence[Stage]) -> Model:
         results = [value(buffer.node, made) for buffer in stage.writes]
         function[x, y] = (*results, 0) if stage is not stages[-1] else hl.u8(results[0])
         for n, buffer in enumerate(stage.writes):
-            stored[buffer.node] = partial(lambda f, n, *at: f[at][n], function, n)
+            stored[buffer.node] = partial(lambda f, n: f[x, y][n], function, n)
     *inner, last = functions
-    last.split(y, strip, y, 120).vectorize(x, 16)
+    last.vectorize(x, 16)
     for function in inner:
-        function.compute_at(last, strip).vectorize(x, 16)
+        function.compute_root().vectorize(x, 16)
     compiled = last.compile_to_callable([source])
 
     def run(picture: Plane) -> Plane:
         compiled(picture, result := np.empty_like(picture))
         return result
 
+    run.tables = kept  # type: ignore[attr-defined]
     return run
 
 
@@ -107,9 +114,12 @@ def with_numba(stages: Sequence[Stage]) -> Model:
 
     names: dict[Node, str] = {}
     scope: dict[str, Any] = {f"i{bits}": getattr(np, f"int{bits}") for bits in (16, 32, 64)}
+    scope["u64"] = np.uint64  # which spares each index its check for a negative
     scope["where"] = numba.njit(inline="always")(lambda chosen, a, b: a if chosen else b)
 
     def name(node: Node) -> str:
+        if node.uniform and node.operands:
+            return f"({_FORMS[node.operation].format(*map(name, node.operands))})"
         return (
             str(node.detail)
             if node.operation == "constant"
@@ -123,13 +133,14 @@ def with_numba(stages: Sequence[Stage]) -> Model:
     for stage in stages[1:]:
         planes = list(dict.fromkeys(padding(*read) for read in stage.reads.values()))
         lines = [
-            f"{name(node)} = p{planes.index(padding(buffer, tap))}[y + {8 + tap.down}, x + {8 + tap.right}]"
+            f"{name(node)} = p{planes.index(padding(buffer, tap))}"
+            f"[u64(y + {8 + tap.down}), u64(x + {8 + tap.right})]"
             for node, (buffer, tap) in stage.reads.items()
         ]
         for node in stage.nodes:
             if node.operation == "look_up":
                 scope[f"{name(node)}_table"] = node.detail.astype(np.int32)
-            form = _FORMS.get(node.operation, name(node) + "_table[{}]")
+            form = _FORMS.get(node.operation, name(node) + "_table[u64({})]")
             lines.append(
                 f"{name(node)} = i{lane_bits(node)}({form.format(*map(name, node.operands))})"
             )
@@ -138,7 +149,8 @@ def with_numba(stages: Sequence[Stage]) -> Model:
             *(f"p{n}" for n in range(len(planes))),
             *(f"r{n}" for n in range(len(stage.writes))),
         ]
-        head = f"def loop({', '.join(arguments)}):\n for y in range(r0.shape[0]):\n  for x in range(r0.shape[1]):"
+        head = f"def loop({', '.join(arguments)}):"
+        head += "\n for y in range(r0.shape[0]):\n  for x in range(r0.shape[1]):"
         exec("\n   ".join([head, *lines]), scope)
         loops.append((numba.njit(error_model="numpy")(scope["loop"]), planes, stage.writes))
 
@@ -157,36 +169,26 @@ def with_numba(stages: Sequence[Stage]) -> Model:
 
 
 def main() -> None:
-    picture, rows = damage(photograph(), "salt", 0.2).picture, []
-    for name, options in {"impulse": {"strength": 4}, "fill": {}}.items():
-        filter = FILTERS[name]
-        function = filter.restore.__wrapped__  # type: ignore[attr-defined]
-        given = (
-            filter.settings(8, options)
-            | filter.taken()
-            | {"plane": Varying((0, 255), picture.dtype)}
-        )
-        stages = stages_of(*with_cheap_look_ups(*trace(function, given)[:2]))
+    picture, filter, rows = damage(photograph(), "salt", 0.2).picture, FILTERS["fill"], []
+    function, wanted = unwrap(filter.restore), filter.apply(picture).picture
+    given = filter.settings(8, {}) | filter.taken() | {"plane": Varying((0, 255), picture.dtype)}
+    stages = stages_of(*with_cheap_look_ups(*trace(function, given)[:2]))
 
-        def with_llvmlite(_: object) -> Model:
-            model = CompiledModel(function, given)  # noqa: B023
-            return lambda picture: model(picture.shape, [picture]).picture
+    def with_llvmlite(_: Sequence[Stage]) -> Model:
+        model = CompiledModel(function, given)
+        return lambda picture: model(picture.shape, [picture]).picture
 
-        wanted = filter.apply(picture, **options).picture
-        for label, make in (
-            ("llvmlite", with_llvmlite),
-            ("Halide", with_halide),
-            ("Numba", with_numba),
-        ):
-            with TemporaryDirectory() as os.environ["UNSPECK_CACHE"]:
-                start, run = time.process_time(), make(stages)
-                if not np.array_equal(run(picture), wanted):
-                    raise SystemExit(f"{label} gets {name} wrong")
-                first = time.process_time() - start
-            del os.environ["UNSPECK_CACHE"]
-            rate = picture.size / seconds(partial(run, picture), 3) / 1e6
-            rows.append([f"`{name}`", label, f"{first:.1f}", f"{rate:.1f}"])
-    print(table(["model", "compiler", "first call, s", "Mpixel/s"], rows))
+    makers = {"llvmlite": with_llvmlite, "Halide": with_halide, "Numba": with_numba}
+    for label, make in makers.items():
+        with TemporaryDirectory() as empty, patch.dict(os.environ, UNSPECK_CACHE=empty):
+            start, run = time.process_time(), make(stages)
+            if not np.array_equal(run(picture), wanted):
+                raise SystemExit(f"{label} gets it wrong")
+            first = time.process_time() - start
+        rate = picture.size / seconds(partial(run, picture), 5) / 1e6
+        rows.append([label, f"{first:.1f}", f"{rate:.1f}"])
+    write_text(RESULTS, table(["compiler", "first call, s", "Mpixel/s"], rows) + "\n")
+    print(RESULTS.read_text())
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from unspeck.files import read_picture
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.registry import STILL_FILTERS
 
-from . import route, speed
+from . import compilers, route, speed
 from .markdown import table
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -36,6 +36,7 @@ HEADLINE = (
     ("road", "ecp5-25k speed 8"),
     ("road --pixels-per-clock 4 --max-width 3840", "ecp5-85k speed 8"),
     *((name, "ecp5-45k speed 8") for name in ("impulse", "fill", "scratch")),
+    *((f"{name} --compact", "ecp5-25k speed 8") for name in ("impulse", "fill", "scratch")),
 )
 
 STALE = """\
@@ -56,7 +57,7 @@ Whole cores with AXI4-Stream ports, 8-bit grey and 1,920 wide unless the options
 {routed}
 
 {missing}{stale}\
-Each core is synthesised by Yosys 0.71 (`synth_ice40`, or `synth_ecp5 -nowidelut`) and routed by
+Each core is synthesised by Yosys 0.71 (with `-nowidelut` where it has that) and routed by
 nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a three-pin harness that
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
 `ICESTORM_LC` or `TRELLIS_COMB`. Two kinds of ECP5 core get `--placer static`: one with
@@ -65,6 +66,17 @@ multipliers, which the usual placer may leave half a chip from their registers; 
 The clock rate is the median over the placer seeds. 1080p60 needs
 148.5 MHz, as does 4K60 at four pixels a clock. The bare kernel has line buffers and the same
 sorting network, but no borders, framing or backpressure: it shows what each fabric allows.
+
+- **Gowin** (GW2A-18 C8, GW1N-9 C6): cells are LUT4 places, with those that adders take. nextpnr has
+  no delays for LUT1 to LUT3 and times no path through one, so we make each a LUT4 first.
+- **Nexus** (LIFCL-40-9): cells are `OXIDE_COMB`. nextpnr gives the clock buffer no delay.
+- Neither of those models limits the block RAM's or the clock network's own rate, so take a high
+  figure only as a sign that 148.5 MHz is met.
+- **AMD 7 series**: sizes from `synth_xilinx` alone. Cells are six-input LUTs, with shift registers
+  and LUT RAM, before any are paired; RAMs are of 18 kbit.
+
+None of the models counts clock jitter. For comparison, AMD gives Vitis Vision's `medianBlur` 1,197
+LUTs at 3x3 and 5,860 at 5x5, as HLS estimates for UltraScale+.
 
 ```sh
 python -m bench.route                       # every row: many hours
@@ -86,17 +98,35 @@ python -m bench.performance --pictures SET12_FOLDER
 
 ## Software and simulation
 
-One 1920x1080 8-bit frame with 20% noise, in CPU time on one core of an AMD EPYC. The models' rates
-are in Mpixel/s, the median of five runs. The `rtl` time is for one pass and leaves out the build,
-which is cached; a still takes two through `impulse` at strength `auto`. Cycles a pixel are counted
-in that simulation, with no stalls, from the first pixel in to the last pixel out. `film` gets
-five dirty frames through its frame store, with a memory latency of 40 cycles; its cycles are those
-from one frame to the next, once the store is full.
+One 1920x1080 8-bit frame with 20% noise through `unspeck.clean`, on one core of a shared AMD EPYC,
+whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs; `film` gets five
+dirty frames. Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
+their rate without that. *Times SciPy* and the gain on *two cores* are the medians of nine rounds
+in which the three runs take turns. `sensor` spends over half its time on measuring its settings,
+which a video does once, and little of that runs on two cores.
+
+The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a
+still takes two through `impulse` at strength `auto`. Cycles a pixel are counted in that
+simulation, with no stalls, from the first pixel in to the last pixel out. `film` has its frame
+store, with a memory latency of 40 cycles; its cycles are those from one frame to the next, once
+the store is full.
 
 {timed}
 
 ```sh
 python -m bench.speed
+```
+
+### Choice of compiler
+
+The traced model of `fill`, each checked against the NumPy, on one core. The first call includes
+compiling. Halide has one schedule and Numba one loop a stage, and neither was tuned further. Halide
+also cannot load cached code without a linker.
+
+{compilers}
+
+```sh
+pip install halide numba && python -m bench.compilers
 ```
 """
 
@@ -145,9 +175,10 @@ def missing_rows(results: dict[str, dict[str, Any]]) -> str:
 
 def timed_rows() -> Iterator[list[object]]:
     timed = json.loads(speed.RESULTS.read_text())
-    for name in (*speed.PEERS, *FILTERS):
+    for name in (*speed.PEERS, *STILL_FILTERS, speed.GIVEN, "film"):
         figures = timed.get(name, {})
-        columns = ("random", "salt", "dirt", "rtl_seconds", "cycles_a_pixel")
+        columns: tuple[str, ...] = ("random", "salt", "dirt", "numpy", "times_scipy", "two_cores")
+        columns += ("rtl_seconds", "cycles_a_pixel")
         yield [f"`{name}`" if name in FILTERS else name, *(figures.get(c, "") for c in columns)]
 
 
@@ -177,9 +208,7 @@ def page() -> str:
     head = ["core", "device", "MHz", "each seed", "cells", "flip-flops", "RAMs", "multipliers"]
     timed_head = [
         "filter",
-        "model, random",
-        "model, salt",
-        "model, dirt",
+        *("random", "salt", "dirt", "NumPy", "times SciPy", "two cores"),
         "`rtl`, seconds",
         "cycles a pixel",
     ]
@@ -187,6 +216,7 @@ def page() -> str:
         routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
         missing=missing_rows(results),
         stale=STALE if any(each.get("stale") for each in results.values()) else "",
+        compilers=compilers.RESULTS.read_text().strip(),
         timed=table(timed_head, timed_rows()),
     )
 

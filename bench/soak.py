@@ -7,6 +7,7 @@ import numpy as np
 from unspeck.hw.devices import ECP5, ICE40
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.registry import FILTERS, find_filter
+from unspeck.sim.collisions import poisoned
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.lint import lint
@@ -25,6 +26,7 @@ def main() -> None:
     add("--seed", type=int, default=1)
     add("--sweep", type=int, metavar="N", help="N random configurations in place of the defaults")
     add("--netlist", choices=FAMILIES, help="simulate the synthesised cells, 1,920 wide")
+    add("--collisions", action="store_true", help="spoil each read of an address being written")
     arguments = parser.parse_args()
 
     for name in arguments.filters:
@@ -41,6 +43,8 @@ def main() -> None:
                 raise SystemExit(f"{config.flags()}:\n{warnings}")
             if arguments.netlist:
                 design = synthesised(design, FAMILIES[arguments.netlist])
+            if arguments.collisions:
+                design = poisoned(design)
             # A short run is over before an optimising compiler would be.
             harness = Harness(design, optimisation="-Og" if arguments.frames > 1000 else "-O0")
             kinds = soak(harness, arguments.frames, arguments.seed)

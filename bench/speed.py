@@ -53,11 +53,20 @@ def seconds(work: Callable[[], object], runs: int, **environment: str) -> float:
 
 
 def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: bool) -> Figures:
-    times = {kind: seconds(work, 7) for kind, work in works.items()}
-    figures = {kind: round(pixels / time / 1e6, 1) for kind, time in times.items()}
+    figures = {kind: round(pixels / seconds(work, 5) / 1e6, 1) for kind, work in works.items()}
     if is_fused:
-        kind, work = next(iter(works.items()))
-        figures["two_cores"] = round(times[kind] / seconds(work, 7, UNSPECK_THREADS="2"), 2)
+        work, frame = next(iter(works.values())), damage(photograph(), "random", 0.2).picture
+        # The three take turns, since a shared machine's speed drifts.
+        rounds = [
+            (
+                seconds(partial(PEERS["SciPy median_filter 3x3"], frame), 1) * pixels / frame.size,
+                seconds(work, 1),
+                seconds(work, 1, UNSPECK_THREADS="2"),
+            )
+            for _ in range(9)
+        ]
+        figures["times_scipy"] = round(statistics.median(peer / one for peer, one, _ in rounds), 1)
+        figures["two_cores"] = round(statistics.median(one / two for _, one, two in rounds), 2)
         figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
     return figures
 

@@ -1,38 +1,18 @@
 """Every filter, by name."""
 
+from importlib import import_module
+
 from unspeck.base.errors import InputError
 
 from .filter import Filter
-from .filters import (
-    directional,
-    expanding,
-    fill,
-    film,
-    impulse,
-    median,
-    median_mean,
-    rank_gap,
-    road,
-    scratch,
-    sensor,
-)
 
-FILTERS: dict[str, Filter] = {
-    module.FILTER.name: module.FILTER
-    for module in (
-        median,
-        road,
-        rank_gap,
-        median_mean,
-        directional,
-        expanding,
-        impulse,
-        fill,
-        scratch,
-        sensor,
-        film,
-    )
-}
+#: The modules in `filters`, in the order in which they are listed to users.
+NAMES = [
+    *("median", "road", "rank_gap", "median_mean", "directional", "expanding"),
+    *("impulse", "fill", "scratch", "sensor", "film"),
+]
+_declared = (import_module(f".filters.{name}", __package__).FILTER for name in NAMES)
+FILTERS: dict[str, Filter] = {filter.name: filter for filter in _declared}
 #: Those that need no other frame.
 STILL_FILTERS = {name: filter for name, filter in FILTERS.items() if not filter.neighbours}
 

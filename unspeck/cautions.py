@@ -29,7 +29,8 @@ def about_named(levels: Levels, recipe: Recipe) -> None:
     """A named filter runs as it is told to, so the user hears what `auto` would have seen."""
     if not recipe.chain:
         return
-    period = mosaics.period_of(levels.values) if levels.values[0, 0].size == 1 else 1
+    is_grey = levels.values[0, 0].size == 1
+    period = mosaics.period_of(levels.values, at_a_glance=True) if is_grey else 1
     if period == mosaics.BAYER and not recipe.bayer:
         log.warning("this looks like a Bayer mosaic, whose colours will mix; add --bayer")
     elif period > mosaics.BAYER:

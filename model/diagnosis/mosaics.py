@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from unspeck.base.threads import in_threads
-
 from ..filter import planes
 from ..operators.quantiles import quantile
 from ..operators.windows import Plane, distance
-from ..sensor.settings import squares_of
+from ..sensor.settings import SQUARES, squares_of
 
 BAYER = 2
 NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
@@ -23,17 +21,23 @@ def name_of(period: int) -> str:
     return NAMES.get(period, f"a mosaic or pattern that repeats every {period} pixels")
 
 
-def period_of(picture: Plane) -> int:
-    """The side of the pattern that repeats both down and across the first channel, or 1."""
+def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:
+    """The side of the pattern that repeats both down and across the first channel, or 1.
+
+    A glance sees only the diagonal of a large picture's squares.
+    """
     plane = next(planes(picture))
-    squares = np.stack([plane[square] for square in squares_of(plane.shape)])
+    places = squares_of(plane.shape)
+    if at_a_glance and len(places) == SQUARES**2:
+        places = places[:: SQUARES + 1]
+    squares = np.stack([plane[place] for place in places])
     longest = min(LONGEST_PERIOD, min(plane.shape) // 2)
     if longest < BAYER:
         return 1
     # Chance alone moves a small picture's roughness further.
     contrast = CONTRAST - 4 / np.sqrt(squares.size)
-    ways = squares, squares.swapaxes(1, 2)
-    down, across = in_threads(lambda way: _roughness(np.ascontiguousarray(way), longest), ways)
+    ways = squares, np.ascontiguousarray(squares.swapaxes(1, 2))
+    down, across = (_roughness(each, longest) for each in ways)
     # Each way, by each measure, against each lag.
     roughness, period = np.stack([down, across]), 1
     for lag in range(BAYER, longest + 1):

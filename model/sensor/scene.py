@@ -63,18 +63,25 @@ def _around_peaks(frame: Plane, mended: Plane, moved: Plane) -> tuple[Plane, Pla
     return windows.T[first], pad(mended, 2, "reflect").take(corners[first, None] + steps)
 
 
-def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane]) -> bool:
+def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane], bayer: bool) -> bool:
     """Whether many of the peaks that a trial took off are round spots, as only optics make them.
 
     Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
-    share of its peak squared: 0.025 if it is 1.2 pixels wide, and nothing for a hot pixel.
+    share of its peak squared: 0.025 if it is 1.2 pixels wide, and nothing for a hot pixel. A mosaic
+    samples each colour half as finely, so there wider spots are at risk. Those lose their other
+    colours with the peak, which a hot pixel does not.
     """
     found = [_around_peaks(*each) for each in zip(before, after, plain)]
     around, mended = map(np.concatenate, zip(*found))
+    lowered = np.count_nonzero((around > mended)[:, [7, 11, 13, 17]], axis=1)
     around = (around - medians(mended)[:, None]).T.astype(np.float32, order="C")
-    around = around[:, around[12] > 0]
+    around, lowered = around[:, around[12] > 0], lowered[around[12] > 0]
     shares = (around / around[12]).clip(0).reshape(5, 5, -1)
     pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])
     rim = np.maximum(shares[::4].max(axis=(0, 1)), shares[:, ::4].max(axis=(0, 1)))
-    spots = np.sum((pairs.min(axis=0) > 0.025) & (pairs.max(axis=0) < 0.3) & (rim < 0.12))
-    return bool(spots >= max(2, rim.size / 10))
+    spots = pairs.min(axis=0) > 0.025
+    if bayer:
+        spots &= (pairs.max(axis=0) < 0.7) & (rim < 0.35) & (lowered >= 3)
+        return bool(spots.sum() >= max(3, rim.size / 40))
+    spots &= (pairs.max(axis=0) < 0.3) & (rim < 0.12)
+    return bool(spots.sum() >= max(2, rim.size / 10))

@@ -114,7 +114,7 @@ def _trial(
         [np.atleast_3d(each)[..., 0] for each in frames]
         for frames in ([picture[square] for square in squares], mended, plain)
     ]
-    if not bayer and settings["sharpness"] < POINTED and scene.took_stars(*first_planes):
+    if settings["sharpness"] < POINTED and scene.took_stars(*first_planes, bayer=bayer):
         return _trial(picture, mask, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
     share = sum(map(np.count_nonzero, plain)) / sum(each.size for each in mended)
     sharpness = scene.sharpness_of(sigmas, bayer)

@@ -6,8 +6,9 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from bench import sensor as benchmark
-from unspeck import FILTERS, clean, damage, restore
+from unspeck import FILTERS, clean, damage, restore, score
 from unspeck.model import filter as filter_module
+from unspeck.model.damage.mosaic import developed, exposed
 from unspeck.model.diagnosis.auto import choose
 from unspeck.model.sensor.arithmetic import log_code
 from unspeck.model.sensor.codes import Codes, code_bits
@@ -265,3 +266,13 @@ def test_auto_still_mends_frames_whose_steps_are_as_large_as_their_noise(data, g
     result = clean(frame.astype(np.uint16), bits=10)
     before, after = (np.mean((np.sqrt(each) - np.sqrt(truth)) ** 2) for each in (frame, result))
     assert 10 * np.log10(before / after) > least
+
+
+@pytest.mark.parametrize("hot", [0, 0.004])
+def test_a_mosaic_of_faint_galaxies_keeps_them(hot):
+    sky = exposed(
+        photographs.hubble_deep_field()[300:520, 380:600], bits=12, black=64, electrons=8000
+    )
+    frame = damage(sky, "hot-pixels", hot, 1, bits=12).picture if hot else sky
+    cleaned = clean(frame, bits=12, bayer=True)
+    assert score(*(developed(each, bits=12, black=64) for each in (sky, cleaned)))["psnr"] > 38

@@ -38,5 +38,24 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
     items = list(items)
     if len(items) < 2 or (count := min(thread_count(), len(items))) < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(count, initializer=keep_to_this_thread) as pool:
-        return list(pool.map(function, items))
+    waiting, taking, results = enumerate(items), threading.Lock(), {}
+
+    def take() -> tuple[int, Item] | None:
+        with taking:
+            return next(waiting, None)
+
+    def work() -> None:
+        for number, item in iter(take, None):
+            results[number] = function(item)
+
+    # The caller works too. Were it to sleep, the system would often start two threads on its core.
+    with ThreadPoolExecutor(count - 1, initializer=keep_to_this_thread) as pool:
+        helpers = [pool.submit(work) for _ in range(count - 1)]
+        keep_to_this_thread()
+        try:
+            work()
+        finally:
+            _state.is_sharing = False
+        for helper in helpers:
+            helper.result()
+    return [results[number] for number in range(len(items))]

@@ -17,6 +17,7 @@ def _lit(frame: Frame) -> int:
 
 
 def guide(frame: Frame, samples: Timed) -> Timed:
+    """The brightness in 8 bits, which all motion and dirt are found from. Grey takes no cycle."""
     channels = [parts_of(samples, slice(n, n + 1)) for n in range(_lit(frame))]
     level, shift = (
         channels[0] if frame.format.channels > 1 else samples,
@@ -55,6 +56,8 @@ def brightened(frame: Frame, samples: Timed, difference: Timed) -> Timed:
 
 
 def surge(differences: list[Timed]) -> Timed:
+    """How many more samples along the line are above both neighbours than below, in eights."""
+
     def side(both: list[Value]) -> Value:
         above = Cat(~d[-1] & d[3:].any() for d in both).all()
         below = Cat(d[-1] & ~d[3:].all() for d in both).all()
@@ -64,5 +67,6 @@ def surge(differences: list[Timed]) -> Timed:
 
 
 def unlike(difference: Timed) -> Timed:
+    """How many of the 128 samples around, along the line, a neighbour misses by 16; in fours."""
     far = step(lambda d: d[4:].any() & ~d[4:].all(), difference, name="far")
     return shifted(_raster_sum(far, SURGE_SPAN_BITS), 2)

@@ -47,6 +47,7 @@ def log(value: Timed) -> Timed:
 
 
 def at_the_pixel(own: Timed, before: Timed, after: Timed) -> dict[str, Scaled]:
+    """The features that need no window, from three 8-bit guides in step."""
     up = step(lambda v, both: v.shift_left(1) >= both, own, add(before, after), name="up")
     found = {
         "headroom": log(step(lambda v, rising: v ^ rising.replicate(8), own, up)),

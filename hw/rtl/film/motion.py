@@ -175,6 +175,11 @@ def _best_of_pass(raster: Places, costs: Timed) -> Timed:
 
 
 def search(raster: Places, stored: Cells) -> list[Motion]:
+    """The best vector of each block, into each neighbour.
+
+    A block's vectors are tried in passes, one on each of its lines, so that the search keeps up
+    with one pixel a clock. A RAM with a word for each block holds the best so far.
+    """
     sides, shift = len(stored.rows[0].parts) - 1, PENALTY.bit_length() - 1
     costs = _with_blocks_beside(raster, _block_costs(raster, stored))
     above = ColumnRam(raster, BLOCK, VECTOR_BITS, sides)

@@ -18,6 +18,7 @@ def one_hot_mux(selects: Sequence[Value], sources: Sequence[Value]) -> Value:
 
 
 def choose(condition: Timed, if_true: Timed, if_false: Timed) -> Timed:
+    """A multiplexer, in one cycle."""
     return step(lambda c, a, b: Mux(c, a, b), condition, if_true, if_false)
 
 
@@ -94,6 +95,7 @@ def at_least(value: Value, bound: int) -> Value:
 
 
 def is_extreme(value: Timed, low: int, high: int) -> Timed:
+    """High at or past either limit. One cycle, with no carry chain."""
     return step(lambda v: ~at_least(v, low + 1) | at_least(v, high), value)
 
 
@@ -119,6 +121,7 @@ def exchange(a: Timed, b: Timed) -> tuple[Timed, Timed]:
 
 
 def minimum(*values: Timed) -> Timed:
+    """A tree of exchanges, whose unused halves synthesis drops."""
     return tree(lambda pair: exchange(*pair)[0], values, 2)
 
 

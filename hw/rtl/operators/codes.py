@@ -14,6 +14,7 @@ def narrow(value: Timed, bits: int, shift: int = 0) -> Timed:
 
 
 def difference(a: Timed, b: Timed) -> Timed:
+    """`a - b`, signed and a bit wider, in one cycle."""
     return step(lambda x, y: x - y, a, b)
 
 
@@ -37,6 +38,7 @@ def limited(value: Timed, bits: int, *, shift: int = 0, offset: int = 0) -> Time
 
 
 def size_code(size: Timed, shift: int) -> Timed:
+    """A size as a 4-bit code that is near its logarithm, so that tables of it stay small."""
     return look_up(SIZE_CODES.tolist(), limited(size, 8, shift=shift))
 
 

@@ -69,6 +69,13 @@ class Prediction(NamedTuple):
 def predict(
     value: Timed, predictor: Predictor, weights: Rom, group: Timed | Value, shift: int
 ) -> Prediction:
+    """Predict each sample from its neighbours, along the edge that runs through them.
+
+    It starts from the median of the four nearest, so that one bad neighbour does little harm, and
+    adds a correction for each opposite pair. `weights` has their signed factors in 32nds, so each
+    pair takes one multiplier. `value` and `median` are as wide as the input and `spread` has 4
+    bits. The result lags by the predictor's radius, in lines and in pixels.
+    """
     size = 2 * predictor.radius + 1
     taps = window(value, size)
     ring = inner(taps, 3)

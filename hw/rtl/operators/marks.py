@@ -29,6 +29,7 @@ TAPS = column, row
 
 
 def quarter_octaves(size: Value) -> Value:
+    """A logarithm as plain logic: the place of the leading one, above the two bits after it."""
     leading = [size[n] & ~size[n + 1 :].any() for n in range(len(size))]
     below, bits = Cat(Const(0, 2), size), len(size).bit_length()
     return one_hot_mux(

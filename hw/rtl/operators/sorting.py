@@ -21,6 +21,7 @@ def select(values: Sequence[Timed], ranks: Iterable[int]) -> list[Timed]:
 
 
 def sort(values: Sequence[Timed]) -> list[Timed]:
+    """Least first, through a comparator network with a register after each exchange."""
     return select(values, range(len(values)))
 
 
@@ -37,4 +38,5 @@ def select_across(values: Sequence[Timed], ranks: Iterable[int]) -> list[Timed]:
 
 
 def window_median(value: Timed, size: int) -> Timed:
+    """The median of a square window. Each column is sorted once, for all the windows it is in."""
     return select_across(column(value, size // 2), [size * size // 2])[0]

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from amaranth import Cat, Const, Mux, Value
+from amaranth import Cat, Mux, Value
 
 from ..datapath.pipeline import Timed, step, wire
-from ..operators.arithmetic import one_hot_mux
+from ..operators.marks import quarter_octaves
 
 
 def shifted(value: Timed, bits: int) -> Timed:
@@ -31,13 +31,6 @@ def along(value: Timed, up: Timed) -> Timed:
     return step(agreeing, value, up, name="along")
 
 
-def log_code(value: Value) -> Value:
-    padded, length = Cat(Const(0, 2), value), len(value).bit_length()
-    leading = [bit & ~value[place + 1 :].any() for place, bit in enumerate(value)]
-    codes = [Cat(padded[n : n + 2], Const(n + 1, length)) for n in range(len(value))]
-    return one_hot_mux(leading, codes)
-
-
 def log(value: Timed, less_noise: Value) -> Timed:
     """Quarter octaves above the noise of an unsigned value, in six bits. Two cycles."""
 
@@ -45,7 +38,7 @@ def log(value: Timed, less_noise: Value) -> Timed:
         rest = (code + less_noise)[:7]
         return Mux(rest[6], 0, rest[:6])
 
-    return step(above, step(log_code, value, name="log"), name="log")
+    return step(above, step(quarter_octaves, value, name="log"), name="log")
 
 
 def signed_log(value: Timed, up: Timed, log: Callable[[Timed], Timed]) -> Timed:

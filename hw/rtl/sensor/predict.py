@@ -56,6 +56,11 @@ def _terms(at: Window, green: Timed | None) -> tuple[Timed, Timed, list[Timed]]:
 def predict(
     view: View, at: Window, green: Timed | None, doubt: Timed | None, weights: Plane
 ) -> SensorPrediction:
+    """Predict a code from its 24 neighbours, with weights in 64ths from a ROM of 512 words.
+
+    Each term is a difference that is zero in any flat colour, so one table serves all the colours
+    of a mosaic. Each takes one multiplier. It adds no lag in lines to that of the window `at`.
+    """
     summed, far, terms = _terms(at, green)
     roughness = [
         view.log(shifted(total([size(difference(at(*a), at(*b))) for a, b in pairs]), shift))

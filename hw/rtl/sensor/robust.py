@@ -35,6 +35,7 @@ class Medians(NamedTuple):
 
 
 def medians(codes: Timed) -> Medians:
+    """Medians of five spread codes: down, across and both. They lag by four lines and pixels."""
     radius = SPREAD[-1]
 
     def median(taps: Sequence[Timed]) -> Timed:

@@ -12,7 +12,8 @@ from ..datapath.pipeline import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
-from .arithmetic import along, is_up, log_code, shifted, signed_log, size
+from ..operators.marks import quarter_octaves
+from .arithmetic import along, is_up, shifted, signed_log, size
 from .codes import is_known_bad
 from .network import Scaled, judge
 from .robust import bounds, stand_in
@@ -29,7 +30,7 @@ class _Prediction(NamedTuple):
 
 
 def _log(value: Timed) -> Timed:
-    return step(log_code, value, name="log")
+    return step(quarter_octaves, value, name="log")
 
 
 def _doubled(value: Timed) -> Timed:

@@ -1,0 +1,63 @@
+"""The tables of a core's datasheet, from its declaration, its Verilog and the routed rows."""
+
+import re
+
+from unspeck import FILTERS
+from unspeck.hw import CoreConfig
+from unspeck.hw.registers import FIRST_OPTION, register_map
+from unspeck.model.options import AUTO, Option
+from unspeck.sim.design import Design
+from unspeck.sim.sampling import TEST_WIDTH
+
+from . import route
+from .markdown import table
+from .performance import routed_rows
+
+
+def _option_row(option: Option) -> list[object]:
+    limits = option.limits and "{} to {}".format(*option.limits(8))
+    values = "on or off" if option.is_switch else limits or ", ".join(map(str, option.choices))
+    default = "off" if option.is_switch else option.default_for(8)
+    when = "at run time" if option.runtime else "at export"
+    when += "; software measures it" * (option.measured and default == AUTO)
+    return [f"`{option.flag}`", values, default, when, option.help]
+
+
+def options(name: str) -> str:
+    rows = map(_option_row, FILTERS[name].options)
+    return table(["option", "values at 8 bits", "default", "set", "meaning"], rows)
+
+
+def ports(name: str) -> str:
+    verilog = Design.exported(CoreConfig.make(name, max_width=TEST_WIDTH)).files["core.v"]
+    groups: dict[tuple[str, str], list[str]] = {}
+    for port, way, bits in re.findall(r"\.(\w+)\(.*// (in|out), (\d+) bit", verilog):
+        groups.setdefault((way, bits), []).append(f"`{port}`")
+    rows = ([way, bits, ", ".join(each)] for (way, bits), each in groups.items())
+    return table(["direction", "bits", "ports"], sorted(rows, key=lambda r: (r[0], int(r[1]))))
+
+
+def registers(name: str) -> str:
+    """Those that not every core has."""
+    every = {(r.offset, f.name) for r in register_map(CoreConfig.make("median")) for f in r.fields}
+    rows = [
+        [
+            f"0x{register.offset:02X}",
+            f"`{field.name}`",
+            f"{field.low + field.bits - 1}:{field.low}",
+            field.access,
+            field.reset,
+            "as the option" if register.offset >= FIRST_OPTION else field.help,
+        ]
+        for register in register_map(CoreConfig.make(name))
+        for field in register.fields
+        if (register.offset, field.name) not in every
+    ]
+    head = ["offset", "field", "bits", "access", "after reset", "meaning"]
+    return table(head, rows) if rows else "It has no others."
+
+
+def cost(name: str) -> str:
+    rows = (row for row in routed_rows(route.results()) if re.match(f"`{name}[ `]", str(row[0])))
+    head = ["core", "device", "MHz", "cells", "flip-flops", "RAMs", "latency, lines + cycles"]
+    return table(head, ([*row[:3], *row[4:7], row[8]] for row in rows))
