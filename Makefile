@@ -27,7 +27,7 @@ types: $(READY)
 	cd build/types && "$(CURDIR)"/$(BIN)/lint-imports --no-cache --no-logo
 
 docs: $(READY)
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 setup: verilator
 

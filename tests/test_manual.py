@@ -70,8 +70,8 @@ def test_the_film_walk_through(tmp_path):
 
 def test_the_detector_walk_through(tmp_path):
     printed = follow("detector", tmp_path)
-    share, before, after = re.search(r"([\d.]+)% changed.* from (\d+) to (\d+)", printed).groups()
-    assert 0 < float(share) < 5 and int(after) < 4000 < int(before)
+    share, before, after = re.search(r"([\d.]+)% changed\n.* from (\d+) to (\d+)", printed).groups()
+    assert 0 < float(share) < 5 and 10 * int(after) < int(before)
     assert "angles: [0.  0.5" in printed
 
 
