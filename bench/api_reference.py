@@ -32,7 +32,7 @@ def _call(name: str, thing: object) -> str:
         default = (
             "..." if callable(each.default) or " " in repr(each.default) else repr(each.default)
         )
-        stars = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
+        stars = str(each)[: str(each).index(each.name)]
         words.append(stars + each.name + f"={default}" * (each.default is not each.empty))
     text = f"{name}({', '.join(word for word in words if word != 'self')})"
     return textwrap.fill(text, 96, subsequent_indent="    ")

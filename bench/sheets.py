@@ -15,8 +15,8 @@ GAP, CAPTION = 4, 20
 
 def portrait(mode: str = "L") -> Plane:
     """Grace Hopper (US Navy, public domain), from Matplotlib. No table was fitted on it."""
-    with get_sample_data("grace_hopper.jpg") as file:
-        return np.asarray(Image.open(file).convert(mode))
+    with Image.open(get_sample_data("grace_hopper.jpg", asfileobj=False)) as image:
+        return np.asarray(image.convert(mode))
 
 
 def save_sheet(path: Path, rows: Sequence[Sequence[tuple[str, Plane]]]) -> None:

@@ -115,7 +115,8 @@ def main() -> None:
     picture = photograph()
     frames = {kind: damage(picture, kind, 0.2).picture for kind in ("random", "salt")}
     reel = [damage(np.roll(picture, 5 * n, 1), "dirt", seed=n).picture for n in range(5)]
-    functions = PEERS | {name: partial(clean, filter=name) for name in STILL_FILTERS}
+    functions: dict[str, Callable[..., object]] = dict(PEERS)
+    functions |= {name: partial(clean, filter=name) for name in STILL_FILTERS}
     functions[GIVEN] = partial(functions["sensor"], **SETTINGS)
     for name in arguments.names or [*functions, "film"]:
         figures: Figures = {}

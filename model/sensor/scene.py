@@ -63,7 +63,7 @@ def _around_peaks(frame: Plane, mended: Plane, moved: Plane) -> tuple[Plane, Pla
     return windows.T[first], pad(mended, 2, "reflect").take(corners[first, None] + steps)
 
 
-def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane], bayer: bool) -> bool:
+def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane], *, bayer: bool) -> bool:
     """Whether many of the peaks that a trial took off are round spots, as only optics make them.
 
     Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
