@@ -172,6 +172,9 @@ def place_and_route(
 
     progress("placing and routing")
     seeds = list(seeds)
+    if seeds and _placer(modules[name]):
+        # That placer searches without end for room that a device does not have.
+        _nextpnr(device, folder, "--pack-only")
     with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpu_count() or 1)) as pool:
         runs = list(pool.map(route, seeds))
     usage = _usage(runs[0][1] if runs else _nextpnr(device, folder, "--pack-only"))

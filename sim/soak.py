@@ -1,6 +1,7 @@
 """Many small frames with random sizes, options, stalls, stream faults and resets."""
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
@@ -32,11 +33,16 @@ def play(harness: Harness, scenario: Scenario, until_cycle: int | None = None) -
     assert not tally.violations, "a rule of the stream or of the memory's bus was broken"
 
 
-def soak(harness: Harness, frames: int, seed: int = 0) -> Counter[str]:
-    """Check at least `frames` frames against the model. Returns the number of each kind."""
+def soak(
+    harness: Harness, frames: int, seed: int = 0, *, until: Collection[str] = ()
+) -> Counter[str]:
+    """Check at least `frames` frames against the model, and go on `until` some kinds have come up.
+
+    Returns the number of each kind.
+    """
     random = np.random.default_rng(seed)
     kinds: Counter[str] = Counter()
-    while kinds["frames"] < frames:
+    while kinds["frames"] < frames or not kinds.keys() >= set(until):
         harness.reset(cycles=random.choice([1, 1, 5]), seed=int(random.integers(1 << 32)))
         harness.idle_percent, harness.stall_percent = random.choice([0, 0, 10, 50, 80], 2)
         if harness.config.has_store:

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from unspeck.cli import main
-from unspeck.hw import CoreConfig
+from unspeck.hw import CoreConfig, synthesis
 from unspeck.hw.devices import ICE40, find_device
 from unspeck.hw.report import measure
 from unspeck.hw.synthesis import DoesNotFit, synthesise
@@ -55,7 +55,9 @@ def test_road_has_not_grown():
     assert_no_growth(figures, "road on ecp5-25k speed 8")
 
 
-def test_a_core_that_does_not_fit_says_what_to_lower(capsys):
+@pytest.mark.parametrize("large_design", [synthesis.LARGE_DESIGN, 0], ids=["usual", "static"])
+def test_a_core_that_does_not_fit_says_what_to_lower(capsys, monkeypatch, large_design):
+    monkeypatch.setattr(synthesis, "LARGE_DESIGN", large_design)
     assert main(["synth", "median", "--max-width", "8192", "--device", "ice40-up5k"]) == 1
     [line] = capsys.readouterr().err.splitlines()
     assert "does not fit" in line and "block RAMs" in line and "lower --max-width" in line

@@ -41,7 +41,7 @@ def test_all_benches_with_three_streams_of_deep_yuv():
 
 def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
     harness = Harness(design(channels=3, bits=9, ram="ecp5"), optimisation="-O0")
-    assert soak(harness, 100, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
+    assert soak(harness, 100, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
     recover_from_garbage(harness, 2)
 
     # With a latency of 40 and four pixels a word, the memory adds under 10% to a frame's cycles.
@@ -56,7 +56,7 @@ def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
 
 def test_a_soak_of_the_engines_core():
     harness = Harness(design(frame_store="none", max_width=2048))
-    assert soak(harness, 80, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
+    assert soak(harness, 80, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
     recover_from_garbage(harness, 2)
 
 

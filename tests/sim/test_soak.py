@@ -18,7 +18,7 @@ from unspeck.sim.soak import play, recover_from_garbage, soak
 @pytest.mark.parametrize("name", STILL_FILTERS)
 def test_the_engines_core(name):
     harness = Harness(Design.exported(CoreConfig.make(name, max_width=2048)))
-    assert soak(harness, 120, seed=2).keys() >= {"good", "resets in mid-stream", *FAULTS}
+    assert soak(harness, 120, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
     recover_from_garbage(harness, 10)
 
 

@@ -187,7 +187,7 @@ def test_numbered_stills_keep_their_numbers(command, output, written):
     command.clean("scan/f%04d.png", output, "--mask-out", "masks/%06d.png")
     assert command.out.splitlines()[1:] == ["auto chose: --filter film --bits 8"]
     assert_array_equal([Image.open(written % n) for n in range(9998, 10005)], WANTED)
-    assert len(list(Path("out").iterdir())) == len(list(Path("masks").iterdir())) == 7
+    assert len(list(Path("out").glob("[!.]*"))) == len(list(Path("masks").iterdir())) == 7
 
 
 def test_mistakes_with_numbered_stills(command):
