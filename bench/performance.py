@@ -113,6 +113,8 @@ the store is full.
 
 {timed}
 
+The last two columns are from Verilog that has since changed, as are the sizes in the plot above.
+
 ```sh
 python -m bench.speed
 ```
