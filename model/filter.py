@@ -186,7 +186,8 @@ class Filter:
             for rows, padded, inner in strips(source.shape, reach, compiled=compiled):
                 beside = {name: side[index][padded] for name, side in given.items()}
                 strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
-                if compiled and strip.picture.shape == picture.shape == source[rows].shape:
+                is_whole = strip.picture.shape == picture.shape == source[rows].shape
+                if is_whole and (compiled or self.neighbours):
                     return strip
                 for target, found in zip(targets, strip):
                     target[rows] = found[inner]

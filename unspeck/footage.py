@@ -82,10 +82,15 @@ def mend_by_neighbours(frames: Iterable[Shown], recipe: Recipe) -> Iterator[Show
     for exposure, trios in _with_neighbours(frames, recipe):
         frame = exposure.extra
         assert isinstance(frame, Shown)
-        result = Restored(np.empty_like(frame.picture), np.empty(frame.picture.shape, bool))
-        for rows, before, after in trios:
-            part = runner.restore(frame.picture[rows], previous=before, next=after)
-            result.picture[rows], result.flags[rows] = part
+        parts = [
+            runner.restore(frame.picture[rows], previous=before, next=after)
+            for rows, before, after in trios
+        ]
+        result = parts[0]
+        if len(parts) > 1:
+            result = Restored(np.empty_like(frame.picture), np.empty(frame.picture.shape, bool))
+            for trio, part in zip(trios, parts):
+                result.picture[trio.rows], result.flags[trio.rows] = part
         yield frame.after(result)
 
 

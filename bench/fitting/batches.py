@@ -54,7 +54,7 @@ def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[
         np.mean(damaged != clean),
         sigma,
         max(round(4 * np.log2(sigma)), 0),
-        scene.sharpness_of([clean / sigma], bayer),
+        scene.sharpness_of(clean[None] / sigma, bayer),
         scene.eagerness_for(np.mean(abs(damaged - clean) > scene.PLAIN * sigma)),
         frame.care,
     ]

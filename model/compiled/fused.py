@@ -70,6 +70,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
     It may use whole-number arithmetic, `np.where`, `look_up` and padded windows. A kernel is made
     for each value of its other arguments, but for the numbers and tables that are named in `limits`
     with their least and greatest values. A plane holds `bits` bits, unless it is named there too.
+    A function that takes stacks of planes, along their first axis, does so compiled as well.
     """
 
     def decorate(function: Function) -> Function:
@@ -81,17 +82,18 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
         def run(*positional: Any, **keywords: Any) -> Any:
             given = dict(zip(names, positional)) | keywords
             planes = [v for v in given.values() if isinstance(v, np.ndarray) and v.ndim > 1]
-            shape = planes[0].shape if planes else (0, 0)
-            small = shape[0] * shape[1] < WORTH_COUNTING and _wish() != "always"
-            if small or len(shape) != 2 or any(plane.shape != shape for plane in planes):
+            if len({plane.shape for plane in planes}) != 1 or planes[0].ndim > 3:
+                return function(**given)
+            shape, size = planes[0].shape, planes[0].size
+            if size < WORTH_COUNTING and _wish() != "always":
                 return function(**given)
             from .kernel import CompiledModel, Varying
 
             bits = given.get("bits", 8 * planes[0].itemsize)
             arguments = {n: _described(given[n], limits.get(n), bits) for n in sorted(given)}
             key = tuple(arguments.items())
-            if not compiles(shape, samples[key]):
-                samples[key] += planes[0].size
+            if not compiles(shape[-2:], samples[key] + size - shape[-2] * shape[-1]):
+                samples[key] += size
                 return function(**given)
             with _compiling:
                 if key not in kernels:

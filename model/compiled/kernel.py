@@ -9,6 +9,7 @@ from unspeck.base.threads import in_threads, thread_count
 
 from ..operators.windows import Plane
 from . import llvm
+from .bands import Bands
 from .graph import Bounds, Expressions, Node
 from .look_ups import with_cheap_look_ups
 from .program import FIRST_SLOT, Port, pitch_for, program_for
@@ -57,8 +58,12 @@ def trace(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Trace:
     return Trace(graph, outputs, dtypes, getattr(type(result), "_make", tuple))
 
 
-def _slots_of(value: Plane | int) -> tuple[int, int]:
-    return (value.ctypes.data, value.strides[0]) if isinstance(value, np.ndarray) else (value, 0)
+def _slots_of(value: Plane | int) -> tuple[tuple[int, int], ...]:
+    """An argument's two slots, each with its step from one plane of a stack to the next."""
+    if not isinstance(value, np.ndarray):
+        return (value, 0), (0, 0)
+    step, line, _ = (0, 0, *value.strides)[-3:]
+    return (value.ctypes.data, step), (line, 0)
 
 
 class CompiledModel:
@@ -67,10 +72,11 @@ class CompiledModel:
         first = FIRST_SLOT + 2 * sum(isinstance(each, Varying) for each in arguments.values())
         ports = [Port(first + 2 * n, 8 * dtype.itemsize) for n, dtype in enumerate(self._dtypes)]
         self._program = program_for(stages_of(*with_cheap_look_ups(graph, outputs)), ports)
-        self._run = llvm.load(self._program.text, arguments=4)
+        self._run = llvm.load(self._program.text, arguments=3)
 
     def __call__(self, shape: tuple[int, ...], varying: list[Plane | int]) -> Any:
-        (height, width), program = shape, self._program
+        """`shape` is that of a plane, or of a stack of planes along the first axis."""
+        (planes, height, width), program = (1, *shape)[-3:], self._program
         varying = [
             np.ascontiguousarray(each)
             if isinstance(each, np.ndarray) and each.strides[-1] != each.itemsize
@@ -78,15 +84,17 @@ class CompiledModel:
             for each in varying
         ]
         results = [np.empty(shape, dtype) for dtype in self._dtypes]
-        words = [word for each in (*varying, *results) for word in _slots_of(each)]
-        slots = np.array([height, width, pitch_for(width), *words], np.int64)
-        most = min(height * width // THREAD_SAMPLES, height // (2 * program.overlap + 1))
-        parts = max(min(thread_count(), most), 1)
+        words = [(size, 0) for size in (height, width, pitch_for(width))]
+        words += [word for each in (*varying, *results) for word in _slots_of(each)]
+        first, steps = np.array(words, np.int64).T
+        slots, bands = first + np.outer(range(planes), steps), Bands(planes, height, program.overlap)
 
-        def run(part: int) -> None:
+        def work(_: int) -> None:
             buffers = np.zeros(program.buffer_bytes * pitch_for(width) + 64, np.uint8)
-            top, bottom = (height * n // parts for n in (part, part + 1))
-            self._run(slots.ctypes.data, top, bottom, buffers.ctypes.data + 63 & ~63)
+            aligned = buffers.ctypes.data + 63 & ~63
+            for band in iter(bands.take, None):
+                self._run(slots[band.plane].ctypes.data, band.ends.ctypes.data, aligned)
 
-        in_threads(run, range(parts))
+        worth = max(planes * height * width // THREAD_SAMPLES, 1)
+        in_threads(work, range(min(thread_count(), worth)))
         return self._gather(results)

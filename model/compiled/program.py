@@ -1,4 +1,4 @@
-"""The function `run(slots, top, bottom, buffers)`, which takes some lines through all the stages.
+"""The function `run(slots, ends, buffers)`, which takes a band of lines through all the stages.
 
 `slots` are 64-bit words: the height, the width and a buffer's pitch, then what `Node.detail` points
 at. A plane has two, its address and the bytes from one line to the next.
@@ -9,6 +9,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from .assembler import Assembler
+from .bands import BOTTOM, NEXT
 from .graph import Node
 from .stages import Buffer, Stage
 from .vectors import LANES, Vector, Vectors, kind, lane_bits, stored_bits
@@ -120,16 +121,26 @@ class _Writer:
                     self._transfer(buffer, inward=not number)
                 self._fill_margins(buffer)
 
+    def _step(self, at: str, top: str) -> None:
+        code, overlap, scalar = self.code, self._stages[-1].lag, self.code.scalar
+        for number, stage in enumerate(self._stages):
+            y = scalar("sub", at, stage.lag)
+            first = scalar("smax", scalar("sub", top, overlap - stage.lag), 0)
+            with code.when(scalar("icmp sge", y, first)):
+                with code.when(scalar("icmp slt", y, self._slot(HEIGHT))):
+                    code.do(f"call void @stage{number}(ptr %slots, i64 {y}, ptr %buffers)")
+
     def run(self) -> None:
         code, overlap, scalar = self.code, self._stages[-1].lag, self.code.scalar
-        with code.function("void @run(ptr %slots, i64 %top, i64 %bottom, ptr %buffers)"):
-            with code.loop(scalar("sub", "%top", overlap), scalar("add", "%bottom", overlap)) as at:
-                for number, stage in enumerate(self._stages):
-                    y = scalar("sub", at, stage.lag)
-                    first = scalar("smax", scalar("sub", "%top", overlap - stage.lag), 0)
-                    with code.when(scalar("icmp sge", y, first)):
-                        with code.when(scalar("icmp slt", y, self._slot(HEIGHT))):
-                            code.do(f"call void @stage{number}(ptr %slots, i64 {y}, ptr %buffers)")
+        with code.function("void @run(ptr %slots, ptr %ends, ptr %buffers)"):
+            next, bottom = (code.element(64, "%ends", end) for end in (NEXT, BOTTOM))
+            top, last = (code.let(f"load volatile i64, ptr {end}") for end in (next, bottom))
+            with code.loop(scalar("sub", top, overlap), scalar("add", last, overlap)) as at:
+                y = scalar("sub", at, overlap)
+                with code.when(scalar("icmp slt", y, code.let(f"load volatile i64, ptr {bottom}"))):
+                    self._step(at, top)
+                    reached = scalar("smax", scalar("add", y, 1), top)
+                    code.do(f"store volatile i64 {reached}, ptr {next}")
 
 
 def program_for(stages: Sequence[Stage], outputs: Sequence[Port]) -> Program:

@@ -1,5 +1,6 @@
 """`film` on one frame and its two neighbours."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,14 +39,18 @@ class SampleFormat(NamedTuple):
             level = frame.sum(axis=2, dtype=np.int64) // frame.shape[2]
         if self.bits > 8:
             level = np.minimum(level >> self.used_bits - 8, 255)
-        return level.astype(np.int16)
+        return level.astype(np.uint8, copy=False)
 
     def brightened(self, frame: Plane, offset: Plane) -> Plane:
-        lit, result = 1 if self.luma_first else None, frame.copy()
-        step = (np.int16 if self.bits < 15 else np.int32)(1 << self.used_bits - 8)
-        change = offset[..., None] * step
-        result[..., :lit] = (frame[..., :lit] + change).clip(0, top_of(self.bits))
-        return result
+        channels, lit = list(np.moveaxis(frame, -1, 0)), slice(1 if self.luma_first else None)
+        channels[lit] = (_raised(each, offset, *self[:2])[0] for each in channels[lit])
+        return channels[0][..., None] if len(channels) == 1 else np.stack(channels, axis=-1)
+
+
+@fused(offset=(-flicker.MOST_FLICKER, flicker.MOST_FLICKER))
+def _raised(plane: Plane, offset: Plane, bits: int, used_bits: int) -> tuple[Plane]:
+    raised = plane + (offset.astype(np.int32) << used_bits - 8)
+    return (raised.clip(0, top_of(bits)).astype(plane.dtype),)
 
 
 class Neighbour(NamedTuple):
@@ -53,27 +58,35 @@ class Neighbour(NamedTuple):
 
     samples: Plane
     motion: motion.Motion
-    offset: Plane
-    edge: Plane
-    #: Its guide where it was, and the present frame's less its own once moved.
+    flicker: flicker.Flicker
+    #: Its guide where it was.
     unmoved: Plane
-    difference: Plane
+    #: Its planes of `EVIDENCE`, each named with a place for its side.
+    evidence: dict[str, Plane]
 
     @classmethod
     def of(cls, frame: Plane, own: Plane, format: SampleFormat) -> "Neighbour":
         unmoved = format.guide(frame)
         vectors = motion.search(own, unmoved)
         moved, edge = motion.compensate(frame, vectors)
-        offset = flicker.offset(difference := own - format.guide(moved))
-        return cls(format.brightened(moved, offset), vectors, offset, edge, unmoved, difference)
+        found = flicker.between(own, format.guide(moved))
+        samples = format.brightened(moved, found.offset)
+        evidence = {
+            "{}": format.guide(samples),
+            "edge_{}": edge,
+            "cost_{}": motion.for_each_pixel(vectors.cost, own.shape),
+            "unlike_{}": found.unlike,
+        }
+        return cls(samples, vectors, found, unmoved, evidence)
 
 
 @fused(strength=(0, 15), **EVIDENCE)
-def _shares(strength: int, **evidence: Plane) -> tuple[Plane, Plane]:
+def _shares(strength: int, kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
     do = arithmetic_for(evidence["own"])
     *_, last = judge.verdicts(do, fitted("film"), features(evidence))
     weight = (last["weight"] + strength - judge.EVEN_STRENGTH).clip(0, 1 << judge.WEIGHT_BITS)
-    return weight.astype(np.int8), last["mix"].clip(0, 1 << judge.MIX_BITS).astype(np.int8)
+    mix = last["mix"].clip(0, 1 << judge.MIX_BITS)
+    return (weight * ~kept).astype(np.int8), mix.astype(np.int8)
 
 
 class Scene(NamedTuple):
@@ -88,15 +101,18 @@ class Scene(NamedTuple):
     def of(cls, frame: Plane, previous: Plane, next: Plane, format: SampleFormat) -> "Scene":
         own = format.guide(frame)
         neighbours = in_threads(lambda other: Neighbour.of(other, own, format), (previous, next))
-        unmoved = [each.unmoved for each in neighbours]
-        surge = flicker.surge(*(each.difference for each in neighbours))
-        evidence = {"own": own, "surge": surge, **ranges_nearby(unmoved)}
+        unmoved, evidence = [each.unmoved for each in neighbours], {"own": own}
         for side, each in zip(SIDES, neighbours):
-            evidence[side], evidence[f"edge_{side}"] = format.guide(each.samples), each.edge
-            evidence[f"cost_{side}"] = motion.for_each_pixel(each.motion.cost, own.shape)
-            evidence[f"unlike_{side}"] = flicker.unlike(each.difference)
-        kept = movers.movers(own, [evidence[side] for side in SIDES], unmoved)
-        kept |= np.minimum(*(evidence[f"unlike_{side}"] for side in SIDES)) >= flicker.UNRELATED
+            evidence |= {name.format(side): plane for name, plane in each.evidence.items()}
+        tasks: list[Callable[[], dict[str, Plane]]] = [
+            lambda: {"kept": movers.movers(own, [evidence[side] for side in SIDES], unmoved)},
+            lambda: ranges_nearby(unmoved),
+            lambda: {"surge": flicker.surge(*(each.flicker for each in neighbours))},
+        ]
+        for found in in_threads(lambda task: task(), tasks):
+            evidence |= found
+        kept = evidence.pop("kept")
+        kept |= np.minimum(*(each.flicker.unlike for each in neighbours)) >= flicker.UNRELATED
         return cls(neighbours, evidence, kept)
 
     @property
@@ -108,12 +124,11 @@ class Scene(NamedTuple):
 
     def shares(self, strength: int) -> tuple[Plane, Plane]:
         """Each pixel's weight and mix."""
-        shape = self.kept.shape
-        weight, mix = np.empty((2, *shape), np.int8)
-        for rows, padded, inner in strips(shape, 1 + sum(judge.RADII), compiled=compiles(shape)):
-            found = _shares(strength, **{n: plane[padded] for n, plane in self.evidence.items()})
-            weight[rows], mix[rows] = (each[inner] for each in found)
-        weight *= ~self.kept
+        shape, planes, parts = self.kept.shape, self.evidence | {"kept": self.kept}, []
+        for _, padded, inner in strips(shape, 1 + sum(judge.RADII), compiled=compiles(shape)):
+            found = _shares(strength, **{name: plane[padded] for name, plane in planes.items()})
+            parts.append([each[inner] for each in found])
+        weight, mix = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
         return weight, mix
 
 
@@ -145,7 +160,7 @@ def mend(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -
     coarse = places[0] // scale, places[1] // scale
     before, after = (
         format.brightened(
-            motion.compensate(frame, found.motion, scale)[0][places], found.offset[coarse]
+            motion.compensate(frame, found.motion, scale)[0][places], found.flicker.offset[coarse]
         )
         if scale > 1
         else found.samples[places]
@@ -156,4 +171,4 @@ def mend(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -
     result[places] = _blend(
         result[places].astype(np.int32), fill, weight[coarse], judge.WEIGHT_BITS
     )
-    return Restored(result, np.broadcast_to(flags[..., None], result.shape))
+    return Restored(result, np.dstack([flags] * result.shape[2]))

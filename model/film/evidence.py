@@ -43,6 +43,7 @@ class Guide(NamedTuple):
 
     @classmethod
     def of(cls, level: Plane) -> "Guide":
+        level = level.astype(np.int16)
         padded, ends = np.pad(level, 1, "edge"), []
         for pick in (EXACT.least, EXACT.most):
             column = pick(padded[:-2], padded[1:-1], padded[2:])

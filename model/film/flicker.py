@@ -1,42 +1,70 @@
 """Flicker, flashes and cuts, measured along the raster."""
 
-import numpy as np
+from typing import NamedTuple
 
-from ..operators.windows import Plane
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..compiled.fused import fused
+from ..operators.windows import Plane, window
 
 #: A larger difference is dirt or motion, not flicker.
 MOST_FLICKER = 15
 FLICKER_SPAN_BITS, SURGE_SPAN_BITS = 6, 7
 #: With this much `unlike` in both neighbours, a pixel is left alone. A blotch makes 10 at most.
 UNRELATED = 18
-#: This many sums stay in cache.
-AT_ONCE = 1 << 16
+#: How far the widest sum reaches along the raster.
+REACH = 1 << SURGE_SPAN_BITS - 1
 
 
-def raster_sum(values: Plane, span_bits: int) -> Plane:
-    """Sums of `2**span_bits` samples. They run on from one line to the next, as a stream does."""
-    half, sums = 1 << span_bits - 1, np.empty(values.size, np.int16)
-    padded = np.pad(values.ravel(), (half - 1, half))
-    for start in range(0, values.size, AT_ONCE):
-        part = padded[start : start + AT_ONCE + 2 * half - 1].astype(np.int16)
-        for doubling in range(span_bits):
-            part = part[1 << doubling :] + part[: -1 << doubling]
-        sums[start : start + AT_ONCE] = part
-    return sums.reshape(values.shape)
+class Flicker(NamedTuple):
+    """How a frame differs from a neighbour that has been moved to lie over it."""
+
+    #: What to add to the neighbour.
+    offset: Plane
+    #: How many samples nearby the neighbour does not match, in fours. At a cut most do not.
+    unlike: Plane
+    #: 1 where the frame is well above the neighbour, and -1 where well below; in `run_on` lines.
+    side: Plane
 
 
-def offset(difference: Plane) -> Plane:
-    """What to add to a neighbour, given the frame less that neighbour."""
+def run_on(plane: Plane) -> Plane:
+    """Each line with `REACH` samples of the stream on each side, since sums run on as it does."""
+    width = plane.shape[1]
+    return sliding_window_view(np.pad(plane.ravel(), REACH), width + 2 * REACH)[::width]
+
+
+def _line_sum(values: Plane, span_bits: int) -> Plane:
+    """Sums of `2**span_bits` samples along a line, with one more to the right than to the left."""
+    values = values.astype(np.int16)
+    sums = values + window(values, (1, 3), "replicate")[2]
+    for doubling in range(span_bits - 1):
+        left, *_, right = window(sums, (1, (2 << doubling) + 1), "replicate")
+        sums = left + right
+    return sums
+
+
+@fused()
+def _flicker(own: Plane, other: Plane) -> Flicker:
+    difference = own.astype(np.int16) - other
     gated = difference * (abs(difference) <= MOST_FLICKER)
-    return raster_sum(gated, FLICKER_SPAN_BITS) + (1 << FLICKER_SPAN_BITS - 1) >> FLICKER_SPAN_BITS
+    offset = _line_sum(gated, FLICKER_SPAN_BITS) + (1 << FLICKER_SPAN_BITS - 1) >> FLICKER_SPAN_BITS
+    unlike = _line_sum((difference >= 16) | (difference < -16), SURGE_SPAN_BITS) >> 2
+    side = (difference >= 8).astype(np.int8) - (difference < -8)
+    return Flicker(offset.astype(np.int8), unlike.astype(np.int8), side)
 
 
-def surge(to_previous: Plane, to_next: Plane) -> Plane:
+def between(own: Plane, other: Plane) -> Flicker:
+    """Given the guides of a frame and of its moved neighbour."""
+    offset, unlike, side = _flicker(run_on(own), run_on(other))
+    return Flicker(offset[:, REACH:-REACH], unlike[:, REACH:-REACH], side)
+
+
+@fused(one=(-1, 1), other=(-1, 1))
+def _surge(one: Plane, other: Plane) -> tuple[Plane]:
+    return (_line_sum(one * (one == other), SURGE_SPAN_BITS),)
+
+
+def surge(previous: Flicker, next: Flicker) -> Plane:
     """How many more samples nearby are above both neighbours than below both, as in a flash."""
-    above, below = np.minimum(to_previous, to_next) >= 8, np.maximum(to_previous, to_next) < -8
-    return raster_sum(above.astype(np.int8) - below, SURGE_SPAN_BITS)
-
-
-def unlike(difference: Plane) -> Plane:
-    """How many samples nearby a neighbour does not match, in fours. At a cut most do not."""
-    return raster_sum((difference >= 16) | (difference < -16), SURGE_SPAN_BITS) >> 2
+    return _surge(previous.side, next.side)[0][:, REACH:-REACH]

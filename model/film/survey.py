@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..operators.windows import Plane
+from ..operators.windows import Plane, distance
 from .datapath import Scene
 from .evidence import Guide
 from .judge import EVEN_STRENGTH, WEIGHT_BITS
@@ -18,7 +18,8 @@ MOST_REPEAT_CHANGE = 50
 
 def change(a: Plane, b: Plane) -> float:
     """The mean square difference of two guides, capped so that a few specks do not rule it."""
-    return float(np.mean(np.minimum(abs(a - b), 64) ** 2))
+    capped = np.minimum(distance(a, b), np.full(a.shape[1], 64, np.uint8))
+    return int(np.square(capped, dtype=np.uint16).sum(axis=1, dtype=np.uint32).sum()) / capped.size
 
 
 def is_repeat(changes: Sequence[float | None], index: int) -> bool:

@@ -51,20 +51,21 @@ def restore(
     scale: int | str,
 ) -> Restored:
     """A frame that lacks a neighbour stays as it is. The `border` is always the edge, repeated."""
-    result = Restored(picture.copy(), np.zeros(picture.shape, bool))
     if previous is None or next is None or (bayer and min(picture.shape[:2]) < 2):
-        return result
+        return Restored(picture.copy(), np.zeros(picture.shape, bool))
     frames = [np.atleast_3d(frame) for frame in (picture, previous, next)]
-    targets = [np.atleast_3d(each) for each in result]
+    # A mosaic's four phases are the channels of a picture half its size.
+    even = np.s_[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
     if bayer:
-        # A mosaic's four phases are the channels of a picture half its size.
-        even = np.s_[: picture.shape[0] & ~1, : picture.shape[1] & ~1]
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
-        targets = [each[even] for each in targets]
     format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
-    for target, found in zip(targets, mend(frames, format, strength, scale)):
-        for plane, channel in zip(planes(target, bayer), planes(found)):
+    mended = mend(frames, format, strength, scale)
+    if not bayer:
+        return Restored(*(each.reshape(picture.shape) for each in mended))
+    result = Restored(picture.copy(), np.zeros(picture.shape, bool))
+    for target, found in zip(result, mended):
+        for plane, channel in zip(planes(target[even], bayer), planes(found)):
             plane[:] = channel
     return result
 

@@ -1,6 +1,7 @@
 """A whole picture through the small or the large datapath."""
 
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -73,11 +74,10 @@ def _restore_plane(
     return Restored(np.where(flags, mended, samples).astype(samples.dtype), flags)
 
 
-def restore(
-    picture: Plane,
+def restore_planes(
+    samples: Plane,
     *,
     bits: int,
-    border: str,
     bayer: bool,
     mask: Plane | None,
     stages: int,
@@ -87,17 +87,24 @@ def restore(
     noise_floor: int,
     black: int,
     cfa: str,
+    border: str,
 ) -> Restored:
-    """Channels are judged one by one. A sample that is not flagged keeps all of its bits.
+    """A plane, or a stack of them along the first axis. A sample that is not flagged stays.
 
     The `border` is always mirrored: repeating the edge would put one colour in another's place,
     and make a cluster of each defect there.
     """
     green = None
     if bayer:
-        rows, columns = np.ogrid[: picture.shape[0], : picture.shape[1]]
+        rows, columns = np.ogrid[: samples.shape[-2], : samples.shape[-1]]
         green = (rows % 2 == 1) ^ ((columns + COLOUR_ORDERS.index(cfa)) % 2 == 1)
+        green = np.broadcast_to(green, samples.shape)
     noise = Codes(bits, code_bits(bits, stages)).noise(noise)
     settings = bits, stages, black - noise_floor, noise, sharpness, eagerness
-    results = [_restore_plane(plane, mask, green, *settings) for plane in planes(picture)]
+    return _restore_plane(samples, mask, green, *settings)
+
+
+def restore(picture: Plane, **settings: Any) -> Restored:
+    """Channels are judged one by one."""
+    results = [restore_planes(plane, **settings) for plane in planes(picture)]
     return results[0] if picture.ndim == 2 else Restored(*map(np.dstack, zip(*results)))

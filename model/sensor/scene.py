@@ -1,12 +1,16 @@
-"""What a frame says about its scene: how sharp its optics are, and how common its defects."""
+"""What a frame says about its scene: how sharp its optics are, and how common its defects.
+
+Frames are planes, stacked along the first axis.
+"""
 
 import math
+from functools import reduce
 from statistics import NormalDist
 
 import numpy as np
 
-from ..operators.quantiles import medians, quantile
-from ..operators.windows import Plane, pad
+from ..operators.quantiles import quantile
+from ..operators.windows import Plane, ranked
 
 MOST_SHARPNESS, MOST_EAGERNESS = 7, 15
 #: A defect counts towards the eagerness if it is this many sigmas high.
@@ -15,23 +19,23 @@ PLAIN = 4
 GROSS = 40
 
 
-def _detail(frames: list[Plane], bayer: bool, share: float, most: float = math.inf) -> float:
+def _detail(frames: Plane, bayer: bool, share: float, most: float = math.inf) -> float:
     """The size that some share of the finest details stay under, as a multiple of the noise's."""
     step = 1 + bayer
-    down = [frame[step:] - frame[:-step] for frame in frames]
-    detail = np.concatenate([abs(each[:, step:] - each[:, :-step]).ravel() for each in down])
+    down = frames[:, step:] - frames[:, :-step]
+    detail = abs(down[..., step:] - down[..., :-step])
     detail = detail[detail < most] if most < math.inf else detail
     # These are differences of four samples, so their sigma is 2.
     of_noise = NormalDist(sigma=2).inv_cdf((1 + share) / 2)
     return float(quantile(detail, share)) / of_noise if detail.size else math.inf
 
 
-def sharpness_of(frames: list[Plane], bayer: bool) -> int:
+def sharpness_of(frames: Plane, bayer: bool) -> int:
     """Thirds of an octave by which the finest detail passes the noise. Samples are in sigmas."""
     return round(min(3 * math.log2(max(_detail(frames, bayer, 0.98), 1)), MOST_SHARPNESS))
 
 
-def excess_detail(frames: list[Plane], bayer: bool) -> int:
+def excess_detail(frames: Plane, bayer: bool) -> int:
     """Quarter octaves by which to raise the noise, where detail stands too far above it.
 
     No sensor gives such a frame, but a denoised or gamma-coded picture does, and the judge would
@@ -41,7 +45,7 @@ def excess_detail(frames: list[Plane], bayer: bool) -> int:
     return round(4 * math.log2(ratio)) if 1 < ratio < math.inf else 0
 
 
-def is_soft(frames: list[Plane], bayer: bool) -> bool:
+def is_soft(frames: Plane, bayer: bool) -> bool:
     """Whether most of a frame has no fine detail. Its defects need not be mended first."""
     return _detail(frames, bayer, 0.75, GROSS) < 1.15
 
@@ -51,19 +55,21 @@ def eagerness_for(share: float) -> int:
     return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
 
 
-def _around_peaks(frame: Plane, mended: Plane, moved: Plane) -> tuple[Plane, Plane]:
+def _around_peaks(frames: Plane, mended: Plane, moved: Plane) -> list[Plane]:
     """The 5x5 windows, before and after, of moved samples that are the first greatest in theirs."""
-    padded = pad(frame, 2, "reflect")
-    flat, stride = padded.ravel(), padded.shape[1]
+    rim, stride = ((0, 0), (2, 2), (2, 2)), frames.shape[2] + 4
+    flat, after = (np.pad(each, rim, "reflect").ravel() for each in (frames, mended))
     steps = (np.arange(5)[:, None] * stride + np.arange(5)).ravel()
-    corners = np.flatnonzero(moved)
-    corners += corners // frame.shape[1] * 4
-    windows = flat.take(corners + steps[:, None])
-    first = (windows[12] > windows[:12].max(axis=0)) & (windows[12] >= windows[13:].max(axis=0))
-    return windows.T[first], pad(mended, 2, "reflect").take(corners[first, None] + steps)
+    corners = len(flat) - steps[-1]
+    windows = [flat[step : step + corners] for step in steps]
+    first = np.pad(moved, rim).ravel()[steps[12] :][:corners]
+    first &= windows[12] > reduce(np.maximum, windows[:12])
+    first &= windows[12] >= reduce(np.maximum, windows[13:])
+    places = np.flatnonzero(first) + steps[:, None]
+    return [each.take(places) for each in (flat, after)]
 
 
-def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane], *, bayer: bool) -> bool:
+def took_stars(before: Plane, after: Plane, plain: Plane, *, bayer: bool) -> bool:
     """Whether many of the peaks that a trial took off are round spots, as only optics make them.
 
     Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
@@ -71,17 +77,16 @@ def took_stars(before: list[Plane], after: list[Plane], plain: list[Plane], *, b
     samples each colour half as finely, so there wider spots are at risk. Those lose their other
     colours with the peak, which a hot pixel does not.
     """
-    found = [_around_peaks(*each) for each in zip(before, after, plain)]
-    around, mended = map(np.concatenate, zip(*found))
-    lowered = np.count_nonzero((around > mended)[:, [7, 11, 13, 17]], axis=1)
-    around = (around - medians(mended)[:, None]).T.astype(np.float32, order="C")
-    around, lowered = around[:, around[12] > 0], lowered[around[12] > 0]
-    shares = (around / around[12]).clip(0).reshape(5, 5, -1)
+    around, mended = _around_peaks(before, after, plain)
+    lowered = sum(around[beside] > mended[beside] for beside in (7, 11, 13, 17))
+    around = around - ranked(mended, keep=13)[12].astype(np.float32)
+    raised = around[12] > 0
+    shares = (around / np.maximum(around[12], 1)).clip(0).reshape(5, 5, -1)
     pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])
     rim = np.maximum(shares[::4].max(axis=(0, 1)), shares[:, ::4].max(axis=(0, 1)))
-    spots = pairs.min(axis=0) > 0.025
+    spots = raised & (pairs.min(axis=0) > 0.025)
     if bayer:
         spots &= (pairs.max(axis=0) < 0.7) & (rim < 0.35) & (lowered >= 3)
-        return bool(spots.sum() >= max(3, rim.size / 40))
+        return bool(spots.sum() >= max(3, raised.sum() / 40))
     spots &= (pairs.max(axis=0) < 0.3) & (rim < 0.12)
-    return bool(spots.sum() >= max(2, rim.size / 10))
+    return bool(spots.sum() >= max(2, raised.sum() / 10))

@@ -1,16 +1,15 @@
 """Estimates the settings of `sensor` from a frame, for the model and for a core's registers."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-
-from unspeck.base.threads import in_threads
 
 from ..filter import Settings, planes
 from ..operators.windows import Plane
 from ..options import AUTO, top_of
 from . import scene, transfer
-from .datapath import COLOUR_ORDERS, restore
+from .datapath import COLOUR_ORDERS, restore_planes
 
 MOST_NOISE = 31
 #: The `noise` of a sensor whose full scale is one electron. It falls by 2 as that doubles.
@@ -73,7 +72,7 @@ def squares_of(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
 
 
-def _sensor(pictures: list[Plane], settings: Settings, bayer: bool) -> dict[str, Any]:
+def _sensor(pictures: Iterable[Plane], settings: Settings, bayer: bool) -> dict[str, Any]:
     bits, (black, floor) = settings["bits"], (settings[n] for n in ("black", "noise_floor"))
     curve = transfer.measure(
         [plane for picture in pictures for plane in planes(picture, bayer)],
@@ -94,42 +93,44 @@ def _in_sigmas(samples: Plane, settings: Settings) -> Plane:
     return 2 * np.sqrt(np.maximum(signal, 0) / gain_of(settings["noise"], settings["bits"]))
 
 
-def _trial(
-    picture: Plane, mask: Plane | None, settings: Settings, bayer: bool
-) -> tuple[list[Plane], dict[str, int]]:
-    """Mend some squares of a picture. Returns them, and what they say about the scene."""
-    settings, squares = settings | {"stages": TRIAL_STAGES}, squares_of(picture.shape)
+class Squares(NamedTuple):
+    """The squares of a picture as one stack of planes, square by square, with their masks."""
 
-    def mend(square: tuple[slice, slice]) -> tuple[Plane, Plane, Plane]:
-        bad = None if mask is None else mask[square]
-        mended = restore(picture[square], mask=bad, bayer=bayer, **settings).picture
-        sigmas = _in_sigmas(mended, settings)
-        plain = abs(sigmas - _in_sigmas(picture[square], settings)) > SEEN_PLAIN
-        if bad is not None:
-            plain[bad] = False
-        return mended, sigmas, plain
+    samples: Plane
+    mask: Plane | None
+    channels: int
 
-    mended, sigmas, plain = map(list, zip(*in_threads(mend, squares)))
-    first_planes = [
-        [np.atleast_3d(each)[..., 0] for each in frames]
-        for frames in ([picture[square] for square in squares], mended, plain)
-    ]
+    @classmethod
+    def of(cls, picture: Plane, mask: Plane | None) -> "Squares":
+        places, channels = squares_of(picture.shape), list(planes(picture))
+        samples = np.stack([plane[place] for place in places for plane in channels])
+        if mask is not None:
+            mask = np.stack([mask[place] for place in places for _ in channels])
+        return cls(samples, mask, len(channels))
+
+
+def _trial(squares: Squares, settings: Settings, bayer: bool) -> tuple[Plane, dict[str, int]]:
+    """Mend the squares. Returns them, and what they say about the scene."""
+    settings, (samples, mask, channels) = settings | {"stages": TRIAL_STAGES}, squares
+    mended = restore_planes(samples, mask=mask, bayer=bayer, **settings).picture
+    sigmas = _in_sigmas(mended, settings)
+    plain = abs(sigmas - _in_sigmas(samples, settings)) > SEEN_PLAIN
+    if mask is not None:
+        plain &= ~mask
+    first_planes = (each[::channels] for each in (samples, mended, plain))
     if settings["sharpness"] < POINTED and scene.took_stars(*first_planes, bayer=bayer):
-        return _trial(picture, mask, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
-    share = sum(map(np.count_nonzero, plain)) / sum(each.size for each in mended)
+        return _trial(squares, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
     sharpness = scene.sharpness_of(sigmas, bayer)
     return mended, {
         "sharpness": POINTED if settings["sharpness"] == POINTED else sharpness,
-        "eagerness": scene.eagerness_for(share),
+        "eagerness": scene.eagerness_for(np.count_nonzero(plain) / plain.size),
     }
 
 
-def _by_trials(
-    picture: Plane, mask: Plane | None, settings: Settings, bayer: bool, start: Settings
-) -> Settings:
+def _by_trials(squares: Squares, settings: Settings, bayer: bool, start: Settings) -> Settings:
     """Defects look like detail and noise, and detail like defects, so each trial sets the next."""
     given = {name: value for name, value in settings.items() if value != AUTO}
-    frames = [_in_sigmas(picture[square], start | given) for square in squares_of(picture.shape)]
+    frames = _in_sigmas(squares.samples, start | given)
     found = start | SOFT_GUESS
     if not scene.is_soft(frames, bayer):
         noise = min(start["noise"] + scene.excess_detail(frames, bayer), MOST_NOISE)
@@ -137,7 +138,7 @@ def _by_trials(
     for number in range(MOST_TRIALS):
         wary = found["sharpness"] > SOFT
         trial = found | ({"eagerness": min(found["eagerness"], WARY)} if wary else {}) | given
-        mended, seen = _trial(picture, mask, trial, bayer)
+        mended, seen = _trial(squares, trial, bayer)
         found |= seen
         if seen["eagerness"] >= CROWDED and seen["sharpness"] <= SOFT:
             found |= _sensor(mended, settings, bayer)
@@ -154,5 +155,5 @@ def measure(picture: Plane, settings: Settings, bayer: bool, mask: Plane | None)
     found = _sensor([picture], settings, bayer)
     found["cfa"] = colour_order(picture) if bayer else COLOUR_ORDERS[0]
     if any(value == AUTO for name, value in settings.items() if name != "cfa"):
-        found = _by_trials(picture, mask, settings, bayer, found)
+        found = _by_trials(Squares.of(picture, mask), settings, bayer, found)
     return {name: found[name] if value == AUTO else value for name, value in settings.items()}
