@@ -29,6 +29,8 @@ TABLE = _in("sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=_ENT
 IMPULSE, FILL = _in("impulse", compact=True), _in("fill", compact=True, low=9, high=240)
 SCRATCH, DEEP = _in("scratch", compact=True), _in("impulse", compact=True, bits=12, used_bits=10)
 STREAMS, STORE = _in("film", frame_store="none"), _in("film")
+# Every channel and lane reads a table at the first one's address.
+_FIRST_PART = "schedule/emit.py", "table, a, lag", "table, operands[0].parts[0], lag"
 
 _FAULTS: dict[str, list[tuple]] = {
     "comparison": [
@@ -136,6 +138,9 @@ _FAULTS: dict[str, list[tuple]] = {
         ("schedule/rings.py", "% (cycles - 1)", "% (cycles - 2)", *FILL),
         ("schedule/roms.py", "stacked, depth, 0", "stacked, 0, 0", *IMPULSE),
         ("schedule/ranges.py", "end >> value.start for", "end >> value.start + 1 for", *SCRATCH),
+        (*_FIRST_PART, *_in("fill", compact=True, channels=3)),
+        (*_FIRST_PART, *_in("fill", compact=True, pixels_per_clock=2)),
+        ("memory/ram.py", '"OUTREG"', '"NOREG"', *_in("fill", compact=True, ram="ecp5")),
         ("schedule/padding.py", "init=lines - 1", "init=lines", *FILL),
     ],
     "sensor": [
@@ -200,6 +205,8 @@ _FAULTS: dict[str, list[tuple]] = {
         ("shell/sequencer.py", "running & ~skipping\n        cut", "running\n        cut", *MEDIAN),
         ("shell/sequencer.py", "format.max_width + 1)", "format.max_width + 2)", *MEDIAN),
         ("shell/sequencer.py", "start & beat.last\n", "start & 0\n", *MEDIAN),
+        ("shell/sequencer.py", " & (~making).replicate(format.beat_bits)", "", *MEDIAN),
+        ("shell/sequencer.py", " & (~making).replicate(width)", "", *SMALL),
         ("shell/collector.py", "held.last | beat.padding", "held.last", *MEDIAN),
         ("shell/collector.py", "self.drained & self.whole", "self.drained", *MEDIAN),
     ],

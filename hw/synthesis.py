@@ -1,7 +1,6 @@
 """Synthesis, placement and routing of one Verilog module inside a measuring harness."""
 
 import json
-import os
 import re
 import statistics
 from collections.abc import Callable, Iterable
@@ -13,6 +12,7 @@ from amaranth.hdl import Shape
 from amaranth.lib import wiring
 
 from unspeck.base.errors import UnspeckError
+from unspeck.base.threads import count_from
 
 from .devices import ICE40, PINS_FILE, Device, Family
 from .netlists import Module, amd_luts, count
@@ -175,7 +175,7 @@ def place_and_route(
     if seeds and _placer(modules[name]):
         # That placer searches without end for room that a device does not have.
         _nextpnr(device, folder, "--pack-only")
-    with ThreadPoolExecutor(int(os.environ.get("UNSPECK_JOBS") or os.cpu_count() or 1)) as pool:
+    with ThreadPoolExecutor(count_from("UNSPECK_JOBS")) as pool:
         runs = list(pool.map(route, seeds))
     usage = _usage(runs[0][1] if runs else _nextpnr(device, folder, "--pack-only"))
     return Routed(

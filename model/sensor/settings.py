@@ -89,8 +89,10 @@ def _sensor(pictures: Iterable[Plane], settings: Settings, bayer: bool) -> dict[
 
 
 def _in_sigmas(samples: Plane, settings: Settings) -> Plane:
-    signal = samples.astype(np.float32) - (settings["black"] - settings["noise_floor"])
-    return 2 * np.sqrt(np.maximum(signal, 0) / gain_of(settings["noise"], settings["bits"]))
+    signal = np.arange(1 << settings["bits"], dtype=np.float32)
+    signal -= settings["black"] - settings["noise_floor"]
+    sigmas = 2 * np.sqrt(np.maximum(signal, 0) / gain_of(settings["noise"], settings["bits"]))
+    return np.asarray(sigmas.take(samples, mode="clip"))
 
 
 class Squares(NamedTuple):

@@ -1,8 +1,11 @@
 """Measures a sensor's noise against its signal, the photon transfer curve, in one frame."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+
+from unspeck.base.threads import in_threads
 
 from ..operators.quantiles import medians, quantile
 from ..operators.windows import Plane
@@ -10,6 +13,8 @@ from ..operators.windows import Plane
 TILE = 12
 #: More tiles than this add time and no accuracy.
 MOST_TILES = 4000
+#: This many tiles stay in cache.
+AT_ONCE = 1000
 #: Texture only adds to a tile's variance, so the curve runs under all but this share of tiles.
 QUIET_SHARE = 0.15
 #: The variance that this share of tiles of pure noise stay under, as a part of the true one.
@@ -37,13 +42,13 @@ def tiles_of(plane: Plane, most: int) -> Plane:
 
 def _levels_and_variances(tiles: Plane) -> tuple[Plane, Plane]:
     """Each tile's median, and the variance of its finest detail with the outliers left out."""
-    detail = (np.diff(np.diff(tiles, axis=1), axis=2) ** 2 / 4).reshape(len(tiles), -1)
+    detail = np.diff(np.diff(tiles, axis=1), axis=2).reshape(len(tiles), -1)
+    detail *= detail / 4
     variances = medians(detail) * 2.2
     for _ in range(3):
         kept = detail <= np.maximum(7 * variances[:, None], 1)
-        variances = (
-            (detail * kept).sum(axis=1) / np.maximum(np.count_nonzero(kept, axis=1), 1) * 1.09
-        )
+        counts = kept.view(np.uint8).sum(axis=1, dtype=np.uint8).astype(np.intp)
+        variances = np.einsum("ij,ij->i", detail, kept) / np.maximum(counts, 1) * 1.09
     return medians(tiles.reshape(len(tiles), -1)), variances
 
 
@@ -70,9 +75,11 @@ def measure(
     tiles = [tiles_of(p, MOST_TILES // len(planes) + 1) for p in planes if min(p.shape) > 1]
     if not tiles:
         return Curve(black or 0, floor or 0, 1)
+    tiles = [np.concatenate(list(alike)) for _, alike in groupby(tiles, lambda t: t.shape[1:])]
     if black is None and floor is None and (counted := _few_photons(tiles, most_floor)):
         return counted
-    levels, variances = map(np.concatenate, zip(*map(_levels_and_variances, tiles)))
+    parts = [each[n : n + AT_ONCE] for each in tiles for n in range(0, len(each), AT_ONCE)]
+    levels, variances = map(np.concatenate, zip(*in_threads(_levels_and_variances, parts)))
     # Clipped and masked areas have no noise at all, and say nothing about the rest.
     live = variances > 0
     if live.sum() > len(live) / 8:

@@ -44,6 +44,17 @@ def test_a_frame_of_one_beat_is_not_given_the_bad_width_behind_it(width):
     play(Harness(Design.exported(config), optimisation="-O0"), scenario)
 
 
+@pytest.mark.parametrize(("name", "options"), [("median", {}), ("sensor", {"stages": 1})])
+def test_a_short_lines_neighbours_see_black_and_no_mask_past_its_end(name, options):
+    config = CoreConfig.make(name, max_width=TEST_WIDTH, **options)
+    scenario = Scenario(config, np.random.default_rng(0))
+    for _ in range(40):
+        scenario.add_random("early-eol")
+    scenario.add_random()
+    assert all(frame.exact for frame in scenario.transfers)
+    play(Harness(Design.exported(config), optimisation="-O0"), scenario)
+
+
 def test_samples_changed_before_a_reset_are_not_counted_after_it():
     config = CoreConfig.make("median", channels=3, pixels_per_clock=4, max_width=TEST_WIDTH)
     harness, random = Harness(Design.exported(config), optimisation="-O0"), np.random.default_rng(0)

@@ -17,15 +17,18 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def thread_count() -> int:
-    """`UNSPECK_THREADS`, or the cores that this process may use. Shared work is not split again."""
-    if getattr(_state, "is_sharing", False):
-        return 1
-    if asked := os.environ.get("UNSPECK_THREADS"):
+def count_from(variable: str) -> int:
+    """What an environment variable asks for, or else the cores that this process may use."""
+    if asked := os.environ.get(variable):
         if not (asked.isascii() and asked.isdigit() and int(asked) > 0):
-            raise InputError(f"UNSPECK_THREADS must be a whole number from 1 up, not {asked!r}")
+            raise InputError(f"{variable} must be a whole number from 1 up, not {asked!r}")
         return int(asked)
     return usable_cores()
+
+
+def thread_count() -> int:
+    """Shared work is not split again."""
+    return 1 if getattr(_state, "is_sharing", False) else count_from("UNSPECK_THREADS")
 
 
 def keep_to_this_thread() -> None:

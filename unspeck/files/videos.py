@@ -54,8 +54,8 @@ def check_output(path: Path, encoding: Encoding) -> None:
 def _need_pyav(path: Path) -> None:
     if importlib.util.find_spec("av") is None:
         raise InputError(
-            f"{path}: {path.suffix} needs PyAV; install unspeck's video extra (pip install av), "
-            "or pipe Y4M through ffmpeg"
+            f"{path}: {path.suffix} needs PyAV; install the video extra (pip install "
+            "'unspeck[video]'), or pipe Y4M through ffmpeg"
         )
 
 
