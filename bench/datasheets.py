@@ -11,7 +11,7 @@ from unspeck.sim.sampling import TEST_WIDTH
 
 from . import route
 from .markdown import table
-from .performance import routed_rows
+from .performance import routed_rows, with_footnote
 
 
 def _option_row(option: Option) -> list[object]:
@@ -60,4 +60,4 @@ def registers(name: str) -> str:
 def cost(name: str) -> str:
     rows = (row for row in routed_rows(route.results()) if re.match(f"`{name}[ `]", str(row[0])))
     head = ["core", "device", "MHz", "cells", "flip-flops", "RAMs", "latency, lines + cycles"]
-    return table(head, ([*row[:3], *row[4:7], row[8]] for row in rows))
+    return with_footnote(table(head, ([*row[:3], *row[4:7], row[8]] for row in rows)))

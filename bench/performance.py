@@ -31,6 +31,7 @@ PLOTTED = {
 HEADLINE = (
     ("sensor --stages 1 --bayer --bits 12", "ice40-hx8k"),
     ("sensor --bayer --bits 12", "ecp5-25k speed 8"),
+    ("film --ram ecp5", "ecp5-85k speed 8"),
     ("median", "ice40-hx8k"),
     ("road --max-window 3", "ice40-hx8k"),
     ("road", "ecp5-25k speed 8"),
@@ -39,10 +40,7 @@ HEADLINE = (
     *((f"{name} --compact", "ecp5-25k speed 8") for name in ("impulse", "fill", "scratch")),
 )
 
-STALE = """\
-† The core's Verilog has changed since this row was routed.
-
-"""
+STALE = "† The core's Verilog has changed since this row was routed."
 
 PAGE = """\
 # Performance
@@ -56,7 +54,7 @@ Whole cores with AXI4-Stream ports, 8-bit grey and 1,920 wide unless the options
 
 {routed}
 
-{missing}{stale}\
+{missing}\
 Each core is synthesised by Yosys 0.71 (with `-nowidelut` where it has that) and routed by
 nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a three-pin harness that
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
@@ -101,9 +99,10 @@ python -m bench.performance --pictures SET12_FOLDER
 One 1920x1080 8-bit frame with 20% noise through `unspeck.clean`, on one core of a shared AMD EPYC,
 whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs; `film` gets five
 dirty frames. Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
-their rate without that. *Times SciPy* and the gain on *two cores* are the medians of nine rounds
-in which the three runs take turns. `sensor` spends over half its time on measuring its settings,
-which a video does once, and little of that runs on two cores.
+their rate without that. *Times SciPy* and the gain on *two cores* are the medians of 21 rounds
+in which the three runs take turns. SciPy's gain is that of two separate calls at once, which shows
+what this machine's second core can give. `sensor` spends half its time on measuring its settings,
+which a video does once, and only its trial runs gain from a second core.
 
 The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a
 still takes two through `impulse` at strength `auto`. Cycles a pixel are counted in that
@@ -112,8 +111,6 @@ store, with a memory latency of 40 cycles; its cycles are those from one frame t
 the store is full.
 
 {timed}
-
-The last two columns are from Verilog that has since changed, as are the sizes in the plot above.
 
 ```sh
 python -m bench.speed
@@ -150,13 +147,18 @@ def routed_rows(results: dict[str, dict[str, Any]]) -> Iterator[list[object]]:
             ]
 
 
+def with_footnote(table: str) -> str:
+    return f"{table}\n\n{STALE}" if "†" in table else table
+
+
 def headline() -> str:
     """The README's table: a few of the rows, with fewer columns."""
     rows = {
         (str(core).strip("`"), str(device)): [core, device, mhz, cells, rams]
         for core, device, mhz, _, cells, _, rams, *_ in routed_rows(route.results())
     }
-    return table(["core", "device", "MHz", "cells", "RAMs"], (rows[key] for key in HEADLINE))
+    head = ["core", "device", "MHz", "cells", "RAMs"]
+    return with_footnote(table(head, (rows[key] for key in HEADLINE)))
 
 
 def missing_rows(results: dict[str, dict[str, Any]]) -> str:
@@ -215,9 +217,8 @@ def page() -> str:
         "cycles a pixel",
     ]
     return PAGE.format(
-        routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
+        routed=with_footnote(table([*head, "latency, lines + cycles"], routed_rows(results))),
         missing=missing_rows(results),
-        stale=STALE if any(each.get("stale") for each in results.values()) else "",
         compilers=compilers.RESULTS.read_text().strip(),
         timed=table(timed_head, timed_rows()),
     )
@@ -233,7 +234,7 @@ def main() -> None:
         plot(route.results(), folder)
     write_text(DOCS / "performance.md", page())
     readme = DOCS.with_name("README.md")
-    write_text(readme, re.sub(r"\| core \|.*(\n\|.*)*", headline(), readme.read_text()))
+    write_text(readme, re.sub(r"\| core \|.*(\n\|.*)*(\n\n†.*)?", headline(), readme.read_text()))
 
 
 if __name__ == "__main__":

@@ -104,7 +104,6 @@ def netlist_key(row: Row, core: Exported) -> str:
 def route(row: Row, seeds: int) -> dict[str, Any]:
     core = row.exported()
     known, current = results().get(row.key, {}), fingerprint(row, core)
-    known.pop("stale", None)
     rates = known.get("mhz_by_seed", {}) if known.get("fingerprint") == current else {}
     missing = [seed for seed in range(1, seeds + 1) if str(seed) not in rates]
     if known.get("fingerprint") == current and (not missing or not rates):

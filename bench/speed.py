@@ -19,6 +19,7 @@ from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
 from unspeck.base.atomic import write_text
+from unspeck.base.threads import in_threads
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import STILL_FILTERS
@@ -32,7 +33,7 @@ PEERS: dict[str, Callable[[Plane], object]] = {
     "OpenCV medianBlur 3x3": partial(cv2.medianBlur, ksize=3),
     "SciPy median_filter 3x3": partial(ndimage.median_filter, size=3),
 }
-
+ROUNDS = 21
 
 #: `sensor` as a video runs it after its first frames, with nothing left to measure.
 GIVEN = "sensor, settings given"
@@ -63,12 +64,19 @@ def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: b
                 seconds(work, 1),
                 seconds(work, 1, UNSPECK_THREADS="2"),
             )
-            for _ in range(9)
+            for _ in range(ROUNDS)
         ]
         figures["times_scipy"] = round(statistics.median(peer / one for peer, one, _ in rounds), 1)
         figures["two_cores"] = round(statistics.median(one / two for _, one, two in rounds), 2)
         figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
     return figures
+
+
+def two_at_once(work: Callable[[], object]) -> float:
+    """What two cores gain on work that shares nothing: the most that this machine gives."""
+    both = partial(in_threads, lambda _: work(), range(2))
+    gains = (2 * seconds(work, 1) / seconds(both, 1, UNSPECK_THREADS="2") for _ in range(ROUNDS))
+    return round(statistics.median(gains), 2)
 
 
 def in_simulation(name: str, frame: Plane) -> dict[str, float]:
@@ -129,6 +137,8 @@ def main() -> None:
             works = {kind: partial(functions[name], frame) for kind, frame in frames.items()}
             is_fused = name == GIVEN or (name in FILTERS and FILTERS[name].is_fused)
             figures |= in_software(works, picture.size, is_fused)
+            if name.startswith("SciPy"):
+                figures["two_cores"] = two_at_once(works["random"])
         if arguments.only != "software" and name in FILTERS:
             figures |= (
                 for_footage(name, reel) if name == "film" else in_simulation(name, frames["random"])

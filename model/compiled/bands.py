@@ -12,7 +12,7 @@ NEXT, BOTTOM = range(2)
 
 
 class Band(NamedTuple):
-    """Lines of one plane. The machine code writes its `NEXT` line, and reads `BOTTOM`, as it goes."""
+    """Lines of one plane. As it goes, the machine code writes `NEXT` and reads `BOTTOM`."""
 
     plane: int
     ends: Plane

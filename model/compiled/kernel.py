@@ -87,7 +87,10 @@ class CompiledModel:
         words = [(size, 0) for size in (height, width, pitch_for(width))]
         words += [word for each in (*varying, *results) for word in _slots_of(each)]
         first, steps = np.array(words, np.int64).T
-        slots, bands = first + np.outer(range(planes), steps), Bands(planes, height, program.overlap)
+        slots, bands = (
+            first + np.outer(range(planes), steps),
+            Bands(planes, height, program.overlap),
+        )
 
         def work(_: int) -> None:
             buffers = np.zeros(program.buffer_bytes * pitch_for(width) + 64, np.uint8)

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 
 from .graph import Expressions, Node, Tap, needed
 
+#: Where this share of the nodes are look-ups, they get loops of their own. A processor can overlap
+#: the turns of a short loop, which hides their latency; with fewer, the extra buffers cost more.
+MANY_LOOK_UPS = 0.005
+
 
 @dataclass(eq=False)
 class Buffer:
@@ -33,10 +37,13 @@ def stages_of(graph: Expressions, outputs: Sequence[Node]) -> list[Stage]:
     A node is worked out as late as it can be, so that few have to be stored.
     """
     nodes = needed(graph, outputs)
+    apart = {node for node in nodes if node.operation == "look_up" and not node.uniform}
+    if len(apart) < MANY_LOOK_UPS * len(nodes):
+        apart.clear()
     before_end: dict[Node, int] = defaultdict(int)
     for node in reversed(nodes):
         for operand in node.operands:
-            gap = node.operation == "tap"
+            gap = node.operation == "tap" or node in apart or operand in apart
             before_end[operand] = max(before_end[operand], before_end[node] + gap)
     stages = [Stage() for _ in range(max(before_end.values(), default=0) + 2)]
     home = {n: stages[0 if n.operation == "plane" else -1 - before_end[n]] for n in nodes}

@@ -7,7 +7,7 @@ from .assembler import Assembler
 from .graph import Node
 
 LANES = 16
-NARROWEST = 16
+NARROWEST = HALF_WORD = 16
 #: Under this, a float32 quotient never rounds up to the next whole number.
 _EXACT_IN_FLOAT = 1 << 23
 
@@ -78,6 +78,22 @@ class Vectors:
             found = code.let(f"insertelement {kind(bits)} {found}, i{bits} {entry}, i64 {lane}")
         return Vector(found, bits)
 
+    def _half_word_float_bits(self, node: Node) -> Vector:
+        """The top bits of the float of each value times 65,536. No lane has to move for that."""
+        let, words, floats = self._code.let, *(f"<{LANES // 2} x {t}>" for t in ("i32", "float"))
+        pairs = let(f"bitcast {self.of(node.operands[0], HALF_WORD)} to {words}")
+
+        def top_bits(raised: str, shift: int) -> Vector:
+            word = let(f"bitcast {floats} {let(f'sitofp {words} {raised} to {floats}')} to {words}")
+            word = let(f"ashr {words} {word}, splat (i32 {shift})")
+            return Vector(let(f"bitcast {words} {word} to {kind(HALF_WORD)}"), HALF_WORD)
+
+        even = top_bits(let(f"shl {words} {pairs}, splat (i32 {HALF_WORD})"), node.detail)
+        odd = let(f"and {words} {pairs}, splat (i32 {-1 << HALF_WORD})")
+        both = f"{even}, {top_bits(odd, node.detail - HALF_WORD)}"
+        order = ", ".join(f"i32 {lane + lane % 2 * LANES}" for lane in range(LANES))
+        return Vector(let(f"shufflevector {both}, {kind(32)} <{order}>"), HALF_WORD)
+
     def _work_out(self, node: Node) -> Vector:
         let, operands, bits = self._code.let, node.operands, lane_bits(node)
         widest = lane_bits(node, *operands)
@@ -113,6 +129,8 @@ class Vectors:
                 above, below = (self._as_float(each, real) for each in operands)
                 quotient, bits = let(f"fdiv {kind(real)} {above}, {below}"), max(bits, 32)
                 return Vector(let(f"fptosi {kind(real)} {quotient} to {kind(bits)}"), bits)
+            case "half_word_float_bits":
+                return self._half_word_float_bits(node)
             case "float_bits":
                 word = let(
                     f"bitcast {kind('float')} {self._as_float(operands[0], 'float')} to {kind(32)}"

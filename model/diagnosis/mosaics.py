@@ -36,11 +36,17 @@ def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:
         return 1
     # Chance alone moves a small picture's roughness further.
     contrast = CONTRAST - 4 / np.sqrt(squares.size)
-    ways = squares, np.ascontiguousarray(squares.swapaxes(1, 2))
-    down, across = (_roughness(each, longest) for each in ways)
+    down = _roughness(squares, longest)
+    if _period([down], contrast) == 1:
+        return 1
+    across = _roughness(np.ascontiguousarray(squares.swapaxes(1, 2)), longest)
+    return _period([down, across], contrast)
+
+
+def _period(ways: list[Plane], contrast: float) -> int:
     # Each way, by each measure, against each lag.
-    roughness, period = np.stack([down, across]), 1
-    for lag in range(BAYER, longest + 1):
+    roughness, period = np.stack(ways), 1
+    for lag in range(BAYER, roughness.shape[2] + 1):
         if period > 1:
             nearer = roughness[..., period - 1] if lag % period == 0 else 0
         else:

@@ -35,7 +35,7 @@ def tiles_of(plane: Plane, most: int) -> Plane:
     """Up to `most` small squares from all over a plane, stacked."""
     tall, wide = (min(TILE, length) for length in plane.shape)
     rows, columns = plane.shape[0] // tall, plane.shape[1] // wide
-    picked = np.unique(np.linspace(0, rows * columns - 1, most).astype(np.intp))
+    picked = np.linspace(0, rows * columns - 1, min(most, rows * columns)).astype(np.intp)
     grid = plane[: rows * tall, : columns * wide].reshape(rows, tall, columns, wide)
     return grid[picked // columns, :, picked % columns].astype(np.float32)
 

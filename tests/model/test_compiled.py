@@ -11,11 +11,13 @@ from skimage import data
 
 import unspeck
 from unspeck.model.compiled import kernel, llvm
+from unspeck.model.compiled.bands import NEXT, Bands
 from unspeck.model.compiled.fused import fused
 from unspeck.model.operators.quantiles import medians, quantile
 from unspeck.model.operators.tables import look_up
 from unspeck.model.operators.windows import window
 from unspeck.model.options import AUTO
+from unspeck.model.sensor.arithmetic import ELEMENTWISE, EXACT
 
 pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not installed")
 
@@ -134,6 +136,39 @@ def test_wrapping_flags_and_both_borders_are_as_in_numpy(both_ways):
     both_ways(model, np.random.default_rng(1).integers(0, 256, (40, 35), np.uint8), 77)
 
 
+@pytest.mark.parametrize("dtype", [np.int16, np.int32])
+def test_the_logarithm_of_every_value(both_ways, dtype):
+    values = np.arange(-1 << 15, 1 << 15).reshape(256, 256).astype(dtype)
+
+    @fused(plane=(-9000, 8191), noise=(0, 31))
+    def model(plane, noise):
+        return (ELEMENTWISE.log(plane.astype(np.int32), noise),)
+
+    for noise in (0, 7, 31):
+        both_ways(model, values.clip(-9000, 8191), noise)
+    both_ways(fused(plane=(-1 << 15, 1 << 15))(lambda plane: (ELEMENTWISE.log(plane, 3),)), values)
+
+
+def test_a_stack_of_planes(both_ways):
+    stack = np.random.default_rng(0).integers(0, 256, (5, 40, 35), np.uint8)
+    model = fused()(lambda plane, other: (EXACT.window(plane, 2)(-2, 1) - other,))
+    both_ways(model, stack[::2], np.broadcast_to(stack[1], (3, 40, 35)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_bands_cover_every_line_once_at_any_pace(seed):
+    random, bands, done = np.random.default_rng(seed), Bands(2, 900, 12), np.zeros((2, 900), int)
+    running, taken = [bands.take() for _ in range(4)], 4
+    while running:
+        band = running[number := int(len(running) * random.random() ** 3)]
+        if band.left > 0:
+            done[band.plane, band.ends[NEXT]] += 1
+            band.ends[NEXT] += 1
+        else:
+            running[number : number + 1], taken = filter(None, [bands.take()]), taken + 1
+    assert (done == 1).all() and 8 < taken < 40
+
+
 @pytest.mark.parametrize(
     "model", [lambda p: (p / 2,), lambda p: (p[1:],), lambda p: (p if p > 0 else ~p,)]
 )
@@ -188,6 +223,6 @@ def test_a_bad_setting_is_named(monkeypatch, name):
 @pytest.mark.parametrize("size", [1, 2, 25, 144, 1001])
 def test_quantiles_are_numpys(size):
     rows = np.random.default_rng(size).normal(size=(3, size)).astype(np.float32)
-    assert_array_equal(medians(rows), np.median(rows, axis=1))
+    assert_array_equal(medians(abs(rows)), np.median(abs(rows), axis=1))
     for share in (0, 0.15, 0.5, 0.98, 1):
         assert quantile(rows, share) == pytest.approx(np.quantile(rows, share), rel=1e-5)

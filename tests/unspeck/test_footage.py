@@ -1,5 +1,6 @@
 """`film` through the API and the command: reels, stacks, numbered stills and video."""
 
+import gc
 import subprocess
 import sys
 import tracemalloc
@@ -63,12 +64,14 @@ def test_an_endless_source_that_reuses_its_array():
 def test_memory_does_not_grow_with_length():
     def peak(length):
         tracemalloc.start()
-        for _ in unspeck.clean_frames((DIRTY[n % 7] for n in range(length)), "film"):
-            pass
+        for n, _ in enumerate(unspeck.clean_frames((DIRTY[n % 7] for n in range(length)), "film")):
+            if n % 10 == 0:
+                gc.collect()  # which empties Python's own stocks of spare tuples
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
 
+    peak(50)  # compiles the model
     assert peak(80) < peak(20) + 10 * DIRTY[0].nbytes
 
 
