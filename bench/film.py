@@ -1,4 +1,4 @@
-"""Print the tables of docs/film.md: UNSPECK_DATA=FOLDER python -m bench.film"""
+"""Print the tables of docs/cores/film.md: UNSPECK_DATA=FOLDER python -m bench.film"""
 
 import os
 from collections.abc import Iterator

@@ -194,7 +194,7 @@ _FAULTS: dict[str, list[tuple]] = {
             "ready.eq(advance | ~have_skid)",
             *MEDIAN,
         ),
-        ("shell/sequencer.py", "making.eq(self.room & ", "making.eq(", *ROAD3),
+        ("shell/sequencer.py", "making.eq(self.not_almost_full & ", "making.eq(", *ROAD3),
         (
             "shell/sequencer.py",
             "If(arriving & self.i.payload.first)",

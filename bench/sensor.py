@@ -1,4 +1,4 @@
-"""Print the tables of docs/sensor.md: UNSPECK_DATA=FOLDER python -m bench.sensor"""
+"""Print the tables of docs/cores/sensor.md: UNSPECK_DATA=FOLDER python -m bench.sensor"""
 
 import os
 from collections.abc import Callable, Iterator

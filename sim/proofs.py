@@ -160,7 +160,7 @@ class StreamProof(Proof):
             Assert(stored >= 0),
             Assert(~fifo.i.valid | (stored < fifo.depth)),
             Assert((fifo.tail - fifo.head)[: len(fifo.tail)] == stored[: len(fifo.tail)]),
-            Cover(was_stalled & ~fifo.room & fifo.i.valid),
+            Cover(was_stalled & ~fifo.not_almost_full & fifo.i.valid),
         ]
         return m
 

@@ -1,7 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+# Elaborating a core makes millions of objects, and the usual collections take a third of its time.
+gc.set_threshold(100_000, 50, 100)
 
 
 @pytest.fixture(scope="session")

@@ -77,7 +77,7 @@ def test_the_engine_refuses_what_only_the_model_does():
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 def test_no_x_comes_out_even_with_no_initial_values():
-    core = design()
+    core = design(axi_lite=True)
     bare, count = re.subn(r"^ *initial \w+ = [^;]*;", "", core.files["core.v"], flags=re.M)
     assert count > 50
     assert run_benches(core._replace(files={"core.v": bare}), "icarus-2005", only=["first_reel"])

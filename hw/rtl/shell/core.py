@@ -105,7 +105,7 @@ class Core(wiring.Component):
         m.d.comb += [
             front.frame_width.eq(self.frame_width),
             front.frame_height.eq(self.frame_height),
-            front.room.eq(self.fifo.room),
+            front.not_almost_full.eq(self.fifo.not_almost_full),
             front.drained.eq(back.drained),
             back.started.eq(front.started),
             back.whole.eq(front.whole),

@@ -5,9 +5,12 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
+from unspeck.base.former import formerly
+
 from ..memory.ram import inferred_memory
 
 
+@formerly(room="not_almost_full")
 class OutputFifo(wiring.Component):
     """Takes every beat it is given, and asks early enough for them to stop.
 
@@ -16,13 +19,13 @@ class OutputFifo(wiring.Component):
     Parameters
     ----------
     in_flight
-        The most beats that can still arrive from the first cycle in which `room` is low.
+        The most beats that can still arrive from the first cycle in which `not_almost_full` is low.
     style
         The kind of RAM to ask the synthesiser for.
 
     Members
     -------
-    room
+    not_almost_full
         High while more beats may be started.
     """
 
@@ -40,7 +43,7 @@ class OutputFifo(wiring.Component):
             {
                 "i": In(stream.Signature(shape, always_ready=True)),
                 "o": Out(stream.Signature(shape)),
-                "room": Out(1),
+                "not_almost_full": Out(1),
             }
         )
 
@@ -72,6 +75,6 @@ class OutputFifo(wiring.Component):
         falling = (pop & ~push).replicate(len(self.level) - 1)
         m.d.sync += [
             self.level.eq(self.level + ((push ^ pop) | falling << 1)),
-            self.room.eq(empty | ~self.level[-2]),
+            self.not_almost_full.eq(empty | ~self.level[-2]),
         ]
         return m

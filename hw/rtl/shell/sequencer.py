@@ -6,6 +6,8 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from unspeck.base.former import formerly
+
 from ..config import MIN_SIZE, TALLEST, VideoFormat
 from ..operators.arithmetic import at_least
 from .tags import tagged_layout
@@ -37,6 +39,7 @@ def _plain(shape: object = 1) -> Signal:
     return Signal(shape, reset_less=True, src_loc_at=1)
 
 
+@formerly(room="not_almost_full")
 class Sequencer(wiring.Component):
     """Takes frames, and gives the datapath lines that it never has to question.
 
@@ -53,7 +56,7 @@ class Sequencer(wiring.Component):
 
     Members
     -------
-    room
+    not_almost_full
         Beats may be sent. Up to three more come out from the cycle in which it falls.
     sampled
         The options, as they were when the present frame started.
@@ -94,7 +97,7 @@ class Sequencer(wiring.Component):
                 "frame_height": In(16),
                 "options": In(data.StructLayout(dict(options))),
                 "sampled": Out(data.StructLayout(dict(options))),
-                "room": In(1),
+                "not_almost_full": In(1),
                 "drained": In(1),
                 "started": Out(1),
                 "whole": Out(1),
@@ -136,7 +139,7 @@ class Sequencer(wiring.Component):
                 next_options.eq(self.options),
             ]
 
-        # `taking` and `making` add that there is room. `skipping`: a line is too long.
+        # `taking` and `making` also need `not_almost_full`. `skipping`: a line is too long.
         state = Signal(State)
         running, filling = Value.cast(state)
         skipping = Signal()
@@ -188,8 +191,8 @@ class Sequencer(wiring.Component):
                 start | running & ~cut_short & ~((pixel | making) & at_line_end & on_last_line)
             ),
             filling.eq(must_fill | filling & ~filled),
-            taking.eq(self.room & ~filling & ~must_fill),
-            making.eq(self.room & filling & ~filled),
+            taking.eq(self.not_almost_full & ~filling & ~must_fill),
+            making.eq(self.not_almost_full & filling & ~filled),
             finishing.eq(filling & (finishing | self.drained)),
         ]
         taken = taking & have_pixel

@@ -111,8 +111,9 @@ class FrameReader(wiring.Component):
         words = [Signal(layout.word_bits, reset_less=True, name=f"{name}_word") for name in STEPS]
         left, failed = Signal(layout.word_pixels), Signal(reset_less=True)
         in_burst, pop = Signal(range(BURST_WORDS)), Signal()
-        going, load = beats.room & left[0], beats.room & ~left[1] & fifos[-1].o.valid
-        with m.If(beats.room):
+        going = beats.not_almost_full & left[0]
+        load = beats.not_almost_full & ~left[1] & fifos[-1].o.valid
+        with m.If(beats.not_almost_full):
             m.d.sync += left.eq(Mux(load, -1, left[1:]))
             for word, fifo in zip(words, fifos):
                 m.d.sync += word.eq(Mux(left[1], word[layout.pixel_bits :], fifo.o.p.data))

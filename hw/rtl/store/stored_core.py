@@ -134,7 +134,7 @@ class StoredCore(FrontedCore):
             writer.height.eq(front.sampled.frame_height),
             writer.slot.eq(slot),
             writer.first_place.eq(first_place),
-            front.room.eq(writer.room),
+            front.not_almost_full.eq(writer.not_almost_full),
             reader.width.eq(job.controls.frame_width),
             reader.height.eq(job.controls.frame_height),
             reader.slot.eq(job.slot),

@@ -19,7 +19,7 @@ class FrameWriter(wiring.Component):
     -------
     start
         A pulse, with the frame's first beat. `height`, `slot` and `first_place` hold from then on.
-    room
+    not_almost_full
         Beats may be sent. Twelve more may come after it falls.
     stored
         High from when the memory has answered every burst until the next `start`.
@@ -39,7 +39,7 @@ class FrameWriter(wiring.Component):
                 "height": In(16),
                 "slot": In(range(SLOTS)),
                 "first_place": In(layout.place_bits),
-                "room": Out(1),
+                "not_almost_full": Out(1),
                 "stored": Out(1),
                 "bursts": Out(range(layout.most_bursts + 1)),
                 "error": Out(1),
@@ -102,7 +102,7 @@ class FrameWriter(wiring.Component):
         with m.If(self.bvalid):
             m.d.sync += answered.eq(answered + 1)
         m.d.sync += [
-            self.room.eq(words.room & ~(filled - answered)[3]),
+            self.not_almost_full.eq(words.not_almost_full & ~(filled - answered)[3]),
             self.stored.eq(~writing & ~words.i.p.last & (filled == answered)),
             self.error.eq(self.bvalid & self.bresp[1]),
         ]
