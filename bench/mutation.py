@@ -51,7 +51,7 @@ def _verdict(mutant: Mutant) -> str:
 
     config = CoreConfig.make(mutant.filter, max_width=TEST_WIDTH, **mutant.options)
     core = export(config)
-    harness = Harness(Design(config, core.name, {"core.v": core.verilog}), optimisation="-O0")
+    harness = Harness(Design.of(config, core.name, core.verilog), optimisation="-O0")
     scenario = scenario_for(config, np.random.default_rng(0))
     for plane in branch_frames(mutant.filter, config.settings):
         scenario.add(scenario.fitted(plane))

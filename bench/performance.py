@@ -100,8 +100,8 @@ One 1920x1080 8-bit frame with 20% noise through `unspeck.clean`, on one core of
 whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs; `film` gets five
 dirty frames. Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
 their rate without that. *Times SciPy* and the gain on *two cores* are the medians of 21 rounds
-in which the three runs take turns. SciPy's gain is that of two separate calls at once, which shows
-what this machine's second core can give. `sensor` spends half its time on measuring its settings,
+in which the three runs take turns. Either core may be a third slower than the other, so there *one
+core* is the mean rate of a run on each. `sensor` spends half its time on measuring its settings,
 which a video does once, and only its trial runs gain from a second core.
 
 The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a

@@ -19,7 +19,6 @@ from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
 from unspeck.base.atomic import write_text
-from unspeck.base.threads import in_threads
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import STILL_FILTERS
@@ -53,6 +52,16 @@ def seconds(work: Callable[[], object], runs: int, **environment: str) -> float:
         return statistics.median(timeit.repeat(work, repeat=runs, number=1))
 
 
+def on_each_core(work: Callable[[], object]) -> float:
+    """The time at the mean rate of two cores, which on a shared machine are seldom equal."""
+    cores, times = os.sched_getaffinity(0), []
+    for core in sorted(cores)[:2]:
+        os.sched_setaffinity(0, {core})
+        times.append(seconds(work, 1))
+    os.sched_setaffinity(0, cores)
+    return statistics.harmonic_mean(times)
+
+
 def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: bool) -> Figures:
     figures = {kind: round(pixels / seconds(work, 5) / 1e6, 1) for kind, work in works.items()}
     if is_fused:
@@ -60,8 +69,10 @@ def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: b
         # The three take turns, since a shared machine's speed drifts.
         rounds = [
             (
-                seconds(partial(PEERS["SciPy median_filter 3x3"], frame), 1) * pixels / frame.size,
-                seconds(work, 1),
+                on_each_core(partial(PEERS["SciPy median_filter 3x3"], frame))
+                * pixels
+                / frame.size,
+                on_each_core(work),
                 seconds(work, 1, UNSPECK_THREADS="2"),
             )
             for _ in range(ROUNDS)
@@ -70,13 +81,6 @@ def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: b
         figures["two_cores"] = round(statistics.median(one / two for _, one, two in rounds), 2)
         figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
     return figures
-
-
-def two_at_once(work: Callable[[], object]) -> float:
-    """What two cores gain on work that shares nothing: the most that this machine gives."""
-    both = partial(in_threads, lambda _: work(), range(2))
-    gains = (2 * seconds(work, 1) / seconds(both, 1, UNSPECK_THREADS="2") for _ in range(ROUNDS))
-    return round(statistics.median(gains), 2)
 
 
 def in_simulation(name: str, frame: Plane) -> dict[str, float]:
@@ -137,8 +141,6 @@ def main() -> None:
             works = {kind: partial(functions[name], frame) for kind, frame in frames.items()}
             is_fused = name == GIVEN or (name in FILTERS and FILTERS[name].is_fused)
             figures |= in_software(works, picture.size, is_fused)
-            if name.startswith("SciPy"):
-                figures["two_cores"] = two_at_once(works["random"])
         if arguments.only != "software" and name in FILTERS:
             figures |= (
                 for_footage(name, reel) if name == "film" else in_simulation(name, frames["random"])

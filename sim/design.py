@@ -17,9 +17,14 @@ class Design(NamedTuple):
 
     @classmethod
     def exported(cls, config: CoreConfig) -> "Design":
-        """What `unspeck verilog` writes, with a model of any vendor primitive that it uses."""
+        """What `unspeck verilog` writes."""
         top = f"unspeck_{config.filter.identifier}"
-        sources = {"core.v": exported_verilog(config, top)}
+        return cls.of(config, top, exported_verilog(config, top))
+
+    @classmethod
+    def of(cls, config: CoreConfig, top: str, verilog: str) -> "Design":
+        """A core's Verilog, with a model of any vendor primitive that it uses."""
+        sources = {"core.v": verilog}
         if config.format.ram == "ecp5":
             sources["dp16kd.v"] = ram_model()
         return cls(config, top, sources)

@@ -90,9 +90,13 @@ class Elementwise(Arithmetic):
 
     def weigh(self, weights: Plane, inputs: Sequence[Any]) -> list[Plane]:
         wide = [each.astype(np.int32) if hasattr(each, "astype") else each for each in inputs]
+        # Settings join the bias, which is then worked out once for a line.
+        steady = [not hasattr(each, "node") or each.node.uniform for each in wide]
         sums = []
-        for *row, bias in weights.tolist():
-            summed = bias
+        for *weights_of_row, bias in weights.tolist():
+            terms = list(zip(weights_of_row, wide, steady))
+            summed = bias + sum(weight * value for weight, value, is_steady in terms if is_steady)
+            row = [0 if is_steady else weight for weight, _, is_steady in terms]
             for size in sorted({abs(weight) for weight in row} - {0}):
                 plus, minus = (
                     sum(value for value, weight in zip(wide, row) if weight == wanted)

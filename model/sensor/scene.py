@@ -6,6 +6,7 @@ Frames are planes, stacked along the first axis.
 import math
 from functools import reduce
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,21 +56,29 @@ def eagerness_for(share: float) -> int:
     return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
 
 
-def _around_peaks(frames: Plane, mended: Plane, moved: Plane) -> list[Plane]:
-    """The 5x5 windows, before and after, of moved samples that are the first greatest in theirs."""
-    rim, stride = ((0, 0), (2, 2), (2, 2)), frames.shape[2] + 4
-    flat, after = (np.pad(each, rim, "reflect").ravel() for each in (frames, mended))
-    steps = (np.arange(5)[:, None] * stride + np.arange(5)).ravel()
-    corners = len(flat) - steps[-1]
-    windows = [flat[step : step + corners] for step in steps]
-    first = np.pad(moved, rim).ravel()[steps[12] :][:corners]
-    first &= windows[12] > reduce(np.maximum, windows[:12])
-    first &= windows[12] >= reduce(np.maximum, windows[13:])
-    places = np.flatnonzero(first) + steps[:, None]
-    return [each.take(places) for each in (flat, after)]
+class Peaks(NamedTuple):
+    """The 5x5 windows of samples that are the first greatest in theirs, one window a column."""
+
+    #: Flat indices into the frames, which are mirrored at their edges.
+    places: Plane
+    samples: Plane
+
+    @classmethod
+    def of(cls, frames: Plane) -> "Peaks":
+        rim, stride = ((0, 0), (2, 2), (2, 2)), frames.shape[2] + 4
+        numbers = np.arange(frames.size, dtype=np.int32).reshape(frames.shape)
+        flat, numbers = (np.pad(each, rim, "reflect").ravel() for each in (frames, numbers))
+        steps = (np.arange(5)[:, None] * stride + np.arange(5)).ravel()
+        corners = len(flat) - steps[-1]
+        windows = [flat[step : step + corners] for step in steps]
+        first = np.pad(np.ones(frames.shape, bool), rim).ravel()[steps[12] :][:corners]
+        first &= windows[12] > reduce(np.maximum, windows[:12])
+        first &= windows[12] >= reduce(np.maximum, windows[13:])
+        padded = np.flatnonzero(first) + steps[:, None]
+        return cls(numbers.take(padded), flat.take(padded))
 
 
-def took_stars(before: Plane, after: Plane, plain: Plane, *, bayer: bool) -> bool:
+def took_stars(peaks: Peaks, after: Plane, plain: Plane, *, bayer: bool) -> bool:
     """Whether many of the peaks that a trial took off are round spots, as only optics make them.
 
     Wherever in a pixel a Gaussian spot lies, the product of two opposite neighbours is the same
@@ -77,7 +86,9 @@ def took_stars(before: Plane, after: Plane, plain: Plane, *, bayer: bool) -> boo
     samples each colour half as finely, so there wider spots are at risk. Those lose their other
     colours with the peak, which a hot pixel does not.
     """
-    around, mended = _around_peaks(before, after, plain)
+    moved = np.flatnonzero(plain.take(peaks.places[12]))
+    places, around = (each.take(moved, axis=1) for each in peaks)
+    mended = after.take(places)
     lowered = sum(around[beside] > mended[beside] for beside in (7, 11, 13, 17))
     around = around - ranked(mended, keep=13)[12].astype(np.float32)
     raised = around[12] > 0

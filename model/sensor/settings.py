@@ -101,6 +101,8 @@ class Squares(NamedTuple):
     samples: Plane
     mask: Plane | None
     channels: int
+    #: Those of the first channel.
+    peaks: scene.Peaks
 
     @classmethod
     def of(cls, picture: Plane, mask: Plane | None) -> "Squares":
@@ -108,19 +110,19 @@ class Squares(NamedTuple):
         samples = np.stack([plane[place] for place in places for plane in channels])
         if mask is not None:
             mask = np.stack([mask[place] for place in places for _ in channels])
-        return cls(samples, mask, len(channels))
+        return cls(samples, mask, len(channels), scene.Peaks.of(samples[:: len(channels)]))
 
 
 def _trial(squares: Squares, settings: Settings, bayer: bool) -> tuple[Plane, dict[str, int]]:
     """Mend the squares. Returns them, and what they say about the scene."""
-    settings, (samples, mask, channels) = settings | {"stages": TRIAL_STAGES}, squares
+    settings, (samples, mask, channels, peaks) = settings | {"stages": TRIAL_STAGES}, squares
     mended = restore_planes(samples, mask=mask, bayer=bayer, **settings).picture
     sigmas = _in_sigmas(mended, settings)
     plain = abs(sigmas - _in_sigmas(samples, settings)) > SEEN_PLAIN
     if mask is not None:
         plain &= ~mask
-    first_planes = (each[::channels] for each in (samples, mended, plain))
-    if settings["sharpness"] < POINTED and scene.took_stars(*first_planes, bayer=bayer):
+    first_planes = (each[::channels] for each in (mended, plain))
+    if settings["sharpness"] < POINTED and scene.took_stars(peaks, *first_planes, bayer=bayer):
         return _trial(squares, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
     sharpness = scene.sharpness_of(sigmas, bayer)
     return mended, {

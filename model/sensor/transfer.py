@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.base.threads import in_threads
-
 from ..operators.quantiles import medians, quantile
 from ..operators.windows import Plane
 
@@ -79,7 +77,7 @@ def measure(
     if black is None and floor is None and (counted := _few_photons(tiles, most_floor)):
         return counted
     parts = [each[n : n + AT_ONCE] for each in tiles for n in range(0, len(each), AT_ONCE)]
-    levels, variances = map(np.concatenate, zip(*in_threads(_levels_and_variances, parts)))
+    levels, variances = map(np.concatenate, zip(*map(_levels_and_variances, parts)))
     # Clipped and masked areas have no noise at all, and say nothing about the rest.
     live = variances > 0
     if live.sum() > len(live) / 8:
