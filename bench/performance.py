@@ -97,8 +97,9 @@ python -m bench.performance --pictures SET12_FOLDER
 ## Software and simulation
 
 One 1920x1080 8-bit frame with 20% noise through `unspeck.clean`, on one core of a shared AMD EPYC,
-whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs; `film` gets five
-dirty frames. Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
+whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs. *Own damage* is a
+12-bit Bayer frame with hot pixels for `sensor`, and five dirty frames for `film`.
+Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
 their rate without that. *Times SciPy* and the gain on *two cores* are the medians of 21 rounds
 in which the three runs take turns. Either core may be a third slower than the other, so there *one
 core* is the mean rate of a run on each. `sensor` spends half its time on measuring its settings,
@@ -179,9 +180,9 @@ def missing_rows(results: dict[str, dict[str, Any]]) -> str:
 
 def timed_rows() -> Iterator[list[object]]:
     timed = json.loads(speed.RESULTS.read_text())
-    for name in (*speed.PEERS, *STILL_FILTERS, speed.GIVEN, "film"):
+    for name in (*speed.PEERS, *STILL_FILTERS, speed.GIVEN, speed.RAW, "film"):
         figures = timed.get(name, {})
-        columns: tuple[str, ...] = ("random", "salt", "dirt", "numpy", "times_scipy", "two_cores")
+        columns: tuple[str, ...] = ("random", "salt", "own", "numpy", "times_scipy", "two_cores")
         columns += ("rtl_seconds", "cycles_a_pixel")
         yield [f"`{name}`" if name in FILTERS else name, *(figures.get(c, "") for c in columns)]
 
@@ -212,7 +213,7 @@ def page() -> str:
     head = ["core", "device", "MHz", "each seed", "cells", "flip-flops", "RAMs", "multipliers"]
     timed_head = [
         "filter",
-        *("random", "salt", "dirt", "NumPy", "times SciPy", "two cores"),
+        *("random", "salt", "own damage", "NumPy", "times SciPy", "two cores"),
         "`rtl`, seconds",
         "cycles a pixel",
     ]

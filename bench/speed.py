@@ -20,6 +20,7 @@ from skimage import data
 from unspeck import FILTERS, clean, clean_frames, damage
 from unspeck.base.atomic import write_text
 from unspeck.hw.rtl.config import CoreConfig
+from unspeck.model.damage.mosaic import exposed
 from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import STILL_FILTERS
 from unspeck.sim.beats import pack
@@ -27,21 +28,30 @@ from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 
 Figures = dict[str, float]
+Works = dict[str, Callable[[], object]]
 RESULTS = Path(__file__).with_name("timed.json")
+SCIPY = "SciPy median_filter 3x3"
 PEERS: dict[str, Callable[[Plane], object]] = {
     "OpenCV medianBlur 3x3": partial(cv2.medianBlur, ksize=3),
-    "SciPy median_filter 3x3": partial(ndimage.median_filter, size=3),
+    SCIPY: partial(ndimage.median_filter, size=3),
 }
 ROUNDS = 21
 
 #: `sensor` as a video runs it after its first frames, with nothing left to measure.
 GIVEN = "sensor, settings given"
+RAW = "sensor, on a raw frame"
 SETTINGS = {"eagerness": 8, "sharpness": 2, "noise": 14, "noise_floor": 3, "black": 0}
 
 
 def photograph() -> Plane:
     """Tiled, since an enlarged photograph is smoother and would flatter the switching filters."""
     return np.tile(np.asarray(Image.fromarray(data.astronaut()).convert("L")), (3, 4))[:1080, :1920]
+
+
+def raw_frame() -> Plane:
+    """The photograph as a 12-bit Bayer sensor with hot pixels would record it."""
+    scene = np.tile(data.astronaut(), (3, 4, 1))[:1080, :1920]
+    return damage(exposed(scene, bits=12, black=64, electrons=8000), "hot-pixels", bits=12).picture
 
 
 def seconds(work: Callable[[], object], runs: int, **environment: str) -> float:
@@ -62,22 +72,19 @@ def on_each_core(work: Callable[[], object]) -> float:
     return statistics.harmonic_mean(times)
 
 
-def in_software(works: dict[str, Callable[[], object]], pixels: int, is_fused: bool) -> Figures:
+def in_software(works: Works, frames: list[Plane], is_fused: bool) -> Figures:
+    """Each work cleans as many pixels as `frames` have, and the first one cleans just those."""
+    pixels = sum(frame.size for frame in frames)
     figures = {kind: round(pixels / seconds(work, 5) / 1e6, 1) for kind, work in works.items()}
     if is_fused:
-        work, frame = next(iter(works.values())), damage(photograph(), "random", 0.2).picture
+        work, scipy = next(iter(works.values())), partial(PEERS[SCIPY], frames[0])
         # The three take turns, since a shared machine's speed drifts.
         rounds = [
-            (
-                on_each_core(partial(PEERS["SciPy median_filter 3x3"], frame))
-                * pixels
-                / frame.size,
-                on_each_core(work),
-                seconds(work, 1, UNSPECK_THREADS="2"),
-            )
+            (on_each_core(scipy), on_each_core(work), seconds(work, 1, UNSPECK_THREADS="2"))
             for _ in range(ROUNDS)
         ]
-        figures["times_scipy"] = round(statistics.median(peer / one for peer, one, _ in rounds), 1)
+        times_scipy = statistics.median(len(frames) * peer / one for peer, one, _ in rounds)
+        figures["times_scipy"] = round(times_scipy, 1)
         figures["two_cores"] = round(statistics.median(one / two for _, one, two in rounds), 2)
         figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
     return figures
@@ -130,17 +137,19 @@ def main() -> None:
     functions: dict[str, Callable[..., object]] = dict(PEERS)
     functions |= {name: partial(clean, filter=name) for name in STILL_FILTERS}
     functions[GIVEN] = partial(functions["sensor"], **SETTINGS)
-    for name in arguments.names or [*functions, "film"]:
+    raw = raw_frame()
+    of_their_own: dict[str, tuple[Works, list[Plane]]] = {
+        RAW: ({"own": partial(clean, raw, "sensor", bits=12, bayer=True)}, [raw]),
+        "film": ({"own": lambda: list(clean_frames(reel, "film"))}, reel[1:-1]),
+    }
+    for name in arguments.names or [*functions, *of_their_own]:
         figures: Figures = {}
-        if arguments.only != "rtl" and name == "film":
-            works: dict[str, Callable[[], object]] = {
-                "dirt": lambda: list(clean_frames(reel, "film"))
-            }
-            figures |= in_software(works, (len(reel) - 2) * picture.size, is_fused=True)
+        if arguments.only != "rtl" and name in of_their_own:
+            figures |= in_software(*of_their_own[name], is_fused=True)
         elif arguments.only != "rtl":
-            works = {kind: partial(functions[name], frame) for kind, frame in frames.items()}
+            works: Works = {kind: partial(functions[name], each) for kind, each in frames.items()}
             is_fused = name == GIVEN or (name in FILTERS and FILTERS[name].is_fused)
-            figures |= in_software(works, picture.size, is_fused)
+            figures |= in_software(works, [frames["random"]], is_fused)
         if arguments.only != "software" and name in FILTERS:
             figures |= (
                 for_footage(name, reel) if name == "film" else in_simulation(name, frames["random"])

@@ -64,13 +64,22 @@ def _described(value: Any, limits: Limits | None, bits: int) -> Hashable:
     return Varying(bounds or sample_limits(1 if value.dtype == bool else bits), value.dtype)
 
 
+def _in_numpy(function: Callable[..., Any], given: dict[str, Any], shape: tuple[int, ...]) -> Any:
+    """A stack goes a plane at a time, which bounds the temporaries."""
+    if len(shape) == 2:
+        return function(**given)
+    stacks = {name: value for name, value in given.items() if np.shape(value) == shape}
+    results = [function(**given | dict(zip(stacks, planes))) for planes in zip(*stacks.values())]
+    return getattr(type(results[0]), "_make", tuple)(map(np.stack, zip(*results)))
+
+
 def fused(**limits: Limits) -> Callable[[Function], Function]:
     """Let a function of planes, which returns a tuple of planes, run as one vectorised pass.
 
     It may use whole-number arithmetic, `np.where`, `look_up` and padded windows. A kernel is made
     for each value of its other arguments, but for the numbers and tables that are named in `limits`
     with their least and greatest values. A plane holds `bits` bits, unless it is named there too.
-    A function that takes stacks of planes, along their first axis, does so compiled as well.
+    Stacks of planes, along their first axis, give stacks.
     """
 
     def decorate(function: Function) -> Function:
@@ -86,7 +95,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
                 return function(**given)
             shape, size = planes[0].shape, planes[0].size
             if size < WORTH_COUNTING and _wish() != "always":
-                return function(**given)
+                return _in_numpy(function, given, shape)
             from .kernel import CompiledModel, Varying
 
             bits = given.get("bits", 8 * planes[0].itemsize)
@@ -94,7 +103,7 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
             key = tuple(arguments.items())
             if not compiles(shape[-2:], samples[key] + size - shape[-2] * shape[-1]):
                 samples[key] += size
-                return function(**given)
+                return _in_numpy(function, given, shape)
             with _compiling:
                 if key not in kernels:
                     kernels[key], samples[key] = CompiledModel(function, arguments), WORTH_COMPILING

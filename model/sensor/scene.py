@@ -66,8 +66,8 @@ class Peaks(NamedTuple):
     @classmethod
     def of(cls, frames: Plane) -> "Peaks":
         rim, stride = ((0, 0), (2, 2), (2, 2)), frames.shape[2] + 4
-        numbers = np.arange(frames.size, dtype=np.int32).reshape(frames.shape)
-        flat, numbers = (np.pad(each, rim, "reflect").ravel() for each in (frames, numbers))
+        indices = np.arange(frames.size, dtype=np.int32).reshape(frames.shape)
+        flat, numbers = (np.pad(each, rim, "reflect").ravel() for each in (frames, indices))
         steps = (np.arange(5)[:, None] * stride + np.arange(5)).ravel()
         corners = len(flat) - steps[-1]
         windows = [flat[step : step + corners] for step in steps]

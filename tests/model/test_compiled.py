@@ -17,7 +17,7 @@ from unspeck.model.operators.quantiles import medians, quantile
 from unspeck.model.operators.tables import look_up
 from unspeck.model.operators.windows import window
 from unspeck.model.options import AUTO
-from unspeck.model.sensor.arithmetic import ELEMENTWISE, EXACT
+from unspeck.model.sensor.arithmetic import ELEMENTWISE
 
 pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not installed")
 
@@ -151,7 +151,7 @@ def test_the_logarithm_of_every_value(both_ways, dtype):
 
 def test_a_stack_of_planes(both_ways):
     stack = np.random.default_rng(0).integers(0, 256, (5, 40, 35), np.uint8)
-    model = fused()(lambda plane, other: (EXACT.window(plane, 2)(-2, 1) - other,))
+    model = fused()(lambda plane, other: (window(plane, 5, "reflect")[3] - other,))
     both_ways(model, stack[::2], np.broadcast_to(stack[1], (3, 40, 35)))
 
 
