@@ -40,7 +40,7 @@ def test_all_benches_with_three_streams_of_deep_yuv():
 
 
 def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
-    harness = Harness(design(channels=3, bits=9, ram="ecp5"), optimisation="-O0")
+    harness = Harness(design(channels=3, bits=9, ram="ecp5"))
     assert soak(harness, 100, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
     recover_from_garbage(harness, 2)
 

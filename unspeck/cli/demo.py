@@ -65,7 +65,7 @@ def _show_sensor(folder: Path) -> None:
     clean = exposed(data.chelsea(), bits=BITS, black=BLACK, electrons=8000)
     damaged = damage(clean, "hot-pixels", seed=1, bits=BITS).picture
     height, width = clean.shape
-    _say(f"VideoFrame: scikit-image's cat (CC0) as {BITS}-bit Bayer, {width}x{height}, hot pixels")
+    _say(f"Frame: scikit-image's cat (CC0) as {BITS}-bit Bayer, {width}x{height}, hot pixels")
     _say("Exporting and compiling sensor --stages 1 --bayer...")
     settings = config.filter.measured(config.settings, damaged, bayer=True)
     restored, _ = _simulate(config, damaged, folder, settings)

@@ -1,4 +1,4 @@
-"""SensorPrediction from a 5x5 window: one table of weights, and a multiplier for each term."""
+"""Prediction from a 5x5 window: one table of weights, and a multiplier for each term."""
 
 from collections.abc import Callable
 from typing import NamedTuple
