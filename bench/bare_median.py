@@ -5,8 +5,10 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from unspeck.hw.rtl.config import VideoFormat
-from unspeck.hw.rtl.datapath.pipeline import Pipeline, Timed
+from unspeck.hw.rtl.datapath.values import ahead, entering, finish
 from unspeck.hw.rtl.operators.sorting import merge, sort
+from unspeck.hw.rtl.schedule.graph import Graph
+from unspeck.hw.rtl.schedule.pipeline import Pipeline
 
 
 class BareMedian(wiring.Component):
@@ -19,11 +21,10 @@ class BareMedian(wiring.Component):
         m.domains.sync = domain = ClockDomain(local=True, reset_less=True)
         pipeline = Pipeline(VideoFormat(), valid=self.valid, last=self.last, active=Const(1))
         m.submodules.datapath = pipeline
-        sample = pipeline.input([self.sample], "sample")
-        lag = sample.lines_ago(1).lag
-        column = sort([Timed(pipeline, sample.lines_ago(n).parts, lag) for n in range(3)])
-        lag = max(value.lag for value in column)
-        runs = [[Timed(pipeline, v.at(lag).beats_ago(n), lag) for v in column] for n in range(3)]
-        [median] = merge(runs, [4])
-        m.d.comb += [domain.clk.eq(self.aclk), self.median.eq(median.parts[0])]
+        graph = Graph(pipeline, m)
+        sample = entering(graph, pipeline.input([self.sample], "sample"))
+        column = sort([ahead(sample, lines=-n) for n in range(3)])
+        [median] = merge([[ahead(value, -n) for value in column] for n in range(3)], [4])
+        [placed] = finish([median])
+        m.d.comb += [domain.clk.eq(self.aclk), self.median.eq(placed.parts[0])]
         return m

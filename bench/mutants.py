@@ -165,8 +165,8 @@ _FAULTS: dict[str, list[tuple]] = {
         ("film/cells.py", "Mux(line == 0, 0,", "Mux(line == 0, 1,", *STREAMS),
         ("film/compensation.py", "Mux(active, 0, n + 1)", "Mux(active, 0, n + 2)", *STREAMS),
         ("film/brightness.py", "as_signed() + 1 >> 1", "as_signed() >> 1", *STREAMS),
-        ("film/movers.py", "(like[0] != mark[0])", "(like[0] == mark[0])", *STREAMS),
-        ("shell/joined_core.py", "main.ready & ~ahead", "~ahead", *STREAMS),
+        ("film/movers.py", "(candidate[0] != mark[0])", "(candidate[0] == mark[0])", *STREAMS),
+        ("shell/multi_stream_core.py", "main.ready & ~ahead", "~ahead", *STREAMS),
         ("shell/skid_buffer.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", *STREAMS),
     ],
     "frame store": [

@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from .axi_lite import RegisterBank
 from .rtl.config import CoreConfig
 from .rtl.shell.core import Core
-from .rtl.shell.fronted_core import FrontedCore
-from .rtl.shell.joined_core import JoinedCore
+from .rtl.shell.core_wrapper import CoreWrapper
+from .rtl.shell.multi_stream_core import MultiStreamCore
 from .rtl.store.stored_core import StoredCore
 
 
@@ -17,10 +17,10 @@ def tdata_bits(config: CoreConfig) -> int:
     return -(-config.format.beat_bits // 8) * 8
 
 
-def _whole_core(config: CoreConfig) -> Core | FrontedCore:
+def _whole_core(config: CoreConfig) -> Core | CoreWrapper:
     if config.has_store:
         return StoredCore(config)
-    return JoinedCore(config) if config.filter.neighbours else Core(config)
+    return MultiStreamCore(config) if config.filter.neighbours else Core(config)
 
 
 def stream_prefixes(config: CoreConfig) -> dict[str, str]:

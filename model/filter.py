@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .compiled.fused import compiles
 from .inputs import INPUTS, MASK, SAMPLES, Input
 from .operators.windows import Plane
 from .options import AUTO, BORDER, Option, top_of, whole_number
+from .state import Kept, State
 
 #: Every option of a filter with its checked value, and `bits`.
 Settings = dict[str, Any]
@@ -43,10 +45,11 @@ class Filter:
         or the same part of it, which for a flag is boolean.
     vertical_radius
         How many rows above and below a sample can bear on its result.
-    estimate
-        Picks the value of the filter's automatic option from all the planes of a picture.
-    first_estimate
-        The automatic option's value for the first frame of a video, and after a core's reset.
+    state
+        What it keeps from frame to frame.
+    estimate, first_estimate
+        A short way to declare the state of its one automatic option: a function that picks it
+        from the planes of a picture and the settings, and its initial value.
     measure
         Given a picture, the settings, `bayer` and a mask, settles the options that are `measured`.
     inputs
@@ -71,11 +74,30 @@ class Filter:
     together: bool = False
     takes_mask: bool = False
     is_fused: bool = False
+    state: tuple[State, ...] = ()
 
     def __post_init__(self) -> None:
         if self.takes_mask and MASK not in self.inputs:
             object.__setattr__(self, "inputs", (*self.inputs, MASK))
         object.__setattr__(self, "takes_mask", MASK in self.inputs)
+        self._reconcile_estimate()
+
+    def _reconcile_estimate(self) -> None:
+        """`estimate` and `first_estimate` say the same as the state of the automatic option."""
+        option = next((option for option in self.options if option.automatic), None)
+        if option is None:
+            return
+        if declared := next((each for each in self.state if each.name == option.name), None):
+            object.__setattr__(self, "estimate", partial(declared.update, declared.initial))
+            object.__setattr__(self, "first_estimate", declared.initial)
+        elif estimate := self.estimate:
+            made = State(
+                name=option.name,
+                bits=option.port_width(16),
+                initial=self.first_estimate,
+                update=lambda _, planes, settings: estimate(planes, settings),
+            )
+            object.__setattr__(self, "state", (*self.state, made))
 
     @property
     def side_inputs(self) -> tuple[Input, ...]:
@@ -141,17 +163,39 @@ class Filter:
         assert self.measure is not None
         return self.measure(picture, settings, bayer, None if mask is None else mask != 0)
 
+    def live_state(self, settings: Settings) -> list[State]:
+        """All of its state, but for that of an automatic option that has been given a number."""
+        return [each for each in self.state if settings.get(each.name, AUTO) == AUTO]
+
+    def history(self, settings: Settings) -> int:
+        """How many earlier frames can bear on a frame, through the state."""
+        return max((each.frames for each in self.live_state(settings)), default=0)
+
+    def initial_state(self) -> Kept:
+        return {each.name: each.initial for each in self.state}
+
+    def next_state(self, kept: Kept, settings: Settings, picture: Plane, bayer: bool) -> Kept:
+        """What a whole frame leaves for the next."""
+        parts, live = list(planes(picture, bayer)), self.live_state(settings)
+        return kept | {each.name: each.update(kept[each.name], parts, settings) for each in live}
+
+    def settled_state(self, settings: Settings, picture: Plane, bayer: bool) -> Kept:
+        """The state for a still: as if every frame before it had been the same."""
+        kept = self.initial_state()
+        for _ in range(self.history(settings)):
+            kept = self.next_state(kept, settings, picture, bayer)
+        return kept
+
+    def with_state(self, settings: Settings, kept: Kept) -> Settings:
+        """The keywords for `restore`: the settings, with the state beside or in place of "auto"."""
+        return settings | {each.name: kept[each.name] for each in self.live_state(settings)}
+
     def estimated(self, settings: Settings, picture: Plane | None, bayer: bool = False) -> Settings:
-        """Replace "auto" by the estimate from `picture`, or by the first estimate if it is None."""
-        settings = self.measured(settings, picture, bayer)
-        for option in self.options:
-            if option.automatic and settings[option.name] == AUTO:
-                assert self.estimate is not None
-                value = self.first_estimate
-                if picture is not None:
-                    value = self.estimate(list(planes(picture, bayer)), settings)
-                return {**settings, option.name: value}
-        return settings
+        """Give each "auto" option the value that it has for a still, or with None after reset."""
+        settings, kept = self.measured(settings, picture, bayer), self.initial_state()
+        if picture is not None:
+            kept = self.settled_state(settings, picture, bayer)
+        return {name: self.with_state(settings, kept)[name] for name in settings}
 
     def apply(
         self,
@@ -160,17 +204,21 @@ class Filter:
         bits: int | None = None,
         bayer: bool = False,
         mask: Plane | None = None,
+        kept: Kept | None = None,
         **options: object,
     ) -> Restored:
         """Filter a uint8 or uint16 picture of shape (height, width) or (height, width, channels).
 
         `bits` defaults to the width of the dtype. `mask` has the picture's height and width. Other
-        side inputs go by name, as the options do.
+        side inputs go by name, as the options do. `kept` is the state that earlier frames left;
+        without it, the state comes from this picture.
         """
         sides: dict[str, Any] = {name: options.pop(name) for name in INPUTS.keys() & options.keys()}
         settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
         self.check(picture, settings["bits"], bayer, mask, **sides)
-        settings = self.estimated(self.measured(settings, picture, bayer, mask), picture, bayer)
+        settings = self.measured(settings, picture, bayer, mask)
+        kept = self.settled_state(settings, picture, bayer) if kept is None else kept
+        settings = self.with_state(settings, kept)
         if mask is not None:
             flags = mask != 0
             sides[MASK.name] = (

@@ -36,7 +36,7 @@ class Option:
     runtime
         A core takes it on a port, sampled at start of frame. Other options are built in.
     automatic
-        It may also be "auto": the filter's `estimate` picks it. On a port, all ones means "auto".
+        It may also be "auto": the filter's state of that name. On a port, that is all ones.
     unmeasured
         If given, it may also be "auto", which software settles with the filter's `measure`; no
         core can. This is the value until there is a picture, and so a register's after reset.

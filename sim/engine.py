@@ -26,7 +26,7 @@ class RtlEngine:
         self, filter: Filter, settings: Settings, bayer: bool = False, defect_table: int = 0
     ) -> None:
         self._filter, self._settings, self._bayer = filter, settings, bayer
-        self._estimates = any(o.automatic and settings[o.name] == AUTO for o in filter.options)
+        self._history = filter.history(settings)
         self._defect_table = defect_table
         self._defects: Defects | None = None
         self._harness: Harness | None = None
@@ -34,7 +34,7 @@ class RtlEngine:
     def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         given = self._settings
         try:
-            if self._estimates:
+            for _ in range(self._history):
                 self.frame(picture, mask, **frames)
             return self.frame(picture, mask, **frames)
         finally:
@@ -62,7 +62,7 @@ class RtlEngine:
             result = self._stream(picture, channels, mask, around)
         elif self._filter.neighbours:
             raise InputError(f"a core takes 1 or 3 channels, not {channels}; use the model engine")
-        elif self._estimates:
+        elif self._history:
             raise InputError(
                 f"a core estimates noise from 1 or 3 channels, not {channels}; "
                 "give the option a number, or use the model engine"
@@ -80,7 +80,7 @@ class RtlEngine:
             format = self._harness.config.format
             if format.max_width >= width and format.channels == channels:
                 return self._harness
-            if self._estimates:
+            if self._history:
                 raise InputError(
                     "a frame is wider than those before it, or has other channels, so the core's "
                     "noise estimate cannot carry over; use the model engine"

@@ -9,7 +9,7 @@ from amaranth.hdl import Assert, Cover
 
 from unspeck.hw.rtl.blocks import Kernel, RoadSum
 from unspeck.hw.rtl.config import CoreConfig
-from unspeck.hw.rtl.datapath.pipeline import Timed, wire
+from unspeck.hw.rtl.datapath.values import Timed, wire
 from unspeck.hw.rtl.operators.arithmetic import choose
 from unspeck.hw.rtl.operators.networks import selection_network
 from unspeck.hw.rtl.operators.sorting import merge, select, sort
@@ -106,7 +106,7 @@ def unflagged_median(bits: int) -> Proof:
     def network(inputs: list[Timed]) -> list[Timed]:
         *taps, centre = (wire(lambda v: v[:-1], value) for value in inputs)
         flags = [wire(lambda v: v[-1], value) for value in inputs[:8]]
-        middle = middle_of_eight(flags, lambda ready: taps, 1)
+        middle = middle_of_eight(flags, taps, 1)
         result = choose(middle.found, middle.median(), middle.median_with(centre))
         return [result, middle.lower, middle.upper]
 

@@ -77,9 +77,8 @@ class Scenario:
         self._last_fault: str | None = None
         #: The entries that the core's defect table holds for the frames added from now on.
         self.table: Sequence[int] = self.config.defects or ()
-        # The picture that the core's estimate comes from, and the one that may take its place.
-        self._measured: Plane | None = None
-        self._measuring: Plane | None = None
+        # The core's state, and what it will be once another frame starts.
+        self._kept = self._next_kept = self.config.filter.initial_state()
 
     @property
     def expected_length(self) -> int:
@@ -177,12 +176,11 @@ class Scenario:
         if self.table:
             known_bad = listed_mask(self.table, (height, width)) | (mask is not None and mask)
 
-        if fault != "no-sof" and self._measuring is not None:
-            self._measured = self._measuring
-        self._measuring = picture if fault is None else None
-        settings = config.filter.estimated(settings, self._measured, format.bayer)
+        if fault != "no-sof":
+            self._kept = self._next_kept
+        self._next_kept = self._kept if fault else self._state_after(picture, settings)
         result = config.filter.apply(
-            picture, bayer=format.bayer, mask=known_bad, **around, **settings
+            picture, bayer=format.bayer, mask=known_bad, kept=self._kept, **around, **settings
         ).picture
         result = picture if bypass else result
         if fault in (None, "late-sof"):
@@ -196,6 +194,12 @@ class Scenario:
         description = f"frame {len(self.transfers)} ({fault or 'good'}, {controls})"
         exact = fault != "early-sof"
         self.transfers.append(SentFrame(controls, sent, expected, exact, description))
+
+    def _state_after(self, picture: Plane, settings: dict[str, Any]) -> dict[str, int]:
+        """A core updates all its state, whether or not an option has asked for it."""
+        filter = self.config.filter
+        wanted = settings | {each.name: AUTO for each in filter.state if each.name in settings}
+        return filter.next_state(self._kept, wanted, picture, self.config.format.bayer)
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
         """The other frames that are sent beside a picture."""

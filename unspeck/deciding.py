@@ -76,13 +76,13 @@ def _automatic(
         bayer=recipe.bayer,
         masked=mask is not None or recipe.find is not None,
         still=still,
-        wary=wary,
+        conservative=wary,
     )
     if mask is not None and guard.is_inverted(
         mask, levels.values, asked.bayer or choice.found_mosaic
     ):
         reason = "the pixels that the mask leaves out look like the bad ones, so nothing is changed"
-        choice = auto.Choice((), notes=(reason,))
+        choice = auto.Choice((), warnings=(reason,))
     while choice.filters:
         picked = _measured(picture, recipe.following(choice, levels), mask)
         result = Runner(replace(picked, engine="model"), mask).restore(picture)
@@ -97,7 +97,7 @@ def _automatic(
 
 
 def _tell(choice: auto.Choice) -> None:
-    for note in choice.notes:
+    for note in choice.warnings:
         log.warning("%s", note)
 
 

@@ -25,17 +25,18 @@ class Engine(Protocol):
 class ModelEngine:
     def __init__(self, filter: Filter, settings: Settings, bayer: bool) -> None:
         self._filter, self._settings, self._bayer = filter, settings, bayer
-        self._next: Settings | None = None
+        self._kept = filter.initial_state()
 
     def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         return self._filter.apply(picture, bayer=self._bayer, mask=mask, **frames, **self._settings)
 
     def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
-        if self._next is None:
-            self._settings = self._filter.measured(self._settings, picture, self._bayer, mask)
-            self._next = self._filter.estimated(self._settings, None)
-        result = self._filter.apply(picture, bayer=self._bayer, mask=mask, **frames, **self._next)
-        self._next = self._filter.estimated(self._settings, picture, self._bayer)
+        filter, bayer = self._filter, self._bayer
+        self._settings = settings = filter.measured(self._settings, picture, bayer, mask)
+        result = filter.apply(
+            picture, bayer=bayer, mask=mask, kept=self._kept, **frames, **settings
+        )
+        self._kept = filter.next_state(self._kept, settings, picture, bayer)
         return result
 
 

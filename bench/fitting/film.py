@@ -11,7 +11,7 @@ import numpy as np
 import optax
 from tqdm import trange
 
-from unspeck.model.film import judge
+from unspeck.model.film import classifier
 from unspeck.model.film.datapath import SampleFormat, Scene
 from unspeck.model.film.evidence import AROUND, AT_THE_PIXEL
 from unspeck.model.operators.windows import Plane
@@ -28,7 +28,7 @@ PLANES = (*AT_THE_PIXEL, *AROUND, "own", "previous", "next", "clean", "dirty", "
 UNITS, ADDERS = (20, 16, 12), (190, 150, 110)
 #: What spoiling a good sample costs, beside leaving as large an error in a dirty one.
 HARM = 5
-#: A verdict this much higher means odds e times as high.
+#: A score this much higher means odds e times as high.
 ODDS_STEP, ENTROPY = 3, 0.6
 FIXING = 0.55, 0.88
 RATES = (0, 0.001), (0.01, 0.01), (0.15, 0.008), (0.55, 0.002), (0.88, 0.001), (1, 0.00003)
@@ -64,48 +64,50 @@ def squares(shot: int) -> Plane:
 
 def tables_of(free: Tree, fixed: Tree) -> Tree:
     tables = {}
-    for layout in judge.LAYOUTS:
+    for layout in classifier.LAYOUTS:
         centres = [CENTRES.get(name, 4) for name in layout.features]
-        for name, centre in ((f"{layout.name}.hidden", centres), (f"{layout.name}.verdicts", 6)):
+        for name, centre in ((f"{layout.name}.hidden", centres), (f"{layout.name}.scores", 6)):
             tables[name] = layer_of(free[name], fixed[name], centre)
     return tables
 
 
 def loss_of(tables: Tree, batch: Any, pushes: Any, help: float) -> Any:
-    """`pushes` are what `strength` adds, with harm weighed to suit, so verdicts become log odds.
+    """`pushes` are what `strength` adds, with harm weighed to suit, so scores become log odds.
 
-    `help` is how much the first note of each stage is led to say what is dirt.
+    `help` is how much the first feature map of each stage is led to say what is dirt.
     """
     planes = dict(zip(PLANES, jnp.moveaxis(batch, 1, 0).astype(jnp.float32)))
     own, previous, next, clean = (planes[name] for name in ("own", "previous", "next", "clean"))
-    *notes, last = judge.verdicts(SMOOTH, tables, planes)
-    weights, mixes = 1 << judge.WEIGHT_BITS, 1 << judge.MIX_BITS
-    fill = previous + (next - previous) * SMOOTH.share(last["mix"], mixes) / mixes
-    verdict, harm = last["weight"] + pushes, HARM * jnp.exp(-pushes / ODDS_STEP)
-    weight = SMOOTH.share(verdict, weights) / weights
+    *feature_maps, last = classifier.scores(SMOOTH, tables, planes)
+    weights, mixes = 1 << classifier.WEIGHT_BITS, 1 << classifier.MIX_BITS
+    fill = previous + (next - previous) * SMOOTH.clamp(last["mix"], mixes) / mixes
+    score, harm = last["weight"] + pushes, HARM * jnp.exp(-pushes / ODDS_STEP)
+    weight = SMOOTH.clamp(score, weights) / weights
     care = planes["care"] / 60 * (1 - planes["kept"]) * jnp.where(planes["dirty"], 1, harm)
     care *= jnp.sqrt(HARM / harm)
     error = own + (fill - own) * weight - clean
     # The second term keeps grain and fine detail from being smoothed for next to no gain.
     loss = care * (error**2 + 4 * (1 - planes["dirty"]) * abs(error))
 
-    # Cross-entropy keeps a slope where a verdict is so wrong that the error has none.
+    # Cross-entropy keeps a slope where a score is so wrong that the error has none.
     move, wanted = still(fill - own), clean - own
     best = (move * wanted / (move**2 + 0.01)).clip(0, 1)
-    entropy = optax.sigmoid_binary_cross_entropy((verdict - weights / 2) / ODDS_STEP, best)
+    entropy = optax.sigmoid_binary_cross_entropy((score - weights / 2) / ODDS_STEP, best)
     loss += ENTROPY * care * (move**2 + 10) ** 0.85 * entropy
     loss += (0.1 + 0.5 * help) * planes["dirty"] * 20 * jnp.sqrt((fill - clean) ** 2 + 25)
-    for note in notes:
-        entropy = optax.sigmoid_binary_cross_entropy((note["note0"] - 8) / 3, abs(wanted) > 10)
+    for feature_map in feature_maps:
+        entropy = optax.sigmoid_binary_cross_entropy(
+            (feature_map["map0"] - 8) / 3, abs(wanted) > 10
+        )
         loss += help * 0.3 * (move**2 + 100) ** 0.7 * entropy
     return loss.mean() / 10
 
 
 def fit(pool: Plane, steps: int) -> dict[str, Plane]:
     random, free, adders = np.random.default_rng(1), {}, {}
-    for layout, units, most in zip(judge.LAYOUTS, UNITS, ADDERS):
+    for layout, units, most in zip(classifier.LAYOUTS, UNITS, ADDERS):
         free[f"{layout.name}.hidden"] = random.normal(0, 0.2, (units, len(layout.features) + 1))
-        free[f"{layout.name}.verdicts"] = random.normal(0, 0.1, (len(layout.verdicts), units + 1))
+        free[f"{layout.name}.scores"] = random.normal(0, 0.1, (len(layout.scores), units + 1))
         adders[f"{layout.name}.hidden"] = most
     fixed = {name: np.full(layer[:, :-1].shape, np.nan) for name, layer in free.items()}
 

@@ -10,7 +10,7 @@ from scipy import ndimage
 from unspeck.model.damage import damage
 from unspeck.model.operators.windows import Plane
 
-#: The detectors, in the order of their verdicts.
+#: The detectors, in the order of their scores.
 UPRIGHT, LEVEL, PATCH = range(3)
 SHARES = {
     "stripe": 0.18,
@@ -39,7 +39,7 @@ class Marked(NamedTuple):
 
 
 def _band(random: Generator, side: int, kind: str) -> Plane:
-    """An upright band, 1 to 3 wide."""
+    """An vertical band, 1 to 3 wide."""
     down, right = np.mgrid[:side, :side]
     if kind in ("stripe", "streak"):
         left, width = random.integers(side), random.choice((1, 1, 1, 1, 2, 3))

@@ -9,7 +9,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from unspeck.model.filters.scratch import COMPACT_INPAINTING, CONTRAST, INPAINTING, TABLES
-from unspeck.model.operators.marks import MARKED, step_codes, verdicts
+from unspeck.model.operators.marks import MARKED, scores, step_codes
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
 
@@ -47,7 +47,7 @@ def unknowns() -> dict[str, Unknown]:
 
 
 def case(random: Generator, soft: bool) -> tuple[Plane, Plane, Plane]:
-    """A damaged picture, what each detector should find, and what a wrong verdict costs."""
+    """A damaged picture, what each detector should find, and what a wrong score costs."""
     clean = (panes if random.random() < 0.08 else patch)(random, SIDE)
     picture, hit, wanted = marked(random, clean, soft)
     exact = clean.astype(np.float32)
@@ -69,14 +69,14 @@ def fit_detectors(random: Generator, soft: bool, steps: int) -> dict[str, Plane]
         drawn = [cases[n] for n in random.integers(0, len(cases), BATCH)]
         pictures, wanted, cost = map(np.stack, zip(*drawn))
         samples: Any = Traced(pictures.astype(np.int32))
-        found: Any = verdicts(samples, codes, tables, "reflect")
+        found: Any = scores(samples, codes, tables, "reflect")
         gradients = []
         for detector, pair in enumerate(found):
-            for verdict, share in zip(pair, (0.3, 1)):
-                miss = expit(0.9 * (verdict.value - MARKED + 0.5)) - wanted[:, detector]
-                # A verdict that is as right as it can be has nothing to teach.
+            for score, share in zip(pair, (0.3, 1)):
+                miss = expit(0.9 * (score.value - MARKED + 0.5)) - wanted[:, detector]
+                # A score that is as right as it can be has nothing to teach.
                 miss[abs(miss) < 0.002] = 0
-                gradients.append((verdict, share * miss * cost[:, detector]))
+                gradients.append((score, share * miss * cost[:, detector]))
         backward(*gradients)
 
     return descend(unknowns(), trial, steps)

@@ -40,10 +40,17 @@ FIXING = 0.55, 0.88
 RATES = (0, 0.001), (0.01, 0.012), (0.15, 0.01), (0.55, 0.002), (0.88, 0.001), (1, 0.00003)
 FIRST_WEIGHTS = {"bayer": (8, 8, 0, 0, 0, -2), "grey": (2, 2, 0, 0, -8, 0, -2, 0)}
 #: Inputs are centred on these while they are fitted; the rest are centred on 4.
-CENTRES = {"residual": 12, "level": 26, "eagerness": 16, "span": 14, "height": 10, "doubt": 12}
+CENTRES = {
+    "residual": 12,
+    "level": 26,
+    "eagerness": 16,
+    "span": 14,
+    "height": 10,
+    "uncertainty": 12,
+}
 CENTRES |= {
-    "doubt_3x3": 12,
-    "doubt_5x5": 16,
+    "uncertainty_3x3": 12,
+    "uncertainty_5x5": 16,
     "boost": 0,
     "foot": 0,
     "spread": 14,
@@ -57,7 +64,7 @@ def first_guess(random: np.random.Generator, layouts: list[Layout], size: str) -
     for layout in layouts:
         units, kind = UNITS[size], layout.name.partition(".")[0]
         guess[f"{layout.name}.hidden"] = random.normal(0, 0.25, (units, len(layout.features) + 1))
-        guess[f"{layout.name}.verdicts"] = random.normal(0, 0.1, (len(layout.verdicts), units + 1))
+        guess[f"{layout.name}.scores"] = random.normal(0, 0.1, (len(layout.scores), units + 1))
         if size != "small":
             start = np.reshape(FIRST_WEIGHTS[kind], (-1, 1, 1, 1, 1)) / 8
             # A table is a sum of smaller ones, which learn sooner than its rare entries.
@@ -73,7 +80,7 @@ def tables_of(free: Tree, fixed: Tree, layouts: list[Layout]) -> Tree:
     for layout in layouts:
         centres: Tree = {
             "hidden": [CENTRES.get(name, 4) for name in layout.features],
-            "verdicts": 6,
+            "scores": 6,
         }
         for layer, centre in centres.items():
             name = f"{layout.name}.{layer}"
@@ -104,7 +111,7 @@ def _mean(values: Any) -> Any:
 
 
 def _cross_entropy(batch: Batch, replacement: Any, odds: Any, lean: float = 1) -> Any:
-    """Keeps a slope where a verdict is so wrong that the picture's error has none."""
+    """Keeps a slope where a score is so wrong that the picture's error has none."""
     move, wanted = (still(each - batch.codes) / batch.sigma for each in (replacement, batch.clean))
     best = (move * wanted / (move**2 + 0.01)).clip(0, 1)
     worth = (move**2 + 0.5) ** 0.6 * jnp.where(wanted == 0, batch.care, lean)
@@ -129,8 +136,8 @@ def _felt(cost: Any) -> Any:
 
 def small_loss(tables: Tree, batch: Batch, kind: str, help: float) -> Any:
     bounds = Bounds(batch.low, batch.high, batch.low)
-    replacement, verdict = small.propose(SMOOTH, _view(batch, kind), bounds, tables)
-    odds = (verdict + 0.5 - (small.HALF + small.WHOLE) / 2) / 2
+    replacement, score = small.propose(SMOOTH, _view(batch, kind), bounds, tables)
+    odds = (score + 0.5 - (small.HALF + small.WHOLE) / 2) / 2
     entropy = _cross_entropy(batch, replacement, odds, lean=2.2)
     return _felt(entropy / _unavoidable(batch, replacement)).mean()
 
@@ -143,10 +150,10 @@ def large_loss(tables: Tree, batch: Batch, kind: str, help: float) -> Any:
     # Where defects are dense little can be gained, and the other squares would drown that out.
     crowded = jnp.where(batch.density[:, 0, 0] > 0.035, 4, 1)
     scale, loss = _unavoidable(batch, outcomes[-1].predicted), 0
-    for (predicted, _, replacement, verdicts), share in zip(outcomes, SHARES):
-        weight = SMOOTH.share(verdicts["final"], 1 << refine.WEIGHT_BITS)
+    for (predicted, _, replacement, scores), share in zip(outcomes, SHARES):
+        weight = SMOOTH.clamp(scores["final"], 1 << refine.WEIGHT_BITS)
         result = refine.blend(SMOOTH, batch.codes, replacement, weight, refine.WEIGHT_BITS)
-        odds = {name: (verdict - refine.EVEN) / 1.5 for name, verdict in verdicts.items()}
+        odds = {name: (score - refine.EVEN) / 1.5 for name, score in scores.items()}
         entropy = _cross_entropy(batch, replacement, odds["final"])
         loss += share * (_felt(_error(batch, result) / scale) + 0.5 * jnp.sqrt(entropy / scale + 1))
         if "weight" in odds:

@@ -83,7 +83,7 @@ class Smooth(Arithmetic):
     def floor(self, value: Any, bits: int) -> Any:
         return with_slope(jnp.floor(value / (1 << bits)), value / (1 << bits))
 
-    def share(self, value: Any, whole: int) -> Any:
+    def clamp(self, value: Any, whole: int) -> Any:
         soft = whole * jax.nn.sigmoid((value - whole / 2) / (1 + whole / 8))
         return with_slope(value.clip(0, whole), soft)
 

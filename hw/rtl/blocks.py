@@ -10,13 +10,15 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from .config import VideoFormat
-from .datapath.pipeline import Pipeline, Timed, align
+from .datapath.values import Timed, entering, finish
 from .datapath.window import window
 from .memory.line_buffer import LineBuffer
 from .operators.arithmetic import choose, reaches
 from .operators.road import road_sum
 from .operators.sorting import select
 from .operators.unflagged import unflagged_middle
+from .schedule.graph import Graph
+from .schedule.pipeline import Pipeline, Placed
 from .shell.tags import tagged_layout
 
 __all__ = [
@@ -35,7 +37,7 @@ def _stream(shape: object) -> stream.Signature:
     return stream.Signature(shape, always_ready=True)
 
 
-def _array(values: Sequence[Timed]) -> data.ArrayLayout:
+def _array(values: Sequence[Placed]) -> data.ArrayLayout:
     widths = [value.shape() for value in values]
     return data.ArrayLayout(max(widths, key=lambda shape: shape.width), len(values))
 
@@ -52,17 +54,18 @@ class Kernel(wiring.Component):
         members: Mapping[str, wiring.Member] | None = None,
     ) -> None:
         self._valid, self._inputs = Signal(), Signal(data.ArrayLayout(shape, count))
-        self._pipeline = Pipeline(VideoFormat(), valid=self._valid, last=Const(0), active=Const(1))
-        samples = [self._pipeline.input([sample], "sample") for sample in self._inputs]
-        self._results = align(*function(samples))
+        pipeline = Pipeline(VideoFormat(), valid=self._valid, last=Const(0), active=Const(1))
+        self._graph = graph = Graph(pipeline, Module())
+        samples = [entering(graph, pipeline.input([sample], "sample")) for sample in self._inputs]
+        self._results = finish(function(samples))
         self.latency = self._results[0].lag.cycles
-        self._done = self._pipeline.valid(self.latency)
+        self._done = pipeline.valid(self.latency)
         streams = {"i": In(_stream(self._inputs.shape())), "o": Out(_stream(_array(self._results)))}
         super().__init__({**streams, **(members or {})})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.datapath = self._pipeline
+        m.submodules += [self._graph.m, self._graph.pipeline]
         m.d.comb += [self._valid.eq(self.i.valid), self._inputs.eq(self.i.payload)]
         m.d.comb += [self.o.payload[n].eq(value.parts[0]) for n, value in enumerate(self._results)]
         m.d.comb += self.o.valid.eq(self._done)
@@ -130,10 +133,10 @@ class WindowKernel(wiring.Component):
         parts = format.samples_per_beat
         layout = tagged({name: data.ArrayLayout(bits, parts) for name, bits in widths.items()})
         self._valid, self._beat = valid, beat = Signal(), Signal(layout)
-        self._pipeline = pipeline = Pipeline(
-            format, valid=valid, last=beat.last, active=beat.active
-        )
-        results = align(*function(*(pipeline.input(beat[name], name) for name in widths)))
+        pipeline = Pipeline(format, valid=valid, last=beat.last, active=beat.active)
+        self._graph = graph = Graph(pipeline, Module())
+        inputs = [entering(graph, pipeline.input(beat[name], name)) for name in widths]
+        results = finish(function(*inputs))
         self.lag = lag = results[0].lag
         self.latency = lag.cycles
         each = data.ArrayLayout(unsigned(len(results[0])), parts)
@@ -145,7 +148,7 @@ class WindowKernel(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.datapath = self._pipeline
+        m.submodules += [self._graph.m, self._graph.pipeline]
         m.d.comb += [self._valid.eq(self.i.valid), self._beat.eq(self.i.payload)]
         m.d.comb += [self.o.valid.eq(self._done), self.o.payload.eq(self._result)]
         return m

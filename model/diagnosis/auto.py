@@ -25,7 +25,7 @@ DOTTED = 0.005
 MOST_DARK = 0.004
 #: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
 DEFECTIVE = 4
-#: Up to this many lone specks, or this share, are mended one by one, and license nothing else.
+#: Up to this many lone specks, or this share, are corrected one by one, and license nothing else.
 FEW_SPECKS, FEW_SHARE = 8, 0.0001
 #: Lower events than this, in levels, are under every filter's notice as they are.
 TALL_EVENT = 8
@@ -44,10 +44,10 @@ class Choice:
     found_mosaic
         The picture is a Bayer mosaic, though it was not said to be.
     shared_mask
-        A mark in one channel is mended in all.
+        A mark in one channel is corrected in all.
     damaged
         The share of samples that were seen to be damaged, if the filters could change others.
-    notes
+    warnings
         What the user should be warned of.
     """
 
@@ -58,7 +58,7 @@ class Choice:
     found_mosaic: bool = False
     shared_mask: bool = False
     damaged: float | None = field(default=None, compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 class _Trial:
@@ -74,7 +74,7 @@ class _Trial:
         self.filters: list[str] = []
         self.options: dict[str, OptionValue] = {}
         self.find: list[str] = []
-        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.damaged: float | None = None
 
     def add(self, name: str, damaged: float | None = None, **options: OptionValue) -> None:
@@ -91,13 +91,13 @@ class _Trial:
         return finders.find([kind], self.picture, self.bayer)
 
     def add_found(self, kind: str) -> None:
-        """Mend one kind of damage just where a finder sees it."""
+        """Correct one kind of damage just where a finder sees it."""
         self.find.append(kind)
         if not self.filters:
             self.add("fill", extremes="keep")
 
-    def go_on_from(self, mended: Plane) -> None:
-        self._tiles, self._run = survey.tiles_of(mended, self.bayer), len(self.filters)
+    def go_on_from(self, corrected: Plane) -> None:
+        self._tiles, self._run = survey.tiles_of(corrected, self.bayer), len(self.filters)
 
     @property
     def tiles(self) -> list[Plane]:
@@ -125,7 +125,7 @@ class _Trial:
             find=tuple(self.find),
             shared_mask="scratch" in self.filters and self.picture[0, 0].size in (3, 4),
             damaged=self.damaged,
-            notes=tuple(self.notes),
+            warnings=tuple(self.warnings),
         )
 
 
@@ -136,32 +136,34 @@ def choose(
     bayer: bool = False,
     masked: bool = False,
     still: bool = True,
-    wary: bool = False,
+    conservative: bool = False,
 ) -> Choice:
     """Learn what the samples are, then look for each kind of damage in what the last one leaves.
 
     With a mask, the user has said what is bad, and only that is filled. Only a `still` is searched
-    for dust. If `wary`, only the finders of specks and lines are tried.
+    for dust. If `conservative`, only the finders of specks and lines are tried.
     """
     FILTERS["fill"].check(picture, bits, bayer, None)
     period, is_grey = mosaics.period_of(picture), picture[0, 0].size == 1
     if period > mosaics.BAYER or (period == mosaics.BAYER and not is_grey):
         reason = f"this looks like {mosaics.name_of(period)}, which no filter keeps apart"
-        return Choice((), notes=(f"{reason}, so nothing is changed",))
+        return Choice((), warnings=(f"{reason}, so nothing is changed",))
     found_mosaic = period == mosaics.BAYER and not bayer
     trial = _Trial(picture, bayer or found_mosaic)
     if found_mosaic:
-        trial.notes.append("this looks like a Bayer mosaic, and is treated as one")
-    may_filter = not wary and picture.size >= FEWEST_SAMPLES
+        trial.warnings.append("this looks like a Bayer mosaic, and is treated as one")
+    may_filter = not conservative and picture.size >= FEWEST_SAMPLES
     if masked:
         trial.add("fill", extremes="keep")
     elif not is_stippled(trial.tiles, trial.shift, trial.ends, trial.outliers):
         if event_height(trial.tiles) >= TALL_EVENT:
-            trial.notes.append("the lone samples on an empty floor look like counts, and are kept")
+            trial.warnings.append(
+                "the lone samples on an empty floor look like counts, and are kept"
+            )
         elif may_filter and not _pick_for_sensor(trial, bits):
             _pick(trial)
         if not trial.filters:
-            _pick_finders(trial, still and not wary)
+            _pick_finders(trial, still and not conservative)
     return replace(trial.choice(), found_mosaic=found_mosaic)
 
 
@@ -174,8 +176,8 @@ def backed_off(choice: Choice, picture: Plane, bayer: bool, changed: int) -> Cho
     )
     outcome = f"only {' and '.join(trial.find)} are mended" if trial.find else "nothing is changed"
     warning = f"{reason}, so {outcome}; name the filter to run it all the same"
-    notes = (*choice.notes, warning) if changed else choice.notes
-    return replace(trial.choice(), found_mosaic=choice.found_mosaic, notes=notes)
+    warnings = (*choice.warnings, warning) if changed else choice.warnings
+    return replace(trial.choice(), found_mosaic=choice.found_mosaic, warnings=warnings)
 
 
 def used_bits_of(picture: Plane, *, bits: int, bayer: bool) -> int:
@@ -224,12 +226,14 @@ def _pick_for_sensor(trial: _Trial, bits: int) -> bool:
     # One colour of a sharp mosaic has the hard edges of marks everywhere.
     if (trial.bayer and sharpness > SOFT) or not survey.marked_share(tiles, shift, trial.ends):
         return True
-    # Marks may be tracks, clusters or lines, and so already mended.
-    mended = picture
+    # Marks may be tracks, clusters or lines, and so already corrected.
+    corrected = picture
     for filter in map(FILTERS.__getitem__, trial.filters):
         own = {option.name: trial.options.get(option.name) for option in filter.options}
-        mended = filter.apply(mended, bits=trial.bits, bayer=trial.bayer, mask=mask, **own).picture
-    trial.go_on_from(mended)
+        corrected = filter.apply(
+            corrected, bits=trial.bits, bayer=trial.bayer, mask=mask, **own
+        ).picture
+    trial.go_on_from(corrected)
     _pick_scratch(trial)
     if trial.find or "sensor" in trial.filters:
         trial.damaged = None
@@ -247,7 +251,7 @@ def _pick(trial: _Trial) -> None:
             return  # too little of the picture is left to judge anything else by
         outliers, _ = survey.outlier_shares(trial.tiles, shift, ends, trial.outliers)
     if outliers > NOISY and not are_impulses(trial.tiles):
-        trial.notes.append("the noise looks like grain or speckle, not like damage, and is kept")
+        trial.warnings.append("the noise looks like grain or speckle, not like damage, and is kept")
         return
     if outliers > SWAMPED or (outliers > NOISY and survey.has_specks(trial.tiles, shift)):
         trial.add("impulse", outliers)
@@ -291,7 +295,7 @@ def _pick_finders(trial: _Trial, with_dust: bool) -> None:
         trial.add_found("specks")
     if with_dust and not trial.bayer and dust.is_dusty(trial.tiles):
         trial.add_found("dust")
-        trial.notes.append(
+        trial.warnings.append(
             "small opaque spots are taken for dust; if they are real, use --filter none"
         )
 

@@ -23,7 +23,7 @@ SHARPEST = 0.06
 class Review(NamedTuple):
     #: How many samples changed, if that is far more than were found damaged; or else 0.
     excess: int
-    #: All that plainly needed mending was a few specks, which can be mended by themselves.
+    #: All that plainly needed mending was a few specks, which can be corrected by themselves.
     only_specks: bool = False
 
 

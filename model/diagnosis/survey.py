@@ -17,9 +17,9 @@ from .artwork import is_drawn
 
 #: About how many samples are looked at, and the least side of a tile.
 BUDGET, TILE_SIDE = 1 << 21, 128
-#: Detail seldom gets verdicts this high, over this many rows or on this many samples together.
-LINE_VERDICT, LINE_LENGTH = 11, 48
-BLOTCH_VERDICT, BLOTCH_AREA = 14, 12
+#: Detail seldom gets scores this high, over this many rows or on this many samples together.
+LINE_SCORE, LINE_LENGTH = 11, 48
+BLOTCH_SCORE, BLOTCH_AREA = 14, 12
 #: A lens spreads each edge of a wire or a star trail, so that no one step is this share of it.
 HARD_EDGE = 0.8
 
@@ -144,14 +144,14 @@ def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> f
         tile[padded] for tile in tiles for _, padded, _ in strips(tile.shape, LINE_LENGTH // 2)
     ]
     for part in parts:
-        pairs = marks.verdicts(part.astype(np.int32), codes, fitted("scratch"), "reflect")
-        verdicts = [final for _, final in pairs]
-        upright, level, blotches = verdicts
-        found = found or _holds_line(part, upright) or _holds_line(part.T, level.T)
+        pairs = marks.scores(part.astype(np.int32), codes, fitted("scratch"), "reflect")
+        scores = [final for _, final in pairs]
+        vertical, horizontal, blotches = scores
+        found = found or _holds_line(part, vertical) or _holds_line(part.T, horizontal.T)
         found = found or _holds_blotch(part, blotches)
-        sure += int(np.count_nonzero(marks.greatest(verdicts) >= LINE_VERDICT))
+        sure += int(np.count_nonzero(marks.greatest(scores) >= LINE_SCORE))
         if drawn:
-            marked = ndimage.maximum_filter(marks.greatest(verdicts) >= marks.MARKED, 3)
+            marked = ndimage.maximum_filter(marks.greatest(scores) >= marks.MARKED, 3)
             edges = ndimage.morphological_gradient(part, 3) >= contrast
             edge_count += int(np.count_nonzero(edges))
             unexplained += int(np.count_nonzero(edges & ~marked))
@@ -169,11 +169,11 @@ def _is_hard(crossings: Plane) -> bool:
     return bool(np.median(weaker / np.maximum(np.ptp(crossings, axis=1), 1)) >= HARD_EDGE)
 
 
-def _rows_with_a_line(tile: Plane, verdict: Plane) -> int:
+def _rows_with_a_line(tile: Plane, score: Plane) -> int:
     """How many rows a long line with hard edges crosses, down one column or leaning."""
     from scipy import ndimage
 
-    sure, needed = verdict >= LINE_VERDICT, min(LINE_LENGTH, max(len(verdict), 16))
+    sure, needed = score >= LINE_SCORE, min(LINE_LENGTH, max(len(score), 16))
     sure[:, :2] = sure[:, -2:] = False  # the inner edge of a frame
     padded, crossed = pad(tile.astype(np.int32), (0, 3), "reflect"), np.zeros(len(tile), bool)
     straight = ndimage.minimum_filter1d(sure, needed, axis=0, mode="constant")
@@ -192,16 +192,16 @@ def _rows_with_a_line(tile: Plane, verdict: Plane) -> int:
     return int(crossed.sum())
 
 
-def _holds_line(tile: Plane, verdict: Plane) -> bool:
+def _holds_line(tile: Plane, score: Plane) -> bool:
     """A mast or a pole can look just like a scratch, but seldom for as far."""
-    return _rows_with_a_line(tile, verdict) > min(len(tile) // 6, 2 * LINE_LENGTH)
+    return _rows_with_a_line(tile, score) > min(len(tile) // 6, 2 * LINE_LENGTH)
 
 
-def _holds_blotch(tile: Plane, verdict: Plane) -> bool:
+def _holds_blotch(tile: Plane, score: Plane) -> bool:
     """Whether a patch is large enough, roughly round, and has hard edges all about it."""
     from scipy import ndimage
 
-    labels, _ = ndimage.label(verdict >= BLOTCH_VERDICT)
+    labels, _ = ndimage.label(score >= BLOTCH_SCORE)
     padded = pad(tile.astype(np.int32), 3, "reflect")
     for number, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):
         patch = labels[rows, columns] == number

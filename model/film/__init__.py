@@ -1,1 +1,1 @@
-"""The arithmetic of `film`, from the motion search to the mended frame."""
+"""The arithmetic of `film`, from the motion search to the corrected frame."""

@@ -13,7 +13,7 @@ from ..operators.tables import fitted
 from ..operators.windows import Plane
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
-from . import flicker, judge, motion, movers
+from . import classifier, flicker, motion, movers
 from .evidence import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
@@ -75,7 +75,7 @@ class Neighbour(NamedTuple):
             "{}": format.guide(samples),
             "edge_{}": edge,
             "cost_{}": motion.for_each_pixel(vectors.cost, own.shape),
-            "unlike_{}": found.unlike,
+            "mismatches_{}": found.mismatches,
         }
         return cls(samples, vectors, found, unmoved, evidence)
 
@@ -83,18 +83,20 @@ class Neighbour(NamedTuple):
 @fused(strength=(0, 15), **EVIDENCE)
 def _shares(strength: int, kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
     do = arithmetic_for(evidence["own"])
-    *_, last = judge.verdicts(do, fitted("film"), features(evidence))
-    weight = (last["weight"] + strength - judge.EVEN_STRENGTH).clip(0, 1 << judge.WEIGHT_BITS)
-    mix = last["mix"].clip(0, 1 << judge.MIX_BITS)
+    *_, last = classifier.scores(do, fitted("film"), features(evidence))
+    weight = (last["weight"] + strength - classifier.EVEN_STRENGTH).clip(
+        0, 1 << classifier.WEIGHT_BITS
+    )
+    mix = last["mix"].clip(0, 1 << classifier.MIX_BITS)
     return (weight * ~kept).astype(np.int8), mix.astype(np.int8)
 
 
 class Scene(NamedTuple):
-    """All that the judge's features are made from."""
+    """All that the classifier's features are made from."""
 
     neighbours: list[Neighbour]
     evidence: dict[str, Plane]
-    #: Pixels that no verdict may change.
+    #: Pixels that no score may change.
     kept: Plane
 
     @classmethod
@@ -112,7 +114,7 @@ class Scene(NamedTuple):
         for found in in_threads(lambda task: task(), tasks):
             evidence |= found
         kept = evidence.pop("kept")
-        kept |= np.minimum(*(each.flicker.unlike for each in neighbours)) >= flicker.UNRELATED
+        kept |= np.minimum(*(each.flicker.mismatches for each in neighbours)) >= flicker.UNRELATED
         return cls(neighbours, evidence, kept)
 
     @property
@@ -125,7 +127,7 @@ class Scene(NamedTuple):
     def shares(self, strength: int) -> tuple[Plane, Plane]:
         """Each pixel's weight and mix."""
         shape, planes, parts = self.kept.shape, self.evidence | {"kept": self.kept}, []
-        for _, padded, inner in strips(shape, 1 + sum(judge.RADII), compiled=compiles(shape)):
+        for _, padded, inner in strips(shape, 1 + sum(classifier.RADII), compiled=compiles(shape)):
             found = _shares(strength, **{name: plane[padded] for name, plane in planes.items()})
             parts.append([each[inner] for each in found])
         weight, mix = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
@@ -144,10 +146,10 @@ def shrunk(frame: Plane, scale: int) -> Plane:
     return np.asarray(sum(parts) // scale**2).astype(frame.dtype)
 
 
-def mend(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -> Restored:
+def correct(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
-    With a `scale`, motion and dirt are found in smaller copies, and mended in the frames as given.
+    With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
     """
     small = [shrunk(frame, scale) for frame in frames]
     scene = Scene.of(small[0], small[1], small[2], format)
@@ -166,9 +168,9 @@ def mend(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -
         else found.samples[places]
         for frame, found in zip(frames[1:], scene.neighbours)
     )
-    fill = _blend(before.astype(np.int32), after, mix[coarse], judge.MIX_BITS)
+    fill = _blend(before.astype(np.int32), after, mix[coarse], classifier.MIX_BITS)
     result = frames[0].copy()
     result[places] = _blend(
-        result[places].astype(np.int32), fill, weight[coarse], judge.WEIGHT_BITS
+        result[places].astype(np.int32), fill, weight[coarse], classifier.WEIGHT_BITS
     )
     return Restored(result, np.dstack([flags] * result.shape[2]))

@@ -1,4 +1,4 @@
-"""What the judge is told about a sample and its motion-compensated neighbours."""
+"""What the classifier is told about a sample and its motion-compensated neighbours."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,20 +16,24 @@ AT_THE_PIXEL = ("up", "headroom", "level", "gap", "over_previous", "over_next")
 #: Only the first stage sees these.
 AROUND = (
     *("surge", "peak", "pit", "past_near", "past_far"),
-    *(f"{name}_{side}" for side in SIDES for name in ("past", "range", "cost", "edge", "unlike")),
+    *(
+        f"{name}_{side}"
+        for side in SIDES
+        for name in ("past", "range", "cost", "edge", "mismatches")
+    ),
 )
 #: How many cells up and down, and to each side, the unmoved neighbours are looked at.
 NEARBY = {"near": (2, 2), "far": (4, 7)}
 #: Differences under 4 are grain.
 GRAIN = int(LOG_CODES[2])
 #: The planes that the features are made from, and the least and greatest value in each. A vector
-#: has a cost, may point at the rim (`edge`), and leaves a mismatch (`unlike`).
+#: has a cost, may point at the rim (`edge`), and leaves `mismatches`.
 EVIDENCE = {
     **dict.fromkeys(("own", *SIDES), (0, 255)),
     **{f"{end}_{name}": (0, 255) for end in ("low", "high") for name in NEARBY},
     **{f"cost_{side}": (0, motion.MOST_COST) for side in SIDES},
     **{f"edge_{side}": (0, 1) for side in SIDES},
-    **{f"unlike_{side}": (0, 32) for side in SIDES},
+    **{f"mismatches_{side}": (0, 32) for side in SIDES},
     "surge": (-128, 128),
 }
 
@@ -93,7 +97,7 @@ def features(evidence: Mapping[str, Plane]) -> dict[str, Plane]:
         "up": up * np.int8(FLAG),
         "headroom": _log(np.where(up, 255 - own.level, own.level)),
         "level": own.level >> 4,
-        "gap": _log(EXACT.size(before - after)),
+        "gap": _log(EXACT.abs(before - after)),
         "surge": turned(evidence["surge"]) >> 3,
         "peak": _log(turned(own.level - far)),
         "pit": _log(turned(near - own.level)),
@@ -107,7 +111,7 @@ def features(evidence: Mapping[str, Plane]) -> dict[str, Plane]:
             f"past_{side}": _log(turned(own.level - ends(guide)[0])),
             f"range_{side}": _log(guide.high - guide.low),
             f"cost_{side}": _log(evidence[f"cost_{side}"] >> 2),
-            f"unlike_{side}": evidence[f"unlike_{side}"],
+            f"mismatches_{side}": evidence[f"mismatches_{side}"],
             f"edge_{side}": evidence[f"edge_{side}"] * np.int8(FLAG),
         }
     return found

@@ -11,7 +11,7 @@ from ..operators.windows import Plane, window
 #: A larger difference is dirt or motion, not flicker.
 MOST_FLICKER = 15
 FLICKER_SPAN_BITS, SURGE_SPAN_BITS = 6, 7
-#: With this much `unlike` in both neighbours, a pixel is left alone. A blotch makes 10 at most.
+#: With this many `mismatches` in both neighbours, a pixel is left alone. A blotch makes 10 at most.
 UNRELATED = 18
 #: How far the widest sum reaches along the raster.
 REACH = 1 << SURGE_SPAN_BITS - 1
@@ -23,7 +23,7 @@ class Flicker(NamedTuple):
     #: What to add to the neighbour.
     offset: Plane
     #: How many samples nearby the neighbour does not match, in fours. At a cut most do not.
-    unlike: Plane
+    mismatches: Plane
     #: 1 where the frame is well above the neighbour, and -1 where well below; in `run_on` lines.
     side: Plane
 
@@ -49,15 +49,15 @@ def _flicker(own: Plane, other: Plane) -> Flicker:
     difference = own.astype(np.int16) - other
     gated = difference * (abs(difference) <= MOST_FLICKER)
     offset = _line_sum(gated, FLICKER_SPAN_BITS) + (1 << FLICKER_SPAN_BITS - 1) >> FLICKER_SPAN_BITS
-    unlike = _line_sum((difference >= 16) | (difference < -16), SURGE_SPAN_BITS) >> 2
+    mismatches = _line_sum((difference >= 16) | (difference < -16), SURGE_SPAN_BITS) >> 2
     side = (difference >= 8).astype(np.int8) - (difference < -8)
-    return Flicker(offset.astype(np.int8), unlike.astype(np.int8), side)
+    return Flicker(offset.astype(np.int8), mismatches.astype(np.int8), side)
 
 
 def between(own: Plane, other: Plane) -> Flicker:
     """Given the guides of a frame and of its moved neighbour."""
-    offset, unlike, side = _flicker(run_on(own), run_on(other))
-    return Flicker(offset[:, REACH:-REACH], unlike[:, REACH:-REACH], side)
+    offset, mismatches, side = _flicker(run_on(own), run_on(other))
+    return Flicker(offset[:, REACH:-REACH], mismatches[:, REACH:-REACH], side)
 
 
 @fused(one=(-1, 1), other=(-1, 1))

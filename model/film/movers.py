@@ -1,7 +1,7 @@
 """Finds small things that move too fast for the block search, such as a ball.
 
 Like dirt, such a thing is in only one of three frames at any one place. But the frames before and
-after each have its like, equally far off on opposite sides.
+after each have a match for it, equally far off on opposite sides.
 """
 
 import numpy as np
@@ -11,16 +11,16 @@ from ..operators.windows import Plane
 from .evidence import Guide
 
 CELL = 4
-#: How far off the likes may be, in cells.
+#: How far off the candidates may be, in cells.
 REACH_DOWN, REACH_ACROSS = 3, 4
 #: A pixel stands out if it lies this far outside the 3x3 ranges of both other frames.
-STANDS_OUT, LIKE_STANDS_OUT = 16, 24
-#: A like counts only where the other two frames differ by less than this.
+STANDS_OUT, CANDIDATE_STANDS_OUT = 16, 24
+#: A candidate counts only where the other two frames differ by less than this.
 STILL = 8
 #: A cell's mark: that something stands out, whether upwards, and the top bits of how light or dark.
 TONE_BITS = 5
 UP, PRESENT = 1 << TONE_BITS, 2 << TONE_BITS
-#: Pixels this near a cell that has its likes are kept too.
+#: Pixels this near a cell that has its matches are kept too.
 MARGIN = 3
 
 
@@ -38,35 +38,35 @@ def _greatest_in_cells(marks: Plane) -> Plane:
 
 
 @fused(**dict.fromkeys(("own", "before", "after", "moved_before", "moved_after"), (0, 255)))
-def _marks_and_likes(
+def _marks_and_candidates(
     own: Plane, moved_before: Plane, moved_after: Plane, before: Plane, after: Plane
 ) -> tuple[Plane, ...]:
     present, *moved = map(Guide.of, (own, moved_before, moved_after))
     unmoved = Guide.of(before), Guide.of(after)
-    likes = (
-        _marks(one, present, other, LIKE_STANDS_OUT) * (abs(own - other.level) < STILL)
+    candidates = (
+        _marks(one, present, other, CANDIDATE_STANDS_OUT) * (abs(own - other.level) < STILL)
         for one, other in (unmoved, unmoved[::-1])
     )
-    return _marks(present, moved[0], moved[1], STANDS_OUT), *likes
+    return _marks(present, moved[0], moved[1], STANDS_OUT), *candidates
 
 
-def _alike(a: Plane, b: Plane) -> Plane:
+def _matches(a: Plane, b: Plane) -> Plane:
     return (a >> TONE_BITS == b >> TONE_BITS) & (abs(a - b) <= 1)
 
 
 def movers(own: Plane, moved: list[Plane], unmoved: list[Plane]) -> Plane:
     """The pixels to leave alone, given the neighbours' guides with and without motion compensation.
 
-    The likes are sought without it, since the search steers round whatever is in one frame only.
+    Candidates are sought without it, since the search steers round what is in one frame only.
     """
-    marks, *likes = map(_greatest_in_cells, _marks_and_likes(own, *moved, *unmoved))
-    before, after = (np.pad(each, ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2)) for each in likes)
+    marks, *candidates = map(_greatest_in_cells, _marks_and_candidates(own, *moved, *unmoved))
+    before, after = (np.pad(each, ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2)) for each in candidates)
     rows, columns = np.nonzero(marks)
     marks, moving = marks[rows, columns], np.zeros(len(rows), bool)
     for y in range(2 * REACH_DOWN + 1):
         for x in range(2 * REACH_ACROSS + 1):
             opposite = after[rows + 2 * REACH_DOWN - y, columns + 2 * REACH_ACROSS - x]
-            moving |= _alike(marks, before[rows + y, columns + x]) & _alike(marks, opposite)
+            moving |= _matches(marks, before[rows + y, columns + x]) & _matches(marks, opposite)
     kept = np.zeros(np.add(own.shape, 2 * MARGIN), bool)
     side = np.arange(CELL + 2 * MARGIN)
     tops, lefts = (CELL * each[moving, None, None] for each in (rows, columns))

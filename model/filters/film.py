@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..film.datapath import REACH, SampleFormat, mend
+from ..film.datapath import REACH, SampleFormat, correct
 from ..filter import Filter, Restored, planes
 from ..inputs import NEXT, PREVIOUS, SAMPLES
 from ..operators.tables import USED_BITS
@@ -60,11 +60,11 @@ def restore(
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
     format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
-    mended = mend(frames, format, strength, scale)
+    corrected = correct(frames, format, strength, scale)
     if not bayer:
-        return Restored(*(each.reshape(picture.shape) for each in mended))
+        return Restored(*(each.reshape(picture.shape) for each in corrected))
     result = Restored(picture.copy(), np.zeros(picture.shape, bool))
-    for target, found in zip(result, mended):
+    for target, found in zip(result, corrected):
         for plane, channel in zip(planes(target[even], bayer), planes(found)):
             plane[:] = channel
     return result

@@ -26,8 +26,8 @@ def rank_gap(plane: Plane, *, bits: int, border: str, low: int, high: int) -> Re
     samples = window(plane, 3, border)
     extreme = window((plane <= low) | (plane >= high), 3, border)
     estimate = stand_in(ranked(samples), low, high)
-    mended = [np.where(bad, estimate, sample) for bad, sample in zip(extreme, samples)]
-    centre, ordered = mended[4], ranked(mended)
+    corrected = [np.where(bad, estimate, sample) for bad, sample in zip(extreme, samples)]
+    centre, ordered = corrected[4], ranked(corrected)
     gaps = [above - below for below, above in pairwise(ordered)]
     widest = np.max(gaps[1:7], axis=0)
     outlier = (centre == ordered[0]) & (gaps[0] > widest)

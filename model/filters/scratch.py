@@ -30,15 +30,15 @@ TABLES = {"sharp": "scratch", "soft": "scratch_soft"}
 
 
 @fused(codes=(0, 15))
-def _mended(
+def _corrected(
     plane: Plane, codes: Plane, bits: int, border: str, edges: str, shift: int, compact: bool
 ) -> Restored:
     tables, samples = fitted(TABLES[edges]), plane.astype(np.int32)
     network, inpainting = FORMS[compact]
-    verdicts = marks.verdicts(samples, codes, tables, border, network)
-    flags = marks.greatest([final for _, final in verdicts]) >= marks.MARKED
-    mended = inpaint(samples, flags, inpainting, tables, bits=bits, shift=shift, border=border)
-    return Restored(mended.astype(plane.dtype), flags)
+    scores = marks.scores(samples, codes, tables, border, network)
+    flags = marks.greatest([final for _, final in scores]) >= marks.MARKED
+    corrected = inpaint(samples, flags, inpainting, tables, bits=bits, shift=shift, border=border)
+    return Restored(corrected.astype(plane.dtype), flags)
 
 
 def scratch(
@@ -52,7 +52,7 @@ def scratch(
     compact: bool = False,
 ) -> Restored:
     codes = marks.step_codes(contrast, bits).astype(np.int32)
-    return _mended(plane, codes, bits, border, edges, used_bits - 8, compact)
+    return _corrected(plane, codes, bits, border, edges, used_bits - 8, compact)
 
 
 CONTRAST = Option(

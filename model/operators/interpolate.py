@@ -97,9 +97,9 @@ def predict(
     ]
     codes = [size_code(each, shift + predictor.thorough) for each in rough]
     spread = size_code(total(rough), shift + predictor.thorough + 2)
-    upright, slanted = (np.clip(a - b + 4, 0, 7) for a, b in (codes[:2], codes[2:]))
+    vertical, slanted = (np.clip(a - b + 4, 0, 7) for a, b in (codes[:2], codes[2:]))
     terms = [
-        look_up(table, group, upright, slanted, spread >> 2)
+        look_up(table, group, vertical, slanted, spread >> 2)
         * (at(down, right) + at(-down, -right) - twice_median)
         for table, (down, right) in zip(weights, PAIRS[: predictor.pairs], strict=True)
     ]

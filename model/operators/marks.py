@@ -1,7 +1,7 @@
 """Finds lines and blotches: a small network of fitted tables over the steps between samples.
 
 Damage differs from detail in having abrupt edges on both sides. Each detector grades the edges,
-gathers the grades along the mark, and then lets neighbouring verdicts correct each other. A verdict
+gathers the grades along the mark, and then lets neighbouring scores correct each other. A score
 runs from 0 to 15, and is yes from `MARKED` up.
 """
 
@@ -16,7 +16,7 @@ from .tables import Tables, look_up
 from .windows import Plane
 
 MARKED = 8
-#: How far along a mark its grades are gathered, and then its verdicts.
+#: How far along a mark its grades are gathered, and then its scores.
 GATHER, VOTE_RADIUS = 7, 4
 #: The code of a step as high as `contrast`, and the greatest code that counts as no step.
 CONTRAST_CODE, FLAT_CODE = 10, 5
@@ -41,7 +41,7 @@ class Detectors(NamedTuple):
 
     #: Follow lines that lean.
     leaning: bool = True
-    #: Let the verdicts on a line correct each other.
+    #: Let the scores on a line correct each other.
     lines_vote: bool = True
     #: The rounds in which those on a blotch do: each one's table, axis and radius.
     rounds: tuple[tuple[str, int, int], ...] = (
@@ -107,7 +107,7 @@ def ridge(crossing: tuple[Side, Side], tables: Tables, axis: int, border: str) -
     return greatest(bands)
 
 
-def verdict(*votes: Plane) -> Plane:
+def score(*votes: Plane) -> Plane:
     return np.clip((total(votes) >> 1) + MARKED, 0, 15)
 
 
@@ -119,7 +119,7 @@ def find_lines(
     border: str,
     network: Detectors = FULL,
 ) -> tuple[Plane, Plane]:
-    """The first and the final verdict on lines that run along `axis`."""
+    """The first and the final score on lines that run along `axis`."""
     height = ridge(crossing, tables, 1 - axis, border)
     calm, wild = np.minimum(along[0].size, along[1].size), np.maximum(along[0].size, along[1].size)
     strong = look_up(tables["strong"], height, calm, wild)
@@ -140,14 +140,14 @@ def find_lines(
         best = [greatest(taps(half, 1, 1 - axis, border)) for half in halves]
         near = total(strongs[middle]) >> 1
         votes.append(look_up(tables["leaning"], near, np.minimum(*best), np.maximum(*best)))
-    first = verdict(*votes)
+    first = score(*votes)
     if not network.lines_vote:
         return first, first
 
     firsts = taps(first, VOTE_RADIUS, axis, border)
     before, after = total(firsts[:VOTE_RADIUS]) >> 2, total(firsts[-VOTE_RADIUS:]) >> 2
     left, _, right = taps((before + after) >> 1, 1, 1 - axis, border)
-    return first, verdict(
+    return first, score(
         look_up(tables["line"], first, np.minimum(before, after), np.maximum(before, after)),
         look_up(tables["beside"], strong, np.minimum(left, right), np.maximum(left, right)),
     )
@@ -164,7 +164,7 @@ def walk(walls: list[Plane]) -> list[Plane]:
 def find_blotches(
     crossings: list[tuple[Side, Side]], tables: Tables, border: str, network: Detectors = FULL
 ) -> tuple[Plane, Plane]:
-    """The first and the final verdict on flat patches that are walled in all round."""
+    """The first and the final score on flat patches that are walled in all round."""
     grades, passages = [], []
     for axis, (side, _) in enumerate(crossings):
         wall = look_up(tables["wall"], side.size, side.outer, side.inner) * (side.size > FLAT_CODE)
@@ -180,25 +180,25 @@ def find_blotches(
         grades.append((look_up(tables["span"], np.minimum(*met), np.maximum(*met), length), length))
         passages.append(runs)
     (tall, height), (wide, width) = grades
-    first = verdict(
+    first = score(
         look_up(tables["patch"], tall, wide),
         look_up(tables["extent"], (tall + wide) >> 1, height, width),
     )
 
     final = first
     for name, axis, radius in network.rounds:
-        verdicts = taps(final, radius, axis, border)
+        scores = taps(final, radius, axis, border)
         back, on = passages[axis]
-        others = [*zip(verdicts[radius - 1 :: -1], back), *zip(verdicts[radius + 1 :], on)]
+        others = [*zip(scores[radius - 1 :: -1], back), *zip(scores[radius + 1 :], on)]
         joined = [other * free for other, free in others]
         final = look_up(tables[name], final, greatest(joined), total(joined) >> radius.bit_length())
     return first, final
 
 
-def verdicts(
+def scores(
     plane: Plane, codes: Plane, tables: Tables, border: str, network: Detectors = FULL
 ) -> list[tuple[Plane, Plane]]:
-    """The verdicts on upright lines, level lines and blotches."""
+    """The scores on vertical lines, horizontal lines and blotches."""
     down, across = (sides(plane, codes, axis, border) for axis in (0, 1))
     return [
         find_lines(across, down, tables, 0, border, network),

@@ -29,8 +29,8 @@ class Arithmetic:
     def floor(self, value: Plane, bits: int) -> Plane:
         return value >> bits
 
-    def share(self, value: Plane, whole: int) -> Plane:
-        """A network's verdict as a weight from 0 to `whole`."""
+    def clamp(self, value: Plane, whole: int) -> Plane:
+        """A network's score as a weight from 0 to `whole`."""
         return value.clip(0, whole)
 
     def log(self, value: Plane, noise: Any) -> Plane:
@@ -75,11 +75,11 @@ class Arithmetic:
         """`value` where `up`, and elsewhere its ones' complement, which needs no carry chain."""
         return self.xp.where(up, value, -1 - value)
 
-    def size(self, value: Plane) -> Plane:
+    def abs(self, value: Plane) -> Plane:
         return self.along(value, value >= 0)
 
     def signed_log(self, value: Plane, up: Plane, noise: Any) -> Plane:
-        return self.along(self.log(self.size(value), noise), (value >= 0) == up)
+        return self.along(self.log(self.abs(value), noise), (value >= 0) == up)
 
 
 class Elementwise(Arithmetic):

@@ -33,10 +33,10 @@ def _small(view: View, samples: Plane, coding: Codes) -> tuple[Plane, Plane]:
         view.codes > view.top,
     )
     do = arithmetic_for(samples)
-    replacement, verdict = small.propose(do, view, bounds, tables_for(view.kind, 1))
-    flags = (known_bad | (verdict >= small.HALF)) & ~(known_bad & (replacement > view.top))
-    mended, whole = coding.decode(replacement), known_bad | (verdict >= small.WHOLE)
-    return np.where(whole, mended, mended + samples >> 1), flags
+    replacement, score = small.propose(do, view, bounds, tables_for(view.kind, 1))
+    flags = (known_bad | (score >= small.HALF)) & ~(known_bad & (replacement > view.top))
+    corrected, whole = coding.decode(replacement), known_bad | (score >= small.WHOLE)
+    return np.where(whole, corrected, corrected + samples >> 1), flags
 
 
 def _large(view: View, coding: Codes, stages: int) -> tuple[Plane, Plane]:
@@ -45,11 +45,11 @@ def _large(view: View, coding: Codes, stages: int) -> tuple[Plane, Plane]:
     first = np.where(codes > view.top, stand_in, codes).clip(low, high)
     outcomes = refine.refine(do, view, first, robust.medians(codes), tables)
     last = next(islice(outcomes, stages - 2, None))
-    weight = refine.weight_of(do, view, last.verdicts["final"])
-    mended = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
+    weight = refine.weight_of(do, view, last.scores["final"])
+    corrected = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
     # Deep inside a mask there is nothing good to go by, and the sample stays.
-    flags = (mended != codes) & ~((codes > view.top) & (last.background > view.top))
-    return coding.decode(mended), flags
+    flags = (corrected != codes) & ~((codes > view.top) & (last.background > view.top))
+    return coding.decode(corrected), flags
 
 
 @fused(
@@ -70,8 +70,10 @@ def _restore_plane(
     coding = Codes(bits, code_bits(bits, stages), origin)
     saturated, top = samples == top_of(bits), coding.known_bad - 1
     view = View(coding.encode(samples, mask), top, saturated, green, noise, sharpness, eagerness)
-    mended, flags = _small(view, samples, coding) if stages == 1 else _large(view, coding, stages)
-    return Restored(np.where(flags, mended, samples).astype(samples.dtype), flags)
+    corrected, flags = (
+        _small(view, samples, coding) if stages == 1 else _large(view, coding, stages)
+    )
+    return Restored(np.where(flags, corrected, samples).astype(samples.dtype), flags)
 
 
 def restore_planes(

@@ -1,4 +1,4 @@
-"""The judge: a network of one hidden layer, whose weights are powers of two or nothing."""
+"""The classifier: a network of one hidden layer, whose weights are powers of two or nothing."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from ..operators.tables import Tables
 from ..operators.windows import Plane
 from .arithmetic import Arithmetic
 
-HIDDEN_SHIFT, HIDDEN_BITS, VERDICT_SHIFT = 2, 7, 4
+HIDDEN_SHIFT, HIDDEN_BITS, SCORE_SHIFT = 2, 7, 4
 #: A yes or no counts as this many quarter octaves.
 FLAG = 8
 
@@ -17,18 +17,18 @@ class Layout(NamedTuple):
 
     name: str
     features: tuple[str, ...]
-    verdicts: tuple[str, ...]
+    scores: tuple[str, ...]
 
     def weights(self, tables: Tables) -> Sequence[Plane]:
         """The two layers: a row for each unit, with its bias last."""
-        return tables[f"{self.name}.hidden"], tables[f"{self.name}.verdicts"]
+        return tables[f"{self.name}.hidden"], tables[f"{self.name}.scores"]
 
 
-def judge(
+def classify(
     do: Arithmetic, tables: Tables, layout: Layout, features: Mapping[str, Any]
 ) -> dict[str, Plane]:
     first, second = layout.weights(tables)
     sums = do.weigh(first, [features[name] for name in layout.features])
     hidden = [do.floor(each, HIDDEN_SHIFT).clip(0, (1 << HIDDEN_BITS) - 1) for each in sums]
-    verdicts = [do.floor(each, VERDICT_SHIFT) for each in do.weigh(second, hidden)]
-    return dict(zip(layout.verdicts, verdicts, strict=True))
+    scores = [do.floor(each, SCORE_SHIFT) for each in do.weigh(second, hidden)]
+    return dict(zip(layout.scores, scores, strict=True))

@@ -8,7 +8,7 @@ from .arithmetic import Arithmetic, Window
 from .view import View
 
 WEIGHT_BITS = 6
-#: The classes of neighbourhood: upright edges, slanted ones, activity, and colour or doubt.
+#: The classes of neighbourhood: vertical edges, slanted ones, activity, and colour or uncertainty.
 CLASSES = (8, 4, 4, 4)
 Offset = tuple[int, int]
 Pair = tuple[Offset, Offset]
@@ -60,18 +60,20 @@ def _terms(do: Arithmetic, at: Window, green: Plane | None) -> tuple[Plane, Plan
     return far, far, [*shared, nearest, outer]
 
 
-def predict(do: Arithmetic, view: View, at: Window, doubt: Any, weights: Plane) -> SensorPrediction:
-    """`doubt`, from 0 to 3, is how suspect the last stage found the neighbours."""
+def predict(
+    do: Arithmetic, view: View, at: Window, uncertainty: Any, weights: Plane
+) -> SensorPrediction:
+    """`uncertainty`, from 0 to 3, is how suspect the last stage found the neighbours."""
     summed, far, terms = _terms(do, at, view.green)
     roughness = [
-        do.log(do.floor(total([do.size(at(*a) - at(*b)) for a, b in pairs]), shift), view.noise)
+        do.log(do.floor(total([do.abs(at(*a) - at(*b)) for a, b in pairs]), shift), view.noise)
         for pairs, shift in zip(rough_pairs(view.bayer), (2, 2, 1, 1))
     ]
     across, down, falling, rising = roughness
     index = (do.floor(across - down, 1) + 4).clip(0, 7)
     index = 4 * index + (do.floor(falling - rising, 2) + 2).clip(0, 3)
     index = 4 * index + (do.floor(do.most(across, down), 2) - 1).clip(0, 3)
-    index = 4 * index + (doubt if view.green is None else 2 * view.green + (doubt > 1))
+    index = 4 * index + (uncertainty if view.green is None else 2 * view.green + (uncertainty > 1))
     products = sum(
         weight * term for weight, term in zip(do.pick(weights, index), terms, strict=True)
     )

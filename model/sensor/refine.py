@@ -1,4 +1,4 @@
-"""The large datapath: stages that each predict from the last estimate, and judge afresh."""
+"""The large datapath: stages that each predict from the last estimate, and classify afresh."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..operators.tables import Tables
 from ..operators.windows import Plane, within
 from .arithmetic import Arithmetic, Window
-from .network import FLAG, Layout, judge
+from .network import FLAG, Layout, classify
 from .predict import SensorPrediction, predict
 from .robust import Medians
 from .view import View
@@ -14,15 +14,15 @@ from .view import View
 STAGES = 3
 #: A replacement is taken in eighths, and the background mixed into it in quarters.
 WEIGHT_BITS, MIX_BITS = 3, 2
-#: A verdict of this much is an even chance, and a note of 11.
-EVEN, NOTE_OFFSET, NOTE_TOP = 4, 40, 15
+#: A score of this much is an even chance, and an uncertainty of 11.
+EVEN, MAP_OFFSET, MAP_TOP = 4, 40, 15
 
 _ALWAYS = (
     "residual", "up", "level", "excess", "span", "smoothest", "roughest", "slant", "boost",
     "height", "foot", "skirt", "saturated", "sharpness", "eagerness",
 )  # fmt: skip
-_NOTES = ("doubt", "doubt_3x3", "doubt_5x5", "misfit_3x3", "misfit_5x5")
-_GREY_NOTES = ("removed", "removed_3x3", "removed_5x5", "removed_most", "doubt_most")
+_MAPS = ("uncertainty", "uncertainty_3x3", "uncertainty_5x5", "misfit_3x3", "misfit_5x5")
+_GREY_MAPS = ("removed", "removed_3x3", "removed_5x5", "removed_most", "uncertainty_most")
 _LINES = ("over_down", "over_across", "line_down", "line_across")
 
 
@@ -30,9 +30,9 @@ def layout(kind: str, stage: int) -> Layout:
     """Only grey data has its background follow lines, and only the first stage picks it."""
     lines = kind == "grey" and stage == 0
     features = _ALWAYS + (("green", "curve") if kind == "bayer" else ("ridge",))
-    features += (_NOTES + _GREY_NOTES * (kind == "grey")) * (stage > 0) + _LINES * lines
-    verdicts = ("final", "mix") + ("weight",) * (stage < STAGES - 1) + ("down", "across") * lines
-    return Layout(f"{kind}.{stage}", features, verdicts)
+    features += (_MAPS + _GREY_MAPS * (kind == "grey")) * (stage > 0) + _LINES * lines
+    scores = ("final", "mix") + ("weight",) * (stage < STAGES - 1) + ("down", "across") * lines
+    return Layout(f"{kind}.{stage}", features, scores)
 
 
 class StageOutcome(NamedTuple):
@@ -41,16 +41,16 @@ class StageOutcome(NamedTuple):
     predicted: Plane
     background: Plane
     replacement: Plane
-    verdicts: dict[str, Plane]
+    scores: dict[str, Plane]
 
 
 def blend(do: Arithmetic, old: Plane, new: Plane, weight: Plane, bits: int) -> Plane:
     return within(old + do.floor(weight * (new - old) + (1 << bits - 1), bits), old, new)
 
 
-def weight_of(do: Arithmetic, view: View, verdict: Plane) -> Plane:
+def weight_of(do: Arithmetic, view: View, score: Plane) -> Plane:
     whole = 1 << WEIGHT_BITS
-    return do.xp.where(view.codes > view.top, whole, do.share(verdict, whole))
+    return do.xp.where(view.codes > view.top, whole, do.clamp(score, whole))
 
 
 def _ring(do: Arithmetic, at: Window, green: Plane | None) -> list[Plane]:
@@ -63,14 +63,14 @@ def _ring(do: Arithmetic, at: Window, green: Plane | None) -> list[Plane]:
     return [*corners, at(0, -step), at(0, step), at(-step, 0), at(step, 0)]
 
 
-def _note(do: Arithmetic, view: View, difference: Plane) -> Plane:
+def _log_distance(do: Arithmetic, view: View, difference: Plane) -> Plane:
     """The size of a difference in half octaves, in four bits."""
-    return do.floor(do.log(do.size(difference), view.noise), 1).clip(0, NOTE_TOP)
+    return do.floor(do.log(do.abs(difference), view.noise), 1).clip(0, MAP_TOP)
 
 
-def _box_sums(do: Arithmetic, note: Plane) -> tuple[Plane, Plane]:
-    """The sums of a note over 3x3 and 5x5, scaled to six bits."""
-    at = do.window(note, 2)
+def _box_sums(do: Arithmetic, feature_map: Plane) -> tuple[Plane, Plane]:
+    """The sums of a feature map over 3x3 and 5x5, scaled to six bits."""
+    at = do.window(feature_map, 2)
     three = at(-1, 0) + at(0, 0) + at(1, 0)
     near, far = do.window(three, 1), do.window(three + at(-2, 0) + at(2, 0), 2)
     return (
@@ -89,7 +89,7 @@ def _features(
     nearest, farthest = do.xp.where(up, high, low), do.xp.where(up, low, high)
     across, down, falling, rising = prediction.roughness
     features = view.features() | {
-        "residual": do.log(do.size(residual), noise),
+        "residual": do.log(do.abs(residual), noise),
         "up": up * FLAG,
         "level": do.log(prediction.value, noise),
         "excess": do.log(do.along(codes - nearest, up), noise),
@@ -117,34 +117,39 @@ def refine(
 ) -> Iterator[StageOutcome]:
     """Each stage's outcome in turn, from a first estimate with the worst samples clipped off."""
     background = medians.both
-    notes: dict[str, Plane] = {}
-    doubt: Any = 0
+    feature_maps: dict[str, Plane] = {}
+    uncertainty: Any = 0
     for stage in range(STAGES):
         shape, at = layout(view.kind, stage), do.window(estimate, 2)
-        prediction = predict(do, view, at, doubt, tables[f"{shape.name}.weights"])
-        features = _features(do, view, at, prediction, background) | notes
-        lines = {"down": medians.down, "across": medians.across} if "down" in shape.verdicts else {}
+        prediction = predict(do, view, at, uncertainty, tables[f"{shape.name}.weights"])
+        features = _features(do, view, at, prediction, background) | feature_maps
+        lines = {"down": medians.down, "across": medians.across} if "down" in shape.scores else {}
         for name, line in lines.items():
             up = features["up"] > 0
             features[f"over_{name}"] = do.log(do.along(view.codes - line, up), view.noise)
             features[f"line_{name}"] = do.signed_log(line - background, up, view.noise)
-        verdicts = judge(do, tables, shape, features)
+        scores = classify(do, tables, shape, features)
         if lines:
-            rises = [do.share(verdicts[n], 1) * (line - background) for n, line in lines.items()]
+            rises = [do.clamp(scores[n], 1) * (line - background) for n, line in lines.items()]
             background = (background + rises[0] + rises[1]).clip(0, view.top + 1)
-        mix = do.share(verdicts["mix"], 1 << MIX_BITS)
+        mix = do.clamp(scores["mix"], 1 << MIX_BITS)
         replacement = blend(do, prediction.value, background, mix, MIX_BITS)
-        yield StageOutcome(prediction.value, background, replacement, verdicts)
-        if "weight" not in verdicts:
+        yield StageOutcome(prediction.value, background, replacement, scores)
+        if "weight" not in scores:
             return
 
-        weight = weight_of(do, view, verdicts["weight"])
+        weight = weight_of(do, view, scores["weight"])
         estimate = blend(do, view.codes, replacement, weight, WEIGHT_BITS)
-        own = do.floor(verdicts["weight"] + NOTE_OFFSET, 2).clip(0, NOTE_TOP)
-        sums = (*_box_sums(do, own), *_box_sums(do, _note(do, view, estimate - prediction.value)))
-        notes = dict(zip(_NOTES, (2 * own, *sums), strict=True))
-        doubt = (do.floor(sums[0], 2) - 3).clip(0, 3)
+        own = do.floor(scores["weight"] + MAP_OFFSET, 2).clip(0, MAP_TOP)
+        sums = (
+            *_box_sums(do, own),
+            *_box_sums(do, _log_distance(do, view, estimate - prediction.value)),
+        )
+        feature_maps = dict(zip(_MAPS, (2 * own, *sums), strict=True))
+        uncertainty = (do.floor(sums[0], 2) - 3).clip(0, 3)
         if not view.bayer:
-            removed = _note(do, view, view.codes - estimate)
+            removed = _log_distance(do, view, view.codes - estimate)
             most = [2 * do.most(*_ring(do, do.window(each, 1), None)) for each in (removed, own)]
-            notes |= zip(_GREY_NOTES, (2 * removed, *_box_sums(do, removed), *most), strict=True)
+            feature_maps |= zip(
+                _GREY_MAPS, (2 * removed, *_box_sums(do, removed), *most), strict=True
+            )

@@ -39,15 +39,15 @@ def sharpness_of(frames: Plane, bayer: bool) -> int:
 def excess_detail(frames: Plane, bayer: bool) -> int:
     """Quarter octaves by which to raise the noise, where detail stands too far above it.
 
-    No sensor gives such a frame, but a denoised or gamma-coded picture does, and the judge would
-    take its detail for defects.
+    No sensor gives such a frame, but a denoised or gamma-coded picture does, and the classifier
+    would take its detail for defects.
     """
     ratio = _detail(frames, bayer, 0.9) / (3.5 if bayer else 1.2)
     return round(4 * math.log2(ratio)) if 1 < ratio < math.inf else 0
 
 
 def is_soft(frames: Plane, bayer: bool) -> bool:
-    """Whether most of a frame has no fine detail. Its defects need not be mended first."""
+    """Whether most of a frame has no fine detail. Its defects need not be corrected first."""
     return _detail(frames, bayer, 0.75, GROSS) < 1.15
 
 
@@ -88,9 +88,9 @@ def took_stars(peaks: Peaks, after: Plane, plain: Plane, *, bayer: bool) -> bool
     """
     moved = np.flatnonzero(plain.take(peaks.places[12]))
     places, around = (each.take(moved, axis=1) for each in peaks)
-    mended = after.take(places)
-    lowered = sum(around[beside] > mended[beside] for beside in (7, 11, 13, 17))
-    around = around - ranked(mended, keep=13)[12].astype(np.float32)
+    corrected = after.take(places)
+    lowered = sum(around[beside] > corrected[beside] for beside in (7, 11, 13, 17))
+    around = around - ranked(corrected, keep=13)[12].astype(np.float32)
     raised = around[12] > 0
     shares = (around / np.maximum(around[12], 1)).clip(0).reshape(5, 5, -1)
     pairs = np.array([shares[2, 1] * shares[2, 3], shares[1, 2] * shares[3, 2]])

@@ -21,9 +21,9 @@ SOFT_GUESS, SHARP_GUESS = {"sharpness": 0, "eagerness": 10}, {"sharpness": 5, "e
 #: From this eagerness up there are enough defects to pass for noise.
 CROWDED = 10
 #: Past this sharpness an eager trial finds false alarms enough to confirm its own eagerness. So
-#: it is held to `WARY`, at which it finds about half of the true defects.
-SOFT, WARY = 1, 3
-#: Below these a wary trial's finds may be false alarms, and above them more would do harm.
+#: it is held to `CONSERVATIVE`, at which it finds about half of the true defects.
+SOFT, CONSERVATIVE = 1, 3
+#: Below these a conservative trial's finds may be false alarms, and above them more would do harm.
 UNDERCOUNTED = (6, 7)
 #: The sharpness for optics whose spots are hardly more than a pixel wide.
 POINTED = scene.MOST_SHARPNESS
@@ -114,18 +114,18 @@ class Squares(NamedTuple):
 
 
 def _trial(squares: Squares, settings: Settings, bayer: bool) -> tuple[Plane, dict[str, int]]:
-    """Mend the squares. Returns them, and what they say about the scene."""
+    """Correct the squares. Returns them, and what they say about the scene."""
     settings, (samples, mask, channels, peaks) = settings | {"stages": TRIAL_STAGES}, squares
-    mended = restore_planes(samples, mask=mask, bayer=bayer, **settings).picture
-    sigmas = _in_sigmas(mended, settings)
+    corrected = restore_planes(samples, mask=mask, bayer=bayer, **settings).picture
+    sigmas = _in_sigmas(corrected, settings)
     plain = abs(sigmas - _in_sigmas(samples, settings)) > SEEN_PLAIN
     if mask is not None:
         plain &= ~mask
-    first_planes = (each[::channels] for each in (mended, plain))
+    first_planes = (each[::channels] for each in (corrected, plain))
     if settings["sharpness"] < POINTED and scene.took_stars(peaks, *first_planes, bayer=bayer):
         return _trial(squares, settings | {"sharpness": POINTED, "eagerness": 0}, bayer)
     sharpness = scene.sharpness_of(sigmas, bayer)
-    return mended, {
+    return corrected, {
         "sharpness": POINTED if settings["sharpness"] == POINTED else sharpness,
         "eagerness": scene.eagerness_for(np.count_nonzero(plain) / plain.size),
     }
@@ -140,16 +140,20 @@ def _by_trials(squares: Squares, settings: Settings, bayer: bool, start: Setting
         noise = min(start["noise"] + scene.excess_detail(frames, bayer), MOST_NOISE)
         found |= SHARP_GUESS | {"noise": noise}
     for number in range(MOST_TRIALS):
-        wary = found["sharpness"] > SOFT
-        trial = found | ({"eagerness": min(found["eagerness"], WARY)} if wary else {}) | given
-        mended, seen = _trial(squares, trial, bayer)
+        conservative = found["sharpness"] > SOFT
+        trial = (
+            found
+            | ({"eagerness": min(found["eagerness"], CONSERVATIVE)} if conservative else {})
+            | given
+        )
+        corrected, seen = _trial(squares, trial, bayer)
         found |= seen
         if seen["eagerness"] >= CROWDED and seen["sharpness"] <= SOFT:
-            found |= _sensor(mended, settings, bayer)
-        settled = wary or seen["eagerness"] <= trial["eagerness"] or "eagerness" in given
-        if number and settled and wary == (seen["sharpness"] > SOFT):
+            found |= _sensor(corrected, settings, bayer)
+        settled = conservative or seen["eagerness"] <= trial["eagerness"] or "eagerness" in given
+        if number and settled and conservative == (seen["sharpness"] > SOFT):
             break
-    if wary and found["eagerness"] in UNDERCOUNTED:
+    if conservative and found["eagerness"] in UNDERCOUNTED:
         found["eagerness"] += 1
     return found
 

@@ -3,11 +3,11 @@
 from ..operators.tables import Tables
 from ..operators.windows import Plane
 from .arithmetic import Arithmetic
-from .network import FLAG, Layout, judge
+from .network import FLAG, Layout, classify
 from .robust import Bounds
 from .view import View
 
-#: From these verdicts up, a sample moves half way to its replacement, and all the way.
+#: From these scores up, a sample moves half way to its replacement, and all the way.
 HALF, WHOLE = 4, 8
 
 
@@ -33,24 +33,24 @@ def _predict(do: Arithmetic, view: View) -> tuple[Plane, Plane]:
 
 
 def propose(do: Arithmetic, view: View, bounds: Bounds, tables: Tables) -> tuple[Plane, Plane]:
-    """A replacement for each sample, and the verdict on using it."""
+    """A replacement for each sample, and the score on using it."""
     predicted, curve = _predict(do, view)
     predicted = do.xp.where(view.codes > view.top, bounds.stand_in, predicted.clip(0, view.top + 1))
     residual = view.codes - predicted
     up = residual >= 0
     excess = view.codes - do.xp.where(up, bounds.high, bounds.low)
-    # To give the judge the noise costs less logic than to take it off each feature.
+    # To give the classifier the noise costs less logic than to take it off each feature.
     features = view.features() | {
         "noise": view.noise,
-        "residual": do.log(do.size(residual), 0),
+        "residual": do.log(do.abs(residual), 0),
         "up": up * FLAG,
         "excess": do.log(do.along(excess, up), 0),
         "spread": do.log(bounds.high - bounds.low, 0),
         "curve": do.signed_log(curve, up, 0),
         "level": do.log(bounds.high, 0),
     }
-    verdict = judge(do, tables, layout(view.kind), features)["final"]
+    score = classify(do, tables, layout(view.kind), features)["final"]
     if not view.bayer:
-        return predicted.clip(bounds.low, bounds.high), verdict
+        return predicted.clip(bounds.low, bounds.high), score
     # Past the bounds, a mosaic's prediction is more often a true highlight than a second defect.
-    return do.xp.where((view.codes > view.top) & (predicted == 0), bounds.low, predicted), verdict
+    return do.xp.where((view.codes > view.top) & (predicted == 0), bounds.low, predicted), score

@@ -62,7 +62,7 @@ def test_contrast_sets_the_faintest_mark():
     assert share_left(SMOOTH, damaged, contrast=100) == 1
 
 
-def test_deep_samples_get_the_same_verdicts():
+def test_deep_samples_get_the_same_scores():
     damaged = damage(CLEAN, "scratches").picture
     deep = SCRATCH.apply(damaged.astype(np.uint16) << 8)
     np.testing.assert_array_equal(deep.flags, SCRATCH.apply(damaged).flags)

@@ -18,7 +18,7 @@ from av.video.reformatter import ColorRange
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from .frames import CHROMA_STEPS, ClipFormat, Passenger, Video, VideoFrame
+from .frames import CHROMA_STEPS, ClipFormat, SidePacket, Video, VideoFrame
 from .reading import ReadOptions
 
 # A playlist under a video's name would otherwise make FFmpeg open other files and addresses.
@@ -122,7 +122,7 @@ def _stated_end(container: Any, stream: Any) -> float:
     return (container.duration or 0) / av.time_base if kind in ("mov", "matroska") else 0
 
 
-def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | Passenger]:
+def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | SidePacket]:
     end = 0.0
     # AVI has no times of display, only slots, which reordered frames fill as they come out.
     slots: deque[int] = deque()
@@ -136,7 +136,7 @@ def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | Passenger]
                 frame.pts = slots.popleft() if slots else frame.pts
                 yield frame
         elif packet.size:
-            yield Passenger(packet)
+            yield SidePacket(packet)
     # FFmpeg takes a file that is cut short for one that has ended.
     stated = _stated_end(container, stream)
     if end + 1 / (stream.guessed_rate or 1) + LENGTH_SLACK < stated:
@@ -144,10 +144,10 @@ def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | Passenger]
 
 
 def _as_frames(
-    items: Iterator[av.VideoFrame | Passenger], format: ClipFormat
-) -> Iterator[VideoFrame | Passenger]:
+    items: Iterator[av.VideoFrame | SidePacket], format: ClipFormat
+) -> Iterator[VideoFrame | SidePacket]:
     for item in items:
-        if isinstance(item, Passenger):
+        if isinstance(item, SidePacket):
             yield item
             continue
         if (item.width, item.height) != (format.width, format.height):

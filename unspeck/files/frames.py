@@ -60,7 +60,7 @@ class VideoFrame:
     source: object = None
 
 
-class Passenger(NamedTuple):
+class SidePacket(NamedTuple):
     """A packet of audio, subtitles or other data, which travels between the frames unread."""
 
     packet: object
@@ -68,7 +68,7 @@ class Passenger(NamedTuple):
 
 class Video(NamedTuple):
     format: ClipFormat
-    items: Iterator[VideoFrame | Passenger]
+    items: Iterator[VideoFrame | SidePacket]
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Encoding:
     options: Mapping[str, str] = field(default_factory=dict)
 
 
-VideoWriter = Callable[[VideoFrame | Passenger], None]
+VideoWriter = Callable[[VideoFrame | SidePacket], None]
 
 
 # Released names.

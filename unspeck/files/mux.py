@@ -14,7 +14,7 @@ from av.video.frame import PictureType
 from unspeck.base.errors import InputError
 
 from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views, through_filter
-from .frames import ClipFormat, Encoding, Passenger, VideoFrame, VideoWriter
+from .frames import ClipFormat, Encoding, SidePacket, VideoFrame, VideoWriter
 
 log = logging.getLogger(__name__)
 
@@ -204,7 +204,7 @@ class _Muxer:
         if unused := sorted(set(self._stream.codec_context.options) & set(encoding.options)):
             raise InputError(f"{self._stream.name} has no option {unused[0]}; leave it out")
 
-    def add(self, item: VideoFrame | Passenger) -> None:
+    def add(self, item: VideoFrame | SidePacket) -> None:
         if isinstance(item, VideoFrame):
             frame = self._timed(self._filled(item))
             if item.interlaced and not frame.interlaced_frame:

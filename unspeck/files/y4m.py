@@ -12,7 +12,7 @@ import numpy as np
 
 from unspeck.base.errors import InputError
 
-from .frames import ClipFormat, Passenger, Video, VideoFrame, VideoWriter
+from .frames import ClipFormat, SidePacket, Video, VideoFrame, VideoWriter
 from .picture import native
 from .reading import ReadOptions
 
@@ -116,8 +116,8 @@ def _header(format: ClipFormat) -> bytes:
 def writer(file: BinaryIO, format: ClipFormat) -> VideoWriter:
     file.write(format.source if isinstance(format.source, bytes) else _header(format))
 
-    def add(item: VideoFrame | Passenger) -> None:
-        if isinstance(item, Passenger):
+    def add(item: VideoFrame | SidePacket) -> None:
+        if isinstance(item, SidePacket):
             log.warning("Y4M holds only the picture, so audio and other streams are left out")
             return
         file.write(item.source if isinstance(item.source, bytes) else b"FRAME\n")

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from unspeck.base.errors import InputError
 from unspeck.cleaning import Runner, check_mask, decide_for_video, in_any_channel
-from unspeck.files.frames import ClipFormat, Encoding, Passenger, Video, VideoFrame
+from unspeck.files.frames import ClipFormat, Encoding, SidePacket, Video, VideoFrame
 from unspeck.files.masks import mask_for
 from unspeck.files.output import output_files
 from unspeck.files.videos import STANDARD_STREAM, check_output, open_video, video_writer
@@ -115,7 +115,7 @@ def _colour(format: ClipFormat) -> str:
     return "yuv" if format.colour == "yuv" else "rgb"
 
 
-def _size(item: VideoFrame | Passenger) -> int:
+def _size(item: VideoFrame | SidePacket) -> int:
     return sum(plane.nbytes for plane in item.planes) if isinstance(item, VideoFrame) else 0
 
 

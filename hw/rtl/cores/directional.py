@@ -3,7 +3,7 @@
 from unspeck.model.filters.directional import weights
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.values import Timed, step, wire
 from ..datapath.window import across, column, ring
 from ..operators.arithmetic import (
     choose,

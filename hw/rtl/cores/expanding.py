@@ -7,7 +7,7 @@ from amaranth import Mux
 from unspeck.model.filters.expanding import good_needed
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from ..datapath.window import window_total
 from ..operators.arithmetic import divide, is_extreme
 from ..operators.unflagged import unflagged_middle

@@ -8,13 +8,12 @@ from unspeck.model.filters.fill import CROWD, SOLID, inpainting
 from unspeck.model.operators.tables import Tables, fitted
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, align, step
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, align, step
 from ..datapath.window import column, row, window
-from ..memory.rom import Rom
 from ..operators.arithmetic import at_least, choose, count, total
 from ..operators.codes import limited, narrow
 from ..operators.inpaint import inpaint
-from ..schedule.emit import scheduled
 
 
 def _solid(blacks: Sequence[Timed], whites: Sequence[Timed]) -> Timed:
@@ -52,7 +51,7 @@ def _suspect_and_solid(frame: Frame, tables: Tables) -> tuple[Timed, Timed]:
     middle = slice(rows // 2 - 2, rows // 2 + 3)
     alike, unlike = own_first(_count(blacks, columns), _count(whites, columns))
     near = own_first(_count(blacks[middle], 5), _count(whites[middle], 5))
-    scene = Rom(frame.m, tables["scene"]).read(
+    scene = Rom(tables["scene"]).read(
         limited(alike, 4, shift=3),
         limited(unlike, 4, shift=3),
         limited(_count(clashes, columns), 4, shift=2),
@@ -65,16 +64,16 @@ def _suspect_and_solid(frame: Frame, tables: Tables) -> tuple[Timed, Timed]:
     extreme = pattern.pop(4)
     odds = total(
         [
-            Rom(frame.m, tables["pattern"]).read(scene, *pattern),
-            Rom(frame.m, tables["near"]).read(scene, *(narrow(n, 4, shift=1) for n in near)),
+            Rom(tables["pattern"]).read(scene, *pattern),
+            Rom(tables["near"]).read(scene, *(narrow(n, 4, shift=1) for n in near)),
         ]
     )
     assert rows == SOLID, "the squares are sought in the same columns"
     return step(lambda e, o: e & o[-1], extreme, odds), _solid(blacks, whites)
 
 
-@scheduled(in_ram_from=7)
 def build(frame: Frame) -> Timed:
+    frame.graph.tune(merge_steps=True, lut_ram_from=7)
     tables, mask = fitted("fill"), frame.mask
     assert mask is not None
     how = inpainting(frame.settings["compact"])

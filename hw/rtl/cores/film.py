@@ -1,73 +1,67 @@
 """Dirt on moving pictures: what is in one frame, and in neither of its neighbours."""
 
-from dataclasses import replace
-
 from amaranth import Cat, Mux
 
+from unspeck.model.film.classifier import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
+from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.flicker import UNRELATED
-from unspeck.model.film.judge import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Lag, Timed, align, step, wire
+from ..datapath.values import Timed, ahead, align, side_by_side, step
 from ..film import brightness, evidence, nearby
+from ..film.classifier import scores
 from ..film.compensation import compensate
 from ..film.evidence import Guide
-from ..film.judge import verdicts
 from ..film.motion import halved, search
 from ..film.movers import movers
-from ..film.raster import Places, side_by_side
+from ..film.raster import Raster
 from ..operators.arithmetic import at_least
 from ..operators.codes import difference
 from ..sensor.network import Scaled
-from ..sensor.refine import blend, share
+from ..sensor.refine import as_weight, blend
 
 
 def build(frame: Frame) -> Timed:
-    pipeline = frame.samples.pipeline
-    pipeline.format = replace(pipeline.format, border="replicate")
-    pipeline.delay_in_ram(from_cycles=5, from_beats=5)
-    raster, inputs = Places(frame), [frame.samples, *(frame.inputs[side] for side in SIDES)]
+    frame.graph.border = "replicate"
+    frame.graph.tune(lut_ram_from=5)
+    raster, inputs = Raster(frame), [frame.samples, *(frame.inputs[side] for side in SIDES)]
 
-    def guides(frames: list[Timed], lag: Lag) -> list[Timed]:
-        return align(*(brightness.guide(frame, each.at(lag)) for each in frames))
+    def guides(
+        frames: list[Timed],
+    ) -> list[Timed]:
+        """Worked out afresh for each use, since the frames themselves must be kept anyway."""
+        return align(*(brightness.guide(frame, each) for each in frames))
 
-    cells = halved(raster, side_by_side(guides(inputs, Lag(cycles=1))))
+    cells = halved(raster, side_by_side(guides(inputs)))
     motions = search(raster, cells)
-    entering = motions[0].cost.lag._replace(lines=0)
-    unmoved = [Guide.of(level) for level in guides(inputs, entering)]
+    unmoved = [Guide.of(level) for level in guides(inputs)]
     moved, edges = zip(*(compensate(raster, *pair) for pair in zip(inputs[1:], motions)))
 
-    own, *others = guides([frame.samples, *moved], moved[0].lag)
+    own, *others = guides([frame.samples, *moved])
     differences = [difference(own, other) for other in others]
-    surge, *unlike = align(brightness.surge(differences), *map(brightness.unlike, differences))
+    surge, *mismatches = brightness.surge(differences), *map(brightness.mismatches, differences)
     frames = [frame.samples]
     frames += [brightness.brightened(frame, *pair) for pair in zip(moved, differences)]
-    start = Lag(surge.lag.lines, surge.lag.beats, frames[1].lag.cycles)
-    present, *neighbours = (Guide.of(level) for level in guides(frames, start))
-    matches = [
-        wire(Cat, evidence.log(wire(lambda c: c[2:], motion.cost)), edge, name="match")
-        for motion, edge in zip(motions, edges)
-    ]
+    present, *neighbours = (Guide.of(level) for level in guides(frames))
+    costs = [ahead(motion.cost, lines=SEARCH_LINES) for motion in motions]
 
-    def at_the_pixel(lag: Lag) -> dict[str, Scaled]:
-        return evidence.at_the_pixel(*guides(frames, lag))
+    def at_the_pixel() -> dict[str, Scaled]:
+        return evidence.at_the_pixel(*guides(frames))
 
     first = evidence.at_the_pixel(present.level, *(each.level for each in neighbours))
     up = first["up"].value
     assert isinstance(up, Timed)
-    first |= evidence.around(present, neighbours, matches, surge, nearby.ranges(raster, cells), up)
-    first |= {f"unlike_{side}": Scaled(each) for side, each in zip(SIDES, unlike)}
-    found = verdicts(first, at_the_pixel)
+    first |= evidence.around(present, neighbours, surge, nearby.ranges(raster, cells), up)
+    first |= evidence.of_vectors(costs, edges)
+    first |= {f"mismatches_{side}": Scaled(each) for side, each in zip(SIDES, mismatches)}
+    found = scores(first, at_the_pixel)
 
     push = (frame.option("strength") ^ EVEN_STRENGTH).as_signed()
     weight = step(lambda v: v + push, found["weight"], name="weight")
-    before, after = (each.at(found["mix"].lag) for each in frames[1:])
-    fill = blend(before, after, share(found["mix"], MIX_BITS), MIX_BITS)
-    mended = blend(frame.samples.at(fill.lag), fill, share(weight, WEIGHT_BITS), WEIGHT_BITS)
-    # In step, these share a line buffer while they wait for the movers.
-    samples, mended = align(frame.samples, mended)
+    fill = blend(frames[1], frames[2], as_weight(found["mix"], MIX_BITS), MIX_BITS)
+    corrected = blend(frame.samples, fill, as_weight(weight, WEIGHT_BITS), WEIGHT_BITS)
     moving = movers(raster, present, neighbours, unmoved)
-    unrelated = step(lambda both: Cat(at_least(n, UNRELATED) for n in both).all(), unlike)
+    unrelated = step(lambda both: Cat(at_least(n, UNRELATED) for n in both).all(), mismatches)
     kept = step(lambda a, b: a | b, moving, unrelated, name="kept")
-    return step(lambda keep, old, new: Mux(keep, old, new), kept, samples, mended)
+    return step(lambda keep, old, new: Mux(keep, old, new), kept, frame.samples, corrected)

@@ -12,9 +12,9 @@ from unspeck.model.operators.interpolate import Predictor
 from unspeck.model.operators.tables import Tables, fitted, numbered
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, inner, ring, row, window
-from ..memory.rom import Rom
 from ..operators.arithmetic import (
     at_least,
     choose,
@@ -35,7 +35,6 @@ from ..operators.codes import (
 )
 from ..operators.interpolate import blur, predict, product, weighted_mean
 from ..operators.noise import shares_exceeded
-from ..schedule.emit import scheduled
 
 
 @formerly(surprise="residual")
@@ -85,8 +84,8 @@ def _cross_sums(values: Sequence[Timed]) -> tuple[Timed, Timed]:
     """The sums of the four edge neighbours and of the four corners, from a column of three."""
     above, centre, below = values
     west, _, east = row(centre, 1)
-    left, upright, right = row(total([above, below]), 1)
-    return total([west, east, upright]), total([left, right])
+    left, vertical, right = row(total([above, below]), 1)
+    return total([west, east, vertical]), total([left, right])
 
 
 def _refined(
@@ -95,7 +94,7 @@ def _refined(
     samples, shift, group = frame.samples, frame.settings["used_bits"] - 8, strength[1:]
     estimate, trust, residual = align(belief.estimate, narrow(belief.odds, 4, 2), belief.residual)
     residuals = column(residual, 2)
-    weights = Rom(frame.m, *numbered(tables, f"weights{number}"))
+    weights = Rom(*numbered(tables, f"weights{number}"))
     guess = predict(estimate, predictor, weights, group, shift)
     error = difference(samples, guess.value)
 
@@ -122,23 +121,21 @@ def _refined(
         (group, guess.spread, aslant),
     )
     votes = zip(numbered(tables, f"votes{number}"), indices, strict=True)
-    odds = limited(
-        total([Rom(frame.m, table).read(*index) for table, index in votes]), 6, offset=32
-    )
+    odds = limited(total([Rom(table).read(*index) for table, index in votes]), 6, offset=32)
     scaled = product(look_up(KEPT.tolist(), odds), error)
     kept = step(lambda s: (s[3:].as_signed() + 1) >> 1, scaled, shape=error.shape())
     estimate = narrow(total([guess.value, kept]), len(samples))
     return Belief(estimate, odds, sign_and_code(kept, shift))
 
 
-@scheduled()
 def build(frame: Frame) -> Timed:
+    frame.graph.tune(merge_steps=True, lut_ram_from=6)
     tables, taps = fitted("impulse"), window(frame.samples, 5)
     shift = frame.settings["used_bits"] - 8
     estimated = shares_exceeded(frame, inner(taps, 3), tables["boundaries"].tolist(), shift)
     strength = frame.automatic("strength", estimated)[: len(estimated)]
 
-    belief = _first_belief(frame, taps, Rom(frame.m, tables["trust"]), strength)
+    belief = _first_belief(frame, taps, Rom(tables["trust"]), strength)
     for number in TAKEN[frame.settings["compact"]]:
         # Handed from stage to stage, since no one register can reach every table in a cycle.
         handed_on = Signal(len(strength), reset_less=True, name=f"strength{number}")

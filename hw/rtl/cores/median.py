@@ -1,7 +1,7 @@
 """The plain median."""
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed
+from ..datapath.values import Timed
 from ..operators.sorting import window_median
 
 

@@ -5,7 +5,7 @@ from amaranth import Mux
 from unspeck.model.filters.median_mean import MOST_FLAGS_FOR_3X3, MOST_FLAGS_FOR_5X5
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, window_total
 from ..operators.arithmetic import at_least, choose, distance, divide, total
 from ..operators.sorting import select_across

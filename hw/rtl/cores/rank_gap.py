@@ -5,7 +5,7 @@ from itertools import pairwise
 from amaranth import Cat, Mux, Value
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from ..datapath.window import column
 from ..operators.arithmetic import at_least, choose, divide, is_extreme, maximum, one_hot_mux, total
 from ..operators.sorting import select_across, sort
@@ -28,14 +28,14 @@ def build(frame: Frame) -> Timed:
     ranks = step(_stand_in_ranks, is_low, is_high)
     stand_in = step(lambda r, v: one_hot_mux(list(r), v), ranks, ordered, name="stand_in")
 
-    mended = sort([choose(bad, stand_in, value) for bad, value in zip(extreme, ordered)])
-    gaps = [step(lambda a, b: b - a, *pair, shape=bits, name="gap") for pair in pairwise(mended)]
+    corrected = sort([choose(bad, stand_in, value) for bad, value in zip(extreme, ordered)])
+    gaps = [step(lambda a, b: b - a, *pair, shape=bits, name="gap") for pair in pairwise(corrected)]
     widest = maximum(*gaps[1:7])
-    ends = [step(lambda a, b: a == b, centre, mended[rank], name="at_end") for rank in (0, 8)]
+    ends = [step(lambda a, b: a == b, centre, corrected[rank], name="at_end") for rank in (0, 8)]
     apart = [step(lambda a, b: a > b, gaps[n], widest, name="apart") for n in (0, 7)]
     replace = step(
         lambda bad, ends, apart: bad | (Cat(ends) & Cat(apart)).any(),
-        is_extreme(centre.at(widest.lag), low, high),
+        is_extreme(centre, low, high),
         ends,
         apart,
         name="replace",

@@ -5,7 +5,7 @@ from amaranth import Mux
 from unspeck.model.filters.road import unflagged_needed
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from ..datapath.window import window
 from ..operators.arithmetic import reaches
 from ..operators.road import road_sum

@@ -4,14 +4,13 @@ from unspeck.model.filters.scratch import FORMS, TABLES
 from unspeck.model.operators.tables import fitted
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed
+from ..datapath.values import Timed
 from ..operators.inpaint import inpaint
 from ..operators.marks import Detector
-from ..schedule.emit import scheduled
 
 
-@scheduled(in_ram_from=4)
 def build(frame: Frame) -> Timed:
+    frame.graph.tune(merge_steps=True, lut_ram_from=4)
     tables = fitted(TABLES[frame.settings["edges"]])
     network, inpainting = FORMS[frame.settings["compact"]]
     return inpaint(frame, Detector(frame, tables, network).marked(), inpainting, tables)

@@ -1,23 +1,17 @@
 """What a filter's `build` function is given."""
 
 from collections.abc import Mapping
-from copy import copy
 
-from amaranth import Module, Mux, Shape, Signal, Value
+from amaranth import Mux, Shape, Signal, Value
 
 from unspeck.model.inputs import MASK
 
 from ..config import CoreConfig
 from ..operators.accumulator import Accumulator
-from ..operators.arithmetic import total
-from ..schedule.graph import Graph, Recorded
-from .pipeline import Lag, Timed, step, wire
+from ..schedule.graph import Graph
+from ..schedule.pipeline import Placed, stage, sum_of_parts
 from .position import Position, position
-
-
-def sum_of_parts(value: Timed) -> Timed:
-    """One sum over all the samples of a beat."""
-    return total([Timed(value.pipeline, [part], value.lag) for part in value.parts])
+from .values import Timed, entering, leaving
 
 
 class Frame:
@@ -29,50 +23,46 @@ class Frame:
         The input.
     inputs
         Each side input that the filter declares, by name. A flag has one bit a sample.
+    state
+        A register for each `State` that the filter declares, by name. Set the next with `keep`.
     settings
         The filter's options and `bits`. Use `option` for those that are set at run time.
+    graph
+        Takes the scheduler's tuning, and the border of windows that are not given their own.
     m
         The core's module, for logic that is not part of the stream.
-    padding
-        High for the beats that make up a short line.
     """
 
     def __init__(
         self,
-        m: Module,
+        graph: Graph,
         config: CoreConfig,
         *,
-        samples: Timed,
-        inputs: Mapping[str, Timed] | None = None,
-        mask: Timed | None = None,
+        samples: Placed,
+        inputs: Mapping[str, Placed],
         options: Mapping[str, Value],
         started: Value,
         whole: Value,
-        padding: Timed | None = None,
     ) -> None:
-        self.padding = padding
-        self.m, self.samples = m, samples
-        self.inputs = dict(inputs or {}) | ({} if mask is None else {MASK.name: mask})
+        self.graph, self.m = graph, graph.m
+        self.samples = entering(graph, samples)
+        self.inputs = {name: entering(graph, value) for name, value in inputs.items()}
         self.settings, self.format = config.settings, config.format
+        self.state = {
+            each.name: Signal(each.bits, init=each.initial, name=f"kept_{each.name}")
+            for each in config.filter.state
+        }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
-        self.sums: list[tuple[Timed, int]] = []
+        self.sums: list[tuple[Placed, int]] = []
         self._options, self._started, self._whole = options, started, whole
-        self._first_estimate = config.filter.first_estimate
-
-    def recorded_in(self, graph: Graph) -> "Frame":
-        """The same frame, whose values belong to `graph`."""
-        other = copy(self)
-        other.samples = graph.input(self.samples)
-        other.inputs = {name: graph.input(value) for name, value in self.inputs.items()}
-        return other
 
     @property
     def mask(self) -> Timed | None:
         return self.inputs.get(MASK.name)
 
-    def position(self, lag: Lag) -> Position:
-        """The column and row of the samples that lag by `lag`."""
-        return position(self.m, self.samples.pipeline, lag)
+    def position(self, lag: object = None) -> Position:
+        """Each sample's column and row. They suit any `lag`, which need not be given."""
+        return position(self.graph)
 
     def option(self, name: str) -> Value:
         """A run-time option. It holds still from a frame's first beat until the frame is out."""
@@ -83,39 +73,41 @@ class Frame:
 
         It is complete at least three cycles before the next frame starts, and is cleared then.
         """
-        shape, pipeline = term.shape(), term.pipeline
-        width = shape.width + self.format.most_samples.bit_length()
-        if isinstance(term, Recorded):
-            total = Signal(Shape(width, shape.signed))
+        total = Signal(
+            Shape(len(term) + self.format.most_samples.bit_length(), term.shape().signed)
+        )
+        leaving([term], lambda placed: self._accumulate(placed, total))
+        return total
 
-            def take(placed: Timed) -> None:
-                self.m.d.comb += total.eq(self.sum(placed))
-
-            term.graph.output([term], term.lag, take)
-            return total
-        terms = sum_of_parts(term)
+    def _accumulate(self, term: Placed, total: Signal) -> None:
+        terms, pipeline = sum_of_parts(term), term.pipeline
         valid = pipeline.valid(terms.lag.cycles)
-        counted = step(lambda t, active: Mux(valid & active, t, 0), terms, pipeline.active)
-        counted = wire(lambda t: t, counted, shape=terms.shape())
-        accumulator = Accumulator(counted.shape(), Shape(width, shape.signed))
+        counted = stage(lambda t, on: Mux(valid & on, t, 0), terms, pipeline.active, name="counted")
+        accumulator = Accumulator(terms.shape(), total.shape())
         self.m.submodules[f"sum{len(self.sums)}"] = accumulator
         self.m.d.comb += [
             accumulator.term.eq(counted.parts[0]),
             accumulator.clear.eq(self._started),
+            total.eq(accumulator.total),
         ]
         self.sums.append((counted, accumulator.latency))
-        return accumulator.total
+
+    def keep(self, name: str, value: Value) -> None:
+        """As the next frame starts, this state takes `value`, unless this frame was broken.
+
+        `value` is made from `sum` totals and the present state, through at most two registers.
+        The state then holds still from one cycle into the pipeline.
+        """
+        with self.m.If(self._started & self._whole):
+            self.m.d.sync += self.state[name].eq(value)
 
     def automatic(self, name: str, estimate: Value) -> Signal:
-        """A run-time option whose "auto" stands for `estimate`, as the last whole frame left it.
+        """A run-time option whose "auto" stands for the state of its name, which keeps `estimate`.
 
-        `estimate` is made from `sum` totals, through at most two registers. The result holds still
-        from two cycles into the pipeline.
+        The result holds still from two cycles into the pipeline.
         """
         port = self.option(name)
-        kept = Signal(len(port), init=self._first_estimate, name=f"estimated_{name}")
         chosen = Signal(len(port), reset_less=True, name=f"chosen_{name}")
-        with self.m.If(self._started & self._whole):
-            self.m.d.sync += kept.eq(estimate)
-        self.m.d.sync += chosen.eq(Mux(port.all(), kept, port))
+        self.keep(name, estimate)
+        self.m.d.sync += chosen.eq(Mux(port.all(), self.state[name], port))
         return chosen

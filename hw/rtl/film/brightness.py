@@ -5,10 +5,11 @@ from amaranth import Cat, Mux, Value, signed
 from unspeck.model.film.flicker import FLICKER_SPAN_BITS, SURGE_SPAN_BITS
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.position import is_active
+from ..datapath.values import Timed, ahead, parts_of, side_by_side, step, wire
 from ..operators.arithmetic import clamp, total
 from ..sensor.arithmetic import shifted
-from .raster import add, earlier, over_last, parts_of, side_by_side
+from .raster import add, over_last
 
 
 def _lit(frame: Frame) -> int:
@@ -34,9 +35,9 @@ def guide(frame: Frame, samples: Timed) -> Timed:
 def _raster_sum(term: Timed, span_bits: int) -> Timed:
     """Lines outside the frame count as 0. With no accumulator, there is nothing to clear."""
     active = step(
-        lambda v, active: Mux(active, v, 0), term, term.pipeline.active, shape=term.shape()
+        lambda v, active: Mux(active, v, 0), term, is_active(term.graph), shape=term.shape()
     )
-    return earlier(over_last(add, active, span_bits), 0, 1 << span_bits - 1)
+    return ahead(over_last(add, active, span_bits), 1 << span_bits - 1)
 
 
 def brightened(frame: Frame, samples: Timed, difference: Timed) -> Timed:
@@ -49,9 +50,9 @@ def brightened(frame: Frame, samples: Timed, difference: Timed) -> Timed:
     sums = _raster_sum(step(gated, difference, shape=signed(5)), FLICKER_SPAN_BITS)
     offset = step(lambda s: s[FLICKER_SPAN_BITS - 1 :].as_signed() + 1 >> 1, sums, shape=signed(5))
     offset = wire(lambda v: v.shift_left(frame.settings["used_bits"] - 8), offset)
-    samples, lit = samples.at(offset.lag), _lit(frame)
+    lit = _lit(frame)
     result = clamp(add(parts_of(samples, slice(lit)), offset), frame.format.bits)
-    rest = [parts_of(samples, slice(lit, None))] if lit < len(samples.parts) else []
+    rest = [parts_of(samples, slice(lit, None))] if lit < samples.parts else []
     return side_by_side([result, *rest])
 
 
@@ -66,7 +67,7 @@ def surge(differences: list[Timed]) -> Timed:
     return shifted(_raster_sum(step(side, differences, name="surge"), SURGE_SPAN_BITS), 3)
 
 
-def unlike(difference: Timed) -> Timed:
+def mismatches(difference: Timed) -> Timed:
     """How many of the 128 samples around, along the line, a neighbour misses by 16; in fours."""
     far = step(lambda d: d[4:].any() & ~d[4:].all(), difference, name="far")
     return shifted(_raster_sum(far, SURGE_SPAN_BITS), 2)

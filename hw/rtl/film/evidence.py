@@ -1,5 +1,6 @@
-"""What the judge is told about a sample and its motion-compensated neighbours."""
+"""What the classifier is told about a sample and its motion-compensated neighbours."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Value, signed
@@ -7,11 +8,11 @@ from amaranth import Cat, Const, Value, signed
 from unspeck.model.film.evidence import SIDES
 from unspeck.model.sensor.network import FLAG
 
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import choose, exchange, maximum, minimum, one_hot_mux
 from ..operators.codes import difference
-from ..sensor.arithmetic import along, size
+from ..sensor.arithmetic import along, magnitude
 from ..sensor.network import Scaled
 from .nearby import end_of
 from .raster import add
@@ -32,7 +33,7 @@ class Guide(NamedTuple):
             minimum(*row(minimum(lesser, middle), 1)),
             maximum(*row(maximum(greater, middle), 1)),
         )
-        return cls(level.at(low.lag), low, high)
+        return cls(level, low, high)
 
 
 def log(value: Timed) -> Timed:
@@ -51,8 +52,8 @@ def at_the_pixel(own: Timed, before: Timed, after: Timed) -> dict[str, Scaled]:
     up = step(lambda v, both: v.shift_left(1) >= both, own, add(before, after), name="up")
     found = {
         "headroom": log(step(lambda v, rising: v ^ rising.replicate(8), own, up)),
-        "level": wire(lambda v: v[4:], own.at(up.lag), name="level"),
-        "gap": log(size(difference(before, after))),
+        "level": wire(lambda v: v[4:], own, name="level"),
+        "gap": log(magnitude(difference(before, after))),
     }
     for side, other in zip(SIDES, (before, after)):
         found[f"over_{side}"] = log(along(difference(own, other), up))
@@ -62,12 +63,11 @@ def at_the_pixel(own: Timed, before: Timed, after: Timed) -> dict[str, Scaled]:
 def around(
     own: Guide,
     neighbours: list[Guide],
-    matches: list[Timed],
     surge: Timed,
     nearby: dict[str, Timed],
     up: Timed,
 ) -> dict[str, Scaled]:
-    """A match is the `log` of a vector's cost, under a flag for the frame's edge."""
+    """The features that come from the windows around a pixel."""
 
     def past(a: Timed, b: Timed) -> Timed:
         return log(along(difference(a, b), up))
@@ -78,11 +78,16 @@ def around(
         "pit": past(choose(up, own.high, own.low), own.level),
     }
     found |= {f"past_{name}": past(own.level, end_of(each, up)) for name, each in nearby.items()}
-    flags = {}
-    for side, guide, match in zip(SIDES, neighbours, matches):
-        match = match.at(found["peak"].lag)
+    for side, guide in zip(SIDES, neighbours):
         found[f"past_{side}"] = past(own.level, choose(up, guide.high, guide.low))
         found[f"range_{side}"] = log(wire(lambda d: d[:8], difference(guide.high, guide.low)))
-        found[f"cost_{side}"] = wire(lambda v: v[:-1], match, name="cost")
-        flags[f"edge_{side}"] = Scaled(wire(lambda v: v[-1], match, name="edge"), FLAG)
-    return {name: Scaled(value) for name, value in found.items()} | flags
+    return {name: Scaled(value) for name, value in found.items()}
+
+
+def of_vectors(costs: Sequence[Timed], edges: Sequence[Timed]) -> dict[str, Scaled]:
+    """For each neighbour: how badly its block matched, and whether it points at the frame's rim."""
+    found = {}
+    for side, cost, edge in zip(SIDES, costs, edges):
+        found[f"cost_{side}"] = Scaled(log(wire(lambda c: c[2:], cost)))
+        found[f"edge_{side}"] = Scaled(edge, FLAG)
+    return found

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Value
 
-from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.motion import (
     ACROSS,
     BLOCK,
@@ -25,10 +24,11 @@ from unspeck.model.film.motion import (
     ROWS,
 )
 
-from ..datapath.pipeline import Lag, Timed, step, wire
+from ..datapath.storage import held
+from ..datapath.values import Timed, along_raster, parts_of, regroup, side_by_side, step, wire
 from ..operators.arithmetic import at_least, minimum, one_hot_mux, total, truth_table
 from .cells import Cells, cells
-from .raster import ColumnRam, Places, add, earlier, over_last, parts_of, side_by_side, sooner
+from .raster import ColumnRam, Raster, add, over_last
 
 COLUMNS = BLOCK // CELL
 LANES = len(ACROSS) // COLUMNS
@@ -41,7 +41,7 @@ KEY_BITS = VECTOR_BITS + COST_BITS
 
 
 class Motion(NamedTuple):
-    """The coded vector of each pixel's block, and its cost."""
+    """The coded vector and the cost of the block that is `SEARCH_LINES` above each pixel."""
 
     across: Timed
     down: Timed
@@ -54,10 +54,9 @@ def _age(row: int, turn: int, odd: int | None) -> int:
     return newest - row - (0 if odd is None else 2 * turn + odd - ZERO_DOWN)
 
 
-def _rows(raster: Places, stored: Cells, own: bool) -> tuple[list[Timed], list[Timed]]:
+def _rows(raster: Raster, stored: Cells, own: bool) -> tuple[list[Timed], list[Timed]]:
     """The rows to compare in this beat, and whether each is in the frame."""
-    before = sooner(stored.rows[0].lag, 1)
-    code = wire(lambda x, y: Cat(x[0], y[:3]), raster.column(before), raster.line(before))
+    code = wire(lambda x, y: Cat(x[0], y[:3]), raster.column, raster.line)
     tried = range(0 if own else ZERO_DOWN + DOWN[0], ZERO_DOWN + DOWN.stop)
     ages = {n: _age(0, n // 2, None if own else n % 2) for n in tried}
     selects = {
@@ -82,54 +81,39 @@ def _capped(difference: Value, counts: Value) -> Value:
     return Mux(counts, Mux(near, size, CAP), OUTSIDE)
 
 
-def halved(raster: Places, guides: Timed) -> Cells:
+def halved(raster: Raster, guides: Timed) -> Cells:
     """`guides` has a part for the frame, then one for each neighbour."""
     rows = _age(ROWS[0], 0, 1) + 1
     return cells(raster, guides, add, side=CELL, rows=rows, total_bits=10, bits=CELL_BITS)
 
 
-def _block_costs(raster: Places, stored: Cells) -> Timed:
+def _block_costs(raster: Raster, stored: Cells) -> Timed:
     """One part for each lane and neighbour."""
     (own_rows, own_present), (others, present) = (_rows(raster, stored, o) for o in (True, False))
-    pipeline, lag, centre = raster.pipeline, others[0].lag, CELL * ACROSS[-1]
-    middle = lag._replace(beats=lag.beats + centre)
-    taps = [centre - CELL * offset for offset in ACROSS]
-
-    whole = raster.is_whole(lag, CELL)
+    offsets, whole = [CELL * offset for offset in ACROSS], raster.is_whole(CELL)
     inside = [
-        step(lambda a, b: a & b, same, earlier(whole, tap, centre), name="inside")
-        for tap, same in zip(taps, raster.same_line(lag, taps, centre))
+        step(lambda a, b: a & b, *both, name="inside")
+        for both in zip(raster.same_line(offsets), along_raster(whole, offsets))
     ]
-    before = sooner(middle, 1)
-    valid = pipeline.valid(before.cycles)
-    load = step(
-        lambda x, last: valid & (x[:3].all() | last),
-        *(raster.column(before), Timed(pipeline, pipeline.last_at(before).parts, before)),
-        name="load",
-    )
+    starts_block = wire(lambda x: ~x[:3].any(), raster.column, name="starts_block")
     gaps = []
     for own, other, *both in zip(own_rows, others, own_present, present):
         row_counts = step(lambda a, b: a & b, *both, name="row_counts")
-        for column in range(COLUMNS):
-            coming = earlier(own, centre - 1 - CELL * column).parts
-            held = Timed(pipeline, pipeline.hold(coming, load.parts[0], own), middle)
-            sliding = [other.beats_ago(tap) for tap in taps[column::COLUMNS]]
-            seen = Timed(pipeline, [part for parts in sliding for part in parts], middle)
-            counts = side_by_side([flag for flag in inside[column::COLUMNS] for _ in other.parts])
-            difference = step(lambda a, b: a - b, seen, held, name="gap")
-            gaps.append(
-                step(lambda d, a, b: _capped(d, a & b), difference, counts, row_counts, shape=4)
-            )
-    cost = total(gaps)
-    return step(lambda c, whole: Mux(whole, c, 0), cost, raster.is_whole(cost.lag, BLOCK))
+        sliding = along_raster(other, offsets)
+        for column, coming in enumerate(along_raster(own, range(0, BLOCK, CELL))):
+            cell, seen = held(coming, starts_block), side_by_side(sliding[column::COLUMNS])
+            flags = [flag for flag in inside[column::COLUMNS] for _ in range(other.parts)]
+            difference = step(lambda a, b: a - b, seen, cell, name="gap")
+            counts = side_by_side(flags), row_counts
+            gaps.append(step(lambda d, a, b: _capped(d, a & b), difference, *counts, shape=4))
+    return step(lambda c, whole: Mux(whole, c, 0), total(gaps), raster.is_whole(BLOCK))
 
 
-def _with_blocks_beside(raster: Places, cost: Timed) -> Timed:
-    centre = BLOCK * BLOCKS_BESIDE
-    taps = range(0, 2 * centre + 1, BLOCK)
+def _with_blocks_beside(raster: Raster, cost: Timed) -> Timed:
+    offsets = range(-BLOCK * BLOCKS_BESIDE, BLOCK * BLOCKS_BESIDE + 1, BLOCK)
     terms = [
-        step(lambda c, same: Mux(same, c, 0), earlier(cost, tap, centre), same, name="beside")
-        for tap, same in zip(taps, raster.same_line(cost.lag, taps, centre))
+        step(lambda c, same: Mux(same, c, 0), *both, name="beside")
+        for both in zip(along_raster(cost, offsets), raster.same_line(offsets))
     ]
     return total(terms)
 
@@ -140,26 +124,22 @@ def _size(difference: Value) -> Value:
     )
 
 
-def _penalties(raster: Places, above: ColumnRam, lag: Lag) -> Timed:
-    """For leaving the vector of the block above. The result has about `lag`."""
-    lag = sooner(lag, 6)
-    still = ZERO_ACROSS | ZERO_DOWN << 5
-    vector = step(
-        lambda v, y: Mux(at_least(y, FIRST_LINE + BLOCK), v, still),
-        *(above.read(lag), raster.line(lag)),
-    )
-    column, line = raster.column(vector.lag), raster.line(vector.lag)
-    tried = [Cat(column.parts[0][1:3], Const(n, 3)) for n in range(LANES) for _ in vector.parts]
-    across = step(lambda a, v: a - v[:5], Timed(raster.pipeline, tried, vector.lag), vector)
+def _penalties(raster: Raster, above: Timed) -> Timed:
+    """For each lane and neighbour, the cost of leaving the vector of the block above."""
+    still, column, line = ZERO_ACROSS | ZERO_DOWN << 5, raster.column, raster.line
+    vector = step(lambda v, y: Mux(at_least(y, FIRST_LINE + BLOCK), v, still), above, line)
+    lanes = [Const(n, 3) for n in range(LANES) for _ in range(vector.parts)]
+    tried = regroup(lambda x: [Cat(x[0][1:3], lane) for lane in lanes], column)
+    across = step(lambda a, v: a - v[:5], tried, vector)
     down = step(lambda x, y, v: Cat(x[0], y[:3]) - v[5:], column, line, vector)
     apart = add(step(_size, across), step(_size, down))
     penalty = step(lambda n: Mux(n[4:].any(), PENALISED_CELLS, n[:4]), apart, name="penalty")
-    return penalty.later(1)  # a cycle to reach the lanes, which are spread over the chip
+    return penalty.registered()  # a cycle to reach the lanes, which are spread over the chip
 
 
-def _best_of_pass(raster: Places, costs: Timed) -> Timed:
+def _best_of_pass(raster: Raster, costs: Timed) -> Timed:
     """At a block's last beat, the least key of the 64 that its beats have tried."""
-    sides = len(costs.parts) // LANES
+    sides = costs.parts // LANES
     lanes = [
         wire(lambda c, n=n: Cat(Const(n, 3), c), parts_of(costs, slice(n * sides, (n + 1) * sides)))
         for n in range(LANES)
@@ -170,42 +150,40 @@ def _best_of_pass(raster: Places, costs: Timed) -> Timed:
         down = Cat(x[0], y[:3])
         return Cat(x[1:3], found[:3], down, found[3:] | (down == 0).replicate(COST_BITS))
 
-    keys = step(key, best, raster.column(best.lag), raster.line(best.lag), name="key")
+    keys = step(key, best, raster.column, raster.line, name="key")
     return over_last(minimum, keys, 3)
 
 
-def search(raster: Places, stored: Cells) -> list[Motion]:
+def search(raster: Raster, stored: Cells) -> list[Motion]:
     """The best vector of each block, into each neighbour.
 
     A block's vectors are tried in passes, one on each of its lines, so that the search keeps up
     with one pixel a clock. A RAM with a word for each block holds the best so far.
     """
-    sides, shift = len(stored.rows[0].parts) - 1, PENALTY.bit_length() - 1
+    sides, shift = stored.rows[0].parts - 1, PENALTY.bit_length() - 1
     costs = _with_blocks_beside(raster, _block_costs(raster, stored))
-    above = ColumnRam(raster, BLOCK, VECTOR_BITS, sides)
+    # The line after the last pass is idle, which gives the vector time to come round.
+    above = ColumnRam(raster, BLOCK, VECTOR_BITS, sides, lines=2)
     costs = step(
         lambda cost, n: Cat(cost[:shift], cost[shift:] + n),
-        *(costs, _penalties(raster, above, costs.lag)),
+        *(costs, _penalties(raster, above.read(costs))),
         shape=COST_BITS,
     )
     found = _best_of_pass(raster, costs)
 
     blocks = ColumnRam(raster, BLOCK, KEY_BITS, 2 * sides)
-    word = blocks.read(sooner(found.lag, 1))
+    word = blocks.read(costs)
     so_far, settled = parts_of(word, slice(sides)), parts_of(word, slice(sides, None))
-    so_far = step(lambda k, y: k | (y[:3] == 0).replicate(KEY_BITS), so_far, raster.line(word.lag))
+    so_far = step(lambda k, y: k | (y[:3] == 0).replicate(KEY_BITS), so_far, raster.line)
     best = minimum(found, so_far)
-    latest = step(
-        lambda new, old, y: Mux(y[:3] == LAST_PASS, new, old), best, settled, raster.line(best.lag)
-    )
+    latest = step(lambda new, old, y: Mux(y[:3] == LAST_PASS, new, old), best, settled, raster.line)
     blocks.write(side_by_side([best, latest]))
     above.write(wire(lambda k: k[:VECTOR_BITS], best), lambda y: y[:3] == LAST_PASS)
 
     # The pixels right of the last whole block keep that block's vector.
-    pipeline = raster.pipeline
-    taking = pipeline.valid(word.lag.cycles) & raster.is_whole(word.lag, BLOCK).parts[0]
-    lag = Lag(SEARCH_LINES, word.lag.beats, word.lag.cycles + 1)
+    keys = held(settled, raster.is_whole(BLOCK))
+    fields = slice(5), slice(5, VECTOR_BITS), slice(VECTOR_BITS, None)
     return [
-        Motion(*(Timed(pipeline, [field], lag) for field in (key[:5], key[5:9], key[9:])))
-        for key in pipeline.hold(settled.parts, taking, settled)
+        Motion(*(regroup(lambda k, n=n, bits=bits: [k[n][bits]], keys) for bits in fields))
+        for n in range(sides)
     ]

@@ -1,10 +1,21 @@
-"""Finds small things that move too fast for the block search, such as a ball."""
+"""Finds small things that move too fast for the block search, such as a ball, to protect them.
+
+Like dirt, such a thing stands out from both neighbouring frames. Unlike dirt, it also shows in each
+of them, equally far off on opposite sides. So:
+
+1. Each pixel that stands out gets a 7-bit *mark*: present, light or dark, and its tone.
+2. The same test on each neighbour, against the other two frames, gives its *candidates*.
+3. Both are reduced to 4x4 cells, so that 13 rows of candidates take one narrow RAM.
+4. A marked cell is a mover if, for any offset within reach, the frame before has a candidate of its
+   tone at that offset and the frame after has one at the opposite offset.
+"""
 
 from amaranth import Cat, Mux, Value
 
+from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.movers import (
+    CANDIDATE_STANDS_OUT,
     CELL,
-    LIKE_STANDS_OUT,
     MARGIN,
     REACH_ACROSS,
     REACH_DOWN,
@@ -13,15 +24,17 @@ from unspeck.model.film.movers import (
     TONE_BITS,
 )
 
-from ..datapath.pipeline import Lag, Timed, step
+from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, distance, maximum, minimum, tree
 from ..operators.codes import difference
 from .cells import cells
 from .evidence import Guide
-from .raster import Places, earlier, parts_of, side_by_side
+from .raster import Raster
 
 MARK_BITS = TONE_BITS + 2
+#: The candidates need no motion, so they are ready this many rows of cells before the marks.
+LEAD = -(-SEARCH_LINES // CELL)
 
 
 def _marks(own: Guide, one: Guide, other: Guide, least: int) -> Timed:
@@ -36,71 +49,71 @@ def _marks(own: Guide, one: Guide, other: Guide, least: int) -> Timed:
     )
 
 
-def _likes(own: Guide, one: Guide, other: Guide) -> Timed:
-    marks, apart = _marks(own, one, other, LIKE_STANDS_OUT), distance(one.level, other.level)
-    return step(lambda mark, d: Mux(at_least(d, STILL), 0, mark), marks, apart, name="like")
+def _candidates(own: Guide, one: Guide, other: Guide) -> Timed:
+    marks, apart = _marks(own, one, other, CANDIDATE_STANDS_OUT), distance(one.level, other.level)
+    return step(lambda mark, d: Mux(at_least(d, STILL), 0, mark), marks, apart, name="candidate")
 
 
-def _in_cells(raster: Places, marks: Timed, ages: range, lines: int) -> list[Timed]:
-    """Rows of the cells' greatest marks, as seen from a line that lags by `lines`."""
+def _in_cells(raster: Raster, marks: Timed, reach: int, lead: int) -> list[Timed]:
+    """The greatest mark in each cell, from `reach` rows below the pixel's to as many above.
+
+    They are read once `lead` more rows than its own are finished.
+    """
+    ages = range(lead - reach, lead + reach + 1)
     sizes = {"side": CELL, "rows": ages.stop, "total_bits": MARK_BITS, "bits": MARK_BITS}
     stored = cells(raster, marks, maximum, **sizes)
-    whole = raster.is_whole(stored.rows[0].lag, CELL)
+    whole = raster.is_whole(CELL)
     rows = [
         step(lambda mark, a, b: Mux(a & b, mark, 0), stored.rows[n], stored.present[n], whole)
         for n in ages
     ]
-    return [Timed(row.pipeline, row.parts, row.lag._replace(lines=lines), "mark") for row in rows]
+    return [ahead(row, lines=CELL * (lead + 1)) for row in rows]
 
 
-def _beside(mark: Value) -> Value:
-    """Of the two pairs of tones that hold a mark's own and those next to it, the other pair."""
+def _adjacent_pair(mark: Value) -> Value:
+    """The top bits of the tone one step from a mark's, on the side where they differ from its own.
+
+    Worked out once, they let every comparison find tones within one step with no subtractor.
+    """
     pair = mark[1:TONE_BITS]
     return Mux(mark[0], pair + 1, pair - 1)[:TONE_BITS]
 
 
-def _alike(mark: Value, beside: Value, like: Value) -> Value:
-    pair = like[1:TONE_BITS]
-    near = (pair == mark[1:TONE_BITS]) | (pair == beside) & (like[0] != mark[0])
-    return near & (like[TONE_BITS:] == mark[TONE_BITS:])
+def _matches(mark: Value, adjacent: Value, candidate: Value) -> Value:
+    """Both are present, both light or both dark, and their tones at most one step apart."""
+    pair = candidate[1:TONE_BITS]
+    near = (pair == mark[1:TONE_BITS]) | (pair == adjacent) & (candidate[0] != mark[0])
+    return near & (candidate[TONE_BITS:] == mark[TONE_BITS:])
 
 
 def _any(flags: list[Timed]) -> Timed:
     return tree(lambda some: step(lambda bits: Cat(bits).any(), some, name="any"), flags, 8)
 
 
-def movers(raster: Places, own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Timed:
+def movers(raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Timed:
     """`unmoved` are the frame and its neighbours as they enter."""
     marks = _marks(own, moved[0], moved[1], STANDS_OUT)
     present, before, after = unmoved
-    likes = side_by_side([_likes(before, present, after), _likes(after, present, before)])
-    # The rows of cells in both stores must start on the same line.
-    ahead = -(-(marks.lag.lines - likes.lag.lines) // CELL)
-    lines = likes.lag.lines + CELL * ahead
-    marks = marks.at(Lag(lines, marks.lag.beats, marks.arrival(lines)))
-    centre = CELL * REACH_ACROSS
-    likes = likes.at(Lag(likes.lag.lines, marks.lag.beats - centre, marks.lag.cycles))
-
-    (mark,) = _in_cells(raster, marks, range(1), lines + CELL)
-    rows = _in_cells(raster, likes, range(ahead - REACH_DOWN, ahead + REACH_DOWN + 1), lines + CELL)
-    rows, beside = [each.later(1) for each in rows], step(_beside, mark, name="beside")
-    taps = range(0, 2 * centre + 1, CELL)
-    alike = [
-        [step(_alike, mark, beside, earlier(each, tap, centre), name="alike") for each in rows]
-        for tap in taps
+    candidates = side_by_side(
+        [_candidates(before, present, after), _candidates(after, present, before)]
+    )
+    (mark,) = _in_cells(raster, marks, reach=0, lead=0)
+    rows = [each.registered() for each in _in_cells(raster, candidates, REACH_DOWN, LEAD)]
+    adjacent = step(_adjacent_pair, mark, name="adjacent")
+    offsets = range(-CELL * REACH_ACROSS, CELL * REACH_ACROSS + 1, CELL)
+    matches = [
+        [step(_matches, mark, adjacent, tap, name="match") for tap in taps]
+        for taps in zip(*(along_raster(each, offsets) for each in rows))
     ]
-    same = raster.same_line(rows[0].lag._replace(lines=0), taps, centre)
-    same = [
-        Timed(each.pipeline, each.parts, each.lag._replace(lines=mark.lag.lines)) for each in same
-    ]
+    same = raster.same_line(offsets)
     pairs = [
         step(
             lambda *flags: Cat(flags).all(),
-            *(parts_of(alike[x][y], slice(1)), parts_of(alike[~x][~y], slice(1, 2))),
+            *(parts_of(matches[x][y], slice(1)), parts_of(matches[~x][~y], slice(1, 2))),
             *(same[x], same[~x]),
             name="pair",
         )
-        for x in range(len(taps))
+        for x in range(len(offsets))
         for y in range(len(rows))
     ]
     moving = step(lambda found, own: found & own[-1], _any(pairs), mark, name="moving")

@@ -6,18 +6,18 @@ from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.evidence import NEARBY
 from unspeck.model.film.motion import CELL, CELL_BITS
 
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step
 from ..operators.arithmetic import exchange, maximum
 from .cells import Cells
-from .raster import Places, earlier, parts_of, side_by_side
+from .raster import Raster
 
 #: The stored row of cells that lies on the line for which vectors are ready.
 AGE = SEARCH_LINES // CELL - 1
 
 
-def ranges(raster: Places, stored: Cells) -> dict[str, Timed]:
+def ranges(raster: Raster, stored: Cells) -> dict[str, Timed]:
     """For each window, two parts: how far the least cell is below the top, and the greatest."""
-    whole = raster.is_whole(stored.rows[0].lag, CELL)
+    whole = raster.is_whole(CELL)
 
     def ends(age: int) -> Timed:
         low, high = exchange(*(parts_of(stored.rows[age], slice(n, n + 1)) for n in (1, 2)))
@@ -32,21 +32,20 @@ def ranges(raster: Places, stored: Cells) -> dict[str, Timed]:
             maximum(tall, *(ends(AGE + side * n) for n in more for side in (-1, 1))),
             down,
         )
-        centre = CELL * across
-        taps = range(0, 2 * centre + 1, CELL)
+        offsets = range(-CELL * across, CELL * across + 1, CELL)
         wide = maximum(
             *(
-                step(lambda v, same: Mux(same, v, 0), earlier(tall, tap, centre), same)
-                for tap, same in zip(taps, raster.same_line(tall.lag, taps, centre))
+                step(lambda v, same: Mux(same, v, 0), *both)
+                for both in zip(along_raster(tall, offsets), raster.same_line(offsets))
             )
         )
-        found[name] = Timed(wide.pipeline, wide.parts, wide.lag._replace(lines=SEARCH_LINES), name)
+        found[name] = ahead(wide, lines=SEARCH_LINES)
     return found
 
 
 def end_of(range: Timed, up: Timed) -> Timed:
     """The end of a range that faces a sample, in 8 bits."""
-    range, spare = range.at(up.lag), 8 - CELL_BITS
+    spare = 8 - CELL_BITS
     return step(
         lambda depth, high, rising: Mux(
             rising, Cat(Const(-1, spare), high), (~depth).shift_left(spare)

@@ -1,20 +1,13 @@
 """Pipelined arithmetic, each stage short enough for one carry chain or a few LUTs."""
 
-import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any
 
 from amaranth import Cat, Const, Mux, Shape, Value, signed
 
-from ..datapath.pipeline import Timed, align, step, wire
-from ..schedule.graph import Recorded
-
-
-def one_hot_mux(selects: Sequence[Value], sources: Sequence[Value]) -> Value:
-    """The source whose select is high, or zero. An X on another source does not come through."""
-    terms = (s.as_unsigned() & on.replicate(len(s)) for on, s in zip(selects, sources))
-    return reduce(operator.or_, terms)
+from ..datapath.values import Timed, add_opposed, align, step, wire
+from ..logic import at_least as at_least
+from ..logic import one_hot_mux as one_hot_mux
+from ..logic import truth_table as truth_table
 
 
 def choose(condition: Timed, if_true: Timed, if_false: Timed) -> Timed:
@@ -34,19 +27,6 @@ def tree(combine: Callable[[Sequence[Timed]], Timed], values: Sequence[Timed], f
 def total(values: Sequence[Timed]) -> Timed:
     """The sum, one adder a stage."""
     return tree(lambda pair: step(lambda a, b: a + b, *pair), values, 2)
-
-
-def truth_table(function: Callable[[int], int], bits: Value, shape: Any) -> Value:
-    """`function` of a few bits as plain logic, which is quicker than a carry chain."""
-    shape = Shape.cast(shape)
-    entries = [int(function(index)) for index in range(1 << len(bits))]
-
-    def output(bit: int) -> Value:
-        column = sum((entry >> bit & 1) << index for index, entry in enumerate(entries))
-        return Const(column, len(entries)).bit_select(bits, 1)
-
-    result = Cat(output(bit) for bit in range(shape.width))
-    return result.as_signed() if shape.signed else result
 
 
 def look_up(table: Sequence[int], index: Timed) -> Timed:
@@ -84,16 +64,6 @@ def count(flags: Sequence[Timed]) -> Timed:
     return wire(lambda n: n, counted, shape=range(len(flags) + 1))
 
 
-def at_least(value: Value, bound: int) -> Value:
-    """`value >= bound` for an unsigned value, as plain logic with no carry chain."""
-    if not 0 < bound < 1 << len(value):
-        return Const(bound <= 0, 1)
-    result: Value = Const(1, 1)
-    for place, bit in enumerate(value):
-        result = bit & result if bound >> place & 1 else bit | result
-    return result
-
-
 def is_extreme(value: Timed, low: int, high: int) -> Timed:
     """High at or past either limit. One cycle, with no carry chain."""
     return step(lambda v: ~at_least(v, low + 1) | at_least(v, high), value)
@@ -105,7 +75,7 @@ def reaches(value: Timed, threshold: Value) -> Timed:
 
 
 def _in_step(a: Timed, b: Timed) -> list[Timed]:
-    if a.shape() != b.shape() or a.shape().signed or len(a.parts) != len(b.parts):
+    if a.shape() != b.shape() or a.shape().signed or a.parts != b.parts:
         raise ValueError(f"both values must be unsigned and alike, not {a.shape()} and {b.shape()}")
     return align(a, b)
 
@@ -113,7 +83,7 @@ def _in_step(a: Timed, b: Timed) -> list[Timed]:
 def exchange(a: Timed, b: Timed) -> tuple[Timed, Timed]:
     """The smaller and the larger of two unsigned values. One cycle; an unused half is free."""
     a, b = _in_step(a, b)
-    greater = a.pipeline.add_opposed(a, b, ordered=True)
+    greater = add_opposed(a, b, ordered=True)
     return (
         step(lambda swap, x, y: Mux(swap, y, x), greater, a, b, name="smaller"),
         step(lambda swap, x, y: Mux(swap, x, y), greater, a, b, name="larger"),
@@ -135,12 +105,12 @@ def _either_way(a: Value, b: Value) -> Value:
 
 
 def distance(a: Timed, b: Timed) -> Timed:
-    """|a - b| of two unsigned values. Two cycles, which suits an iCE40; one if it is scheduled."""
+    """|a - b| of two unsigned values. Two cycles, which suits an iCE40; one if steps are merged."""
     a, b = _in_step(a, b)
-    if isinstance(a, Recorded):
+    if a.graph.tuning.merge_steps:
         return step(_either_way, a, b, shape=len(a), name="distance")
     # With a carry this is the distance less one; without, the distance inverted.
-    gap = step(lambda d: d, a.pipeline.add_opposed(a, b, ordered=False))
+    gap = step(lambda d: d, add_opposed(a, b, ordered=False))
     return step(lambda d: (d[:-1] + d[-1]) ^ (~d[-1]).replicate(len(a)), gap, shape=len(a))
 
 

@@ -4,7 +4,7 @@ from amaranth import Cat, Mux, Value
 
 from unspeck.model.operators.tables import SIZE_CODES
 
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.values import Timed, step, wire
 from .arithmetic import clamp, look_up
 
 

@@ -6,9 +6,9 @@ from unspeck.model.operators.inpaint import NEAR_KERNEL, SUPPORT_STEPS, Inpainti
 from unspeck.model.operators.tables import Tables, numbered
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column
-from ..memory.rom import Rom
 from .arithmetic import at_least, choose, count
 from .codes import masked
 from .interpolate import predict, weighted_mean
@@ -39,7 +39,7 @@ def inpaint(frame: Frame, bad: Timed, how: Inpainting, tables: Tables) -> Timed:
     moving = wire(lambda g, r: r & ~g, good, reached)
     for name, predictor in how.named_passes:
         estimate, moving, group = align(estimate, moving, group)
-        weights = Rom(frame.m, *numbered(tables, name))
+        weights = Rom(*numbered(tables, name))
         better = predict(estimate, predictor, weights, group, frame.settings["used_bits"] - 8)
         estimate = choose(moving, better.value, estimate)
     return estimate

@@ -8,9 +8,9 @@ from amaranth import Cat, Const, Value
 
 from unspeck.model.operators.interpolate import ALONG, PAIRS, WEIGHT_BITS, Predictor
 
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, step, wire
 from ..datapath.window import inner, row, window
-from ..memory.rom import Rom
 from .arithmetic import count, distance, divide, exchange, maximum, minimum, total
 from .codes import difference, limited, narrow, size_code
 
@@ -57,7 +57,7 @@ def weighted_mean(
 
 def product(a: Timed, b: Timed) -> Timed:
     """A multiplier has fixed places on the chip, so each operand gets a cycle to travel there."""
-    return step(lambda x, y: x * y, a.later(1), b.later(1), name="product").later(1)
+    return step(lambda x, y: x * y, a.registered(), b.registered(), name="product").registered()
 
 
 class Prediction(NamedTuple):
@@ -89,8 +89,8 @@ def predict(
     ]
     codes = [size_code(each, shift + predictor.thorough) for each in rough]
     spread = size_code(total(rough), shift + predictor.thorough + 2)
-    upright, slanted = (limited(difference(*two), 3, offset=4) for two in (codes[:2], codes[2:]))
-    factors = weights.read_all(group, upright, slanted, narrow(spread, 2, shift=2))
+    vertical, slanted = (limited(difference(*two), 3, offset=4) for two in (codes[:2], codes[2:]))
+    factors = weights.read_all(group, vertical, slanted, narrow(spread, 2, shift=2))
 
     half = wire(lambda m: Cat(Const(0, WEIGHT_BITS - 1), m), step(lambda m: m + 1, twice_median))
     terms = [half]

@@ -18,9 +18,9 @@ from unspeck.model.operators.marks import (
 from unspeck.model.operators.tables import Tables
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, align, step, wire
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row
-from ..memory.rom import Rom
 from .arithmetic import at_least, count, exchange, look_up, maximum, minimum, one_hot_mux, total
 from .codes import difference, limited, masked, narrow, size_of
 
@@ -50,7 +50,7 @@ def _walls_around(wall: Timed, radius: int, axis: int) -> list[Timed]:
     return walls
 
 
-def _verdict(*votes: Timed) -> Timed:
+def _score(*votes: Timed) -> Timed:
     return limited(total(votes), 4, shift=1, offset=MARKED)
 
 
@@ -66,11 +66,10 @@ class Side(NamedTuple):
 
 
 class Detector:
-    """Builds the detectors for a frame's samples. Those for the two axes share their tables."""
+    """Builds the detectors for a frame's samples."""
 
     def __init__(self, frame: Frame, tables: Tables, network: Detectors = FULL) -> None:
         self._frame, self._tables, self._network = frame, tables, network
-        self._roms: dict[str, Rom] = {}
         contrast = frame.option("contrast")
         octaves = quarter_octaves(contrast)
         code = Signal(len(octaves), reset_less=True)
@@ -83,20 +82,18 @@ class Detector:
         down, across = self._sides(samples), self._sides(row(samples[2], 2))
         # These are needed again some lines on, and cost less to work out twice than to store.
         again = self._sides(row(samples[2], 2))
-        verdicts = [
+        scores = [
             self._lines(across, down, down[0].size, 0),
             self._lines(down, again, across[0].size, 1),
             self._blotches(down[0], again[0]),
         ]
         return step(
-            lambda says: Cat(says).any(), [wire(lambda v: at_least(v, MARKED), v) for v in verdicts]
+            lambda says: Cat(says).any(), [wire(lambda v: at_least(v, MARKED), v) for v in scores]
         )
 
     def _read(self, name: str, *indices: Timed, bits: int | None = None) -> Timed:
         """A table's entry: a signed vote, or a grade of `bits` bits."""
-        if name not in self._roms:
-            self._roms[name] = Rom(self._frame.m, self._tables[name])
-        entry = self._roms[name].read(*indices)
+        entry = Rom(self._tables[name]).read(*indices)
         return entry if bits is None else narrow(entry, bits)
 
     def _step_code(self, change: Timed) -> Timed:
@@ -162,14 +159,14 @@ class Detector:
         if self._network.leaning:
             leaning = [maximum(*crosswise(half, 1)) for half in halves]
             votes.append(self._read("leaning", _sum(strongs[middle], 1), *exchange(*leaning)))
-        first = _verdict(*votes)
+        first = _score(*votes)
         if not self._network.lines_vote:
             return first
 
         firsts = lengthwise(first, VOTE_RADIUS)
         halves = [_sum(firsts[:VOTE_RADIUS], 2), _sum(firsts[-VOTE_RADIUS:], 2)]
         left, _, right = crosswise(_sum(halves, 1), 1)
-        return _verdict(
+        return _score(
             self._read("line", firsts[VOTE_RADIUS], *exchange(*halves)),
             self._read("beside", strong, *exchange(left, right)),
         )
@@ -188,14 +185,14 @@ class Detector:
         length = count(steps)
         return self._read("span", *exchange(*met), length, bits=4), length
 
-    def _vote(self, name: str, verdict: Timed, wall: Timed, axis: int, radius: int) -> Timed:
-        verdict, wall = align(verdict, wall)
-        verdicts, walls = TAPS[axis](verdict, radius), _walls_around(wall, radius, axis)
-        others = [*verdicts[radius - 1 :: -1], *verdicts[radius + 1 :]]
+    def _vote(self, name: str, score: Timed, wall: Timed, axis: int, radius: int) -> Timed:
+        score, wall = align(score, wall)
+        scores, walls = TAPS[axis](score, radius), _walls_around(wall, radius, axis)
+        others = [*scores[radius - 1 :: -1], *scores[radius + 1 :]]
         free = _open_up_to(walls[radius:0:-1]) + _open_up_to(walls[radius + 1 :])
         joined = list(map(masked, others, free))
         return self._read(
-            name, verdicts[radius], maximum(*joined), _sum(joined, radius.bit_length()), bits=4
+            name, scores[radius], maximum(*joined), _sum(joined, radius.bit_length()), bits=4
         )
 
     def _blotches(self, above: Side, left: Side) -> Timed:
@@ -207,12 +204,12 @@ class Detector:
             self._span(floors),
             self._span(_walls_around(wall, GATHER, 1)),
         )
-        verdict = _verdict(
+        score = _score(
             # Too small a table to be worth a block of RAM.
             look_up(self._tables["patch"].ravel().tolist(), wire(Cat, wide, tall, name="spans")),
             self._read("extent", _sum([tall, wide], 1), height, width),
         )
         floor, wall = (step(lambda w: w.any(), each) for each in (floors[GATHER], wall))
         for name, axis, radius in self._network.rounds:
-            verdict = self._vote(name, verdict, wall if axis else floor, axis, radius)
-        return verdict
+            score = self._vote(name, score, wall if axis else floor, axis, radius)
+        return score

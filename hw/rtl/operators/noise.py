@@ -7,7 +7,7 @@ from amaranth import Cat, Mux, Signal, signed
 from unspeck.model.operators.noise import FLAT_SPAN, OUTLIER_GAP, SHARE_SCALE
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from .arithmetic import at_least, exchange, maximum, minimum, truth_table
 from .codes import difference
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..datapath.pipeline import Timed
+from ..datapath.values import Timed
 from ..datapath.window import ring
 from .arithmetic import distance, minimum, total
 from .sorting import sort

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..datapath.pipeline import Timed
+from ..datapath.values import Timed
 from ..datapath.window import column, row
 from .arithmetic import exchange
 from .networks import Network, merging_network, selection_network

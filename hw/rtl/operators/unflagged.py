@@ -6,12 +6,12 @@ borrows the ring's slots. Each empty slot is filled with zero or the top value i
 leaves the median in the middle, so one network that finds the two middle ranks serves every case.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Value
 
-from ..datapath.pipeline import Timed, align, common_lag, step, wire
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import across, column, ring
 from .arithmetic import (
     at_least,
@@ -104,27 +104,19 @@ def _any(flags: Sequence[Timed]) -> Timed:
     return tree(lambda some: step(lambda bits: Cat(bits).any(), some), flags, 12)
 
 
-def _data_window(samples: list[Timed], ready: Sequence[Timed]) -> list[Timed]:
-    """The window of a column, made as late as `ready` allows: a column is cheaper to delay."""
-    lag = samples[0].lag._replace(cycles=common_lag(ready).cycles - 1)
-    return across([sample.at(lag) for sample in samples], len(samples) // 2)
-
-
 def _fill(parity: Value, like: Value) -> Value:
     """The first empty slot is zero, so an odd number of good samples has its median above."""
     return (~parity).replicate(len(like))
 
 
-def middle_of_eight(
-    flags: Sequence[Timed], taps_when: Callable[[Timed], Sequence[Timed]], enough: int
-) -> Middle:
-    """The 3x3 case. `taps_when` gives the eight neighbours in time for a value."""
+def middle_of_eight(flags: Sequence[Timed], taps: Sequence[Timed], enough: int) -> Middle:
+    """The 3x3 case, from the eight neighbours and their flags."""
     some = _any([wire(lambda flag: ~flag, flag) for flag in flags])
     found = some if enough == 1 else step(lambda n: ~at_least(n, 9 - enough), count(flags))
     parity = _running_parity(flags)
     slots = [
         step(lambda use, flag, p, tap: Mux(use & flag, _fill(p, tap), tap), found, *each)
-        for each in zip(flags, parity, taps_when(found))
+        for each in zip(flags, parity, taps)
     ]
     lower, upper = select(slots, (3, 4))
     return Middle(lower, upper, step(lambda use, p: use & p, found, parity[-1]), found)
@@ -142,11 +134,9 @@ def unflagged_middle(value: Timed, flag: Timed, needed: Mapping[int, int]) -> Mi
     largest = sizes[-1]
     value, flag = align(value, flag)
     samples, flags = column(value, largest // 2), across(column(flag, largest // 2), largest // 2)
+    taps = across(samples, largest // 2)
     if largest == 3:
-        middle = middle_of_eight(
-            ring(flags, 3), lambda ready: ring(_data_window(samples, [ready]), 3), needed[3]
-        )
-        return middle._replace(column=samples)
+        return middle_of_eight(ring(flags, 3), ring(taps, 3), needed[3])._replace(column=samples)
 
     def rings(taps: Sequence[Timed]) -> tuple[list[Timed], list[Timed]]:
         return [tap for size in sizes[:-1] for tap in ring(taps, size)], ring(taps, largest)
@@ -183,7 +173,7 @@ def unflagged_middle(value: Timed, flag: Timed, needed: Mapping[int, int]) -> Mi
         for empty, p in zip(empties, parity)
     ]
     picks = _survivor_picks(inner_good, most, outermost)
-    inner_taps, outer_taps = rings(_data_window(samples, [*steering, *picks[0]]))
+    inner_taps, outer_taps = rings(taps)
 
     def steered(steer: Value, far: Value, near: list[Value]) -> Value:
         return Mux(steer[0], _fill(steer[1], far), Mux(steer[1], far, near[0]) if near else far)

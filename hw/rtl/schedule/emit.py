@@ -1,85 +1,104 @@
 """Turns a recorded datapath into hardware."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import wraps
+from typing import Any
 
-from amaranth import Module
-
-from ..datapath.frame import Frame
-from ..datapath.pipeline import Lag, Pipeline, Timed, common_lag
 from ..memory.ram import bits_per_block
-from . import timing, waits
-from .graph import Graph, Net
-from .padding import lines_later
+from . import delay_paths, timing
+from .delay_paths import DelayPath
+from .graph import Graph, Net, Tuning
+from .pipeline import Lag, Placed
 from .rings import LONGEST, Rings
 from .roms import RomPool
 
-Build = Callable[[Frame], Timed]
+#: With LUT RAM, a delay of this many beats goes in it.
+MANY_BEATS = 5
 
 
-def _copy_at(value: Timed, lag: Lag) -> Timed | None:
-    return next((copy for copy in value.copies if copy.lag == lag), None)
+class _Delays:
+    """Builds the delays that bring each value to its users."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning, self.rings = tuning, Rings()
+
+    def _later(self, value: Placed, cycles: int) -> Placed:
+        """A copy that is up to `cycles` later: as far as one register or one RAM takes it."""
+        in_ring = cycles >= self._tuning.lut_ram_from
+        in_block = cycles >= self._tuning.block_ram_from and value.pipeline.is_worth_ram(
+            value, cycles
+        )
+        count = min(cycles, LONGEST) if in_ring else cycles if in_block else 1
+        lag = value.lag.plus(Lag(cycles=count))
+        if found := next((copy for copy in value.copies if copy.lag == lag), None):
+            return found
+        if in_ring:
+            self.rings.delayed(value, count)
+        elif in_block:
+            value.pipeline.delay_with_others(value, count)
+        else:
+            value.pipeline.delay(value)
+        return value.copies[-1]
+
+    def _moved(self, value: Placed, beats: int, cycles: int) -> Placed:
+        while value.lag.cycles < cycles:
+            value = self._later(value, cycles - value.lag.cycles)
+        return value.at(value.lag._replace(beats=beats))
+
+    def follow(self, value: Placed, path: DelayPath) -> Placed:
+        """Bring a value along its path. The lines that its column will hold are left to that."""
+        value = value.at(path.start)
+        for tap, lines in sorted(Counter(path.taps).items()):
+            if not (path.into_column and tap == path.last_tap):
+                value = self._moved(value, *tap).lines_ago(lines)
+        return self._moved(value, *path.end[1:])
 
 
-def _moved(value: Timed, beats: int, cycles: int, rings: Rings) -> Timed:
-    while (left := cycles - value.lag.cycles) > 0:
-        count = min(left, LONGEST) if left >= rings.shortest else 1
-        lag = value.lag._replace(cycles=value.lag.cycles + count)
-        if not (found := _copy_at(value, lag)):
-            rings.delayed(value, count) if count > 1 else value.pipeline.delay(value)
-        value = found or value.copies[-1]
-    return value.at(value.lag._replace(beats=beats))
+def emit(graph: Graph) -> None:
+    """Schedule a graph, whose last operation is its output, and build it in its pipeline."""
+    pipeline, tuning = graph.pipeline, graph.tuning
+    if tuning.has_lut_ram:
+        pipeline.delay_in_ram(from_cycles=tuning.lut_ram_from, from_beats=MANY_BEATS)
+    else:
+        pipeline.delay_in_ram(from_cycles=tuning.block_ram_from, registered=True)
+    lags = timing.lags(timing.needed(graph.operations), tuning.merge_steps)
+    made: dict[Net, Placed] = {}
+    delays, roms = _Delays(tuning), RomPool()
 
+    def operand(path: DelayPath) -> Placed:
+        source = path.net.source
+        if not source.is_local:
+            return delays.follow(made[path.net], path)
+        if (key := (source, path.end)) not in pipeline.shared:
+            pipeline.shared[key] = source.build(path.end)[0]
+        return pipeline.shared[key]
 
-def _follow(value: Timed, wait: waits.Wait, rings: Rings) -> Timed:
-    """Bring a value along its way. The lines that its column will hold are left to that."""
-    for site, lines in sorted(Counter(wait.sites).items()):
-        if not (wait.into_column and site == wait.last_site):
-            value = _moved(value, *site, rings).lines_ago(lines)
-    return _moved(value, *wait.end[1:], rings)
-
-
-def emit(graph: Graph, pipeline: Pipeline, m: Module, rings: Rings) -> None:
-    pipeline.delay_in_ram(from_cycles=rings.shortest, from_beats=5)
-    lags = timing.lags(timing.needed(graph.operations))
-    made: dict[Net, Timed] = {}
-    roms = RomPool()
-    block_bits = bits_per_block(pipeline.format.beats_per_line)
-    for operation, its_waits in waits.plan(lags, block_bits).items():
-        lag, operands = lags[operation], []
-        for wait in its_waits:
-            operands.append(_follow(made[wait.net].at(wait.start), wait, rings))
-        keywords: dict[str, object] = {}
-        if operation.delay.lines:
-            keywords["older"] = lag.lines - operands[0].lag.lines
+    # A stop at a line memory would cut a delay in block RAM in two, and cost another block.
+    fills_blocks = tuning.block_ram_from == math.inf
+    block_bits = bits_per_block(pipeline.format.beats_per_line) if fills_blocks else None
+    for operation, paths in delay_paths.plan(lags, block_bits).items():
+        lag, operands = lags[operation], list(map(operand, paths))
+        keywords = {}
         if operation.table:
             keywords["words"] = [
                 roms.read(operation.table, a, lag.cycles) for a in operands[0].parts
             ]
         made.update(zip(operation.results, operation.build(lag, *operands, **keywords)))
-    rings.build(m)
-    roms.build(m)
+    delays.rings.build(graph.m)
+    roms.build(graph.m)
 
 
-def scheduled(*, in_ram_from: int = 6) -> Callable[[Build], Build]:
-    """Record a core's `build`, then place each of its operations where it costs least.
+def scheduled(*, in_ram_from: int = 6) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """The released way for a core's `build` to ask for `merge_steps` and `lut_ram_from`."""
 
-    It may use `step`, `wire`, windows, `Rom`, `Frame.sum` and whatever is made of those, but not a
-    value's parts or a lag of its own choosing. Delays of `in_ram_from` cycles or more go in LUT
-    RAM, which trades a register for each bit and cycle against one and a half LUTs for each bit.
-    """
+    def decorate(build: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(build)
+        def tuned(frame: Any) -> Any:
+            frame.graph.tune(merge_steps=True, lut_ram_from=in_ram_from)
+            return build(frame)
 
-    def schedule(build: Build, frame: Frame) -> Timed:
-        pipeline = frame.samples.pipeline
-        graph = Graph(pipeline, frame.m)
-        recording = frame.recorded_in(graph)
-        outputs = [build(recording), recording.samples]
-        if frame.padding is not None:
-            outputs.append(graph.input(lines_later(frame.m, frame.padding, outputs[0].lag.lines)))
-        placed: list[Timed] = []
-        graph.output(outputs, common_lag(outputs), lambda result, *_: placed.append(result))
-        emit(graph, pipeline, frame.m, Rings(in_ram_from))
-        return placed[0]
+        return tuned
 
-    return lambda build: wraps(build)(partial(schedule, build))
+    return decorate

@@ -1,18 +1,42 @@
-"""Records a datapath's operations, and leaves open when each one happens.
+"""A datapath as a graph of operations, with no say yet in when each one happens.
 
-A `Graph` stands in for a `Pipeline`, and its `Recorded` values for `Timed` ones, so the same
-functions build either. A recorded lag is only the earliest that a value can be had.
+A value is a stream with one entry for each beat, and an operation gives the same stream whatever
+its lag. That is what leaves the scheduler free to move it.
 """
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, cast
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from amaranth import Module, Shape, Signal, Value
+from amaranth import Module
 
-from ..datapath.pipeline import Lag, Pipeline, Timed, wire
-from .depth import CYCLE, LUT, depth_of
-from .ranges import Interval, bits_read, interval_of
+from .pipeline import Lag, Pipeline, Placed
+from .ranges import Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """What the scheduler may assume of the chip. The defaults suit any, down to an iCE40.
+
+    Attributes
+    ----------
+    merge_steps
+        Shallow steps may share a cycle, by an estimate of an ECP5's delays.
+    lut_ram_from
+        Delays of this many cycles go in LUT RAM. That trades a register for each bit and cycle
+        against one and a half LUTs for each bit.
+    block_ram_from
+        For a chip with no LUT RAM: delays of this many cycles go in block RAM.
+    """
+
+    merge_steps: bool = False
+    lut_ram_from: float = math.inf
+    block_ram_from: float = math.inf
+
+    @property
+    def has_lut_ram(self) -> bool:
+        return self.lut_ram_from < math.inf
 
 
 @dataclass(eq=False)
@@ -32,6 +56,13 @@ class Net:
         return self.interval.shape.width * self.parts
 
 
+class Operand(NamedTuple):
+    """A net, which an operation takes at its own lag plus `offset`."""
+
+    net: Net
+    offset: Lag = Lag()
+
+
 class Table(NamedTuple):
     """A ROM's contents."""
 
@@ -46,174 +77,51 @@ class Operation:
     Attributes
     ----------
     build
-        Makes the hardware, from the lag and the operands. It returns the results.
+        Makes the hardware, from the lag and the placed operands. It returns the results.
     delay
         Its lines or beats are a window's radius; the window spans twice as many.
     earliest
-        The lag at which it was recorded.
+        The least lag that its operands allow.
     setup
         If it has registers of its own, the depth of what lies before them.
     table
         If it reads a ROM, that ROM.
+    is_pinned
+        It stays at `earliest`, as an input does.
+    is_local
+        It is built anew for each lag at which it is used, so nothing waits. So are counters.
+    tied_to
+        An operation with which it shares a RAM, and the most cycles by which it may follow that.
     """
 
-    operands: list[Net]
-    build: Callable[..., Sequence[Timed]]
+    operands: list[Operand]
+    build: Callable[..., Sequence[Placed]]
     delay: Lag
     earliest: Lag
     setup: int = 0
     table: Table | None = None
+    is_pinned: bool = False
+    is_local: bool = False
+    tied_to: "tuple[Operation, int] | None" = None
     results: list[Net] = field(default_factory=list)
 
 
-class Recorded(Timed):
-    """A value in a `Graph`. Its parts are sockets, which are wired up once it is scheduled."""
-
-    def __init__(self, graph: "Graph", net: Net, shape: Shape, lag: Lag, name: str) -> None:
-        sockets = [Signal(shape, name=f"{name}_in") for _ in range(net.parts)]
-        super().__init__(cast(Pipeline, graph), sockets, lag, name)
-        self.graph, self.net = graph, net
-        graph.sockets.update((id(socket), self) for socket in sockets)
-
-    def at(self, lag: Lag) -> "Recorded":
-        return Recorded(self.graph, self.net, self.shape(), lag, self.name)
-
-    def later(self, cycles: int) -> Timed:
-        """Registers that the schedule must keep, as for a long wire."""
-        if not cycles:
-            return self
-        operation = Operation([self.net], lambda _, v: [v.later(1)], Lag(cycles=1), self.lag, CYCLE)
-        return self._like(operation, [self.net.interval])[0].later(cycles - 1)
-
-    def _like(self, operation: Operation, intervals: Sequence[Interval]) -> list[Timed]:
-        shapes = [self.shape()] * len(intervals)
-        return self.graph.add(operation, intervals, shapes, self.net.parts, self.name)
-
-    def window(self, build: Callable[..., list[Timed]], taps: int, delay: Lag) -> list[Timed]:
-        """Record a column or a row. Its middle tap is this same value."""
-        intervals = [Interval.around([self.net.interval, [0]])] * taps
-        operation = Operation([self.net], lambda _, *a, **k: build(*a, **k), delay, self.lag)
-        found = self._like(operation, intervals)
-        if not delay.cycles:
-            for offset, net in enumerate(operation.results, -(taps // 2)):
-                net.depth = LUT * min(abs(offset), 2)
-        found[taps // 2] = self
-        return [
-            tap.at(found[0].lag._replace(cycles=self.lag.cycles + max(delay.cycles, 1)))
-            for tap in found
-        ]
-
-
 class Graph:
+    """The operations of one datapath, and the pipeline and module that they will be built in."""
+
     def __init__(self, pipeline: Pipeline, m: Module) -> None:
-        self._pipeline, self._m = pipeline, m
-        self.format, self.stride = pipeline.format, pipeline.stride
+        self.pipeline, self.m, self.format = pipeline, m, pipeline.format
+        #: For windows that are not given their own.
+        self.border, self.stride = pipeline.format.border, pipeline.stride
+        self.tuning = Tuning()
         self.operations: list[Operation] = []
-        self.sockets: dict[int, Recorded] = {}
 
-    def add(
-        self,
-        operation: Operation,
-        intervals: Sequence[Interval],
-        shapes: Sequence[Shape],
-        parts: int,
-        name: str,
-    ) -> list[Timed]:
-        self.operations.append(operation)
-        operation.results = [Net(operation, interval, parts) for interval in intervals]
-        lag = Lag(*map(sum, zip(operation.earliest, operation.delay)))
-        return [Recorded(self, *each, lag, name) for each in zip(operation.results, shapes)]
+    def tune(self, **changes: Any) -> None:
+        """Set fields of `Tuning`, before any step is recorded."""
+        self.tuning = replace(self.tuning, **changes)
 
-    def input(self, value: Timed) -> Timed:
-        """A value of the pipeline, which stays where it is."""
-        operation, shape = Operation([], lambda _: [value], Lag(), value.lag), value.shape()
-        return self.add(operation, [Interval.of(shape)], [shape], len(value.parts), value.name)[0]
-
-    def output(self, values: Sequence[Any], lag: Lag, take: Callable[..., object]) -> Operation:
-        """Hand values back to the pipeline, in step."""
-
-        def build(_: Lag, *placed: Timed) -> list[Timed]:
-            take(*(_widened(*pair) for pair in zip(placed, values)))
-            return []
-
-        self.operations.append(Operation([value.net for value in values], build, Lag(), lag, CYCLE))
-        return self.operations[-1]
-
-    def register(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
-        """Whether it gets its register is for the schedule to say."""
-        return self._expression(parts, shape, lag, name, cycles=1)
-
-    def wire(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
-        return self._expression(parts, shape, lag, name, cycles=0)
-
-    def add_opposed(self, a: Timed, b: Timed, *, ordered: bool) -> Timed:
-        """As a subtraction, which needs no inverters on any chip that has LUT RAM."""
-        assert ordered, "only a comparison needs this"
-        return wire(lambda x, y: (y - x)[-1], a, b, name="greater")
-
-    def read(
-        self, address: Recorded, table: Table, fields: Sequence[tuple[int, Interval]]
-    ) -> list[Timed]:
-        """Record a read of a ROM. `fields` has the lowest bit and the bounds of each entry."""
-
-        def build(lag: Lag, _: Timed, words: Sequence[Value]) -> list[Timed]:
-            lag = lag._replace(cycles=lag.cycles + 1)
-            return [
-                self._pipeline.register([word[low:] for word in words], bounds.shape, lag, "entry")
-                for low, bounds in fields
-            ]
-
-        operation = Operation([address.net], build, Lag(cycles=2), address.lag, CYCLE, table)
-        intervals = [bounds for _, bounds in fields]
-        shapes = [bounds.shape for bounds in intervals]
-        return self.add(operation, intervals, shapes, address.net.parts, "entry")
-
-    def _operands(self, parts: Sequence[Value]) -> dict[Recorded, range]:
-        """The values that some expressions read, and the span of the bits that they read."""
-        spans: dict[Recorded, range] = {}
-        for signal, bits in bits_read(parts):
-            if value := self.sockets.get(id(signal)):
-                span = spans.get(value, bits)
-                spans[value] = range(min(span.start, bits.start), max(span.stop, bits.stop))
-        return spans
-
-    def _cut(self, value: Recorded, bits: range) -> Net:
-        """Only some bits of a value, so that the rest need not wait with them."""
-        socket = value.parts[0]
-        interval = interval_of(socket[bits.start : bits.stop], {id(socket): value.net.interval})
-
-        def build(lag: Lag, whole: Timed) -> list[Timed]:
-            parts = [part[bits.start : bits.stop] for part in _widened(whole, value).parts]
-            return [self._pipeline.wire(parts, interval.shape, lag, value.name)]
-
-        operation = Operation([value.net], build, Lag(), value.lag)
-        self.add(operation, [interval], [], value.net.parts, value.name)
-        return operation.results[0]
-
-    def _expression(
-        self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str, cycles: int
-    ) -> Timed:
-        spans = self._operands(parts)
-        nets = [v.net if len(bits) == len(v) else self._cut(v, bits) for v, bits in spans.items()]
-        known = {id(socket): value.net.interval for value in spans for socket in value.parts}
-        interval = Interval.around(interval_of(part, known) for part in parts).within(shape)
-
-        def build(lag: Lag, *operands: Timed) -> list[Timed]:
-            for (value, bits), operand in zip(spans.items(), operands):
-                self._m.d.comb += [
-                    socket.eq(part.shift_left(bits.start))
-                    for socket, part in zip(value.parts, operand.parts)
-                ]
-            return [self._pipeline.wire(parts, interval.shape, lag, name)]
-
-        operation = Operation(nets, build, Lag(), lag)
-        (result,) = self.add(operation, [interval], [shape], len(parts), name)
-        operation.results[0].depth = depth_of(parts[0])
-        return result.at(lag._replace(cycles=lag.cycles + cycles))
-
-
-def _widened(placed: Timed, recorded: Timed) -> Timed:
-    """A stored value in the shape that it was recorded with."""
-    if placed.shape() == recorded.shape():
-        return placed
-    return placed.pipeline.wire(placed.parts, recorded.shape(), placed.lag, placed.name)
+    def delay_in_ram(
+        self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False
+    ) -> None:
+        """The released way to ask for `lut_ram_from`, or if `registered` for `block_ram_from`."""
+        self.tune(**{"block_ram_from" if registered else "lut_ram_from": from_cycles})

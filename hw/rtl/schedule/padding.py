@@ -3,12 +3,12 @@
 from amaranth import Module, Signal
 from amaranth.utils import ceil_log2
 
-from ..datapath.pipeline import Lag, Timed
 from ..memory.delay_line import one_more
 from ..memory.ram import inferred_memory
+from .pipeline import Lag, Placed
 
 
-def lines_later(m: Module, padding: Timed, lines: int) -> Timed:
+def lines_later(m: Module, padding: Placed, lines: int) -> Placed:
     """Padding only ever ends a line, so a line's last real column says all there is to say.
 
     In a line that belongs to no frame, the result is undefined.

@@ -5,9 +5,9 @@ from collections import defaultdict
 from amaranth import Cat, Module, Signal
 from amaranth.lib import memory
 
-from ..datapath.pipeline import Timed
+from ..logic import truth_table
 from ..memory.delay_line import SHALLOW
-from ..operators.arithmetic import truth_table
+from .pipeline import Placed
 
 #: One LUT RAM and its register.
 LONGEST = SHALLOW + 1
@@ -18,11 +18,10 @@ REGION = 32
 class Rings:
     """Each ring reads an address just before writing it, so that one counter does for both."""
 
-    def __init__(self, shortest: int) -> None:
-        self.shortest = shortest
-        self._rings: dict[tuple[int, int], list[tuple[Timed, Timed]]] = defaultdict(list)
+    def __init__(self) -> None:
+        self._rings: dict[tuple[int, int], list[tuple[Placed, Placed]]] = defaultdict(list)
 
-    def delayed(self, value: Timed, cycles: int) -> Timed:
+    def delayed(self, value: Placed, cycles: int) -> Placed:
         lag = value.lag._replace(cycles=value.lag.cycles + cycles)
         later = value.copy(value.pipeline.signals(value.shape(), len(value.parts), value.name), lag)
         self._rings[cycles, value.lag.cycles // REGION].append((value, later))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from amaranth import Cat, Mux, Value
 
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.values import Timed, step, wire
 from ..operators.marks import quarter_octaves
 
 
@@ -17,7 +17,7 @@ def is_up(difference: Timed) -> Timed:
     return wire(lambda v: ~v[-1], difference, name="up")
 
 
-def size(value: Timed) -> Timed:
+def magnitude(value: Timed) -> Timed:
     """A signed value, or its ones' complement if it is negative. One cycle."""
     return step(lambda v: v[:-1] ^ v[-1].replicate(len(v) - 1), value, name="size")
 
@@ -49,4 +49,4 @@ def signed_log(value: Timed, up: Timed, log: Callable[[Timed], Timed]) -> Timed:
         return Cat(code ^ against.replicate(len(code)), against).as_signed()
 
     negative = wire(lambda v: v[-1], value, name="negative")
-    return step(with_sign, log(size(value)), negative, up, name="signed_log")
+    return step(with_sign, log(magnitude(value)), negative, up, name="signed_log")

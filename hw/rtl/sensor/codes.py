@@ -7,8 +7,8 @@ from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.settings import MOST_NOISE
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step, wire
-from ..memory.rom import Rom
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, step, wire
 from ..operators.arithmetic import clamp, truth_table
 from ..operators.interpolate import product
 
@@ -80,13 +80,13 @@ class Coder:
         """Codes as samples again: four cycles through a table, seven through a multiplier."""
         coding = self._coding
         if multiply:
-            square = product(codes.later(2), step(lambda code: code + 1, codes).later(1))
+            square = product(codes.registered(2), step(lambda code: code + 1, codes).registered())
             # A one below the origin's bits rounds the square.
             level = step(
                 lambda s: (s[coding.gain_bits - 1 :] + Cat(1, self._origin).as_signed()) >> 1,
                 square,
             )
         else:
-            signal = Rom(self._frame.m, coding.signal(np.arange(1 << coding.width))).read(codes)
+            signal = Rom(coding.signal(np.arange(1 << coding.width))).read(codes)
             level = step(lambda s: s + self._origin, signal, name="level")
         return clamp(level, coding.bits)

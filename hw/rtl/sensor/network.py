@@ -1,4 +1,4 @@
-"""The judge, as trees of adders: one adder for each weight that is not zero."""
+"""The classifier, as trees of adders: one adder for each weight that is not zero."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,9 +6,9 @@ from typing import NamedTuple
 from amaranth import Cat, Const, Shape, Value
 
 from unspeck.model.operators.tables import Tables
-from unspeck.model.sensor.network import HIDDEN_BITS, HIDDEN_SHIFT, VERDICT_SHIFT, Layout
+from unspeck.model.sensor.network import HIDDEN_BITS, HIDDEN_SHIFT, SCORE_SHIFT, Layout
 
-from ..datapath.pipeline import Timed, common_lag, step, wire
+from ..datapath.values import Timed, align, steady, step, wire
 from ..operators.arithmetic import clamp
 from .arithmetic import shifted
 
@@ -76,10 +76,10 @@ def _weighted(row: Sequence[int], inputs: Sequence[tuple[Timed, int]]) -> Timed:
     for weight, (value, factor) in zip(weights, inputs, strict=True):
         if weight:
             sides[weight > 0].append(_Term.of(value, abs(weight) * factor))
-    like = min((value for value, _ in inputs), key=lambda value: value.lag)
+    first = min((value for value, _ in inputs), key=lambda value: value.lag)
 
     def constant(number: int) -> _Term:
-        return _Term(Timed(like.pipeline, [Const(number)], like.lag, "bias"), 0, number, number)
+        return _Term(align(steady(first.graph, Const(number)), first)[0], 0, number, number)
 
     # One subtraction for the whole unit: on an iCE40 each needs a row of inverters.
     adds = len(sides[True]) <= len(sides[False])
@@ -90,24 +90,20 @@ def _weighted(row: Sequence[int], inputs: Sequence[tuple[Timed, int]]) -> Timed:
     return wire(lambda v: v.shift_left(total.shift), total.value, name="unit")
 
 
-def judge(
+def classify(
     tables: Tables, layout: Layout, features: Mapping[str, Scaled], wanted: Sequence[str]
 ) -> dict[str, Timed]:
-    """The verdicts that are `wanted`, as signed values. About ten cycles."""
+    """The scores that are `wanted`, as signed values. About ten cycles."""
     first, second = (layer.tolist() for layer in layout.weights(tables))
     given = [features[name] for name in layout.features]
-    moving = [value for value, _ in given if isinstance(value, Timed)]
-    lag, pipeline = common_lag(moving), moving[0].pipeline
-
-    # Delaying each feature once costs less than delaying a partial sum in every unit.
-    inputs = [
-        (value.at(lag) if isinstance(value, Timed) else pipeline.steady(value, lag), factor)
-        for value, factor in given
-    ]
+    graph = next(value.graph for value, _ in given if isinstance(value, Timed))
+    # Aligned, the features are added by size and not by arrival, which keeps the adders narrow.
+    values = align(*(v if isinstance(v, Timed) else steady(graph, v) for v, _ in given))
+    inputs = [(value, factor) for value, (_, factor) in zip(values, given)]
     sums = [shifted(_signed(_weighted(row, inputs)), HIDDEN_SHIFT) for row in first]
     hidden = [(clamp(each, HIDDEN_BITS), 1) for each in sums]
-    rows = dict(zip(layout.verdicts, second, strict=True))
-    return {name: shifted(_signed(_weighted(rows[name], hidden)), VERDICT_SHIFT) for name in wanted}
+    rows = dict(zip(layout.scores, second, strict=True))
+    return {name: shifted(_signed(_weighted(rows[name], hidden)), SCORE_SHIFT) for name in wanted}
 
 
 def _signed(value: Timed) -> Timed:

@@ -8,12 +8,12 @@ from amaranth import Cat, Const
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.predict import CLASSES, WEIGHT_BITS, rough_pairs
 
-from ..datapath.pipeline import Timed, align, step, wire
-from ..memory.rom import Rom
+from ..datapath.rom import Rom
+from ..datapath.values import Timed, step, wire
 from ..operators.arithmetic import choose, maximum, total
 from ..operators.codes import difference, limited
 from ..operators.interpolate import product
-from .arithmetic import shifted, size
+from .arithmetic import magnitude, shifted
 from .codes import not_all_ones
 from .view import View
 
@@ -54,7 +54,7 @@ def _terms(at: Window, green: Timed | None) -> tuple[Timed, Timed, list[Timed]]:
 
 
 def predict(
-    view: View, at: Window, green: Timed | None, doubt: Timed | None, weights: Plane
+    view: View, at: Window, green: Timed | None, uncertainty: Timed | None, weights: Plane
 ) -> SensorPrediction:
     """Predict a code from its 24 neighbours, with weights in 64ths from a ROM of 512 words.
 
@@ -63,19 +63,19 @@ def predict(
     """
     summed, far, terms = _terms(at, green)
     roughness = [
-        view.log(shifted(total([size(difference(at(*a), at(*b))) for a, b in pairs]), shift))
+        view.log(shifted(total([magnitude(difference(at(*a), at(*b))) for a, b in pairs]), shift))
         for pairs, shift in zip(rough_pairs(view.bayer), (2, 2, 1, 1))
     ]
     across, down, falling, rising = roughness
-    doubt = doubt or wire(lambda v: Const(0, 2), across)
-    factors = Rom(view.frame.m, *weights.reshape(-1, *CLASSES)).read_all(
+    uncertainty = uncertainty or wire(lambda v: Const(0, 2), across)
+    factors = Rom(*weights.reshape(-1, *CLASSES)).read_all(
         limited(difference(across, down), 3, shift=1, offset=4),
         limited(difference(falling, rising), 2, shift=2, offset=2),
         limited(maximum(across, down), 2, shift=2, offset=-1),
-        doubt if green is None else wire(lambda d, g: Cat(d[1], g), doubt, green),
+        uncertainty if green is None else wire(lambda d, g: Cat(d[1], g), uncertainty, green),
     )
-    products = [product(*align(factor, term)) for factor, term in zip(factors, terms, strict=True)]
-    rounded = step(lambda s: s + 2, summed).at(products[0].lag)
+    products = [product(factor, term) for factor, term in zip(factors, terms, strict=True)]
+    rounded = step(lambda s: s + 2, summed)
     products.append(wire(lambda s: s.shift_left(WEIGHT_BITS - 2), rounded))
     value = step(not_all_ones, limited(total(products), len(view.codes), shift=WEIGHT_BITS))
     curve = shifted(total(terms[:2]), 3)

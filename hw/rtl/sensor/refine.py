@@ -3,20 +3,20 @@
 from amaranth import Cat, Const, Mux, Value
 
 from unspeck.model.sensor.network import FLAG
-from unspeck.model.sensor.refine import MIX_BITS, NOTE_OFFSET, WEIGHT_BITS, layout
+from unspeck.model.sensor.refine import MAP_OFFSET, MIX_BITS, WEIGHT_BITS, layout
 
-from ..datapath.pipeline import Lag, Timed, align, step, wire
+from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row, window
 from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, minimum, total
 from ..operators.codes import difference, limited, masked, narrow
-from .arithmetic import along, is_up, shifted, size
+from .arithmetic import along, is_up, magnitude, shifted
 from .codes import is_known_bad
-from .network import Scaled, judge
+from .network import Scaled, classify
 from .predict import SensorPrediction, Window, predict
 from .robust import bounds, medians, stand_in
 from .view import View
 
-Notes = dict[str, Scaled]
+FeatureMaps = dict[str, Scaled]
 
 
 def _first_estimate(view: View) -> Timed:
@@ -25,27 +25,17 @@ def _first_estimate(view: View) -> Timed:
     left, centre, right = row(three[1], apart)[::apart]
     low, high = bounds(three, view.bayer)
     guess = choose(is_known_bad(centre), stand_in((left, right), three[::2]), centre)
-    estimate = minimum(maximum(guess, low), high)
-    # A grey one is ready sooner, and waits so that the first stage is in step with the medians.
-    return estimate if view.bayer else estimate.at(Lag(2, 2, estimate.arrival(2)))
+    return minimum(maximum(guess, low), high)
 
 
-def _original(view: View, lag: Lag) -> tuple[Timed, Timed]:
-    """The codes and whether they are saturated, from the first line memories, at a stage's lag."""
-    samples = view.frame.samples.lines_ago(lag.lines)
-    saturated = step(lambda v: v.all(), samples, name="saturated")
-    both = wire(Cat, view.codes.lines_ago(lag.lines), saturated, name="original").at(lag)
-    return narrow(both, len(view.codes)), narrow(both, 1, shift=len(view.codes))
-
-
-def share(verdict: Timed, bits: int, forced: Timed | None = None) -> Timed:
-    """A verdict held to 0 .. 2**bits, and at the top of that where `forced`."""
+def as_weight(score: Timed, bits: int, forced: Timed | None = None) -> Timed:
+    """A score held to 0 .. 2**bits, and at the top of that where `forced`."""
 
     def held(v: Value, force: list[Value]) -> Value:
         whole = Cat(force).any() | ~v[-1] & at_least(v[:-1], 1 << bits)
         return Cat(Mux(whole | v[-1], 0, v[:bits])[:bits], whole)
 
-    return step(held, verdict, [forced] if forced else [], name="share")
+    return step(held, score, [forced] if forced else [], name="share")
 
 
 def blend(old: Timed, new: Timed, weight: Timed, bits: int) -> Timed:
@@ -77,41 +67,45 @@ def _ring(at: Window, green: Timed | None) -> tuple[Timed, Timed]:
     return minimum(*lows), maximum(*highs)
 
 
-def _box_sums(note: Timed) -> tuple[Timed, Timed]:
-    taps = column(note, 2)
+def _box_sums(feature_map: Timed) -> tuple[Timed, Timed]:
+    taps = column(feature_map, 2)
     three = narrow(total(taps[1:4]), 6)
     five = narrow(total([three, taps[0], taps[4]]), 7)
     return narrow(total(row(three, 1)), 6, shift=2), narrow(total(row(five, 2)), 6, shift=3)
 
 
-def _note(view: View, a: Timed, b: Timed) -> Timed:
-    return limited(view.log(size(difference(a, b))), 4, shift=1)
+def _log_distance(view: View, a: Timed, b: Timed) -> Timed:
+    return limited(view.log(magnitude(difference(a, b))), 4, shift=1)
 
 
-def _most_around(note: Timed) -> Timed:
-    above, middle, below = column(note, 2)[1:4]
+def _most_around(feature_map: Timed) -> Timed:
+    above, middle, below = column(feature_map, 2)[1:4]
     ends = maximum(above, below)
     return maximum(ends, *row(maximum(ends, middle), 1)[::2])
 
 
-def _notes(
-    view: View, codes: Timed, estimate: Timed, predicted: Timed, verdict: Timed
-) -> tuple[Timed, Notes]:
+def _feature_maps(
+    view: View, codes: Timed, estimate: Timed, predicted: Timed, score: Timed
+) -> tuple[Timed, FeatureMaps]:
     """What a stage tells the next, and its estimate in step with that, to share line memory."""
     maps = {
-        "doubt": limited(verdict, 4, shift=2, offset=NOTE_OFFSET >> 2),
-        "misfit": _note(view, estimate, predicted),
+        "uncertainty": limited(score, 4, shift=2, offset=MAP_OFFSET >> 2),
+        "misfit": _log_distance(view, estimate, predicted),
     }
     if not view.bayer:
-        maps["removed"] = _note(view, codes, estimate)
+        maps["removed"] = _log_distance(view, codes, estimate)
     estimate, *aligned = align(estimate, *maps.values())
-    notes: Notes = {}
-    for name, note in zip(maps, aligned):
-        near, wide = _box_sums(note)
-        notes |= {name: Scaled(note, 2), f"{name}_3x3": Scaled(near), f"{name}_5x5": Scaled(wide)}
+    feature_maps: FeatureMaps = {}
+    for name, feature_map in zip(maps, aligned):
+        near, wide = _box_sums(feature_map)
+        feature_maps |= {
+            name: Scaled(feature_map, 2),
+            f"{name}_3x3": Scaled(near),
+            f"{name}_5x5": Scaled(wide),
+        }
         if not view.bayer and name != "misfit":
-            notes[f"{name}_most"] = Scaled(_most_around(note), 2)
-    return estimate, notes
+            feature_maps[f"{name}_most"] = Scaled(_most_around(feature_map), 2)
+    return estimate, feature_maps
 
 
 def _features(
@@ -127,9 +121,8 @@ def _features(
     nearest, farthest = choose(up, high, low), choose(up, low, high)
     across, down, falling, rising = prediction.roughness
     smoothest, roughest = exchange(across, down)
-    background = background.at(prediction.value.lag)
     features = {
-        "residual": view.log(size(residual)),
+        "residual": view.log(magnitude(residual)),
         "level": view.log(prediction.value),
         "excess": view.log(along(difference(codes, nearest), up)),
         "span": view.log(along(difference(codes, farthest), up)),
@@ -151,43 +144,43 @@ def _features(
 
 
 def build(view: View) -> Timed:
-    frame = view.frame
+    frame, codes = view.frame, view.codes
     rough, estimate = medians(view.codes), _first_estimate(view)
-    background, doubt, stages = rough.both, None, frame.settings["stages"] - 1
-    notes: Notes = {}
+    background, uncertainty, stages = rough.both, None, frame.settings["stages"] - 1
+    feature_maps: FeatureMaps = {}
     for stage in range(stages):
         shape, taps, last = layout(view.kind, stage), window(estimate, 5), stage == stages - 1
 
         def at(y: int, x: int, taps: list[Timed] = taps) -> Timed:
             return taps[12 + 5 * y + x]
 
-        green = view.green(at(0, 0)) if view.bayer else None
-        prediction = predict(view, at, green, doubt, view.tables[f"{shape.name}.weights"])
-        codes, saturated = _original(view, prediction.value.lag)
+        green = view.green() if view.bayer else None
+        prediction = predict(view, at, green, uncertainty, view.tables[f"{shape.name}.weights"])
+        saturated = step(lambda v: v.all(), frame.samples, name="saturated")
         features, up = _features(view, codes, at, green, prediction, background)
-        features |= view.features(green) | notes | {"saturated": Scaled(saturated, FLAG)}
-        lines = {"down": rough.down, "across": rough.across} if "down" in shape.verdicts else {}
+        features |= view.features(green) | feature_maps | {"saturated": Scaled(saturated, FLAG)}
+        lines = {"down": rough.down, "across": rough.across} if "down" in shape.scores else {}
         rises = {name: difference(line, background) for name, line in lines.items()}
         for name, line in lines.items():
-            features[f"over_{name}"] = Scaled(
-                view.log(along(difference(codes, line.at(up.lag)), up))
-            )
+            features[f"over_{name}"] = Scaled(view.log(along(difference(codes, line), up)))
             features[f"line_{name}"] = Scaled(view.signed_log(rises[name], up))
         deciding = "final" if last else "weight"
-        verdicts = judge(view.tables, shape, features, [deciding, "mix", *lines])
+        scores = classify(view.tables, shape, features, [deciding, "mix", *lines])
         if lines:
-            taken = [masked(rise, share(verdicts[name], 0)) for name, rise in rises.items()]
+            taken = [masked(rise, as_weight(scores[name], 0)) for name, rise in rises.items()]
             background = clamp(total([*taken, background]), len(codes))
         replacement = blend(
-            prediction.value, background, share(verdicts["mix"], MIX_BITS), MIX_BITS
+            prediction.value, background, as_weight(scores["mix"], MIX_BITS), MIX_BITS
         )
-        known_bad = is_known_bad(codes.at(up.lag))
-        weight = share(verdicts[deciding], WEIGHT_BITS, known_bad)
+        known_bad = is_known_bad(codes)
+        weight = as_weight(scores[deciding], WEIGHT_BITS, known_bad)
         estimate = blend(codes, replacement, weight, WEIGHT_BITS)
         if not last:
-            estimate, notes = _notes(view, codes, estimate, prediction.value, verdicts["weight"])
-            doubt = limited(shifted(notes["doubt_3x3"].value, 2), 2, offset=-3)
+            estimate, feature_maps = _feature_maps(
+                view, codes, estimate, prediction.value, scores["weight"]
+            )
+            uncertainty = limited(shifted(feature_maps["uncertainty_3x3"].value, 2), 2, offset=-3)
 
-    helpless = step(lambda bad, code: bad & code.all(), known_bad, background.at(replacement.lag))
+    helpless = step(lambda bad, code: bad & code.all(), known_bad, background)
     changed = step(lambda new, old, stays: (new != old) & ~stays, estimate, codes, helpless)
     return choose(changed, view.coder.samples(estimate, multiply=True), frame.samples)

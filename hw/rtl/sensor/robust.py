@@ -7,7 +7,7 @@ from amaranth import Mux
 
 from unspeck.model.sensor.robust import SPREAD, kept_ranks
 
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from ..datapath.window import column, row
 from ..operators.arithmetic import total
 from ..operators.sorting import merge, select, sort

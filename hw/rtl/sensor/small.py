@@ -8,19 +8,16 @@ from amaranth import Cat, Mux, Value
 from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.small import HALF, WHOLE, layout
 
-from ..datapath.pipeline import Timed, step, wire
+from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
 from ..operators.marks import quarter_octaves
-from .arithmetic import along, is_up, shifted, signed_log, size
+from .arithmetic import along, is_up, magnitude, shifted, signed_log
 from .codes import is_known_bad
-from .network import Scaled, judge
+from .network import Scaled, classify
 from .robust import bounds, stand_in
 from .view import View
-
-#: The cycles that `Coder.samples` takes with no multiplier.
-DECODING = 4
 
 
 class _Prediction(NamedTuple):
@@ -48,7 +45,7 @@ def _predict(view: View, taps: Sequence[Timed], middle: Sequence[Timed]) -> _Pre
     left, _, right = row(difference(_doubled(taps[2]), distant), 1)
     curve = difference(total([left, right, _doubled(close[2])]), total(close[::4]))
     far, corners = total([middle[0], middle[4], distant]), total(close[1::2])
-    green = view.green(far)
+    green = view.green()
     boost = choose(green, shifted(curve, 2), shifted(curve, 1))
     value = shifted(total([choose(green, corners, far), boost]), 2)
     return _Prediction(value, shifted(curve, 3), green)
@@ -73,21 +70,21 @@ def build(view: View) -> Timed:
     up = is_up(residual)
     features = view.features(green) | {
         "noise": Scaled(view.coder.noise),
-        "residual": Scaled(_log(size(residual))),
+        "residual": Scaled(_log(magnitude(residual))),
         "up": Scaled(up, FLAG),
         "excess": Scaled(_log(along(difference(codes, choose(up, high, low)), up))),
         "spread": Scaled(_log(step(lambda a, b: a - b, high, low, shape=len(high)))),
         "curve": Scaled(signed_log(curve, up, _log)),
         "level": Scaled(_log(high)),
     }
-    verdict = judge(view.tables, layout(view.kind), features, ["final"])["final"]
+    score = classify(view.tables, layout(view.kind), features, ["final"])["final"]
     if view.bayer:
         no_guess = step(lambda bad, p: bad & ~p.any(), known_bad, predicted)
-        return _apply(view, choose(no_guess, low, predicted), verdict, known_bad)
-    return _apply(view, minimum(maximum(predicted, low), high), verdict, known_bad)
+        return _apply(view, choose(no_guess, low, predicted), score, known_bad)
+    return _apply(view, minimum(maximum(predicted, low), high), score, known_bad)
 
 
-def _apply(view: View, replacement: Timed, verdict: Timed, known_bad: Timed) -> Timed:
+def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed) -> Timed:
     samples = view.frame.samples
     # Deep inside a mask there is nothing good to go by, and the sample stays.
     helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
@@ -96,10 +93,8 @@ def _apply(view: View, replacement: Timed, verdict: Timed, known_bad: Timed) -> 
         half, whole = (bad | ~v[-1] & at_least(v[:-1], least) for least in (HALF, WHOLE))
         return Cat(half & ~stays, whole & ~stays)
 
-    move = step(moves, verdict, known_bad, helpless, name="move")
-    # A code is narrower than a sample, so it waits for the verdict as a code.
-    cycles = max(move.lag.cycles - DECODING, replacement.lag.cycles)
-    mended = view.coder.samples(replacement.at(move.lag._replace(cycles=cycles)), multiply=False)
-    first = step(lambda m, new, old: Mux(m[0], new, old), move, mended, samples)
-    second = step(lambda m, new, old: Mux(m[1], new, old), move, mended, samples)
+    move = step(moves, score, known_bad, helpless, name="move")
+    corrected = view.coder.samples(replacement, multiply=False)
+    first = step(lambda m, new, old: Mux(m[0], new, old), move, corrected, samples)
+    second = step(lambda m, new, old: Mux(m[1], new, old), move, corrected, samples)
     return step(lambda a, b: (a + b)[1:], first, second, name="result")

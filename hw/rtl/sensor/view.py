@@ -4,7 +4,7 @@ from unspeck.model.sensor.datapath import tables_for
 from unspeck.model.sensor.network import FLAG
 
 from ..datapath.frame import Frame
-from ..datapath.pipeline import Timed, step
+from ..datapath.values import Timed, step
 from . import arithmetic
 from .codes import Coder
 from .network import Scaled
@@ -23,9 +23,9 @@ class View:
     def signed_log(self, value: Timed, up: Timed) -> Timed:
         return arithmetic.signed_log(value, up, self.log)
 
-    def green(self, like: Timed) -> Timed:
-        """High at a green pixel, in step with `like`."""
-        column, row = self.frame.position(like.lag._replace(cycles=like.lag.cycles - 1))
+    def green(self) -> Timed:
+        """High at a green pixel."""
+        column, row = self.frame.position()
         order = self.frame.option("cfa")
         return step(lambda x, y: x[0] ^ y[0] ^ order[0], column, row, name="green")
 

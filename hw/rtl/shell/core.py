@@ -9,8 +9,11 @@ from amaranth.lib.wiring import In, Out
 from unspeck.model.inputs import MASK
 
 from ..config import CoreConfig
-from ..datapath.frame import Frame, sum_of_parts
-from ..datapath.pipeline import Lag, Pipeline, Timed, common_lag, step
+from ..datapath.frame import Frame
+from ..datapath.values import entering, finish
+from ..schedule.graph import Graph
+from ..schedule.padding import lines_later
+from ..schedule.pipeline import Lag, Pipeline, Placed, common_lag, stage, sum_of_parts
 from .collector import Collector
 from .defect_table import TABLE_PORT, listed
 from .fifo import OutputFifo
@@ -138,31 +141,29 @@ class Core(wiring.Component):
         if self.config.defect_table:
             port = wiring.flipped(self.table) if self.config.axi_lite else None
             known = listed(m, pipeline, self.config, front.started, port)
-            inputs[MASK.name] = step(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
+            inputs[MASK.name] = stage(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
         padding = pipeline.input([beat.padding], "padding")
         frame = Frame(
-            inner,
+            Graph(pipeline, inner),
             self.config,
             samples=samples,
             inputs=inputs,
             options=options,
             started=front.started,
             whole=front.whole,
-            padding=padding,
         )
-
-        core = importlib.import_module(f"unspeck.hw.rtl.cores.{self.config.filter.identifier}")
-        result: Timed = core.build(frame)
-        assert len(result) == format.bits, f"the result has {len(result)} bits"
+        result = self._scheduled(frame, padding)
         if "bypass" in options:
-            result = step(lambda new, old: Mux(options["bypass"], old, new), result, samples)
+            result = stage(
+                lambda new, old: Mux(options["bypass"], old, new), result, samples, name="bypassed"
+            )
         # The frame is not out until every sum over it has settled.
         sums = [term.later(max(settling - 2, 0)) for term, settling in frame.sums]
         result = result.at(common_lag([result, *sums]))
         valid = pipeline.valid(result.lag.cycles)
         changed = sum_of_parts(
-            step(
+            stage(
                 lambda new, old, active: valid & active & (new != old),
                 *(result, samples, pipeline.active),
                 name="changed",
@@ -171,7 +172,7 @@ class Core(wiring.Component):
         if format.samples_per_beat > 1:
             # The adders have no reset, so they may still hold a beat from before one.
             summed = pipeline.valid(changed.lag.cycles)
-            changed = step(lambda n: Mux(summed, n, 0), changed, name="changed")
+            changed = stage(lambda n: Mux(summed, n, 0), changed, name="changed")
 
         lag = changed.lag._replace(cycles=changed.lag.cycles - 1)
         m.d.comb += [
@@ -186,6 +187,15 @@ class Core(wiring.Component):
             with m.If(stale):
                 m.d.comb += [back.i.valid.eq(0), back.changed.eq(0)]
         return lag
+
+    def _scheduled(self, frame: Frame, padding: Placed) -> Placed:
+        """Record the filter's datapath and build it. The input and its padding keep up with it."""
+        core = importlib.import_module(f"unspeck.hw.rtl.cores.{self.config.filter.identifier}")
+        result, graph = core.build(frame), frame.graph
+        assert len(result) == frame.format.bits, f"the result has {len(result)} bits"
+        if graph.tuning.has_lut_ram:
+            padding = lines_later(frame.m, padding, result.lag.lines)
+        return finish([result, frame.samples, entering(graph, padding)])[0]
 
     def elaborate(self, platform: object) -> Module:
         return self._m

@@ -13,11 +13,11 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
 from ..config import CoreConfig
-from ..datapath.pipeline import Lag, Pipeline, Timed, step, wire
-from ..datapath.position import position
 from ..defect_entries import EVERY_ROW, GROUP
+from ..logic import at_least
 from ..memory.ram import NO_BYPASS
-from ..operators.arithmetic import at_least
+from ..schedule.counters import beat_counter, columns_of, row_counter
+from ..schedule.pipeline import Lag, Pipeline, Placed, stage
 
 #: As the registers see it. `begin`, `commit` and `add` are pulses, never given while `busy`.
 TABLE_PORT = wiring.Signature(
@@ -133,8 +133,8 @@ def _fill_spare_bank(
 
 
 def _walk(
-    m: Module, config: CoreConfig, store: _Store, started: Value, place: Timed, ends_group: Timed
-) -> Timed:
+    m: Module, config: CoreConfig, store: _Store, started: Value, place: Placed, ends_group: Placed
+) -> Placed:
     """The bad pixels of the group at `place`, and above them a bit for a bad row. Two cycles."""
     pipeline, layout, reader = place.pipeline, _layout(config), store.entries.read_port()
     head, second = Signal(layout, reset_less=True), Signal(layout, reset_less=True)
@@ -142,9 +142,10 @@ def _walk(
     age, priming, popped = Signal(3), Signal(), Signal()
 
     # Whether `head` will have moved on is not known in time, so both entries are compared.
-    at_head = step(lambda at: real[2] & (at == head.as_value()[GROUP:]), place)
-    at_second = step(lambda at: real[1] & (at == second.as_value()[GROUP:]), place)
-    hit = wire(lambda a, b: Mux(popped, b, a), at_head, at_second, name="hit")
+    at_head = stage(lambda at: real[2] & (at == head.as_value()[GROUP:]), place, name="at")
+    at_second = stage(lambda at: real[1] & (at == second.as_value()[GROUP:]), place, name="at")
+    either = Mux(popped, at_second.parts[0], at_head.parts[0])
+    hit = pipeline.wire([either], either.shape(), at_head.lag, "hit")
     pop = hit.parts[0] & ends_group.at(hit.lag).parts[0] & pipeline.valid(hit.lag.cycles)
     advance = pop | priming
 
@@ -156,7 +157,7 @@ def _walk(
     with m.If(age[0]):
         m.d.sync += [fetched.eq(0), real.eq(0)]
     found = Cat(head.bad, ~head.bad.any())
-    return step(lambda h: Mux(h, found, 0), hit, name="listed")
+    return stage(lambda h: Mux(h, found, 0), hit, name="listed")
 
 
 def listed(
@@ -165,16 +166,17 @@ def listed(
     config: CoreConfig,
     started: Value,
     port: wiring.PureInterface | None,
-) -> Timed:
+) -> Placed:
     """One bit a sample, high where the table has a defect. Ten cycles."""
     store, lag = _store(m, config), Lag(cycles=FETCHING)
     if port is not None:
         _fill_spare_bank(m, config, store, port, started)
-    column, row = position(m, pipeline, lag)
-    group = Timed(pipeline, [column.parts[0][2:]], lag, "group")
-    final = Timed(pipeline, [column.parts[-1][:2].all()], lag)
-    ends_group = step(lambda a, b: a | b, final, pipeline.last_at(lag), name="ends_group")
-    found = _walk(m, config, store, started, wire(Cat, group, row, name="place"), ends_group)
+    each_column = columns_of(beat_counter(m, pipeline, lag), config.format)
+    group = each_column[0][2:]
+    place = Placed(pipeline, [Cat(group, row_counter(m, pipeline, lag))], lag, "place")
+    final = Placed(pipeline, [each_column[-1][:2].all()], lag)
+    ends_group = stage(lambda a, b: a | b, final, pipeline.last_at(lag), name="ends_group")
+    found = _walk(m, config, store, started, place, ends_group)
 
     found = found.later(1)
     in_bad_row, cycles = Signal(), found.lag.cycles
@@ -182,12 +184,13 @@ def listed(
         ended = pipeline.last_at(found.lag).parts[0]
         m.d.sync += in_bad_row.eq((in_bad_row | found.parts[0][GROUP]) & ~ended)
     bitmap = store.columns.read_port()
-    m.d.comb += bitmap.addr.eq(Cat(group.parts[0], store.bank))
+    m.d.comb += bitmap.addr.eq(Cat(group, store.bank))
     # The second register lets the first sit beside the RAM, whose output is slow.
-    columns = Timed(pipeline, [bitmap.data], Lag(cycles=FETCHING + 1), "columns").later(2)
+    columns = Placed(pipeline, [bitmap.data], Lag(cycles=FETCHING + 1), "columns").later(2)
 
     def is_bad(pixels: Value, lines: Value, x: Value) -> Value:
         marked = pixels[:GROUP] | Mux(store.has_columns, lines, 0)
         return marked.bit_select(x, 1) | pixels[GROUP] | in_bad_row
 
-    return step(is_bad, found, columns, wire(lambda x: x[:2], column), name="listed")
+    in_group = Placed(pipeline, [column[:2] for column in each_column], lag, "in_group")
+    return stage(is_bad, found, columns, in_group, name="listed")

@@ -6,14 +6,14 @@ from amaranth.lib.wiring import In, Out
 
 from ..config import CoreConfig
 from ..shell.core import Core
-from ..shell.fronted_core import FrontedCore
+from ..shell.core_wrapper import CoreWrapper
 from ..shell.sequencer import Sequencer
 from .layout import ADDRESS_BITS, SLOTS, StoreLayout
 from .reader import FrameReader
 from .writer import FrameWriter
 
 
-class StoredCore(FrontedCore):
+class StoredCore(CoreWrapper):
     """Stores each frame whole, and filters it once the next is stored too.
 
     By then it is known whether all three are unbroken and of one size. If not, the frame comes out

@@ -4,7 +4,7 @@ from amaranth import signed, unsigned
 from amaranth_sim import simulate, through_kernel
 
 from unspeck.hw.rtl.blocks import Kernel
-from unspeck.hw.rtl.datapath.pipeline import step
+from unspeck.hw.rtl.datapath.values import step
 from unspeck.hw.rtl.operators import arithmetic
 from unspeck.hw.rtl.operators.accumulator import Accumulator
 

@@ -11,7 +11,7 @@ from amaranth_sim import simulate
 from unspeck import InputError
 from unspeck.hw.axi_stream import AxiCore
 from unspeck.hw.rtl.config import CoreConfig, VideoFormat
-from unspeck.hw.rtl.datapath.pipeline import step
+from unspeck.hw.rtl.datapath.values import step
 from unspeck.hw.rtl.datapath.window import window
 from unspeck.hw.rtl.memory.delay_line import DelayLine
 from unspeck.hw.rtl.shell.core import Core

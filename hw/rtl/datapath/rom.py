@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
-from amaranth import Cat, Module, Shape, Value
-from amaranth.lib import memory
+from amaranth import Cat, Shape, Value
 
 from unspeck.model.operators.windows import Plane
 
-from ..datapath.pipeline import Timed, wire
-from ..operators.arithmetic import truth_table
-from ..schedule.graph import Recorded, Table
+from ..logic import truth_table
+from ..memory.ram import bits_per_block
+from ..schedule.depth import CYCLE
+from ..schedule.graph import Table
+from ..schedule.pipeline import Lag, Placed
 from ..schedule.ranges import Interval
-from .ram import bits_per_block
-
-#: A block RAM has two ports, so one copy of a table serves two readers.
-PORTS = 2
+from .values import Timed, record, wire
 
 
 def _unwrapped(code: Timed, bounds: Interval) -> Timed:
@@ -34,11 +32,9 @@ def _unwrapped(code: Timed, bounds: Interval) -> Timed:
 class Rom:
     """Tables of one shape that are read together. A read takes two cycles, and one a clock."""
 
-    def __init__(self, m: Module, *tables: Plane) -> None:
-        self._m, self._ports = m, 0
+    def __init__(self, *tables: Plane) -> None:
         self._bounds = [Interval(int(table.min()), int(table.max())) for table in tables]
-        self._shapes = [bounds.shape for bounds in self._bounds]
-        self._places = list(accumulate((shape.width for shape in self._shapes), initial=0))
+        self._places = list(accumulate((each.shape.width for each in self._bounds), initial=0))
         # Each index gets whole address bits.
         self._index_bits = [(size - 1).bit_length() for size in tables[0].shape]
         gaps = [(0, (1 << bits) - size) for bits, size in zip(self._index_bits, tables[0].shape)]
@@ -49,7 +45,7 @@ class Rom:
         fields = zip(self._tables, pairwise(places))
         return np.sum([t % (1 << high - low) << low for t, (low, high) in fields], axis=0).tolist()
 
-    def _recorded(self, address: Recorded) -> list[Timed]:
+    def _entries(self, address: Timed) -> list[Timed]:
         """Where it saves a block, entries lose any top bits that their low bits imply."""
         bounds, block = self._bounds, bits_per_block(len(self._words))
         widths = [max((most - least).bit_length(), 1) for least, most in bounds]
@@ -59,22 +55,26 @@ class Rom:
         else:
             bounds = [Interval.of(Shape(width)) for width in widths]
         table = Table(tuple(self._packed(places)), places[-1])
-        entries = address.graph.read(address, table, list(zip(places, bounds)))
-        return entries if bounds is self._bounds else list(map(_unwrapped, entries, self._bounds))
 
-    def _port(self, address: Value) -> Value:
-        if self._ports % PORTS == 0:
-            self._copy = memory.Memory(
-                shape=self._places[-1],
-                depth=len(self._words),
-                init=self._words,
-                attrs={"rom_style": "block"},
-            )
-            self._m.submodules += self._copy
-        self._ports += 1
-        port = self._copy.read_port()
-        self._m.d.comb += port.addr.eq(address)
-        return port.data
+        def build(lag: Lag, at: Placed, words: Sequence[Value]) -> list[Placed]:
+            lag = lag.plus(Lag(cycles=1))
+            return [
+                at.pipeline.register([word[low:] for word in words], each.shape, lag, "entry")
+                for low, each in zip(places, bounds)
+            ]
+
+        results = [(each, each.shape) for each in bounds]
+        entries = record(
+            build,
+            [address],
+            Lag(cycles=2),
+            results,
+            address.parts,
+            "entry",
+            setup=CYCLE,
+            table=table,
+        )
+        return entries if bounds is self._bounds else list(map(_unwrapped, entries, self._bounds))
 
     def read_all(self, *indices: Timed | Value) -> list[Timed]:
         """Each table's entry. An index that is a plain value must hold still during a frame."""
@@ -88,14 +88,7 @@ class Rom:
             return Cat(reversed(fields))
 
         address = wire(address_of, [i for i in indices if isinstance(i, Timed)], name="address")
-        if isinstance(address, Recorded):
-            return self._recorded(address)
-        words = [self._port(part) for part in address.parts]
-        lag = address.lag._replace(cycles=address.lag.cycles + 1)
-        return [
-            address.pipeline.register([word[low:high] for word in words], shape, lag, "entry")
-            for shape, (low, high) in zip(self._shapes, pairwise(self._places))
-        ]
+        return self._entries(address)
 
     def read(self, *indices: Timed | Value) -> Timed:
         (entry,) = self.read_all(*indices)

@@ -6,12 +6,12 @@ from amaranth.lib.wiring import In
 
 from ..config import CoreConfig
 from .core import Core
-from .fronted_core import FrontedCore
+from .core_wrapper import CoreWrapper
 from .sequencer import beat_layout
 from .skid_buffer import SkidBuffer
 
 
-class JoinedCore(FrontedCore):
+class MultiStreamCore(CoreWrapper):
     """Has an input stream like `i` for each other frame, such as `previous`, and pairs the beats.
 
     A stream that is out of step is brought back at the next start of a line or frame. Its beats
@@ -63,3 +63,7 @@ class JoinedCore(FrontedCore):
             self.size_error.eq(core.size_error),
         ]
         return m
+
+
+#: Its released name.
+JoinedCore = MultiStreamCore

@@ -1,19 +1,16 @@
-"""A builder for datapaths that never stall, which keeps their values in step.
+"""The registers and memories of a datapath that never stalls.
 
-A `Timed` value knows how far it lags the input, in lines, beats and clock cycles. `step` adds one
-register stage; whenever its operands lag by different amounts, the earlier ones are delayed in
-line memory and registers. Each value has one part for each sample of a beat, and each operation is
-repeated for every part, so a filter written for one grey sample serves every format.
+This is what the scheduler builds, and what the shell round a datapath is made of. A `Placed` value
+is hardware at a known lag; asked for at a later one, it is delayed in line memory and registers.
+Filters never see it: they are written with `datapath.values`.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Elaboratable, Module, Shape, Signal, Value
-
-from unspeck.base.former import formerly
 
 from ..config import VideoFormat
 from ..memory.beat_delay import BeatDelay
@@ -29,8 +26,11 @@ class Lag(NamedTuple):
     beats: int = 0
     cycles: int = 0
 
+    def plus(self, other: "Lag") -> "Lag":
+        return Lag(*map(sum, zip(self, other)))
 
-class Timed:
+
+class Placed:
     """A value in a `Pipeline`: one part for each sample of a beat, or one part for them all."""
 
     def __init__(
@@ -41,8 +41,8 @@ class Timed:
         self.copies = [self]
         #: For a framing tag, what its history holds after reset.
         self.after_reset: int | None = None
-        self._lines: list[Timed] = []
-        self._line_source: Timed | None = None
+        self._lines: list[Placed] = []
+        self._line_source: Placed | None = None
         self._beats: list[list[Signal]] = []
 
     def __len__(self) -> int:
@@ -51,9 +51,9 @@ class Timed:
     def shape(self) -> Shape:
         return self.parts[0].shape()
 
-    def copy(self, parts: Sequence[Value], lag: Lag) -> "Timed":
+    def copy(self, parts: Sequence[Value], lag: Lag) -> "Placed":
         """Record that `parts` hold this same value at another lag."""
-        other = Timed(self.pipeline, parts, lag, self.name)
+        other = Placed(self.pipeline, parts, lag, self.name)
         other.copies, other.after_reset = self.copies, self.after_reset
         self.copies.append(other)
         return other
@@ -63,7 +63,7 @@ class Timed:
         through_ram = lines > self.lag.lines and self.after_reset is None
         return self.lag.cycles + LineBuffer.latency * through_ram
 
-    def at(self, lag: Lag) -> "Timed":
+    def at(self, lag: Lag) -> "Placed":
         """This value delayed to `lag`, from the nearest copy that exists."""
         usable = [
             copy
@@ -81,8 +81,8 @@ class Timed:
         cycles_first = self.after_reset is not None and self.pipeline.has_long_delays
         if cycles_first:
             value = max(usable, key=lambda copy: (copy.lag.cycles, copy.lag))
-        if ride := self.pipeline.spare_delay(self, value.lag.cycles, lag):
-            self.pipeline.delay_with_others(self.at(lag._replace(cycles=ride.start)), len(ride))
+        if span := self.pipeline.shared_delay(self, value.lag.cycles, lag):
+            self.pipeline.delay_with_others(self.at(lag._replace(cycles=span.start)), len(span))
         elif cycles_first and value.lag.cycles < lag.cycles:
             self.pipeline.delay(value)
         elif value.lag.lines < lag.lines:
@@ -94,10 +94,10 @@ class Timed:
             self.pipeline.delay(value, lag.cycles - value.lag.cycles)
         return self.at(lag)
 
-    def later(self, cycles: int) -> "Timed":
+    def later(self, cycles: int) -> "Placed":
         return self.at(self.lag._replace(cycles=self.lag.cycles + cycles))
 
-    def lines_ago(self, count: int) -> "Timed":
+    def lines_ago(self, count: int) -> "Placed":
         """This value `count` lines earlier, with no regard for the frame's borders."""
         pipeline = self.pipeline
         while len(self._lines) <= count:
@@ -129,7 +129,6 @@ class Timed:
         return self._beats[count - 1] if count else self.parts
 
 
-@formerly(live="active")
 class Pipeline(Elaboratable):
     """Collects the registers and memories of one datapath.
 
@@ -163,25 +162,21 @@ class Pipeline(Elaboratable):
         self._names: Counter[str] = Counter()
         self._comb: list[Any] = []
         self._clocked: list[tuple[Value | None, list[Any]]] = []
-        self._registers: dict[Timed, list[Value]] = {}
-        self._delays: list[tuple[Timed, Timed]] = []
-        self._long_delays: dict[range, list[tuple[Timed, Timed]]] = defaultdict(list)
+        self._registers: dict[Placed, list[Value]] = {}
+        self._delays: list[tuple[Placed, Placed]] = []
+        self._long_delays: dict[range, list[tuple[Placed, Placed]]] = defaultdict(list)
         self._long_delay, self._register_long_delays = math.inf, False
         self._many_beats = math.inf
         self._beat_delays: list[BeatDelay] = []
-        self._subtractions: list[tuple[Timed, Timed, Timed, bool]] = []
-        self._stored: dict[Lag, list[tuple[Timed, list[Timed], Value]]] = defaultdict(list)
+        self._subtractions: list[tuple[Placed, Placed, Placed, bool]] = []
+        self._stored: dict[Lag, list[tuple[Placed, list[Placed], Value]]] = defaultdict(list)
 
-    def input(self, parts: Iterable[Value], name: str) -> Timed:
+    def input(self, parts: Iterable[Value], name: str) -> Placed:
         """A value that enters with the beat."""
-        return Timed(self, list(parts), Lag(), name)
-
-    def steady(self, value: Value, lag: Lag) -> Timed:
-        """A value that holds still during a frame, and so is in step with any other."""
-        return Timed(self, [value], lag, "steady")
+        return Placed(self, list(parts), Lag(), name)
 
     def delay_in_ram(
-        self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False
+        self, *, from_cycles: float, from_beats: float = math.inf, registered: bool = False
     ) -> None:
         """From now on a delay this long goes through RAM, not a chain of registers."""
         self._many_beats = from_beats
@@ -198,7 +193,7 @@ class Pipeline(Elaboratable):
             self._clocked.append((None, [self._valid[-1].eq(self._valid[-2])]))
         return self._valid[cycles]
 
-    def last_at(self, lag: Lag) -> Timed:
+    def last_at(self, lag: Lag) -> Placed:
         """The end-of-line tag, which a lag of whole lines does not alter."""
         return self.last.at(lag._replace(lines=0))
 
@@ -211,25 +206,25 @@ class Pipeline(Elaboratable):
             for n in range(count)
         ]
 
-    def hold(self, parts: Sequence[Value], enable: Value, like: Timed) -> list[Signal]:
+    def hold(self, parts: Sequence[Value], enable: Value, like: Placed) -> list[Signal]:
         """Registers that take `parts` when `enable` is high."""
         held = self.signals(parts[0].shape(), len(parts), f"{like.name}_held", like.after_reset)
         self._clocked.append((enable, [new.eq(old) for new, old in zip(held, parts)]))
         return held
 
-    def register(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
+    def register(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Placed:
         """Expressions at `lag`, one cycle later."""
         signals = self.signals(shape, len(parts), name)
-        result = Timed(self, signals, lag._replace(cycles=lag.cycles + 1), name)
+        result = Placed(self, signals, lag._replace(cycles=lag.cycles + 1), name)
         self._registers[result] = list(parts)
         return result
 
-    def wire(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Timed:
-        result = Timed(self, self.signals(shape, len(parts), name), lag, name)
+    def wire(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Placed:
+        result = Placed(self, self.signals(shape, len(parts), name), lag, name)
         self._comb += [signal.eq(part) for signal, part in zip(result.parts, parts)]
         return result
 
-    def delay(self, value: Timed, cycles: int = 1) -> None:
+    def delay(self, value: Placed, cycles: int = 1) -> None:
         """Copy a value one cycle later, or all `cycles` later if RAM is to do that."""
         if cycles >= self._long_delay and len(value) > 1:
             return self.delay_with_others(value, cycles)
@@ -238,7 +233,7 @@ class Pipeline(Elaboratable):
         self._registers[later] = value.parts
         self._delays.append((value, later))
 
-    def delay_beats(self, value: Timed, beats: int) -> None:
+    def delay_beats(self, value: Placed, beats: int) -> None:
         """Copy a value `beats` later, or as far on the way as one LUT RAM takes it."""
         width = len(Cat(value.parts))
         if beats < self._many_beats or width < 4:
@@ -252,49 +247,53 @@ class Pipeline(Elaboratable):
         self._comb += [delay.valid.eq(self.valid(lag.cycles)), delay.i.eq(Cat(value.parts))]
         self._comb.append(Cat(later.parts).eq(delay.o))
 
-    def delay_with_others(self, value: Timed, cycles: int) -> None:
+    def delay_with_others(self, value: Placed, cycles: int) -> None:
         """Copy a value through the one RAM that serves all delays over those same cycles."""
         lag = value.lag._replace(cycles=value.lag.cycles + cycles)
         later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
         self._long_delays[range(value.lag.cycles, lag.cycles)].append((value, later))
 
-    def spare_delay(self, tag: Timed, reached: int, lag: Lag) -> range | None:
-        """The cycles of a delay in RAM that takes a framing tag well past `reached` towards `lag`.
+    def is_worth_ram(self, value: Placed, cycles: int) -> bool:
+        """One bit is not, unless it can join a delay that is there."""
+        return (
+            len(value) > 1
+            or range(value.lag.cycles, value.lag.cycles + cycles) in self._long_delays
+        )
 
-        One bit is not worth a RAM of its own, but it adds next to nothing to one that is there.
-        """
+    def shared_delay(self, tag: Placed, reached: int, lag: Lag) -> range | None:
+        """The cycles of a delay in RAM that takes a tag well past `reached` towards `lag`."""
         if len(tag) > 1 or tag.lag != Lag():
             return None
-        spans = [span for span in self._long_delays if span.start == LineBuffer.latency]
+        spans = [span for span in self._long_delays if span.start <= LineBuffer.latency]
         return next((span for span in spans if reached + 8 < span.stop <= lag.cycles), None)
 
-    def store_lines(self, value: Timed, lines: list[Timed]) -> None:
+    def store_lines(self, value: Placed, lines: list[Placed]) -> None:
         """Drive `lines`, a list that may yet grow, from line memory."""
         last = self.last_at(value.lag).parts[0]
         self.valid(value.lag.cycles)
         self._stored[value.lag._replace(lines=0)].append((value, lines, last))
 
-    def add_opposed(self, a: Timed, b: Timed, *, ordered: bool) -> Timed:
+    def add_opposed(self, a: Placed, b: Placed, lag: Lag, *, ordered: bool) -> Placed:
         """`a + ~b` or `b + ~a`, whichever needs no inverters, for two values in step.
 
         If `ordered`, the result is one bit: high if a > b, low if a < b, and either if a == b.
         """
         shape = Shape(1 if ordered else len(a) + 1)
         name = "greater" if ordered else "difference"
-        result = Timed(self, self.signals(shape, len(a.parts), name), a.lag, name)
+        result = Placed(self, self.signals(shape, len(a.parts), name), lag, name)
         self._subtractions.append((a, b, result, ordered))
         return result
 
-    def _inverted_registers(self) -> set[Timed]:
+    def _inverted_registers(self) -> set[Placed]:
         polarities = Polarities()
 
-        def item(value: Timed) -> object:
+        def item(value: Placed) -> object:
             return value if value in self._registers else Polarities.PLAIN
 
         for a, b, _, _ in self._subtractions:
-            polarities.wish(item(a), item(b), opposite=True)
+            polarities.prefer(item(a), item(b), opposite=True)
         for value, later in self._delays:
-            polarities.wish(item(value), later, opposite=False)
+            polarities.prefer(item(value), later, opposite=False)
         return {value for value in self._registers if polarities.inverted(value)}
 
     def elaborate(self, platform: object) -> Module:
@@ -306,7 +305,7 @@ class Pipeline(Elaboratable):
                 m.d.sync += statements
 
         inverted = self._inverted_registers()
-        inverse: dict[Timed, list[Signal]] = {}
+        inverse: dict[Placed, list[Signal]] = {}
         for value, sources in self._registers.items():
             if value in inverted:
                 inverse[value] = [Signal.like(part, name_suffix="_n") for part in value.parts]
@@ -336,7 +335,7 @@ class Pipeline(Elaboratable):
         return m
 
     def _line_buffer(
-        self, m: Module, lag: Lag, group: list[tuple[Timed, list[Timed], Value]]
+        self, m: Module, lag: Lag, group: list[tuple[Placed, list[Placed], Value]]
     ) -> LineBuffer:
         named = {f"{value.name}{n}": (value, lines) for n, (value, lines, _) in enumerate(group)}
         buffer = LineBuffer(
@@ -351,60 +350,47 @@ class Pipeline(Elaboratable):
         return buffer
 
 
-Operand = Timed | Sequence[Timed]
-
-
-def common_lag(values: Sequence[Timed]) -> Lag:
+def common_lag(values: Sequence[Any]) -> Lag:
     """The least lag that all of `values` can be brought to."""
     lines = max(value.lag.lines for value in values)
     beats = max(value.lag.beats for value in values)
     return Lag(lines, beats, max(value.arrival(lines) for value in values))
 
 
-def align(*values: Timed) -> list[Timed]:
-    """The same values, in step."""
-    lag = common_lag(values)
-    return [value.at(lag) for value in values]
+def flattened(operands: Iterable[Any]) -> list[Any]:
+    return [v for each in operands for v in (each if isinstance(each, Sequence) else [each])]
 
 
-def _apply(
-    function: Callable[..., Any], operands: Sequence[Operand], shape: Any, name: str | None
-) -> tuple[Pipeline, list[Value], Shape, Lag, str]:
-    flat = [
-        v for operand in operands for v in ([operand] if isinstance(operand, Timed) else operand)
-    ]
-    lag = common_lag(flat)
-    moved = {value: value.at(lag).parts for value in flat}
+def for_each_part(
+    function: Callable[..., Any], operands: Sequence[Any], parts: Mapping[Any, Sequence[Value]]
+) -> list[Value]:
+    """`function` of each part of the operands. One with fewer parts repeats them."""
 
-    def part(operand: Operand, index: int) -> Any:
-        if isinstance(operand, Timed):
-            return moved[operand][index % len(operand.parts)]
-        return [part(value, index) for value in operand]
+    def part(operand: Any, index: int) -> Any:
+        if isinstance(operand, Sequence):
+            return [part(value, index) for value in operand]
+        return parts[operand][index % len(parts[operand])]
 
-    parts = [
+    return [
         Value.cast(function(*(part(operand, index) for operand in operands)))
-        for index in range(max(len(value.parts) for value in flat))
+        for index in range(max(map(len, parts.values())))
     ]
-    # A lambda is named after the function that holds it.
-    name = name or function.__qualname__.split(".")[0].strip("_<>").lower()
-    return flat[0].pipeline, parts, Shape.cast(shape or parts[0].shape()), lag, name
 
 
-def step(
-    function: Callable[..., Any], *operands: Operand, shape: Any = None, name: str | None = None
-) -> Timed:
-    """One register stage: `function` of the operands, brought into step.
-
-    `function` gets an Amaranth value for each operand, or a list for a list. It may also use
-    constants, and signals that hold still during a frame. `shape` narrows or widens the result.
-    """
-    pipeline, *result = _apply(function, operands, shape, name)
-    return pipeline.register(*result)  # type: ignore[arg-type]
+def stage(
+    function: Callable[..., Any], *operands: Placed | Sequence[Placed], name: str, shape: Any = None
+) -> Placed:
+    """One register stage, as early as the operands allow."""
+    values = flattened(operands)
+    lag = common_lag(values)
+    parts = for_each_part(function, operands, {value: value.at(lag).parts for value in values})
+    return values[0].pipeline.register(parts, Shape.cast(shape or parts[0].shape()), lag, name)
 
 
-def wire(
-    function: Callable[..., Any], *operands: Operand, shape: Any = None, name: str | None = None
-) -> Timed:
-    """As `step`, with no register."""
-    pipeline, *result = _apply(function, operands, shape, name)
-    return pipeline.wire(*result)  # type: ignore[arg-type]
+def sum_of_parts(value: Placed) -> Placed:
+    """One sum over all the samples of a beat, one adder a stage."""
+    terms = [Placed(value.pipeline, [part], value.lag) for part in value.parts]
+    while len(terms) > 1:
+        terms.sort(key=lambda term: (term.lag, len(term)))
+        terms = [*terms[2:], stage(lambda a, b: a + b, *terms[:2], name="total")]
+    return terms[0]

@@ -1,4 +1,4 @@
-"""What is common to the two ways of getting a core its other frames."""
+"""What is common to the two wrappers that get a core its other frames."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from .sequencer import beat_layout
 from .skid_buffer import SkidBuffer
 
 
-class FrontedCore(wiring.Component):
+class CoreWrapper(wiring.Component):
     """Has the members of `Core` and some `more`, but `i` carries only the frame itself."""
 
     def __init__(self, core: Core, more: Mapping[str, Member]) -> None:

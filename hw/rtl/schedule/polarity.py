@@ -8,7 +8,7 @@ from collections.abc import Hashable
 
 
 class Polarities:
-    """Wishes that two things be stored alike or opposite, granted first come, first served."""
+    """Soft constraints that two things be stored alike or opposite. The earliest ones win."""
 
     #: Stands for everything that cannot be inverted.
     PLAIN: Hashable = "plain"
@@ -23,7 +23,7 @@ class Polarities:
             opposite ^= flipped
         return item, opposite
 
-    def wish(self, a: Hashable, b: Hashable, *, opposite: bool) -> None:
+    def prefer(self, a: Hashable, b: Hashable, *, opposite: bool) -> None:
         (root_a, flip_a), (root_b, flip_b) = self._root(a), self._root(b)
         if root_a is not root_b:
             child, parent = (root_a, root_b) if root_b is self.PLAIN else (root_b, root_a)
