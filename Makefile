@@ -29,6 +29,7 @@ types: $(READY)
 	cd build/types && "$(CURDIR)"/$(BIN)/mypy --config-file pyproject.toml \
 		--cache-dir ../mypy unspeck bench
 	cd build/types && "$(CURDIR)"/$(BIN)/lint-imports --no-cache --no-logo
+	cd build/types && "$(CURDIR)"/$(BIN)/python -m bench.import_cycles
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict

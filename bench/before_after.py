@@ -7,10 +7,11 @@ import argparse
 from pathlib import Path
 
 from unspeck import damage
-from unspeck.deciding import restored
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.operators.windows import Plane
-from unspeck.recipe import Recipe
+from unspeck.pipeline.stream import cleaned
+from unspeck.values.frame import Frame
+from unspeck.values.recipe import Recipe
 
 from .sheets import portrait, save_sheet
 
@@ -26,8 +27,9 @@ def column(title: str) -> list[tuple[str, Plane]]:
     damaged = original = portrait()[120:320, 160:360]
     for seed, (kind, density) in enumerate(PANELS[title]):
         damaged = damage(damaged, kind, density, seed).picture
-    recipe, result = restored(damaged, Recipe(), None)
-    shown = {title: damaged, recipe.filter: result.picture}
+    ((result, plan),) = cleaned([Frame((damaged,))], Recipe())
+    assert plan is not None
+    shown = {title: damaged, plan.recipe.filter: result.planes[0]}
     return [(f"{text}, {psnr(original, each):.1f} dB", each) for text, each in shown.items()]
 
 

@@ -8,7 +8,7 @@ from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
 from unspeck.hw import CoreConfig
-from unspeck.hw.axi_stream import AxiCore
+from unspeck.hw.interfaces.axi_stream import AxiCore
 
 SIDE = 16
 PORTS = [f"{side}_axis_t{name}" for side in "sm" for name in ("valid", "ready", "user", "last")]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from amaranth import Shape
 from amaranth.lib import wiring
 
-from unspeck import __version__
+from unspeck.base.version import __version__
 from unspeck.model.options import AUTO
 
-from .axi_stream import AxiCore
+from .interfaces import top_of
 from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
@@ -35,7 +35,7 @@ class Exported(NamedTuple):
     latency_cycles: int
 
 
-def _header(top: AxiCore, name: str) -> str:
+def _header(top: wiring.Component, name: str) -> str:
     config, latency = top.core.config, top.core.latency
     lines = [
         *textwrap.wrap(f"{name}: {config.filter.summary}.", 96),
@@ -79,9 +79,9 @@ def instance_template(config: CoreConfig, name: str, ports: wiring.Signature) ->
 
 
 def export(config: CoreConfig, name: str | None = None) -> Exported:
-    """A core with AXI ports as one Verilog module, by default named `unspeck_<filter>`."""
+    """A core with its interface as one Verilog module, by default named `unspeck_<filter>`."""
     name = f"unspeck_{config.filter.identifier}" if name is None else name
-    top = AxiCore(config)
+    top = top_of(config)
     module = to_verilog(top, name)
     if config.filter.neighbours:  # the only core so large that this costs it clock rate
         module = without_needless_zeros(module)

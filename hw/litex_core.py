@@ -7,8 +7,8 @@ from typing import Any
 from unspeck.base.atomic import write_text
 from unspeck.base.errors import InputError, ToolError
 
-from .axi_stream import stream_prefixes
 from .export import export
+from .interfaces.axi_stream import stream_prefixes
 from .registers import STREAM_ERRORS, register_map
 from .rtl.config import CoreConfig
 from .tools import cache_folder

@@ -60,6 +60,10 @@ class Filter:
         Whether the mask is among `inputs`. Giving it adds the mask to them.
     is_fused
         `restore` does its work in a function that is marked `fused`.
+    finds_marks
+        What it changes in one channel is a mark that `--shared-mask` corrects in all.
+    fill_depth
+        Given its options, how far from a good sample it fills a masked one.
     """
 
     name: str
@@ -75,6 +79,8 @@ class Filter:
     takes_mask: bool = False
     is_fused: bool = False
     state: tuple[State, ...] = ()
+    finds_marks: bool = False
+    fill_depth: Callable[[Mapping[str, object]], int] | None = None
 
     def __post_init__(self) -> None:
         if self.takes_mask and MASK not in self.inputs:

@@ -44,6 +44,8 @@ class Option:
         If only some of the choices can be built into a core, those.
     for_width
         If given, it may also be "auto", which goes by the picture's width.
+    is_level
+        It names a sample value, and not a difference between samples.
     """
 
     name: str
@@ -56,6 +58,7 @@ class Option:
     unmeasured: OptionValue | None = None
     in_core: tuple[OptionValue, ...] = ()
     for_width: Callable[[int], int] | None = None
+    is_level: bool = False
 
     @property
     def flag(self) -> str:
@@ -69,6 +72,11 @@ class Option:
     @property
     def measured(self) -> bool:
         return self.unmeasured is not None
+
+    @property
+    def follows_detail(self) -> bool:
+        """Its default grows with the sample width, and is too coarse if the detail spans less."""
+        return callable(self.default) and not self.is_level
 
     def default_for(self, bits: int) -> OptionValue:
         return self.default(bits) if callable(self.default) else self.default
@@ -118,12 +126,14 @@ LOW = Option(
     help="samples at or below this are extreme",
     default=0,
     limits=lambda bits: (0, top_of(bits) - 1),
+    is_level=True,
 )
 HIGH = Option(
     name="high",
     help="samples at or above this are extreme",
     default=top_of,
     limits=lambda bits: (1, top_of(bits)),
+    is_level=True,
 )
 COMPACT = Option(
     name="compact",

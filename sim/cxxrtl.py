@@ -8,7 +8,7 @@ from pathlib import Path
 from unspeck.hw.tools import run_tool, run_yosys
 
 from .cache import cached, digest
-from .toolchain import compiler, compiler_version
+from .cpp import compiler, compiler_version
 
 _FLAGS = ("-std=c++17", "-fPIC", "-w", "-DNDEBUG", "-DCXXRTL_NDEBUG")
 _SCRIPT = "read_verilog {files}\nhierarchy -top {top}\nrename -top top\nwrite_cxxrtl -g0 model.h\n"

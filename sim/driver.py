@@ -11,7 +11,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge, Timer
 from cocotbext import axi
 
-from unspeck.hw.axi_stream import stream_prefixes
+from unspeck.hw.interfaces.axi_stream import stream_prefixes
 from unspeck.hw.registers import register_map
 from unspeck.hw.rtl.config import CoreConfig
 

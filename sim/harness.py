@@ -10,7 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from unspeck.base.errors import ToolError
-from unspeck.hw.axi_stream import stream_prefixes
+from unspeck.hw.interfaces.axi_stream import stream_prefixes
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.store.layout import StoreLayout
 from unspeck.model.operators.windows import Plane

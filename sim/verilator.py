@@ -16,9 +16,12 @@ from unspeck.base.errors import ToolError
 from unspeck.hw.tools import run_tool
 
 from .cache import cached, digest
-from .toolchain import GET_VERILATOR, compiler_version
-from .toolchain import compiler as compiler
+from .cpp import compiler, compiler_version
 
+GET_VERILATOR = (
+    "Debian, Ubuntu: sudo apt install verilator; macOS: brew install verilator; "
+    "or conda install -c conda-forge verilator"
+)
 #: The oldest releases that will do at all, and for cocotb 2 and the lint.
 OLDEST, FOR_COCOTB = (5, 0), (5, 36)
 #: Where `get_verilator` installs one.

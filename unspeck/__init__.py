@@ -2,11 +2,13 @@
 
 from unspeck.api import VideoCleaner, clean, clean_frames, restore
 from unspeck.base.errors import InputError, ToolError, UnspeckError
+from unspeck.base.former import moved_modules_of
+from unspeck.base.version import __version__ as __version__
 from unspeck.model.damage import damage
 from unspeck.model.measures.metrics import score
 from unspeck.model.registry import FILTERS
 
-__version__ = "0.1.0"
+__getattr__ = moved_modules_of(__name__)
 __all__ = [
     "FILTERS",
     "InputError",

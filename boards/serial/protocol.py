@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from amaranth.lib import data
 
-import unspeck
 from unspeck.base.errors import UnspeckError
+from unspeck.base.version import __version__
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.options import flag_of
 
@@ -94,7 +94,7 @@ class Identity(NamedTuple):
 
     def to_bytes(self) -> bytes:
         core = {"filter": self.config.filter.name, **_build_options(self.config)}
-        fields = {"unspeck": unspeck.__version__, "protocol": VERSION}
+        fields = {"unspeck": __version__, "protocol": VERSION}
         fields |= {"board": self.board, "core": core}
         return json.dumps(fields, separators=(",", ":")).encode()
 
@@ -108,7 +108,7 @@ class Identity(NamedTuple):
             if version not in range(1, VERSION + 1):
                 raise LinkError(
                     f"the board's bitstream, from unspeck {release}, speaks protocol {version}, "
-                    f"and unspeck {unspeck.__version__} knows up to {VERSION}; upgrade, or {cure}"
+                    f"and unspeck {__version__} knows up to {VERSION}; upgrade, or {cure}"
                 )
             return cls(fields["board"], CoreConfig.make(**fields["core"]))
         except (ValueError, TypeError, KeyError) as error:

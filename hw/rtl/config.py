@@ -19,6 +19,7 @@ WIDEST = 16384
 TALLEST = 65535
 RAM_KINDS = ("inferred", "ecp5")
 FRAME_STORES = ("axi", "none")
+DEFAULT_INTERFACE = "axi"
 
 
 def _one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -111,6 +112,8 @@ class CoreConfig:
         The tallest frame. Only a frame store makes it less than `TALLEST`.
     mask_in_tuser
         The mask travels in `s_axis_tuser`, above the start of frame, and has no port of its own.
+    interface
+        The bus that the exported Verilog has: a name from `unspeck.hw.interfaces.INTERFACES`.
     """
 
     filter: Filter
@@ -122,6 +125,7 @@ class CoreConfig:
     frame_store: str = "none"
     max_height: int = TALLEST
     mask_in_tuser: bool = False
+    interface: str = DEFAULT_INTERFACE
 
     @classmethod
     def make(
@@ -140,6 +144,7 @@ class CoreConfig:
         frame_store: str | None = None,
         max_height: int | None = None,
         mask_in_tuser: bool = False,
+        interface: str = DEFAULT_INTERFACE,
         **options: object,
     ) -> "CoreConfig":
         """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
@@ -190,6 +195,7 @@ class CoreConfig:
             frame_store=frame_store,
             max_height=whole_number("max_height", max_height, MIN_SIZE, TALLEST),
             mask_in_tuser=mask_in_tuser,
+            interface=interface,
         )
 
     @property
@@ -241,6 +247,7 @@ class CoreConfig:
             **({"frame_store": self.frame_store} if self.filter.neighbours else {}),
             **({"max_height": self.max_height} if self.has_store else {}),
             **({"mask_in_tuser": True} if self.mask_in_tuser else {}),
+            **({} if self.interface == DEFAULT_INTERFACE else {"interface": self.interface}),
         }
 
     def flags(self) -> str:

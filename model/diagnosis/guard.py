@@ -8,7 +8,8 @@ from .. import finders
 from ..filter import planes, strips
 from ..operators.windows import Plane, distance, gather, window
 from ..sensor.settings import squares_of
-from .auto import FEW_SHARE, FEW_SPECKS, Choice
+from .choice import Choice
+from .rules.impulses import FEW_SHARE, FEW_SPECKS
 
 #: A result may change this many times the samples that were found damaged, and a few more.
 OVERREACH, ALLOWANCE = 4, 32

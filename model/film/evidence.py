@@ -8,7 +8,7 @@ import numpy as np
 from ..operators.windows import Plane
 from ..sensor.arithmetic import EXACT, LOG_CODES, arithmetic_for
 from ..sensor.network import FLAG
-from . import motion
+from . import blocks, motion
 
 SIDES = ("previous", "next")
 #: Every stage sees these, which need no window.
@@ -31,7 +31,7 @@ GRAIN = int(LOG_CODES[2])
 EVIDENCE = {
     **dict.fromkeys(("own", *SIDES), (0, 255)),
     **{f"{end}_{name}": (0, 255) for end in ("low", "high") for name in NEARBY},
-    **{f"cost_{side}": (0, motion.MOST_COST) for side in SIDES},
+    **{f"cost_{side}": (0, blocks.MOST_COST) for side in SIDES},
     **{f"edge_{side}": (0, 1) for side in SIDES},
     **{f"mismatches_{side}": (0, 32) for side in SIDES},
     "surge": (-128, 128),
@@ -61,7 +61,7 @@ def ranges_nearby(neighbours: list[Plane]) -> dict[str, Plane]:
     They show whether a tone is in the scene even where the search has failed.
     """
     (height, width), both = neighbours[0].shape, [motion.cells(each) for each in neighbours]
-    top, found = (1 << motion.CELL_BITS) - 1, {}
+    top, found = (1 << blocks.CELL_BITS) - 1, {}
     for name, (down, across) in NEARBY.items():
         ends = []
         for greatest in (top - np.minimum(*both), np.maximum(*both)):

@@ -1,4 +1,4 @@
-"""What a few frames say about a reel: whether it is dirty, and which frames are repeats."""
+"""What a few frames say about a sequence: whether it is dirty, and which frames are repeats."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,6 +14,10 @@ from .evidence import Guide
 REPEAT = 0.2
 #: It also changes by less than this, or any short shot between two cuts would pass for repeats.
 MOST_REPEAT_CHANGE = 50
+#: A speck is round if its variance is under this many times greater one way than another.
+ROUND = 2
+#: A frame whose median is under this share of its range is a detector's floor, and no picture.
+FLOOR = 1 / 16
 
 
 def change(a: Plane, b: Plane) -> float:
@@ -31,6 +35,8 @@ def is_repeat(changes: Sequence[float | None], index: int) -> bool:
 
 
 class Specks(NamedTuple):
+    """A round flash, or any on an empty floor, may be the very thing measured, and is not here."""
+
     dark: int
     bright: int
 
@@ -56,4 +62,18 @@ def sure_specks(scene: Scene) -> Specks:
     if not any(each.any() for each in solid):
         return Specks(0, 0)
     taken = scene.shares(EVEN_STRENGTH)[0] >= (1 << WEIGHT_BITS) - 2
-    return Specks(*(ndimage.label(each & taken, np.ones((3, 3)))[1] for each in solid))
+    dark = ndimage.label(solid[0] & taken, np.ones((3, 3)))[1]
+    low, middle = np.quantile(own.level[::4, ::4], (0.01, 0.5))
+    if middle - low < FLOOR * (own.level.max() - low):
+        return Specks(dark, 0)
+    spots, _ = ndimage.label(above & taken, np.ones((3, 3)))
+    boxes = ndimage.find_objects(spots)
+    sure = np.setdiff1d(spots[solid[1]], [0])
+    return Specks(dark, sum(not _is_round(spots[boxes[n - 1]] == n) for n in sure))
+
+
+def _is_round(spot: Plane) -> bool:
+    # A pixel's own variance, 1/12, would make a small spot's shape a matter of chance; so add more.
+    spread = np.cov(np.nonzero(spot), bias=True) + np.eye(2) / 4
+    least, most = np.linalg.eigvalsh(spread)
+    return bool(most < ROUND * least)

@@ -110,4 +110,5 @@ FILTER = Filter(
     is_fused=True,
     vertical_radius=reach,
     inputs=(SAMPLES, MASK),
+    fill_depth=lambda options: INPAINTING.depth,
 )

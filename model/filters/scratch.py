@@ -76,6 +76,7 @@ FILTER = Filter(
     own_options=(CONTRAST, EDGES, USED_BITS, COMPACT),
     restore=scratch,
     is_fused=True,
+    finds_marks=True,
     vertical_radius=lambda settings: sum(
         part.vertical_radius for part in FORMS[settings.get("compact", False)]
     ),

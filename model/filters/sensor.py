@@ -68,4 +68,5 @@ FILTER = Filter(
     measure=measure,
     inputs=(SAMPLES, MASK),
     together=True,
+    fill_depth=lambda options: 1 if options.get("stages") == 1 else 2,
 )

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import unspeck
 from unspeck.boards.serial.protocol import (
     GREETING,
     Decoder,
@@ -51,7 +50,7 @@ FIRST_GREETING = (
 
 
 def test_a_bitstream_of_the_first_release_is_known_to_any_later_one(monkeypatch):
-    monkeypatch.setattr(unspeck, "__version__", "9.0.0")
+    monkeypatch.setattr("unspeck.boards.serial.protocol.__version__", "9.0.0")
     ((header, payload),) = Decoder().feed(FIRST_GREETING)
     identity = Identity.from_bytes(payload.removeprefix(b"ab"))
     assert header == GREETING

@@ -11,11 +11,11 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from unspeck import InputError, VideoCleaner, clean, clean_frames, damage, restore
-from unspeck.jobs.job import Job
 from unspeck.jobs.journal import Journal
 from unspeck.model.diagnosis import auto
 from unspeck.model.measures.metrics import psnr
-from unspeck.recipe import Recipe
+from unspeck.values.job import Job
+from unspeck.values.recipe import Recipe
 
 HOT = [10, 30, 110, 170, 180], [5, 145, 25, 45, 165]
 

@@ -11,27 +11,57 @@ from typing import Any, TypeVar
 
 Class = TypeVar("Class", bound=type)
 
+#: Modules that kept their names and went from one package to another.
 _REGROUPED = {
-    ("unspeck.model", "unspeck.base"): "atomic errors",
-    ("unspeck.model", ".diagnosis"): "artwork auto survey",
-    ("unspeck.model", ".measures"): "baselines depth metrics",
-    ("unspeck.model", ".operators"): "inpaint interpolate marks noise tables windows",
-    ("unspeck.hw.rtl", ".datapath"): "frame pipeline polarity window",
-    ("unspeck.hw.rtl", ".memory"): "line_buffer ram rom",
-    ("unspeck.hw.rtl", ".operators"): "accumulator arithmetic codes inpaint interpolate marks "
+    ("", "values"): "holes levels recipe",
+    ("", "plan"): "cautions scale",
+    ("", "run"): "engines neighbours",
+    ("", "sink"): "tally",
+    ("", "api"): "lazy",
+    ("jobs", "values"): "planar",
+    ("model", "base"): "atomic errors",
+    ("model", "model.diagnosis"): "artwork survey",
+    ("model", "model.measures"): "baselines depth metrics",
+    ("model", "model.operators"): "inpaint interpolate marks noise tables windows",
+    ("hw", "hw.interfaces"): "axi_lite axi_stream",
+    ("hw.rtl", "hw.rtl.datapath"): "frame rom window",
+    ("hw.rtl", "hw.rtl.memory"): "line_buffer ram",
+    ("hw.rtl", "hw.rtl.operators"): "accumulator arithmetic codes inpaint interpolate marks "
     "networks noise road sorting unflagged",
-    ("unspeck.hw.rtl", ".shell"): "collector core fifo sequencer",
+    ("hw.rtl", "hw.rtl.schedule"): "polarity",
+    ("hw.rtl", "hw.rtl.shell"): "collector core fifo sequencer",
+    ("hw.rtl.datapath", "hw.rtl.schedule"): "polarity",
+    ("hw.rtl.memory", "hw.rtl.datapath"): "rom",
 }
-#: Each module's former name, and its present one.
+#: Modules that were renamed, or whose members are now in several.
+_RESHAPED = {
+    "cleaning": "run.runner source.arrays values.frame values.recipe",
+    "deciding": "plan.automatic plan.scale",
+    "footage": "plan.dirt plan.planner pipeline.stream values.plan",
+    "jobs.job": "values.job jobs.warnings",
+    "jobs.pages": "jobs.still values.frame",
+    "jobs.plan": "jobs.batch",
+    "virtual_board": "boards.virtual.board",
+    "virtual_screen": "boards.virtual.screen",
+    "model.auto": "model.diagnosis.auto model.diagnosis.rules.impulses",
+    "model.film.judge": "model.film.classifier",
+    "hw.rtl.pipeline": "hw.rtl.datapath.values hw.rtl.schedule.pipeline hw.rtl.logic",
+    "hw.rtl.datapath.pipeline": "hw.rtl.datapath.values hw.rtl.schedule.pipeline hw.rtl.logic",
+    "hw.rtl.film.judge": "hw.rtl.film.classifier",
+    "hw.rtl.schedule.waits": "hw.rtl.schedule.delay_paths",
+    "hw.rtl.shell.fronted_core": "hw.rtl.shell.core_wrapper",
+    "hw.rtl.shell.joined_core": "hw.rtl.shell.multi_stream_core",
+}
+#: Each module's former name, and the modules that have its members now.
 MOVED = {
-    f"{old}.{name}": f"{old * new.startswith('.')}{new}.{name}"
+    ".".join(filter(None, ("unspeck", old, name))): [f"unspeck.{new}.{name}"]
     for (old, new), names in _REGROUPED.items()
     for name in names.split()
-} | {f"unspeck.virtual_{name}": f"unspeck.boards.virtual.{name}" for name in ("board", "screen")}
+} | {f"unspeck.{old}": [f"unspeck.{n}" for n in new.split()] for old, new in _RESHAPED.items()}
 
 
 class _Redirect:
-    """Importing a former name gives the very module that has the present one."""
+    """Importing a former name gives the very module that has the present one, if just one does."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
@@ -40,7 +70,12 @@ class _Redirect:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        successors = list(map(importlib.import_module, MOVED[module.__name__]))
+        if len(successors) == 1:
+            sys.modules[module.__name__] = successors[0]
+            return
+        for successor in reversed(successors):
+            vars(module).update({n: v for n, v in vars(successor).items() if n[0] != "_"})
 
 
 sys.meta_path.append(_Redirect())

@@ -62,3 +62,10 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
         for helper in helpers:
             helper.result()
     return [results[number] for number in range(len(items))]
+
+
+def is_only_thread() -> bool:
+    """Whether this thread may change, for a while, what a whole process shares, such as stderr."""
+    return [each for each in threading.enumerate() if not each.daemon] == [
+        threading.current_thread()
+    ]

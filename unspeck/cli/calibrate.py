@@ -9,7 +9,6 @@ from pathlib import Path
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
-from unspeck.cleaning import levels_of
 from unspeck.files import ReadOptions, read_pages
 from unspeck.files.defect_list import MOST_DEFECTS, list_text
 from unspeck.files.formats import named_by
@@ -19,7 +18,7 @@ from unspeck.files.videos import SUFFIXES, is_video, open_video
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.diagnosis.calibration import Calibration, Found
 from unspeck.model.operators.windows import Plane
-from unspeck.recipe import Recipe
+from unspeck.values.recipe import Recipe, levels_of
 
 from .file_flags import add_file_options, read_options
 

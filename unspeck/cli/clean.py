@@ -14,22 +14,21 @@ from unspeck.base.errors import InputError, UnspeckError
 from unspeck.cli import describe
 from unspeck.cli.file_flags import add_file_options, positive, read_options
 from unspeck.cli.filter_flags import add_filter_options, given_options
-from unspeck.engines import ENGINES
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
+from unspeck.jobs.batch import batch_of
 from unspeck.jobs.cluster import Cluster, connected
-from unspeck.jobs.job import Job
 from unspeck.jobs.journal import Journal
 from unspeck.jobs.numbered import Pattern
-from unspeck.jobs.plan import plan
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
 from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
 from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
-from unspeck.recipe import SWITCHES, Recipe
-from unspeck.tally import Tally
+from unspeck.sink.tally import Tally
+from unspeck.values.job import Job
+from unspeck.values.recipe import ENGINES, SWITCHES, Recipe
 
 
 def _suffix(text: str) -> str:
@@ -92,6 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--shared-mask", "where scratch finds a mark in one channel, mend all of them"),
         ("--keep-nan", "leave NaN and infinite samples as they are"),
         ("--skip-transparent", "keep transparent pixels from the filters, as auto does"),
+        ("--separately", "take each page or frame as a still, and not as part of a sequence"),
     ):
         parser.add_argument(flag, action="store_true", help=help)
     add_filter_options(parser)
@@ -185,10 +185,10 @@ def _clean_one(job: Job, cluster: Cluster | None, resume: bool) -> None:
     say = partial(print, file=sys.stderr if piped else sys.stdout)
     choices: list[str] = []
     # Scripts read the flags to the end of the output, so only a video's, told early, come first.
-    is_reel = Pattern.of(job.input) is None and is_video(job.input)
+    is_stream = Pattern.of(job.input) is None and is_video(job.input)
     try:
         warnings = clean_file(
-            job, say if is_reel else choices.append, True, tally, cluster=cluster, resume=resume
+            job, say if is_stream else choices.append, True, tally, cluster=cluster, resume=resume
         )
     except OSError as error:
         if not piped or error.filename:
@@ -217,7 +217,7 @@ def _report(outcome: Outcome) -> None:
 def _clean_batch(
     inputs: list[Path], template: Job, arguments: argparse.Namespace, cluster: Cluster | None
 ) -> int:
-    jobs, passed_over = plan(
+    jobs, passed_over = batch_of(
         inputs, template, recursive=arguments.recursive, suffix=arguments.format
     )
     template.read_mask()  # a bad mask is one mistake, not one for each file

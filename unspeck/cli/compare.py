@@ -16,14 +16,15 @@ from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
-from unspeck.jobs.pages import recipe_for
 from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.recipe import JOINER, NONE, Recipe
+from unspeck.plan.planner import as_declared
 from unspeck.report.page import render
 from unspeck.report.region import Region
 from unspeck.report.trials import Subject, Trials
+from unspeck.source.pages import page_frame
+from unspeck.values.recipe import JOINER, NONE, Recipe
 
 
 def _crop(text: str) -> Region:
@@ -110,6 +111,6 @@ def run(arguments: argparse.Namespace) -> None:
             region=arguments.crop,
             file_flags=reading_flags(options),
         )
-        trials = Trials(subject, recipe_for(subject.picture, recipe))
+        trials = Trials(subject, as_declared(page_frame(subject.picture), recipe))
         file.write(render(trials.run(names)).encode())
     print(f"wrote {output}".encode(errors="replace").decode())

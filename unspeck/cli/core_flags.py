@@ -5,7 +5,8 @@ from pathlib import Path
 
 from unspeck.files.defect_list import DefectList
 from unspeck.files.masks import read_mask
-from unspeck.hw.rtl.config import RAM_KINDS, TALLEST, CoreConfig
+from unspeck.hw.interfaces import INTERFACES
+from unspeck.hw.rtl.config import DEFAULT_INTERFACE, RAM_KINDS, TALLEST, CoreConfig
 from unspeck.model.defects import Defects
 from unspeck.model.registry import FILTERS
 
@@ -22,6 +23,12 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channels", type=int, default=1, metavar="N", help="1 or 3 (default 1)")
     add("--bayer", action="store_true", help=BAYER_HELP)
     add("--pixels-per-clock", type=int, default=1, metavar="N", help="1, 2 or 4 (default 1)")
+    add(
+        "--interface",
+        choices=INTERFACES,
+        default=DEFAULT_INTERFACE,
+        help="the video ports (default axi, for AXI4-Stream Video)",
+    )
     add("--axi-lite", action="store_true", help="registers in place of the size and option ports")
     add(
         "--defect-table",
@@ -74,7 +81,7 @@ def core_config(arguments: argparse.Namespace) -> CoreConfig:
         "axi_lite",
         "ram",
     )
-    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser")
+    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser", "interface")
     options = {name: getattr(arguments, name) for name in names}
     if arguments.defects is not None:
         options["defects"] = _defects(arguments.defects, arguments.max_width)

@@ -7,9 +7,8 @@ import numpy as np
 
 from unspeck.base.errors import InputError
 from unspeck.files import Picture, read_picture
-from unspeck.files.formats import JPEG
 from unspeck.files.output import output_files
-from unspeck.files.stills import output_format, page_writer
+from unspeck.files.stills import mask_format, output_format, page_writer
 from unspeck.model.damage import KINDS, damage
 
 
@@ -39,8 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     if mask_path := arguments.mask_out:
         if mask_path.resolve() in (arguments.input.resolve(), arguments.output.resolve()):
             raise InputError(f"the mask would overwrite {mask_path}; give it a name of its own")
-        if formats[1] is JPEG:
-            raise InputError(f"JPEG would blur the mask {mask_path}; write a .png file")
+        mask_format(mask_path)
     picture = read_picture(arguments.input)
     bits = picture.bits if arguments.bits is None else arguments.bits
     damaged = damage(picture.samples, arguments.kind, arguments.density, arguments.seed, bits=bits)

@@ -18,9 +18,10 @@ from unspeck.model.damage.mosaic import developed, exposed
 from unspeck.model.filter import Settings
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.operators.windows import Plane
+from unspeck.sim.cpp import compiler
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
-from unspeck.sim.toolchain import compiler, describe_simulator
+from unspeck.sim.toolchain import describe_simulator
 
 NOISE = 0.2
 BITS, BLACK = 12, 64

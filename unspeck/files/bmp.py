@@ -179,3 +179,8 @@ def write(file: BinaryIO, picture: Picture) -> None:
         masks = BGRA_MASKS if has_alpha else b""
         file.write(V5_FIELDS.pack(masks, colour_space, source.intent, place, len(profile)))
     file.writelines([table, rows.tobytes(), profile])
+
+
+def keeps_width_of(picture: Picture) -> bool:
+    """Samples of over 8 bits go back into the bit fields that they came from."""
+    return isinstance(picture.source, BmpSource) and picture.source.fields is not None

@@ -28,7 +28,7 @@ class DngSource:
     active: tuple[slice, slice]
 
 
-def is_camera_file(path: Path) -> bool:
+def recognises(path: Path) -> bool:
     """Whether a TIFF is a DNG, or starts with a thumbnail and hides its picture as raw files do."""
     try:
         with TiffFile(path, is_lsm=False, is_scanimage=False) as file:

@@ -61,7 +61,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             samples = np.dstack(planes) if len(planes) > 1 else planes[0].copy()
             alpha = part.channels["A"].pixels[..., None] if "A" in part.channels else None
             alpha = None if alpha is None else alpha.astype(samples.dtype)
-            yield Picture(samples, alpha, source=ExrSource(file, number, colours))
+            yield Picture(samples, alpha, source=ExrSource(file, number, colours), series=number)
 
 
 def _new_part(picture: Picture, number: int) -> Any:

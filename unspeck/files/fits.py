@@ -96,7 +96,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 # A compressed cube is held whole.
                 rows = math.prod(hdu.shape[:-1]) if hdu.is_compressed else hdu.shape[-2]
                 options.check_size(hdu.shape[-1], rows)
-        for hdu in chosen(hdus, options.datasets):
+        for number, hdu in enumerate(chosen(hdus, options.datasets)):
             if _scaling(hdu)[0] == 0:
                 raise InputError("its BSCALE is 0, so its samples mean nothing; mend the header")
             cfa = (
@@ -110,4 +110,5 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                     stored == blank if stored.dtype.kind != "f" and blank is not None else None
                 )
                 source = FitsSource(path, hdu, stored)
-                yield Picture(samples_of(stored, hdu), source=source, cfa=cfa, no_data=undefined)
+                samples = samples_of(stored, hdu)
+                yield Picture(samples, source=source, cfa=cfa, no_data=undefined, series=number)

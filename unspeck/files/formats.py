@@ -3,7 +3,8 @@
 import importlib
 import logging
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 
@@ -19,12 +20,13 @@ log = logging.getLogger(__name__)
 PROFILE, ORIENTATION, RESOLUTION = "colour profile", "orientation", "resolution"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Format:
     """One still format. Its module has `read`, and either `write` or `writing`.
 
     `max_bits` is the widest unsigned sample that it takes, or None if it takes every dtype and
     any number of channels. `needs` is the library that it takes, and the extra that has that.
+    A format with no `magic` has no header, so the user gives its layout.
     """
 
     name: str
@@ -39,6 +41,24 @@ class Format:
     needs: tuple[str, str] | None = None
     #: The module that writes it, if that is another.
     writer_name: str | None = None
+    #: Writing changes the samples.
+    lossy: bool = False
+    #: It stores samples of 9 to 15 bits as 16-bit ones, with no record of their width.
+    widens: bool = False
+    #: It can hold the 8-bit mask of `--mask-out`.
+    masks: bool = True
+    #: A file may have several images, which `--dataset` picks from.
+    datasets: bool = False
+    #: Some of its files begin with other bytes than `magic`, and are known by their suffix.
+    other_beginnings: bool = False
+    #: Its files may begin as this format's do. Its module's `recognises` then tells them apart.
+    resembles: "Format | None" = None
+    #: Suffixes that are only read. Such a file is written with the first of `suffixes`.
+    only_read: tuple[str, ...] = ()
+    #: The suffix for the mask that a batch writes, if the input's own does not suit.
+    mask_suffix_of: Mapping[str, str] = field(default_factory=dict)
+    #: The suffixes that promise a number of channels.
+    channels_of: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def module(self) -> ModuleType:
@@ -74,9 +94,8 @@ class Format:
             return None
         if picture.bits is None:
             return f"{picture.samples.dtype} samples"
-        if picture.bits > self.max_bits and not (
-            self is BMP and getattr(picture.source, "fields", None)
-        ):
+        keeps_width = getattr(self.module, "keeps_width_of", lambda _: False)
+        if picture.bits > self.max_bits and not keeps_width(picture):
             return f"{picture.bits}-bit samples"
         if picture.cmyk:
             if not self.cmyk:
@@ -104,6 +123,7 @@ PNG = Format(
     max_bits=16,
     alpha=True,
     keeps=_EVERYTHING,
+    widens=True,
 )
 TIFF = Format(
     name="TIFF",
@@ -112,6 +132,8 @@ TIFF = Format(
     magic=rb"II[*+]\0|MM\0[*+]",
     pages=True,
     keeps=_EVERYTHING,
+    widens=True,
+    mask_suffix_of={".stk": ".tif", ".lsm": ".tif"},
 )
 PNM = Format(
     name="PGM/PPM",
@@ -120,6 +142,7 @@ PNM = Format(
     magic=rb"(\xef\xbb\xbf)?P[1-6][\s#]",
     max_bits=16,
     pages=True,
+    channels_of={".pgm": 1, ".pbm": 1, ".ppm": 3},
 )
 BMP = Format(
     name="BMP",
@@ -138,8 +161,18 @@ JPEG = Format(
     max_bits=8,
     cmyk=True,
     keeps=_EVERYTHING,
+    lossy=True,
+    masks=False,
+    mask_suffix_of={".jpg": ".png", ".jpeg": ".png"},
 )
-NPY = Format(name="NumPy", module_name="npy", suffixes=(".npy",), magic=rb"\x93NUMPY", pages=True)
+NPY = Format(
+    name="NumPy",
+    module_name="npy",
+    suffixes=(".npy",),
+    magic=rb"\x93NUMPY",
+    pages=True,
+    widens=True,
+)
 RAW = Format(
     name="raw",
     module_name="raw",
@@ -155,6 +188,7 @@ FITS = Format(
     magic=rb"SIMPLE  =|\x1f\x8b",
     pages=True,
     needs=("astropy", "fits"),
+    datasets=True,
 )
 HDF5 = Format(
     name="HDF5",
@@ -163,6 +197,8 @@ HDF5 = Format(
     magic=rb"\x89HDF",
     pages=True,
     needs=("h5py", "hdf5"),
+    datasets=True,
+    other_beginnings=True,
 )
 DPX = Format(
     name="DPX",
@@ -172,6 +208,7 @@ DPX = Format(
     max_bits=16,
     alpha=True,
     needs=("OpenImageIO", "film"),
+    mask_suffix_of={".dpx": ".tif"},
 )
 EXR = Format(
     name="OpenEXR",
@@ -180,8 +217,8 @@ EXR = Format(
     magic=rb"v/1\x01",
     pages=True,
     needs=("OpenEXR", "film"),
+    masks=False,
 )
-#: These are read, and written as DNG.
 MAKERS_SUFFIXES = (
     *(".nef", ".nrw", ".cr2", ".cr3", ".crw", ".arw", ".sr2", ".srf", ".raf", ".orf", ".rw2"),
     *(".rwl", ".pef", ".srw", ".3fr", ".iiq", ".erf", ".mef", ".mos", ".mrw", ".kdc", ".dcr"),
@@ -191,6 +228,10 @@ DNG = Format(
     module_name="dng",
     suffixes=(".dng", *MAKERS_SUFFIXES),
     magic=rb"FUJIFILM|IIR[OS]|MMOR|IIU\0|\0MRM|II\*\0....CR|(?s:....)ftypcrx ",
+    masks=False,
+    other_beginnings=True,
+    resembles=TIFF,
+    only_read=MAKERS_SUFFIXES,
 )
 FORMATS = (PNG, TIFF, PNM, BMP, JPEG, NPY, FITS, HDF5, DPX, EXR, DNG, RAW)
 
@@ -209,5 +250,5 @@ def named_by(path: Path) -> Format | None:
 
 
 def starting_with(head: bytes) -> Format | None:
-    # Some camera files begin as a TIFF does.
-    return next((e for e in (DNG, *FORMATS) if e.magic and re.match(e.magic, head)), None)
+    most_specific_first = sorted(FORMATS, key=lambda format: format.resembles is None)
+    return next((e for e in most_specific_first if e.magic and re.match(e.magic, head)), None)

@@ -16,6 +16,8 @@ CHROMA_STEPS = {
     "440": (2, 1),
     "410": (4, 4),
 }
+#: The planes of a "gbr" frame that hold red, green and blue.
+RGB_PLANES = (2, 0, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -131,7 +131,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             dataset = _with_cache(file, name)
             for index in np.ndindex(dataset.shape[: -_frame_axes(dataset)]):
                 samples = native(dataset[index])
-                yield Picture(samples, source=Hdf5Source(path, name, index, samples))
+                yield Picture(samples, source=Hdf5Source(path, name, index, samples), series=name)
 
 
 def _new_stack(output: Any, first: Plane) -> Any:

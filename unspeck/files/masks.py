@@ -8,7 +8,7 @@ import numpy as np
 from unspeck.model.operators.windows import Plane
 
 from .defect_list import DefectList, read_defects
-from .formats import RAW, named_by, starting_with
+from .formats import named_by, starting_with
 from .reading import ReadOptions
 from .stills import first_bytes, read_picture
 
@@ -16,7 +16,8 @@ KnownBad = Plane | DefectList
 
 
 def read_mask(path: Path, options: ReadOptions | None = None) -> KnownBad:
-    if starting_with(first_bytes(path)) is None and named_by(path) in (None, RAW):
+    named = named_by(path)
+    if starting_with(first_bytes(path)) is None and not (named and named.magic):
         return read_defects(path)
     samples = read_picture(path, replace(options or ReadOptions(), raw=None, datasets=())).samples
     return np.asarray(np.atleast_3d(samples).any(axis=2))

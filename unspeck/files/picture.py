@@ -44,6 +44,8 @@ class Picture:
         The mosaic's colour order and the black level, where the file gives them.
     no_data
         The pixels that the file marks as undefined, or as no part of a picture.
+    series
+        Differs between pages of a file that are not one sequence, such as those of two datasets.
     source
         Whatever else the reader kept for the writer of the same format.
     """
@@ -60,6 +62,7 @@ class Picture:
     cfa: str | None = None
     black: int | None = None
     no_data: Plane | None = None
+    series: int | str | None = None
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:

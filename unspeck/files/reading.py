@@ -7,7 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from unspeck.base.errors import InputError
+from unspeck.base.threads import is_only_thread
 
 MAX_PIXELS = 250_000_000
 #: An array's last axis is channels if it is no longer than this.
@@ -82,6 +83,9 @@ def need(module: str, extra: str, what: str) -> None:
 @contextmanager
 def silenced() -> Iterator[None]:
     """Drop what a C library prints about a bad file, beside the one line that matters."""
+    if not is_only_thread():
+        yield
+        return
     for stream in (sys.stdout, sys.stderr):
         stream.flush()
     saved = {number: os.dup(number) for number in (1, 2)}
@@ -101,7 +105,7 @@ def silenced() -> Iterator[None]:
 def decoding(name: object, kind: str) -> Iterator[None]:
     """Turn whatever a codec raises for a bad file into one line that names the file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore") if is_only_thread() else nullcontext():
             yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from error

@@ -14,19 +14,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from .formats import (
-    DNG,
-    FITS,
-    FORMATS,
-    HDF5,
-    MAKERS_SUFFIXES,
-    PNM,
-    RAW,
-    TIFF,
-    Format,
-    named_by,
-    starting_with,
-)
+from .formats import FORMATS, Format, named_by, starting_with
 from .output import output_files
 from .picture import Picture
 from .reading import ReadOptions, decoding, guarded
@@ -53,17 +41,16 @@ def input_format(path: Path, options: ReadOptions) -> Format:
     head = first_bytes(path)
     found, named = starting_with(head), named_by(path)
     # A dump can begin with any bytes, so its content must not decide.
-    if options.raw and named in (RAW, None):
-        return RAW
-    if found is TIFF and (
-        path.suffix.lower() in MAKERS_SUFFIXES or DNG.module.is_camera_file(path)
-    ):
-        return DNG
+    if options.raw and not (named and named.magic):
+        return named or next(each for each in FORMATS if not each.magic)
+    for format in (each for each in FORMATS if found and each.resembles is found):
+        if path.suffix.lower() in format.only_read or format.module.recognises(path):
+            return format
     if found:
         return found
-    if named in (HDF5, DNG):  # these have kinds that begin with other bytes
+    if named and named.other_beginnings:
         return named
-    if named is RAW:
+    if named and not named.magic:
         raise InputError(f"{path}: a headerless file needs its layout; give --raw WxH and --bits")
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raise InputError(
@@ -77,14 +64,25 @@ def input_format(path: Path, options: ReadOptions) -> Format:
 
 
 def output_format(path: Path) -> Format:
-    if path.suffix.lower() in MAKERS_SUFFIXES:
-        raise InputError(f"a camera maker's format is only read; write {path.with_suffix('.dng')}")
-    if found := named_by(path):
+    found = named_by(path)
+    if found and path.suffix.lower() in found.only_read:
+        instead = path.with_suffix(found.suffixes[0])
+        raise InputError(f"a camera maker's format is only read; write {instead}")
+    if found:
         return found
     suffixes = ", ".join(
-        suffix for each in FORMATS for suffix in each.suffixes[:2] if suffix not in MAKERS_SUFFIXES
+        suffix for each in FORMATS for suffix in each.suffixes[:2] if suffix not in each.only_read
     )
     raise InputError(f"cannot tell a picture format from the name {path}; end it with {suffixes}")
+
+
+def mask_format(path: Path) -> Format:
+    format = output_format(path)
+    if format.lossy:
+        raise InputError(f"{format.name} would blur the mask {path}; write a .png file")
+    if not format.masks:
+        raise InputError(f"{format.name} cannot hold the mask {path}; write a .tif file")
+    return format
 
 
 def read_pages(
@@ -93,7 +91,7 @@ def read_pages(
     """The pictures in a file, read one at a time."""
     path, options = Path(path), options or ReadOptions()
     format = input_format(path, options)
-    if options.datasets and format not in (FITS, HDF5):
+    if options.datasets and not format.datasets:
         raise InputError(f"{path} is {format.name}, which has no datasets; leave --dataset out")
     with decoding(path, format.name):
         module = format.module
@@ -109,12 +107,14 @@ def read_picture(path: str | os.PathLike[str], options: ReadOptions | None = Non
     return picture
 
 
-def _as_named(picture: Picture, suffix: str) -> Picture:
-    """Netpbm readers trust the magic number, but people trust the suffix."""
-    if suffix == ".ppm" and picture.channels == 1:
+def _as_named(picture: Picture, format: Format, suffix: str) -> Picture:
+    """Readers trust the magic number, but people trust the suffix."""
+    promised = format.channels_of.get(suffix)
+    if promised == 3 and picture.channels == 1:
         return replace(picture, samples=np.dstack([picture.samples] * 3), source=None)
-    if suffix in (".pgm", ".pbm") and picture.channels > 1:
-        raise InputError(f"a {suffix} file cannot hold colour; write a .ppm file")
+    if promised == 1 and picture.channels > 1:
+        colour = max(format.channels_of, key=format.channels_of.__getitem__)
+        raise InputError(f"a {suffix} file cannot hold colour; write a {colour} file")
     return picture
 
 
@@ -134,8 +134,7 @@ def page_writer(file: BinaryIO, path: Path, format: Format) -> Iterator[PageWrit
             try:
                 if count > 1 and not format.pages:
                     raise InputError(f"{format.name} holds only one page; write a .tif file")
-                picture = format.fitted(picture)
-                write(_as_named(picture, path.suffix.lower()) if format is PNM else picture)
+                write(_as_named(format.fitted(picture), format, path.suffix.lower()))
             except InputError as error:
                 raise InputError(f"cannot write {path}: {error}") from error
 

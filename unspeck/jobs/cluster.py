@@ -1,22 +1,23 @@
 """Running tasks on a Dask cluster, which runs them again if a worker is lost."""
 
+import importlib
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
-from importlib import metadata
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from unspeck import __version__
 from unspeck.base.errors import InputError, ToolError, UnspeckError
 from unspeck.base.threads import keep_to_this_thread
+from unspeck.base.version import __version__
 
-from .job import collected_warnings
+from .warnings import collected_warnings
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -41,10 +42,15 @@ class Cluster:
         return {worker: each for worker, each in found.items() if not isinstance(each, OSError)}
 
     def check_versions(self) -> None:
-        for worker, version in self._on_every_worker(metadata.version, "unspeck").items():
+        # Defined here, it is sent whole, and so runs on a worker that has another release or none.
+        def imported_version() -> str:
+            return str(importlib.import_module("unspeck").__version__)
+
+        for worker, version in self._on_every_worker(imported_version).items():
             if version != __version__:
+                has = f" (it has {version})" if isinstance(version, str) else ""
                 raise ToolError(
-                    f"the worker {worker} lacks unspeck {__version__}; install it there"
+                    f"the worker {worker} lacks unspeck {__version__}{has}; install it there"
                 )
 
     def check_sees(self, path: Path) -> None:
@@ -63,6 +69,26 @@ class Cluster:
         """How many of some frames to put in each task."""
         return max(min(frames // (4 * self._threads), LONGEST_PIECE), 2 * overlap, 1)
 
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # In a `partial`, Dask does not take the arguments apart in search of its own keys.
+        return self._client.submit(partial(_task, function, *arguments), key=f"unspeck-{uuid4()}")
+
+    def _outcome(self, future: Any) -> Any:
+        """What its task returns or raises."""
+        from distributed import KilledWorker
+
+        try:
+            result, warnings = future.result()
+        except CancelledError:
+            raise ToolError(f"lost the scheduler at {self._address}; go on with --resume") from None
+        except KilledWorker:
+            return UnspeckError("it killed one worker after another, perhaps for lack of memory")
+        except Exception as error:
+            return error
+        for warning in warnings:
+            log.warning("%s", warning)
+        return result
+
     def as_finished(
         self, function: Callable[..., Result], tasks: Iterable[tuple], *shared: Any
     ) -> Iterator[tuple[int, Result | Exception]]:
@@ -70,40 +96,32 @@ class Cluster:
 
         Only a few more tasks than there are threads are taken from `tasks` at a time.
         """
-        from distributed import KilledWorker, as_completed
+        from distributed import as_completed
 
         waiting, running = enumerate(tasks), as_completed(loop=self._client.loop)
         numbers: dict[Any, int] = {}
         while True:
             for number, task in islice(waiting, max(2 * self._threads - len(numbers), 0)):
-                # In a `partial`, Dask does not take the arguments apart in search of its own keys.
-                call = partial(_task, function, *shared, *task)
-                future = self._client.submit(call, key=f"unspeck-{uuid4()}")
+                future = self._submit(function, *shared, *task)
                 numbers[future] = number
                 running.add(future)
             if not numbers:
                 return
             future = next(running)
-            try:
-                result, warnings = future.result()
-            except CancelledError:
-                raise ToolError(
-                    f"lost the scheduler at {self._address}; go on with --resume"
-                ) from None
-            except KilledWorker:
-                cause = "it killed one worker after another, perhaps for lack of memory"
-                result, warnings = UnspeckError(cause), []
-            except Exception as error:
-                result, warnings = error, []
-            for warning in warnings:
-                log.warning("%s", warning)
-            yield numbers.pop(future), result
+            yield numbers.pop(future), self._outcome(future)
 
     def each(
-        self, function: Callable[..., Result], tasks: Iterable[tuple], *shared: Any
-    ) -> Iterator[Result]:
-        """The results as they come. The first failure ends the run."""
-        for _, result in self.as_finished(function, tasks, *shared):
+        self, function: Callable[..., Result], tasks: Iterable[tuple | None], *shared: Any
+    ) -> Iterator[Result | None]:
+        """The results in the tasks' order, and None for None. The first failure ends the run."""
+        waiting, running = iter(tasks), deque[Any]()
+        while True:
+            for task in islice(waiting, max(2 * self._threads + 1 - len(running), 0)):
+                running.append(task and self._submit(function, *shared, *task))
+            if not running:
+                return
+            future = running.popleft()
+            result = None if future is None else self._outcome(future)
             if isinstance(result, Exception):
                 raise result
             yield result

@@ -4,11 +4,11 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from unspeck import __version__
-
-from .job import Job
+from unspeck.values.job import Job
 
 NAME = ".unspeck-done"
+#: Part of every digest in version 1 of the record, whichever release writes it.
+FORMAT_TAG = "0.1.0"
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:
@@ -22,7 +22,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 def digest_of(job: Job, name: tuple[str, ...], files: Iterable[Path | None]) -> str:
     """Of an output's name, the state of some files, and the settings."""
     flags = job.recipe.extra_flags() + job.reading.extra_flags()
-    settings = __version__, job.recipe, job.reading.raw, job.encoding, *flags
+    settings = FORMAT_TAG, job.recipe, job.reading.raw, job.encoding, *flags
     facts = name, [_stamp(path) for path in files if path], settings
     return hashlib.sha256(ascii(facts).encode()).hexdigest()
 

@@ -1,9 +1,9 @@
-"""Cleaning a reel that is kept as numbered stills, such as scan/%06d.tif."""
+"""Cleaning a sequence that is kept as numbered stills, such as scan/%06d.tif."""
 
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, filterfalse, groupby, islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,14 +11,17 @@ from tqdm import tqdm
 
 from unspeck.base.errors import InputError
 from unspeck.files import Picture, read_picture
-from unspeck.footage import LOOK_AHEAD_FRAMES, overlap_of
-from unspeck.tally import Tally
+from unspeck.pipeline.stream import first_plan
+from unspeck.plan.planner import LOOK_AHEAD_FRAMES
+from unspeck.sink.pages import formats_of, page_sink
+from unspeck.sink.tally import Tally
+from unspeck.source.pages import page_frame
+from unspeck.values.job import Job, Tell
+from unspeck.values.plan import Plan
 
 from .cluster import Cluster
-from .job import Job, Tell
 from .journal import Journal
-from .pages import Reel, cleaned_pages, is_blank, reel_of, tell_choices
-from .still import formats_of, still_writer
+from .still import cleaned_pages, frames_of, tell_choices
 
 _NUMBER = re.compile(r"%(?:0([1-9]\d?))?d")
 
@@ -65,13 +68,13 @@ def _target(path: Path, source: Pattern) -> Pattern:
 
 @dataclass(frozen=True)
 class Stills:
-    """A job on numbered stills, and how their first ones say to clean them."""
+    """A job on numbered stills, and the plan that their first ones give."""
 
     job: Job
     source: Pattern
     targets: list[Pattern]
     numbers: list[int]
-    reel: Reel | None = None
+    plan: Plan | None = None
 
     @classmethod
     def of(cls, job: Job, source: Pattern) -> "Stills":
@@ -81,7 +84,8 @@ class Stills:
         stills = cls(job, source, [_target(path, source) for path in job.outputs], numbers)
         stills.frame(0).check_names()
         formats_of(stills.frame(0))
-        return replace(stills, reel=reel_of(job, stills._pages(range(len(numbers))), True))
+        with frames_of(job, stills._pages(range(len(numbers)))) as frames:
+            return replace(stills, plan=first_plan(frames, job.recipe))
 
     @property
     def is_in_place(self) -> bool:
@@ -89,7 +93,7 @@ class Stills:
 
     @property
     def overlap(self) -> int:
-        return overlap_of(self.reel and self.reel.recipe)
+        return self.plan.overlap if self.plan else 0
 
     def frame(self, index: int) -> Job:
         number = self.numbers[index]
@@ -98,10 +102,18 @@ class Stills:
         return replace(self.job, input=input, output=output, mask_out=next(iter(mask_out), None))
 
     def beside(self, index: int) -> list[Path]:
-        """The inputs that bear on a frame: its neighbours, and those that a recipe came from."""
+        """The inputs that bear on a frame: its neighbours, and those that the plan came from."""
         near = self.numbers[max(index - self.overlap, 0) : index + self.overlap + 1]
-        first = self.numbers[:LOOK_AHEAD_FRAMES] if self.reel else []
+        first = self.numbers[:LOOK_AHEAD_FRAMES] if self.plan else []
         return list(map(self.source.path, first + near))
+
+    def is_done(self, index: int, journal: Journal) -> bool:
+        job = self.frame(index)
+        if journal.has(job, self.beside(index)):
+            return True
+        # Release 0.1.0 cleaned and recorded each frame by itself, unless it took neighbours.
+        takes_neighbours = self.plan is not None and self.plan.recipe.takes_neighbours
+        return not takes_neighbours and journal.has(job, [job.input])
 
     def absolute(self) -> "Stills":
         source, *targets = (
@@ -114,15 +126,15 @@ class Stills:
 
     def clean(self, run: range) -> Iterator[tuple[int, list[str], Tally]]:
         """Write a run of frames, each whole or not at all. Yields its index, choice and changes."""
-        earlier = filterfalse(is_blank, self._pages(reversed(range(run.start))))
+        earlier = (p for p in self._pages(reversed(range(run.start))) if not page_frame(p).is_blank)
         before = list(islice(earlier, self.overlap))[::-1]
         pages = chain(before, self._pages(range(run.start, len(self.numbers))))
-        cleaned = islice(cleaned_pages(self.job, pages, self.reel), len(before), None)
-        for index, (page, result, lines) in zip(run, cleaned):
-            with still_writer(self.frame(index)) as add:
-                add(page, result, lines)
+        cleaned = islice(cleaned_pages(self.job, pages, self.plan), len(before), None)
+        for index, (result, lines) in zip(run, cleaned):
+            with page_sink(self.frame(index)) as add:
+                add(result, lines)
             tally = Tally()
-            tally.add(page.samples, result.picture)
+            tally.count(result)
             yield index, lines, tally
 
 
@@ -155,15 +167,13 @@ def clean_numbered(
     for target in stills.targets:
         target.folder.mkdir(exist_ok=True)
     journal, count = Journal(stills.targets[0].folder), len(stills.numbers)
-    pending = [
-        n for n in range(count) if not (resume and journal.has(stills.frame(n), stills.beside(n)))
-    ]
+    pending = [n for n in range(count) if not (resume and stills.is_done(n, journal))]
     if cluster is None:
         done = chain.from_iterable(map(stills.clean, _runs(pending, count)))
     else:
         cluster.check_sees(stills.frame(0).input)
         runs = ((run,) for run in _runs(pending, cluster.piece(len(pending), stills.overlap)))
-        done = chain.from_iterable(cluster.each(_clean_all, runs, stills.absolute()))
+        done = chain.from_iterable(filter(None, cluster.each(_clean_all, runs, stills.absolute())))
     choices: list[list[str]] = [[] for _ in range(count)]
     hidden, total = None if progress else True, Tally()
     with tqdm(total=len(pending), unit=" frames", delay=1, leave=False, disable=hidden) as bar:

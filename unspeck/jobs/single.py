@@ -2,14 +2,15 @@
 
 from unspeck.base.errors import InputError
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
-from unspeck.tally import Tally
+from unspeck.sink.tally import Tally
+from unspeck.values.job import Job, Tell
 
 from .cluster import Cluster
-from .job import Job, Tell, collected_warnings
 from .numbered import Pattern, clean_numbered
 from .stack import clean_stack
 from .still import clean_still
 from .video import clean_video
+from .warnings import collected_warnings
 
 
 def clean_file(

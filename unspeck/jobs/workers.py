@@ -14,10 +14,10 @@ from typing import Any
 from unspeck.base.errors import UnspeckError
 from unspeck.base.threads import keep_to_this_thread
 from unspeck.base.threads import usable_cores as usable_cores
-from unspeck.tally import Tally
+from unspeck.sink.tally import Tally
+from unspeck.values.job import Job
 
 from .cluster import Cluster
-from .job import Job
 from .signals import interrupts_ignored
 from .single import clean_file
 

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from unspeck.recipe import Recipe
+from unspeck.values.recipe import Recipe
 
 NARROWEST_CORE = 16
 

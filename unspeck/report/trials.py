@@ -11,17 +11,19 @@ import numpy as np
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
-from unspeck.cleaning import Runner, decide, in_any_channel, levels_of
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
-from unspeck.levels import to_levels
 from unspeck.model.diagnosis.auto import used_bits_of
 from unspeck.model.inputs import MASK
 from unspeck.model.measures.metrics import psnr, structural_similarity
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.model.registry import FILTERS
-from unspeck.recipe import JOINER, Recipe, is_shared
+from unspeck.plan.planner import plan_for
+from unspeck.run.runner import Runner
+from unspeck.values.frame import Frame, in_any_channel
+from unspeck.values.levels import to_levels
+from unspeck.values.recipe import JOINER, Recipe, is_shared, levels_of
 
 from .commands import clean_command, port_values, shell_path, verilog_commands
 from .display import Display
@@ -70,7 +72,8 @@ class Trials:
         levels = levels_of(picture.samples, recipe)[0]
         self._scale, self._bits = recipe.pinned(levels), levels.bits
         shared = {name: value for name, value in recipe.options.items() if is_shared(name)}
-        self._auto = decide(picture.samples, replace(recipe, options=shared), subject.mask)
+        frame = Frame((picture.samples,), known_bad=subject.mask)
+        self._auto = plan_for([frame], replace(recipe, options=shared))[0].recipe
         # What auto finds, such as how much of their range the samples use, serves every filter.
         self._options = {**self._auto.options, **recipe.options}
         self._running = self._auto.pinned(levels_of(picture.samples, self._auto)[0])

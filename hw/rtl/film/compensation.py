@@ -2,8 +2,8 @@
 
 from amaranth import Cat, Const, Mux
 
+from unspeck.model.film.blocks import CELL, DOWN, RIM
 from unspeck.model.film.datapath import SEARCH_LINES
-from unspeck.model.film.motion import CELL, DOWN, RIM
 
 from ..datapath.storage import Ram, each_line
 from ..datapath.values import Timed, ahead, regroup, steady, step, wire

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from amaranth import Cat, Const, Mux, Value
 
-from unspeck.model.film.motion import (
+from unspeck.model.film.blocks import (
     ACROSS,
     BLOCK,
     BLOCKS_BESIDE,

@@ -2,9 +2,9 @@
 
 from amaranth import Cat, Const, Mux
 
+from unspeck.model.film.blocks import CELL, CELL_BITS
 from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.evidence import NEARBY
-from unspeck.model.film.motion import CELL, CELL_BITS
 
 from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step
 from ..operators.arithmetic import exchange, maximum

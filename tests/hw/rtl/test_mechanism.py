@@ -9,7 +9,7 @@ from amaranth import Mux
 from amaranth_sim import simulate
 
 from unspeck import InputError
-from unspeck.hw.axi_stream import AxiCore
+from unspeck.hw.interfaces.axi_stream import AxiCore
 from unspeck.hw.rtl.config import CoreConfig, VideoFormat
 from unspeck.hw.rtl.datapath.values import step
 from unspeck.hw.rtl.datapath.window import window

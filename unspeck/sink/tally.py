@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from unspeck.model.operators.windows import Plane
+from unspeck.values.frame import Cleaned
 
 
 @dataclass
@@ -14,6 +15,10 @@ class Tally:
     changed: int = 0
     #: Those of the changed samples that were NaN or infinite.
     filled: int = 0
+
+    def count(self, cleaned: Cleaned) -> None:
+        for before, after in zip(cleaned.frame.planes, cleaned.planes):
+            self.add(before, np.asarray(after))
 
     def add(self, before: Plane, after: Plane) -> None:
         changed = before != after

@@ -6,23 +6,25 @@ from itertools import groupby
 from typing import TYPE_CHECKING, cast
 
 from unspeck.base.errors import InputError
-from unspeck.engines import ENGINES, Engine, make_engine
-from unspeck.levels import Levels, Range, is_plain
 from unspeck.model.defects import MOST_ENTRIES
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.finders import KINDS
+from unspeck.model.finders import KINDS, find
 from unspeck.model.inputs import MASK, Input
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, top_of, whole_number
 from unspeck.model.registry import FILTERS
 
-if TYPE_CHECKING:
-    from unspeck.model.diagnosis.auto import Choice
+from .holes import fill_holes
+from .levels import Levels, Range, is_plain, to_levels
 
+if TYPE_CHECKING:
+    from unspeck.model.diagnosis.choice import Choice
+
+ENGINES = ("model", "rtl")
 NONE = "none"
 JOINER = "+"
 #: Settings that are on or off, and whose flags have their names.
-SWITCHES = ("shared_mask", "keep_nan", "skip_transparent")
+SWITCHES = ("shared_mask", "keep_nan", "skip_transparent", "separately")
 
 
 def _has(filter: Filter, name: str) -> bool:
@@ -54,6 +56,7 @@ class Recipe:
     shared_mask: bool = field(default=False, repr=False)
     keep_nan: bool = field(default=False, repr=False)
     skip_transparent: bool = field(default=False, repr=False)
+    separately: bool = field(default=False, repr=False)
     #: What the file says of options that would otherwise be measured.
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
 
@@ -77,6 +80,10 @@ class Recipe:
                     f"{', '.join(FILTERS)}, which {JOINER} joins into a chain"
                 )
         return tuple(FILTERS[name] for name in names)
+
+    @property
+    def possible_filters(self) -> tuple[Filter, ...]:
+        return tuple(FILTERS.values()) if self.filter == AUTO else self.chain
 
     def takes(self, input: Input) -> bool:
         return any(input in filter.inputs for filter in self.chain)
@@ -124,8 +131,11 @@ class Recipe:
             raise InputError(f"{self.filter} takes no mask; use the filter {takers}")
         if self.kinds_to_find and self.filter != AUTO and not self.takes(MASK):
             raise InputError(f"{self.filter} cannot mend what is found; use the filter {takers}")
-        if self.shared_mask and FILTERS["scratch"] not in chain:
-            raise InputError(f"{self.filter} has no marks to share; name the filter scratch")
+        if self.shared_mask and not any(filter.finds_marks for filter in chain):
+            finders = " or ".join(name for name, each in FILTERS.items() if each.finds_marks)
+            raise InputError(f"{self.filter} has no marks to share; name the filter {finders}")
+        if self.separately and self.takes_neighbours:
+            raise InputError(f"{self.filter} needs the frames beside each; leave out --separately")
         for filter in chain or FILTERS.values():
             for option in filter.options:
                 if option.limits is None and self.options.get(option.name) is not None:
@@ -141,13 +151,6 @@ class Recipe:
     def settings(self, filter: Filter, bits: int) -> Settings:
         own = {name: value for name, value in self.options.items() if _has(filter, name)}
         return filter.settings(bits, own)
-
-    def engines(self, bits: int) -> list[tuple[Filter, Engine]]:
-        def engine(filter: Filter) -> Engine:
-            table = self.defect_table if MASK in filter.inputs else 0
-            return make_engine(self.engine, filter, self.settings(filter, bits), self.bayer, table)
-
-        return [(filter, engine(filter)) for filter in self.chain]
 
     def measured(self, levels: Levels, mask: Plane | None) -> "Recipe":
         """The recipe with a value from the picture for each option that software settles."""
@@ -174,13 +177,6 @@ class Recipe:
             for option in filter.options
             if option.measured and (value := self.options.get(option.name)) is not None
         ]
-
-    def decided(self, levels: Levels, masked: bool) -> "Recipe":
-        """The explicit recipe that "auto" picks for a picture."""
-        from unspeck.model.diagnosis.auto import choose
-
-        choice = choose(levels.values, bits=levels.bits, bayer=self.bayer, masked=masked)
-        return self.following(choice, levels)
 
     def following(self, choice: "Choice", levels: Levels) -> "Recipe":
         """The explicit recipe for a choice that was made on these levels."""
@@ -220,3 +216,28 @@ class Recipe:
         """Those for what software does around the filters."""
         words = [] if self.find is None else ["--find", self.find]
         return words + ["--" + name.replace("_", "-") for name in SWITCHES if getattr(self, name)]
+
+
+def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
+    """What the filters see of a picture, and the holes that were filled to get it."""
+    if recipe.bayer and picture.ndim == 3 and picture.shape[2] > 1:
+        raise InputError(f"Bayer data has one channel, not {picture.shape[2]}; leave bayer out")
+    native = picture.astype(picture.dtype.newbyteorder("="), copy=False)
+    samples, holes = fill_holes(native, recipe.bayer)
+    levels = to_levels(samples, recipe.bits, recipe.value_range)
+    if levels.bits > levels.values.itemsize * 8:
+        raise InputError(f"{picture.dtype} samples cannot hold {levels.bits} bits; lower bits to 8")
+    if (peak := int(levels.values.max())) > top_of(levels.bits):
+        raise InputError(
+            f"the picture holds {peak}, too much for {levels.bits} bits; "
+            f"raise bits to {peak.bit_length()}"
+        )
+    return levels, holes
+
+
+def known_bad(levels: Levels, recipe: Recipe, mask: Plane | None) -> Plane | None:
+    """The user's mask, and whatever the recipe says to find."""
+    if not recipe.kinds_to_find:
+        return mask
+    found = find(recipe.kinds_to_find, levels.values, recipe.bayer)
+    return found if mask is None else found | mask

@@ -5,14 +5,18 @@ from collections.abc import Iterable, Iterator
 from numpy.typing import ArrayLike
 
 from unspeck.base.errors import InputError
-from unspeck.cleaning import Runner, as_mask, as_picture, decide_for_video
-from unspeck.deciding import restored
-from unspeck.footage import Shown, decide_for_reel, frames_to_decide, look_ahead, restore_reel
-from unspeck.lazy import is_lazy, lazily_cleaned_frames, lazily_restored
-from unspeck.levels import Range
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
-from unspeck.recipe import Recipe
+from unspeck.pipeline.stream import cleaned
+from unspeck.plan.planner import plan_for
+from unspeck.run.runner import Runner
+from unspeck.source.arrays import array_frames, as_mask, as_picture
+from unspeck.values.frame import Frame
+from unspeck.values.levels import Range
+from unspeck.values.recipe import Recipe
+
+from .lazy import is_lazy, lazily_cleaned_frames, lazily_restored
+from .still import restored
 
 
 def clean(
@@ -111,7 +115,7 @@ def restore(
     )
     if is_lazy(array):
         return lazily_restored(array, recipe, mask)
-    return restored(as_picture(array), recipe, as_mask(mask))[1]
+    return restored(array, recipe, mask)
 
 
 def clean_frames(
@@ -150,17 +154,8 @@ def clean_frames(
     recipe.check(mask is not None)
     if is_lazy(frames):
         return lazily_cleaned_frames(frames, recipe, mask)
-    return _cleaned(iter(frames), recipe, as_mask(mask))
-
-
-def _cleaned(frames: Iterator[ArrayLike], recipe: Recipe, mask: Plane | None) -> Iterator[Plane]:
-    # A camera's driver may fill the same array again and again.
-    copies = (Shown(as_picture(frame).copy()) for frame in frames)
-    first, reel = look_ahead(copies, lambda frame: frame.picture.nbytes, frames_to_decide(recipe))
-    if first:
-        recipe = decide_for_reel(first, recipe, mask)
-        del first
-        yield from (frame.picture for frame in restore_reel(reel, recipe, mask))
+    results = cleaned(array_frames(frames, as_mask(mask)), recipe)
+    return (result.planes[0] for result, _ in results)
 
 
 class VideoCleaner:
@@ -205,7 +200,8 @@ class VideoCleaner:
     def restore(self, frame: ArrayLike) -> Restored:
         picture = as_picture(frame)
         if self._runner is None:
-            self.recipe = decide_for_video([picture], self.recipe, self._mask)
+            first = Frame((picture,), known_bad=self._mask)
+            self.recipe = plan_for([first], self.recipe, more_may_come=True)[0].recipe
             self._runner = Runner(self.recipe, self._mask, video=True)
         return self._runner.restore(picture)
 

@@ -7,19 +7,15 @@ from typing import Any
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.cleaning import as_mask, as_picture
-from unspeck.deciding import restored
-from unspeck.footage import (
-    Shown,
-    decide_for_reel,
-    frames_to_decide,
-    look_ahead,
-    overlap_of,
-    restore_reel,
-)
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
-from unspeck.recipe import Recipe
+from unspeck.pipeline.stream import cleaned, first_plan
+from unspeck.plan.planner import frames_needed
+from unspeck.source.arrays import array_frames, as_mask, as_picture
+from unspeck.values.plan import Plan, overlap_of
+from unspeck.values.recipe import Recipe
+
+from .still import restored
 
 
 def is_lazy(array: object) -> bool:
@@ -35,7 +31,7 @@ def _check(array: Any, picture_shape: tuple[int, ...], recipe: Recipe, mask: obj
 
 
 def _restored(picture: Plane, recipe: Recipe, mask: Plane | None) -> tuple[Plane, ...]:
-    return tuple(restored(as_picture(picture), recipe, as_mask(mask))[1])
+    return tuple(restored(picture, recipe, mask))
 
 
 def lazily_restored(array: Any, recipe: Recipe, mask: Any) -> Restored:
@@ -51,33 +47,33 @@ def lazily_restored(array: Any, recipe: Recipe, mask: Any) -> Restored:
     return Restored(*(plane.rechunk(array.chunks) for plane in planes))
 
 
-def _decided(frames: Plane, recipe: Recipe, mask: Plane | None) -> Recipe:
-    first, _ = look_ahead(map(Shown, frames), lambda frame: frame.picture.nbytes, len(frames))
-    return decide_for_reel(first, recipe, as_mask(mask))
+def _planned(frames: Plane, recipe: Recipe, mask: Plane | None) -> Plan | None:
+    return first_plan(array_frames(frames, as_mask(mask)), recipe)
 
 
-def _cleaned(frames: Plane, recipe: Recipe, mask: Plane | None, start: int, stop: int) -> Plane:
-    reel = restore_reel(map(Shown, frames), recipe, as_mask(mask))
+def _cleaned(
+    frames: Plane, recipe: Recipe, plan: Plan | None, mask: Plane | None, start: int, stop: int
+) -> Plane:
+    results = islice(cleaned(array_frames(frames, as_mask(mask)), recipe, plan), start, stop)
     stack = np.ma.stack if np.ma.isMaskedArray(frames) else np.stack
-    return np.asanyarray(
-        stack([frame.picture for frame in islice(reel, start, stop)]), frames.dtype
-    )
+    return np.asanyarray(stack([result.planes[0] for result, _ in results]), frames.dtype)
 
 
 def lazily_cleaned_frames(stack: Any, recipe: Recipe, mask: Any) -> Any:
-    """One task settles the recipe. Then each chunk is cleaned with the frames that bear on it."""
+    """One task makes the plan. Then each chunk is cleaned with the frames that bear on it."""
     from dask import delayed
     from dask.array import concatenate, from_delayed
 
     _check(stack, stack.shape[1:], recipe, mask)
     if not len(stack):
         return stack
-    first, overlap = stack[: frames_to_decide(recipe)], overlap_of(recipe)
-    decided = delayed(_decided)(first, delayed(recipe, traverse=False), mask)
+    first, overlap = stack[: frames_needed(recipe, stack.dtype)], overlap_of(recipe)
+    asked = delayed(recipe, traverse=False)
+    plan = delayed(_planned)(first, asked, mask)
     chunks = []
     for start, stop in pairwise(np.unique(np.cumsum((0, *stack.chunks[0]))).tolist()):
         before = min(overlap, start)
         frames = stack[start - before : stop + overlap]
-        chunk = delayed(_cleaned)(frames, decided, mask, before, before + stop - start)
+        chunk = delayed(_cleaned)(frames, asked, plan, mask, before, before + stop - start)
         chunks.append(from_delayed(chunk, (stop - start, *stack.shape[1:]), stack.dtype))
     return concatenate(chunks)

@@ -4,23 +4,14 @@ from amaranth import ClockDomain, Module, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from ..rtl.config import CoreConfig
 from .axi_lite import RegisterBank
-from .rtl.config import CoreConfig
-from .rtl.shell.core import Core
-from .rtl.shell.core_wrapper import CoreWrapper
-from .rtl.shell.multi_stream_core import MultiStreamCore
-from .rtl.store.stored_core import StoredCore
+from .whole_core import whole_core
 
 
 def tdata_bits(config: CoreConfig) -> int:
     """A beat, padded to whole bytes."""
     return -(-config.format.beat_bits // 8) * 8
-
-
-def _whole_core(config: CoreConfig) -> Core | CoreWrapper:
-    if config.has_store:
-        return StoredCore(config)
-    return MultiStreamCore(config) if config.filter.neighbours else Core(config)
 
 
 def stream_prefixes(config: CoreConfig) -> dict[str, str]:
@@ -33,7 +24,7 @@ class AxiCore(wiring.Component):
     """The module that `unspeck verilog` exports. It makes its own clock domain from `aclk`."""
 
     def __init__(self, config: CoreConfig) -> None:
-        self.core = core = _whole_core(config)
+        self.core = core = whole_core(config)
         self._registers = RegisterBank(config) if config.axi_lite else None
         self._controls: tuple[str, ...] = ("frame_width", "frame_height", *core.option_widths)
         self._status: tuple[str, ...] = ("stream_error", "size_error", "changed_count")

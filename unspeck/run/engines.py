@@ -5,8 +5,7 @@ from typing import Any, Protocol
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
 from unspeck.model.operators.windows import Plane
-
-ENGINES = ("model", "rtl")
+from unspeck.values.recipe import ENGINES
 
 
 class Engine(Protocol):

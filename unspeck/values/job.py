@@ -1,20 +1,19 @@
 """One file to clean, and what there is to say afterwards."""
 
-import logging
 import shlex
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from unspeck import __version__
 from unspeck.base.errors import InputError
+from unspeck.base.version import __version__
 from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
 from unspeck.files.masks import KnownBad, read_mask
 from unspeck.model.options import AUTO
-from unspeck.recipe import NONE, Recipe
+
+from .plan import Plan
+from .recipe import NONE, Recipe
 
 #: Takes a line that tells the user what "auto" chose, or what was measured.
 Tell = Callable[[str], None]
@@ -57,8 +56,11 @@ class Job:
         words += ["--mask", self.mask.name] if self.mask else []
         return f"unspeck {__version__}: clean {shlex.join(words)}"
 
-    def choice_lines(self, recipe: Recipe) -> list[str]:
+    def choice_lines(self, plan: Plan | None) -> list[str]:
         """What the user left open, and how it was settled."""
+        if plan is None:
+            return []
+        recipe = plan.recipe
         lines = [self.choice_line(recipe)] if self.recipe.filter == AUTO else []
         if self.recipe.unmeasured:
             lines.append(f"measured: {shlex.join(recipe.flags())}")
@@ -75,19 +77,3 @@ class Job:
         return (
             f"auto {'found no damage' if recipe.filter == NONE else 'chose'}: {shlex.join(words)}"
         )
-
-
-@contextmanager
-def collected_warnings() -> Iterator[dict[str, None]]:
-    """Gather the package's warnings, each once, to be shown only if the work succeeds."""
-    warnings: dict[str, None] = {}
-    handler = logging.Handler(logging.WARNING)
-    handler.emit = lambda record: warnings.setdefault(record.getMessage())  # type: ignore[method-assign]
-    # A cluster's worker may run several jobs at once.
-    thread = threading.get_ident()
-    handler.addFilter(lambda record: record.thread == thread)
-    logging.getLogger("unspeck").addHandler(handler)
-    try:
-        yield warnings
-    finally:
-        logging.getLogger("unspeck").removeHandler(handler)

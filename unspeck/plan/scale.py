@@ -1,21 +1,26 @@
 """The mapping to levels that "auto" learns from samples, whatever their type, gain and offset."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.levels import Range, is_plain
 from unspeck.model.diagnosis.counts import FEWEST_EVENTS
 from unspeck.model.diagnosis.lattice import Lattice, lattice_of
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import top_of
+from unspeck.model.options import AUTO, top_of
+from unspeck.values.holes import fill_holes
+from unspeck.values.levels import Range, is_plain
+from unspeck.values.recipe import Recipe
 
 TOP = top_of(16)
 #: About how many samples are looked at, in runs of this length from all over the picture.
 MOST_SAMPLES, RUN = 1 << 18, 64
 #: The values at which the samples of a picture stick.
 FULL_SCALES = tuple(map(top_of, range(8, 17)))
+#: Bits kept free above the first frames of a sequence, if its type sets no limit.
+HEADROOM = 2
 
 
 class Scale(NamedTuple):
@@ -48,6 +53,36 @@ def learn(picture: Plane) -> Scale | None:
         return None
     bits = max(steps.bit_length(), 8)
     return Scale(bits, (origin, origin + step * top_of(bits)), is_exact=True)
+
+
+def sequence_bits(picture: Plane, recipe: Recipe) -> int:
+    """The type's own width, since later frames may be brighter than the first."""
+    if recipe.bits is not None:
+        return recipe.bits
+    return 16 if recipe.value_range else min(picture.itemsize * 8, 16)
+
+
+def for_sequence(picture: Plane, recipe: Recipe) -> tuple[Recipe, bool]:
+    """One mapping for all frames like this one, with room to spare; and if it clips a source."""
+    if recipe.filter != AUTO or recipe.value_range is not None:
+        return recipe, False
+    samples = fill_holes(picture, recipe.bayer)[0]
+    if (learned := learn(samples)) is None:
+        return recipe, False
+    (low, high), bits = learned.value_range, learned.bits
+    step, is_full = (high - low) / top_of(bits), np.isclose(high, 1)
+    if is_plain(picture.dtype):
+        if not learned.is_exact:
+            return recipe, False
+        bits = max(int((top_of(sequence_bits(picture, recipe)) - low) / step).bit_length(), 8)
+    elif learned.is_exact:
+        bits = bits if is_full else min(bits + HEADROOM, 16)
+    else:
+        # Noise that just reaches the lowest level here would fall below it in other frames.
+        low -= (high - low) / 8 if low else 0
+        step = (high - low) / TOP * (1 if is_full else 2)
+    wider = Scale(bits, (low, low + step * top_of(bits)))
+    return replace(recipe, bits=bits, value_range=wider.value_range), clips_a_source(samples, wider)
 
 
 def _runs(picture: Plane) -> Plane:

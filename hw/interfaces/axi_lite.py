@@ -4,10 +4,10 @@ from amaranth import Cat, Const, Module, Signal, Value, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from .registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
-from .rtl.config import CoreConfig
-from .rtl.operators.arithmetic import one_hot_mux
-from .rtl.shell.defect_table import TABLE_PORT
+from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
+from ..rtl.config import CoreConfig
+from ..rtl.operators.arithmetic import one_hot_mux
+from ..rtl.shell.defect_table import TABLE_PORT
 
 #: As a manager sees it.
 AXI_LITE = wiring.Signature(

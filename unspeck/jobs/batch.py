@@ -7,23 +7,12 @@ from typing import NamedTuple
 
 from unspeck.base.errors import InputError
 from unspeck.files import videos
-from unspeck.files.formats import (
-    DNG,
-    DPX,
-    EXR,
-    JPEG,
-    MAKERS_SUFFIXES,
-    RAW,
-    TIFF,
-    named_by,
-    with_suffix,
-)
+from unspeck.files.formats import TIFF, named_by, with_suffix
 from unspeck.files.frames import Encoding
+from unspeck.values.job import Job
 
-from .job import Job
 
-
-class Plan(NamedTuple):
+class Batch(NamedTuple):
     jobs: list[Job]
     #: Files of no known kind, and subfolders that were not entered.
     passed_over: list[Path]
@@ -48,14 +37,15 @@ def _mask_name(name: Path) -> Path:
     if _is_video(name):
         return name.with_suffix(".y4m")
     format = named_by(name)
-    if format in (JPEG, RAW, DNG, DPX, EXR, None) or name.suffix.lower() in (".stk", ".lsm"):
-        return name.with_suffix(".png" if format is JPEG else TIFF.suffixes[0])
-    return name
+    if format and (suffix := format.mask_suffix_of.get(name.suffix.lower())):
+        return name.with_suffix(suffix)
+    return name if format and format.masks and format.magic else name.with_suffix(TIFF.suffixes[0])
 
 
 def job_for(template: Job, source: Path, name: Path, suffix: str | None = None) -> Job:
     """A job that writes `name` in the folders that the template has as its outputs."""
-    suffix = suffix or (".dng" if name.suffix.lower() in MAKERS_SUFFIXES else None)
+    if (format := named_by(name)) and name.suffix.lower() in format.only_read:
+        suffix = suffix or format.suffixes[0]
     output = with_suffix(name, suffix) if suffix else name
     return replace(
         template,
@@ -66,7 +56,9 @@ def job_for(template: Job, source: Path, name: Path, suffix: str | None = None) 
     )
 
 
-def plan(inputs: Sequence[Path], template: Job, *, recursive: bool, suffix: str | None) -> Plan:
+def batch_of(
+    inputs: Sequence[Path], template: Job, *, recursive: bool, suffix: str | None
+) -> Batch:
     for folder in template.outputs:
         if folder == videos.STANDARD_STREAM or (folder.exists() and not folder.is_dir()):
             raise InputError(f"{folder} is not a folder; a batch needs one to write into")
@@ -77,7 +69,7 @@ def plan(inputs: Sequence[Path], template: Job, *, recursive: bool, suffix: str 
                 f"cannot write {folder}: there is no folder {folder.parent}; make it first"
             )
     avoid = {path.resolve() for path in (*template.outputs, template.mask) if path}
-    found = Plan([], [])
+    found = Batch([], [])
     for source in dict.fromkeys(inputs):
         if source == videos.STANDARD_STREAM:
             raise InputError("standard input cannot be part of a batch; clean it on its own")
@@ -86,7 +78,7 @@ def plan(inputs: Sequence[Path], template: Job, *, recursive: bool, suffix: str 
             continue
         for path in _entries(source, recursive, avoid):
             format = named_by(path)
-            wanted = _is_video(path) or (format and (format is not RAW or template.reading.raw))
+            wanted = _is_video(path) or (format and (format.magic or template.reading.raw))
             if wanted and not path.is_dir():
                 found.jobs.append(job_for(template, path, path.relative_to(source), suffix))
             else:

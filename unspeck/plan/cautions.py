@@ -1,28 +1,37 @@
 """Warnings for settings that do not suit the samples, and for results that are partly made up."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
-from unspeck.levels import Levels
 from unspeck.model.diagnosis import mosaics
 from unspeck.model.diagnosis.auto import used_bits_of
-from unspeck.model.filter import Filter, planes
-from unspeck.model.filters.fill import INPAINTING
-from unspeck.model.inputs import MASK
+from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane
-from unspeck.recipe import Recipe
+from unspeck.values.frame import Frame
+from unspeck.values.levels import Levels
+from unspeck.values.recipe import Recipe
 
 log = logging.getLogger(__name__)
 #: Defaults for this many more bits than the detail spans are too coarse to see most damage.
 UNUSED_BITS = 3
 
 
-def about_holes(picture: Plane, recipe: Recipe) -> None:
-    if picture.dtype.kind == "f" and not recipe.keep_nan and not np.isfinite(picture).all():
+def about_frames(frames: Sequence[Frame], recipe: Recipe) -> None:
+    first, pictures = frames[0], (frame.planes[0] for frame in frames)
+    is_float = first.planes[0].dtype.kind == "f"
+    if is_float and not recipe.keep_nan and not all(np.isfinite(each).all() for each in pictures):
         log.warning(
             "NaN and infinite samples are filled in from their neighbours; --keep-nan keeps them"
         )
+    if recipe.takes_neighbours and len(frames) < 3:
+        name = next(filter.name for filter in recipe.chain if filter.neighbours)
+        log.warning("%s needs a frame before and after, so it changes nothing here", name)
+    if recipe.chain and first.bayer and not recipe.bayer:
+        log.warning("the file says that it is a Bayer mosaic, whose colours will mix; add --bayer")
+    if recipe.chain and not recipe.skip_transparent and first.transparent is not None:
+        log.warning("the colour of transparent pixels can reach others; add --skip-transparent")
 
 
 def about_named(levels: Levels, recipe: Recipe) -> None:
@@ -43,7 +52,7 @@ def about_named(levels: Levels, recipe: Recipe) -> None:
     ):
         return
     used = used_bits_of(levels.values, bits=levels.bits, bayer=recipe.bayer)
-    names = {option.name for option in scaled} - {"low", "high"}
+    names = {option.name for option in scaled if option.follows_detail}
     if names and used <= levels.bits - UNUSED_BITS:
         unused = levels.bits - used
         cures = {
@@ -66,13 +75,13 @@ def about_mask(mask: Plane, recipe: Recipe) -> None:
             "the mask marks %.4g%% of the pixels as bad; if it is 1 for good pixels, invert it",
             100 * mask.mean(),
         )
-    depths = [_depth(filter, recipe) for filter in recipe.chain if MASK in filter.inputs]
-    if not depths:
+    fillers = [(f.fill_depth(recipe.options), f) for f in recipe.chain if f.fill_depth]
+    if not fillers:
         return
-    side = 2 * max(depths) + 1
-    apart = recipe.bayer and max(depths) == INPAINTING.depth
+    depth, filter = max(fillers, key=lambda filler: filler[0])
+    side, apart = 2 * depth + 1, recipe.bayer and not filter.together
     middles = [ndimage.minimum_filter(each, side) for each in planes(mask, apart)]
-    if max(depths) < INPAINTING.depth:  # `sensor` takes the rim of such a hole for an edge
+    if filter.together:  # such a filter takes the rim of a deep hole for an edge
         middles = [ndimage.maximum_filter(each, side) for each in middles]
     deep = sum(map(np.count_nonzero, middles))
     if deep:
@@ -81,10 +90,3 @@ def about_mask(mask: Plane, recipe: Recipe) -> None:
             "%s fills holes up to %d across",
             *(f"{deep:,}", recipe.filter, (side - 1) * (1 + apart)),
         )
-
-
-def _depth(filter: Filter, recipe: Recipe) -> int:
-    """How far from a good sample this filter fills a masked one."""
-    if filter.name == "fill":
-        return INPAINTING.depth
-    return 1 if recipe.options.get("stages") == 1 else 2

@@ -1,0 +1,1 @@
+"""The second stage: a few frames and a recipe become a plan. It touches no file."""

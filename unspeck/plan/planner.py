@@ -1,0 +1,136 @@
+"""The one place where a recipe and the first frames of a source become a plan."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from unspeck.model.defects import Defects
+from unspeck.model.filter import Restored
+from unspeck.model.operators.windows import Plane
+from unspeck.model.options import AUTO
+from unspeck.values.frame import Frame, check_mask
+from unspeck.values.plan import Plan
+from unspeck.values.recipe import JOINER, NONE, Recipe
+
+from . import cautions, dirt, scale
+from .automatic import Decision, decide, measured
+
+#: The frames that planning looks at: to decide or measure, and to find a range for neighbours.
+LOOK_AHEAD_FRAMES, RANGE_FRAMES = 25, 7
+#: "auto" judges this many of them by themselves.
+MOST_JUDGED = 4
+
+
+def frames_needed(recipe: Recipe, dtype: np.dtype) -> int:
+    """How many frames `plan_for` should be given, if there are so many."""
+    if recipe.separately:
+        return 1
+    if recipe.filter == AUTO or recipe.unmeasured:
+        return LOOK_AHEAD_FRAMES
+    if recipe.takes_neighbours:
+        return RANGE_FRAMES if dtype.kind == "f" else dirt.FEWEST_FRAMES
+    # A second frame tells a sequence from a still, which matters only to a filter with a state.
+    return 1 + any(filter.state for filter in recipe.chain)
+
+
+def plan_for(
+    frames: Sequence[Frame], recipe: Recipe, *, more_may_come: bool = False
+) -> tuple[Plan, Restored | None]:
+    """The plan for frames of one kind that start with these.
+
+    A lone picture is a still. If planning it took running the plan, the result is returned too.
+    """
+    first = frames[0]
+    still = len(frames) == len(first.planes) == len(first.fields) == 1 and not more_may_come
+    recipe = as_declared(first, recipe, still)
+    recipe.check(first.known_bad is not None)
+    check_mask(first.known_bad, first.planes[0].shape)
+    if recipe.defect_table and first.known_bad is not None:
+        Defects.from_mask(first.known_bad).check_room(recipe.defect_table)
+    cautions.about_frames(frames, recipe)
+    if recipe.takes_neighbours:
+        recipe = dirt.for_neighbours(frames, recipe)
+    if still:
+        decision = decide(_judged(frames, recipe)[0], recipe, first.known_bad)
+    else:
+        decision = _for_dirt(frames, recipe) or _for_sequence(
+            _judged(frames, recipe), recipe, first
+        )
+    if first.known_bad is not None:
+        cautions.about_mask(first.known_bad, decision.recipe)
+    plan = Plan(decision.recipe, still, decision.evidence, first.kind)
+    return plan, decision.result if still and recipe.engine == "model" else None
+
+
+def as_declared(frame: Frame, recipe: Recipe, still: bool = True) -> Recipe:
+    """The recipe with what the source declares, such as its width, unless it names that itself."""
+    if frame.cfa:
+        known = {"cfa": frame.cfa} | ({} if frame.black is None else {"black": frame.black})
+        recipe = replace(recipe, bayer=True, declared=known)
+    if recipe.filter == AUTO:
+        # A later frame may have transparent pixels, though this one has none.
+        hides = recipe.skip_transparent or (frame.transparent if still else frame.alpha) is not None
+        recipe = replace(recipe, bayer=recipe.bayer or frame.bayer, skip_transparent=hides)
+    return replace(recipe, bits=frame.bits) if recipe.bits is None else recipe
+
+
+def _judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
+    """A few frames, evenly spaced; of each, the first field of the first plane."""
+    # Counting back from the last keeps the choice away from a fade-in.
+    count = min(len(frames), MOST_JUDGED) if recipe.filter == AUTO else 1
+    places = np.linspace(len(frames) - 1, 0, count).round().astype(int)[::-1]
+    rows = frames[-1].fields[0]
+    return [frames[n].visible(frames[n].planes, recipe.skip_transparent)[0][rows] for n in places]
+
+
+def _for_sequence(pictures: Sequence[Plane], asked: Recipe, first: Frame) -> Decision:
+    """What most of these pictures ask for, at a width that suits brighter ones too."""
+    mask = None if first.known_bad is None else first.known_bad[first.fields[0]]
+    if asked.filter != AUTO and not asked.unmeasured:
+        return decide(pictures[-1], asked, mask)
+    asked = replace(asked, bits=scale.sequence_bits(pictures[0], asked))
+    scaled, conservative = scale.for_sequence(pictures[-1], asked)
+    decisions = [
+        decide(picture, scaled, mask, still=False, conservative=conservative)._replace(result=None)
+        for picture in pictures
+    ]
+    votes = Counter(each.recipe.filter for each in decisions if each.recipe.filter != NONE)
+    winner = votes.most_common(1)[0][0] if votes else NONE
+    index = max(n for n, each in enumerate(decisions) if each.recipe.filter == winner)
+    chosen, evidence, _ = decisions[index]
+    if winner == NONE or (chosen.bayer and first.is_yuv):
+        return Decision(replace(asked, filter=NONE, options={}, find=None))
+    recipe = replace(chosen, bits=scaled.bits, value_range=scaled.value_range)
+    if recipe == chosen:
+        return Decision(recipe, evidence)
+    # Measurements and defaults hold for the width at which they were taken.
+    options = dict(chosen.options)
+    for option in (option for filter in chosen.chain for option in filter.options):
+        if option.measured:
+            options.pop(option.name)
+        elif option.follows_detail and chosen.bits:
+            options.setdefault(option.name, option.default_for(chosen.bits))
+    return Decision(measured(pictures[index], replace(recipe, options=options), mask), evidence)
+
+
+def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
+    """The filter for dirt, if "auto" sees any, and then filters for damage that outlasts it."""
+    if asked.filter != AUTO or asked.bayer or frames[0].known_bad is not None:
+        return None
+    if (found := dirt.find(frames, asked)) is None:
+        return None
+    asked, left = replace(asked, bits=found.recipe.bits, value_range=found.recipe.value_range), []
+    for picture in dirt.corrected_samples(frames, found.recipe):
+        left.append(picture)
+        if decide(picture, asked, None).recipe.filter == NONE:
+            return found
+    if len(left) < 2 or (rest := _for_sequence(left, asked, frames[0])).recipe.filter == NONE:
+        return found
+    both = replace(
+        rest.recipe,
+        filter=found.recipe.filter + JOINER + rest.recipe.filter,
+        options={**rest.recipe.options, **found.recipe.options},
+    )
+    return Decision(both, found.evidence + rest.evidence)

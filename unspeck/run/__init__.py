@@ -1,0 +1,1 @@
+"""The third stage: a plan is applied to frames. It decides nothing."""

@@ -1,0 +1,73 @@
+"""Running a chain of filters on one picture of any real dtype and layout."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from unspeck.model.filter import Filter, Restored
+from unspeck.model.filters import fill
+from unspeck.model.inputs import MASK
+from unspeck.model.operators.windows import Plane
+from unspeck.model.options import AUTO
+from unspeck.values.frame import in_any_channel
+from unspeck.values.holes import with_holes_back
+from unspeck.values.recipe import Recipe, known_bad, levels_of
+
+from .engines import Engine, make_engine
+
+
+def engines_for(recipe: Recipe, bits: int) -> list[tuple[Filter, Engine]]:
+    def engine(filter: Filter) -> Engine:
+        table = recipe.defect_table if MASK in filter.inputs else 0
+        settings = recipe.settings(filter, bits)
+        return make_engine(recipe.engine, filter, settings, recipe.bayer, table)
+
+    return [(filter, engine(filter)) for filter in recipe.chain]
+
+
+def refilled(levels: Plane, marks: Plane, recipe: Recipe, bits: int) -> Restored:
+    """Fill every channel of each marked pixel, so that none is left tinted."""
+    options = {**recipe.options, fill.EXTREMES.name: "keep"}
+    recipe = replace(recipe, filter=fill.FILTER.name, options=options, defect_table=0)
+    ((_, engine),) = engines_for(recipe, bits)
+    return engine.still(levels, mask=marks)
+
+
+class Runner:
+    """Runs an explicit recipe on stills, or on the frames of one video in order."""
+
+    def __init__(self, recipe: Recipe, mask: Plane | None = None, *, video: bool = False) -> None:
+        assert recipe.filter != AUTO
+        self._recipe, self._mask, self._video = recipe, mask, video
+        self._bits = 0
+        self._engines: list[tuple[Filter, Engine]] = []
+
+    def restore(self, picture: Plane, **neighbours: Plane | None) -> Restored:
+        """`neighbours` are other frames, for a recipe of one filter that takes them."""
+        recipe = self._recipe
+        levels, flags = levels_of(picture, recipe)
+        sides = {
+            name: levels_of(frame, recipe.pinned(levels))[0].values
+            for name, frame in neighbours.items()
+            if frame is not None
+        }
+        if levels.bits != self._bits:
+            self._bits, self._engines = levels.bits, engines_for(recipe, levels.bits)
+        values, mask = levels.values, known_bad(levels, recipe, self._mask)
+        for filter, engine in self._engines:
+            run = engine.frame if self._video else engine.still
+            before, (values, flagged) = values, run(values, **filter.taken(mask=mask, **sides))
+            if recipe.shared_mask and filter.finds_marks:
+                marks = in_any_channel(before != values)
+                values, flagged = refilled(before, marks, recipe, levels.bits)
+            flags = flagged if flags is None else flags | flagged
+        if flags is None:
+            flags = np.zeros(picture.shape, bool)
+        samples = levels.samples_for(values)
+        shared = np.may_share_memory(samples, picture)
+        result = samples.astype(picture.dtype, copy=shared)
+        if recipe.keep_nan:
+            flags &= np.isfinite(np.asarray(picture))
+        if np.ma.is_masked(picture):
+            flags &= ~np.ma.getmask(picture)
+        return Restored(with_holes_back(result, picture, recipe.keep_nan), flags)

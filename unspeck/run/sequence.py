@@ -1,0 +1,107 @@
+"""Running a plan on frames in order: each plane and field apart, or a frame with its neighbours."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from unspeck.model.filter import Restored
+from unspeck.model.operators.windows import Plane
+from unspeck.values.frame import Cleaned, Frame, in_any_channel
+from unspeck.values.plan import Plan
+from unspeck.values.planar import averaged, coarser, joined, parted
+from unspeck.values.recipe import Recipe
+
+from .neighbours import with_neighbours
+from .runner import Runner, refilled
+
+
+def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
+    """Clean frames of one kind, in order."""
+    cleaned: Iterator[Cleaned] = map(Cleaned.unchanged, frames)
+    for part in plan.recipe.parts():
+        if part.takes_neighbours:
+            cleaned = _among_neighbours(cleaned, part)
+        else:
+            cleaned = map(_FrameRunner(part, plan.still), cleaned)
+    return cleaned
+
+
+def _woven(fields: Sequence[Restored]) -> Restored:
+    if len(fields) == 1:
+        return fields[0]
+    shape = (sum(len(field.picture) for field in fields), *fields[0].picture.shape[1:])
+    whole = Restored(np.empty(shape, fields[0].picture.dtype), np.empty(shape, bool))
+    for start, field in enumerate(fields):
+        whole.picture[start::2], whole.flags[start::2] = field
+    return whole
+
+
+def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
+    flags = (np.logical_or(old, new.flags, out=old) for old, new in zip(before.flags, results))
+    return Cleaned(before.frame, tuple(each.picture for each in results), tuple(flags))
+
+
+def _among_neighbours(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[Cleaned]:
+    runner = Runner(recipe)
+    for before, windows in with_neighbours(frames, recipe):
+        result = _woven(
+            [runner.restore(w.picture, previous=w.previous, next=w.next) for w in windows]
+        )
+        if not before.frame.is_yuv:
+            yield _after(before, [result])
+            continue
+        planes = parted(result.picture, before.planes, before.frame.steps, len(windows) > 1)
+        flags = in_any_channel(result.flags), *before.flags[1:]
+        yield _after(before, list(map(Restored, planes, flags)))
+
+
+class _FrameRunner:
+    """Runs filters that take no other frame. Each plane and field keeps a state of its own."""
+
+    def __init__(self, recipe: Recipe, still: bool) -> None:
+        self._recipe, self._still = recipe, still
+        self._runners: dict[tuple[str, int, int | None], Runner] = {}
+
+    def __call__(self, before: Cleaned) -> Cleaned:
+        recipe = self._recipe
+        if not (recipe.shared_mask and before.frame.is_yuv):
+            return _after(before, self._apart(before, recipe))
+        # A `Runner` shares marks among channels, but sees only one of these planes.
+        for filter in recipe.chain:
+            results = self._apart(before, replace(recipe, filter=filter.name, shared_mask=False))
+            before = _after(
+                before, self._shared(before, results) if filter.finds_marks else results
+            )
+        return before
+
+    def _apart(self, before: Cleaned, recipe: Recipe) -> list[Restored]:
+        frame = before.frame
+
+        def restore(index: int, plane: Plane, rows: slice) -> Restored:
+            if (key := (recipe.filter, index, rows.start)) not in self._runners:
+                mask = frame.known_bad
+                mask = None if mask is None else coarser(mask, frame.steps[index])[rows]
+                self._runners[key] = Runner(recipe, mask, video=not self._still)
+            return self._runners[key].restore(plane[rows])
+
+        return [
+            _woven(list(map(partial(restore, index, plane), frame.fields)))
+            for index, plane in enumerate(frame.visible(before.planes, recipe.skip_transparent))
+        ]
+
+    def _shared(self, before: Cleaned, results: list[Restored]) -> list[Restored]:
+        """Fill, in every plane, the pixels that changed in any."""
+        frame, recipe = before.frame, self._recipe
+        interlaced, bits = len(frame.fields) > 1, recipe.bits or frame.planes[0].itemsize * 8
+        changed = [
+            np.asarray(old) != np.asarray(new.picture) for old, new in zip(before.planes, results)
+        ]
+        pixels, shared = in_any_channel(joined(changed, frame.steps, interlaced)), []
+        for plane, own, step in zip(map(np.asarray, before.planes), changed, frame.steps):
+            marks = averaged(pixels, own, step, interlaced) > 0
+            shared.append(
+                _woven([refilled(plane[r], marks[r], recipe, bits) for r in frame.fields])
+            )
+        return shared

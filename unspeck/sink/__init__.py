@@ -1,0 +1,1 @@
+"""The last stage: cleaned frames are written, and counted."""

@@ -1,0 +1,1 @@
+"""The first stage: arrays and files become frames."""

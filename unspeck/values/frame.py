@@ -1,0 +1,132 @@
+"""A frame from any source, before and after cleaning."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unspeck.base.errors import InputError
+from unspeck.model.operators.windows import Plane
+
+from .holes import masked
+from .planar import FULL_SIZE, Step, coarser, joined
+
+WHOLE, FIELDS = (slice(None),), (slice(0, None, 2), slice(1, None, 2))
+
+
+def parts(picture: Plane, interlaced: bool) -> tuple[slice, ...]:
+    """The rows to filter together. Two fields as one picture look striped where it moves."""
+    return FIELDS if interlaced and len(picture) > 1 else WHOLE
+
+
+def in_any_channel(marks: Plane) -> Plane:
+    return np.asarray(np.atleast_3d(marks).any(axis=2))
+
+
+def check_mask(mask: Plane | None, shape: tuple[int, ...]) -> None:
+    if mask is not None and mask.shape != shape[:2]:
+        raise InputError(
+            f"the mask is {mask.shape[1]}x{mask.shape[0]}; "
+            f"it needs the picture's size, {shape[1]}x{shape[0]}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The samples of one still, page or video frame, and what its source says of them.
+
+    Parameters
+    ----------
+    planes
+        One picture, with any channels on its last axis; or the Y, U and V planes of a video.
+    steps
+        For each plane, the rows and columns of pixels that one sample covers.
+    known_bad, no_data
+        The pixels that the user's mask marks, and those that the file leaves undefined.
+    bits
+        The sample width, if the source gives one that is less than the dtype's.
+    bayer, cfa, black
+        The source says that this is a colour mosaic; and its order and black level.
+    series
+        Differs between frames that are not of one sequence, such as two datasets of a file.
+    origin
+        Whatever the source keeps for its sink.
+    """
+
+    planes: tuple[Plane, ...]
+    steps: tuple[Step, ...] = (FULL_SIZE,)
+    interlaced: bool = False
+    known_bad: Plane | None = None
+    no_data: Plane | None = None
+    alpha: Plane | None = None
+    bits: int | None = None
+    bayer: bool = False
+    cfa: str | None = None
+    black: int | None = None
+    series: Hashable = None
+    origin: Any = field(default=None, repr=False)
+
+    @property
+    def kind(self) -> Hashable:
+        """Frames share a plan if this is equal."""
+        first = self.planes[0]
+        return self.series, first.shape, first.dtype.name, self.steps, self.bits, self.cfa
+
+    @property
+    def is_yuv(self) -> bool:
+        return len(self.planes) > 1
+
+    @property
+    def is_blank(self) -> bool:
+        """Such a frame, a TIFF's transparency mask for one, goes round the filters."""
+        return self.no_data is not None and bool(self.no_data.all())
+
+    @property
+    def nbytes(self) -> int:
+        return sum(plane.nbytes for plane in self.planes)
+
+    @property
+    def fields(self) -> tuple[slice, ...]:
+        return parts(min(self.planes, key=len), self.interlaced)
+
+    @property
+    def transparent(self) -> Plane | None:
+        """The pixels whose colour is never shown, if there are both such pixels and others."""
+        if self.alpha is None:
+            return None
+        hidden: Plane = self.alpha == 0
+        return hidden if hidden.any() and not hidden.all() else None
+
+    def visible(self, planes: tuple[Plane, ...], skip_transparent: bool) -> tuple[Plane, ...]:
+        """Planes of this frame's shape, masked wherever a filter must not look."""
+        hidden = self.transparent if skip_transparent else None
+        if self.no_data is not None and self.no_data.any():
+            hidden = self.no_data
+        if hidden is None:
+            return planes
+        return tuple(
+            masked(plane, ~coarser(~hidden, step)) for plane, step in zip(planes, self.steps)
+        )
+
+    def picture(self, planes: tuple[Plane, ...], skip_transparent: bool) -> Plane:
+        """Planes of this frame's shape as one picture."""
+        if self.is_yuv:
+            return joined(planes, self.steps, len(self.fields) > 1)
+        return self.visible(planes, skip_transparent)[0]
+
+
+class Cleaned(NamedTuple):
+    """A frame as it came, its planes now, and the samples of each that were judged damaged."""
+
+    frame: Frame
+    planes: tuple[Plane, ...]
+    flags: tuple[Plane, ...]
+
+    @classmethod
+    def unchanged(cls, frame: Frame) -> "Cleaned":
+        return cls(frame, frame.planes, tuple(np.zeros(p.shape, bool) for p in frame.planes))
+
+    @property
+    def flagged_pixels(self) -> Plane:
+        return in_any_channel(joined(self.flags, self.frame.steps, interlaced=False))

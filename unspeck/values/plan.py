@@ -1,0 +1,49 @@
+"""What planning hands to running."""
+
+import shlex
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from .recipe import Recipe
+
+#: One picture may be shown this many times in a row.
+MOST_SHOWINGS = 3
+#: To know whether a frame is a repeat takes two more on each side.
+HELD_BESIDE = MOST_SHOWINGS + 1
+
+
+def overlap_of(recipe: Recipe) -> int:
+    """How many frames before and after one can bear on it, whatever "auto" may pick."""
+    return sum(
+        HELD_BESIDE + 1 if filter.neighbours else max((s.frames for s in filter.state), default=0)
+        for filter in recipe.possible_filters
+    )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How to clean some frames. It can be compared, printed, and pickled for a worker.
+
+    Parameters
+    ----------
+    recipe
+        The levels, filters and settings, with nothing left for software to decide.
+    still
+        A filter's state comes from the frame itself, and not from those before it.
+    evidence
+        Why "auto" picked each filter.
+    kind
+        The `Frame.kind` that it was made for.
+    """
+
+    recipe: Recipe
+    still: bool = False
+    evidence: tuple[str, ...] = ()
+    kind: Hashable = field(default=None, compare=False)
+
+    @property
+    def overlap(self) -> int:
+        return 0 if self.still else overlap_of(self.recipe)
+
+    def __str__(self) -> str:
+        return "\n".join([shlex.join(self.recipe.flags()), *self.evidence])
