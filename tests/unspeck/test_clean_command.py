@@ -115,9 +115,12 @@ def test_autos_flags_keep_a_dumps_layout(command):
     assert Path("explicit.raw").read_bytes() == Path("auto.raw").read_bytes()
 
 
-def test_auto_decides_for_each_page(command):
+def test_auto_decides_for_each_page_if_asked(command):
     np.save("in.npy", [scene(), scene(), NOISY])
-    command.clean("in.npy", "out.npy")
+    assert "beside each" in command.refuses(
+        "clean", "in.npy", "out.npy", "--separately", "--filter", "film"
+    )
+    command.clean("in.npy", "out.npy", "--separately")
     _, first, second = command.out.splitlines()
     assert first.startswith("pages 1-2: auto found no damage") and second.startswith("page 3: ")
     assert_array_equal(np.load("out.npy"), [scene(), scene(), clean(NOISY)])

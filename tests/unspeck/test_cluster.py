@@ -127,20 +127,23 @@ def test_a_stack(command, on_cluster, filter, dtype):
 def test_an_interrupted_stack_resumes(command, on_cluster, monkeypatch):
     tifffile.imwrite("in.tif", FRAMES, photometric="minisblack")
     command.clean("in.tif", "here.tif", "--filter", "film")
-    each, done = stack.Cluster.each, []
+    each, done, read_pages, readings = stack.Cluster.each, [], stack.read_pages, []
 
     def counted(*given):
-        for result in each(*given):
+        for number, result in enumerate(each(*given)):
             yield result
-            done.append(result[0])
-            if len(done) == 2:
+            done.extend([number] * (result is not None))
+            if done == [0, 1] and len(readings) == 1:
                 raise KeyboardInterrupt
 
     monkeypatch.setattr(stack.Cluster, "each", counted)
+    monkeypatch.setattr(
+        stack, "read_pages", lambda *given: readings.append(1) or read_pages(*given)
+    )
     words = "clean", "in.tif", "there.tif", "--filter", "film", *on_cluster
     assert command(*words) == 130 and not Path("there.tif").exists()
     assert command(*words, "--resume") == 0
-    assert sorted(done) == [0, 12, 24, 36]
+    assert done == [0, 1, 2, 3] and len(readings) == 2  # once for each command
     assert Path("there.tif").read_bytes() == Path("here.tif").read_bytes()
 
 
@@ -150,7 +153,9 @@ def test_what_is_refused(command, on_cluster, monkeypatch):
     assert "one video" in command.refuses("clean", "in.y4m", "out.y4m", *on_cluster)
     assert "--jobs" in command.refuses("clean", "scan", "out", "--jobs", 2, *on_cluster)
     monkeypatch.setattr(clusters, "__version__", "0.0.1")
-    assert "lacks unspeck 0.0.1" in command.refuses("clean", "scan", "out", *on_cluster)
+    assert f"lacks unspeck 0.0.1 (it has {unspeck.__version__})" in command.refuses(
+        "clean", "scan", "out", *on_cluster
+    )
     monkeypatch.setattr(clusters, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

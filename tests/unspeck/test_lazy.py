@@ -38,7 +38,7 @@ def test_a_stack_stays_lazy(filter, monkeypatch):
 def test_one_frame_needs_only_the_chunks_near_it():
     lazy, read = watched(FRAMES, (2, 48, 64))
     unspeck.clean_frames(lazy, "film")[20].compute()
-    assert len(read) == 1 + 7
+    assert len(read) == 2 + 7  # those that the plan is made from, and those that bear on it
 
 
 def test_a_mistake_is_refused_before_anything_is_computed():

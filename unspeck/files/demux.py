@@ -156,7 +156,9 @@ def _as_frames(
         planar = item.format.name.replace("yuvj", "yuv") == planar_name(format)
         frame = item if planar else item.reformat(format=planar_name(format))
         frame.make_writable()  # the decoder may still predict other frames from this one
-        yield VideoFrame(plane_views(frame, format), bool(item.interlaced_frame), frame)
+        # Copies, since a writer puts its result into `frame` while these may still be needed.
+        planes = [view.copy() for view in plane_views(frame, format)]
+        yield VideoFrame(planes, bool(item.interlaced_frame), frame)
 
 
 @contextmanager

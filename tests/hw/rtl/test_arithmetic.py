@@ -30,7 +30,7 @@ def result(function, rows, shape):
 @pytest.mark.parametrize("delays", [(0, 0), (1, 0), (0, 1), (1, 1)])
 def test_every_pair_whichever_operand_is_stored_inverted(function, expected, delays):
     def registered(*values):
-        return function(*(value.later(cycles) for value, cycles in zip(values, delays)))
+        return function(*(value.registered(cycles) for value, cycles in zip(values, delays)))
 
     assert np.array_equal(result(registered, PAIRS, 4), expected)
 

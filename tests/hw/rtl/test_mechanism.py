@@ -17,6 +17,8 @@ from unspeck.hw.rtl.memory.delay_line import DelayLine
 from unspeck.hw.rtl.shell.core import Core
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.inputs import MASK, NEXT, PREVIOUS, SAMPLES
+from unspeck.model.state import State
+from unspeck.run.engines import ModelEngine
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (4, 16, 20), np.uint8)
 
@@ -30,6 +32,7 @@ def declared(restore=None, **fields):
 @pytest.fixture
 def through_core(monkeypatch):
     def through_core(filter, build, lanes, **planes):
+        """Both results of a frame that is sent twice."""
         monkeypatch.setitem(sys.modules, "unspeck.hw.rtl.cores.trial", SimpleNamespace(build=build))
         format = VideoFormat(max_width=20, pixels_per_clock=lanes, bayer=True)
         core = Core(CoreConfig(filter=filter, settings=filter.settings(8, {}), format=format))
@@ -55,9 +58,7 @@ def through_core(monkeypatch):
                 await ctx.tick()
 
         simulate(core, bench)
-        first, second = np.array(results, f"<u{lanes}").view(np.uint8).reshape(2, 16, 20)
-        np.testing.assert_array_equal(first, second)
-        return first
+        return np.array(results, f"<u{lanes}").view(np.uint8).reshape(2, 16, 20)
 
     return through_core
 
@@ -77,7 +78,7 @@ def test_named_inputs_reach_the_model_and_the_core(through_core, lanes):
     wanted = np.where(sides["mask"], FRAMES[2], FRAMES[3] ^ FRAMES[0])
     np.testing.assert_array_equal(filter.apply(FRAMES[0], bayer=True, **sides).picture, wanted)
     np.testing.assert_array_equal(
-        through_core(filter, build, lanes, data=FRAMES[0], **sides), wanted
+        through_core(filter, build, lanes, data=FRAMES[0], **sides), [wanted] * 2
     )
     config = CoreConfig(filter=filter, settings=filter.settings(8, {}), format=VideoFormat())
     assert len(AxiCore(config).s_axis_previous_tdata) == 8
@@ -88,7 +89,7 @@ def test_a_position_and_windows_of_two_strides(through_core, lanes):
     def build(frame):
         near, far = window(frame.samples, 3)[0], window(frame.samples, 3, stride=2)[8]
         both = step(lambda a, b: a ^ b, near, far)
-        return step(lambda v, x, y: v + x + (y << 4), both, *frame.position(both.lag), shape=8)
+        return step(lambda v, x, y: v + x + (y << 4), both, *frame.position(), shape=8)
 
     y, x = np.indices((16, 20))
     far = np.empty_like(FRAMES[0])
@@ -96,7 +97,27 @@ def test_a_position_and_windows_of_two_strides(through_core, lanes):
         far[phase] = np.pad(FRAMES[0][phase], 1, "reflect")[2:, 2:]
     wanted = (np.pad(FRAMES[0], 1, "reflect")[:-2, :-2] ^ far) + x + 16 * y
     result = through_core(declared(together=True), build, lanes, data=FRAMES[0])
-    np.testing.assert_array_equal(result, wanted % 256)
+    np.testing.assert_array_equal(result, [wanted % 256] * 2)
+
+
+def test_a_state_goes_from_frame_to_frame_in_the_model_and_the_core(through_core):
+    def restore(plane, *, bits, border, tint):
+        return Restored(plane ^ np.uint8(tint), plane > 0)
+
+    def build(frame):
+        tint = frame.state["tint"]
+        frame.keep("tint", tint + frame.sum(frame.samples))
+        return step(lambda centre: centre ^ tint, window(frame.samples, 3)[4])
+
+    def update(tint, planes, settings):
+        return (tint + sum(int(plane.sum()) for plane in planes)) % 256
+
+    filter = declared(restore, state=(State(name="tint", bits=8, initial=5, update=update),))
+    wanted = [FRAMES[0] ^ 5, FRAMES[0] ^ (5 + int(FRAMES[0].sum())) % 256]
+    engine = ModelEngine(filter, filter.settings(8, {}), bayer=True)
+    np.testing.assert_array_equal([engine.frame(FRAMES[0]).picture for _ in wanted], wanted)
+    np.testing.assert_array_equal(engine.still(FRAMES[0]).picture, wanted[1])
+    np.testing.assert_array_equal(through_core(filter, build, 2, data=FRAMES[0]), wanted)
 
 
 def test_takes_mask_and_the_inputs_say_the_same():

@@ -1,4 +1,8 @@
+import os
 import struct
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import av
@@ -9,6 +13,8 @@ import pytest
 from drawn_film import dirty, gain, reel
 from field_files import HOT, assert_mended, frame, hot
 from numpy.testing import assert_array_equal
+
+from unspeck.files import read_picture, write_picture
 
 #: Where a DPX keeps its transfer, its key code and its time code.
 TRANSFER, KEY_CODE, TIME_CODE = 801, 1664, 1920
@@ -140,3 +146,17 @@ def test_numbered_scans_lose_their_dirt(command, suffix, flags):
         assert (result[:, :6, :9] == 40).all()
         result = result.astype(float) * 128
     assert gain(truth[:, 8:], damaged[:, 8:], result[:, 8:]) > 5
+
+
+def test_reading_on_several_threads_leaves_stdout_and_stderr_working(tmp_path, capfd):
+    write_picture(path := tmp_path / "in.exr", np.zeros((64, 64), np.float32))
+    streams, filters = (sys.stdout, sys.stderr), list(warnings.filters)
+
+    def read(number):
+        read_picture(path)
+        os.write(1 + number % 2, b"x")
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(read, range(200)))
+    assert capfd.readouterr() == ("x" * 100, "x" * 100)
+    assert (sys.stdout, sys.stderr) == streams and warnings.filters == filters
