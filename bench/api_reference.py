@@ -18,6 +18,24 @@ LISTED = {
     "unspeck.hw.rtl.blocks": "LineBuffer Window SortingNetwork RoadSum ThresholdComparator "
     "UnflaggedMedian",
 }
+#: Public names that other pages of the manual describe.
+ELSEWHERE = {
+    "unspeck.model.options": "Option top_of",
+    "unspeck.model.state": "State",
+    "unspeck.model.operators.windows": "distance ranked window",
+    "unspeck.model.measures.baselines": "BASELINES",
+    "unspeck.model.damage.mosaic": "exposed",
+    "unspeck.hw.rtl.datapath.values": "step wire align",
+    "unspeck.hw.rtl.datapath.window": "window column row across inner ring window_total",
+    "unspeck.hw.rtl.operators.sorting": "sort select merge select_across window_median",
+    "unspeck.hw.rtl.operators.arithmetic": "exchange minimum maximum distance midpoint total "
+    "count choose clamp divide look_up reaches is_extreme at_least",
+    "unspeck.hw.rtl.operators.road": "road_sum",
+    "unspeck.hw.rtl.operators.unflagged": "unflagged_middle",
+    "unspeck.hw.rtl.shell.multi_stream_core": "MultiStreamCore",
+    "unspeck.hw.rtl.store.stored_core": "StoredCore",
+    "unspeck.boards.virtual.board": "VirtualBoard",
+}
 
 
 def _call(name: str, thing: object) -> str:
@@ -56,4 +74,8 @@ def reference() -> str:
             thing = resolve_name(f"{module}:{name}")
             parts += [f"### `{name}`", f"```py\n{_call(name, thing)}\n```"]
             parts += [_prose(inspect.cleandoc(thing.__doc__))] if thing.__doc__ else []
-    return "\n\n".join(parts)
+    rows = (
+        [f"`{module}`", ", ".join(f"`{name}`" for name in names.split())]
+        for module, names in ELSEWHERE.items()
+    )
+    return "\n\n".join([*parts, "## Described elsewhere", table(["module", "names"], rows)])

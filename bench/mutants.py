@@ -1,6 +1,6 @@
 """Faults to plant in the hardware's source, one at a time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Mutant(NamedTuple):
@@ -9,211 +9,205 @@ class Mutant(NamedTuple):
     file: str
     old: str
     new: str
-    filter: str
-    options: dict[str, Any]
+    #: The core of tests/support/tested_cores.py that must show it.
+    core: str
     #: Why no bench can catch it, if it changes nothing.
     equivalent: str = ""
 
 
-def _in(filter: str, **options: Any) -> tuple[str, dict[str, Any]]:
-    return filter, options
-
-
-MEDIAN, ROAD3, ROAD5 = _in("median"), _in("road", max_window=3), _in("road", max_window=5)
-RANK_GAP, MEDIAN_MEAN = _in("rank-gap"), _in("median-mean")
-DIRECTIONAL, EXPANDING = _in("directional", passes=1), _in("expanding", passes=1, max_window=3)
-SMALL, LARGE = _in("sensor", stages=1, bayer=True, bits=12), _in("sensor", stages=3)
-# Runs of pixels in neighbouring groups, a row and a column.
-_ENTRIES = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
-TABLE = _in("sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=_ENTRIES)
-IMPULSE, FILL = _in("impulse", compact=True), _in("fill", compact=True, low=9, high=240)
-SCRATCH, DEEP = _in("scratch", compact=True), _in("impulse", compact=True, bits=12, used_bits=10)
-STREAMS, STORE = _in("film", frame_store="none"), _in("film")
+MEDIAN, ROAD3, ROAD = "narrow median", "small road", "road"
+RANK_GAP, MEDIAN_MEAN, DIRECTIONAL, EXPANDING = (
+    "rank-gap",
+    "median-mean",
+    "directional",
+    "expanding",
+)
+SMALL, LARGE, TABLE = "small sensor", "sensor", "sensor with a table"
+IMPULSE, FILL, LANES, SCRATCH = "deep impulse", "colour fill", "two-lane fill", "compact scratch"
+STREAMS, STORE = "film", "film with a store"
 # Every channel and lane reads a table at the first one's address.
 _FIRST_PART = "schedule/emit.py", "table, a, lag", "table, operands[0].parts[0], lag"
 
 _FAULTS: dict[str, list[tuple]] = {
     "comparison": [
-        ("operators/arithmetic.py", "v >= threshold", "v > threshold", *ROAD3),
-        ("operators/arithmetic.py", "at_least(v, low + 1)", "at_least(v, low + 2)", *EXPANDING),
-        ("schedule/pipeline.py", "~carry if swapped else carry", "carry", *ROAD3),
+        ("operators/arithmetic.py", "v >= threshold", "v > threshold", ROAD3),
+        ("operators/arithmetic.py", "at_least(v, low + 1)", "at_least(v, low + 2)", EXPANDING),
+        ("schedule/pipeline.py", "~carry if swapped else carry", "carry", ROAD3),
         (
-            *(
-                "schedule/pipeline.py",
-                "carry = (x + y)[-1]",
-                "carry = (x + y + 1)[len(x)]",
-                *MEDIAN,
-            ),
+            "schedule/pipeline.py",
+            "carry = (x + y)[-1]",
+            "carry = (x + y + 1)[len(x)]",
+            MEDIAN,
             "it only changes which of two equal samples an exchange passes where",
         ),
         (
             "operators/unflagged.py",
             "at_least(n, needed[size])",
             "at_least(n, needed[size] + 1)",
-            *ROAD5,
+            ROAD,
         ),
         (
             "operators/unflagged.py",
             "at_least(n, 9 - enough)",
             "at_least(n, 8 - enough)",
-            *EXPANDING,
+            EXPANDING,
         ),
-        ("operators/road.py", "reversed(sort(distances[4:]))", "sort(distances[4:])", *ROAD3),
-        ("cores/rank_gap.py", "lambda a, b: a > b", "lambda a, b: a >= b", *RANK_GAP),
-        ("cores/median_mean.py", "apart <= span >> 2", "apart < span >> 2", *MEDIAN_MEAN),
-        ("cores/median_mean.py", "n.any() & ", "", *MEDIAN_MEAN),
-        ("cores/directional.py", "lambda a, b: b < a", "lambda a, b: b <= a", *DIRECTIONAL),
-        ("cores/directional.py", "weight > limit", "weight >= limit", *DIRECTIONAL),
+        ("operators/road.py", "reversed(sort(distances[4:]))", "sort(distances[4:])", ROAD3),
+        ("cores/rank_gap.py", "lambda a, b: a > b", "lambda a, b: a >= b", RANK_GAP),
+        ("cores/median_mean.py", "apart <= span >> 2", "apart < span >> 2", MEDIAN_MEAN),
+        ("cores/median_mean.py", "n.any() & ", "", MEDIAN_MEAN),
+        ("cores/directional.py", "lambda a, b: b < a", "lambda a, b: b <= a", DIRECTIONAL),
+        ("cores/directional.py", "weight > limit", "weight >= limit", DIRECTIONAL),
     ],
     "rounding": [
-        ("operators/arithmetic.py", "Cat(1, x) + Cat(1, y)", "Cat(0, x) + Cat(1, y)", *ROAD3),
-        ("operators/arithmetic.py", "(d[:-1] + d[-1])", "(d[:-1] + 0)", *ROAD3),
-        ("operators/unflagged.py", "Mux(odd, b, a)", "a", *ROAD3),
-        ("operators/unflagged.py", "(~parity).replicate", "parity.replicate", *ROAD5),
+        ("operators/arithmetic.py", "Cat(1, x) + Cat(1, y)", "Cat(0, x) + Cat(1, y)", ROAD3),
+        ("operators/arithmetic.py", "(d[:-1] + d[-1])", "(d[:-1] + 0)", ROAD3),
+        ("operators/unflagged.py", "Mux(odd, b, a)", "a", ROAD3),
+        ("operators/unflagged.py", "(~parity).replicate", "parity.replicate", ROAD),
         (
             "cores/rank_gap.py",
             "Cat(1, a) + Cat(1, b)",
             "Cat(0, a) + Cat(1, b)",
-            *_in("rank-gap", low=20, high=235),
+            "limited rank-gap",
         ),
-        ("cores/median_mean.py", "t + n[1:]", "t + 0 * n", *MEDIAN_MEAN),
-        ("cores/expanding.py", "t + area // 2", "t + (area // 2 + 1)", *EXPANDING),
+        ("cores/median_mean.py", "t + n[1:]", "t + 0 * n", MEDIAN_MEAN),
+        ("cores/expanding.py", "t + area // 2", "t + (area // 2 + 1)", EXPANDING),
     ],
     "border": [
-        ("schedule/windows.py", "else 2 * edge - offset", "else edge", *MEDIAN),
+        ("schedule/windows.py", "else 2 * edge - offset", "else edge", MEDIAN),
         (
             "schedule/windows.py",
             "return edge if border",
             "return 0 if border",
-            *_in("median", size=5, border="replicate"),
+            "5x5 median",
         ),
         (
             "schedule/windows.py",
             "lanes - 1 - lane if side > 0 else lane",
             "lane",
-            *_in("median", pixels_per_clock=2),
+            "colour median",
         ),
         (
             "schedule/windows.py",
             "(beats * lanes + beside) // stride",
             "beats * lanes + beside",
-            *_in("median", bayer=True),
+            "mosaic median",
         ),
-        ("schedule/windows.py", "[~end for end in ends[:room]]", "[]", *_in("median", size=5)),
+        ("schedule/windows.py", "[~end for end in ends[:room]]", "[]", "5x5 median"),
         (
             "schedule/windows.py",
             "away = range(1, ",
             "away = range(abs(target) * stride, ",
-            *_in("median", bayer=True),
+            "mosaic median",
             "a flush is as deep as any window, so no window holds active lines of two frames",
         ),
         (
             "schedule/pipeline.py",
             "self.active.after_reset = 1, 0",
             "self.active.after_reset = 1, 1",
-            *ROAD3,
+            ROAD3,
         ),
         (
             "schedule/pipeline.py",
             "self.active.after_reset = 1, 0",
             "self.active.after_reset = 0, 0",
-            *FILL,
+            FILL,
         ),
         (
             "memory/line_buffer.py",
             "ram.write.eq(valid)",
             "ram.write.eq(valid & ~beat.last)",
-            *MEDIAN,
+            MEDIAN,
         ),
     ],
     "own cores": [
-        ("cores/impulse.py", "at_least(odds, SURE)", "at_least(odds, SURE - 1)", *IMPULSE),
-        ("cores/impulse.py", "d[shift + 5 :].any()", "d[shift + 5]", *DEEP),
-        ("cores/fill.py", "at_least(v, low + 1)", "at_least(v, low)", *FILL),
-        ("cores/fill.py", "s & ~m, solid", "s, solid", *FILL),
-        ("operators/inpaint.py", "Mux(r & ~s, f, n)", "Mux(r, f, n)", *SCRATCH),
-        ("operators/interpolate.py", "s + w[1:]", "s + 0 * w", *FILL),
+        ("cores/impulse.py", "at_least(odds, SURE)", "at_least(odds, SURE - 1)", IMPULSE),
+        ("cores/impulse.py", "d[shift + 5 :].any()", "d[shift + 5]", IMPULSE),
+        ("cores/fill.py", "at_least(v, low + 1)", "at_least(v, low)", FILL),
+        ("cores/fill.py", "s & ~m, solid", "s, solid", FILL),
+        ("operators/inpaint.py", "Mux(r & ~s, f, n)", "Mux(r, f, n)", SCRATCH),
+        ("operators/interpolate.py", "s + w[1:]", "s + 0 * w", FILL),
     ],
     "scheduler": [
-        ("schedule/rings.py", "% (cycles - 1)", "% (cycles - 2)", *FILL),
-        ("schedule/roms.py", "stacked, depth, 0", "stacked, 0, 0", *IMPULSE),
-        ("schedule/ranges.py", "end >> value.start for", "end >> value.start + 1 for", *SCRATCH),
-        (*_FIRST_PART, *_in("fill", compact=True, channels=3)),
-        (*_FIRST_PART, *_in("fill", compact=True, pixels_per_clock=2)),
-        ("memory/ram.py", '"OUTREG"', '"NOREG"', *_in("fill", compact=True, ram="ecp5")),
-        ("schedule/padding.py", "init=lines - 1", "init=lines", *FILL),
+        ("schedule/rings.py", "% (cycles - 1)", "% (cycles - 2)", FILL),
+        ("schedule/roms.py", "stacked, depth, 0", "stacked, 0, 0", IMPULSE),
+        ("schedule/ranges.py", "end >> value.start for", "end >> value.start + 1 for", SCRATCH),
+        (*_FIRST_PART, FILL),
+        (*_FIRST_PART, LANES),
+        ("memory/ram.py", '"OUTREG"', '"NOREG"', LANES),
+        ("schedule/padding.py", "init=lines - 1", "init=lines", FILL),
     ],
     "sensor": [
-        ("sensor/codes.py", "Const(3, 2), root", "Const(2, 2), root", *SMALL),
-        ("sensor/codes.py", "value[0] & ~value[1:].all()", "value[0]", *SMALL),
-        ("sensor/view.py", "x[0] ^ y[0] ^ order[0]", "x[0] ^ y[0] ^ order[1]", *SMALL),
-        ("schedule/counters.py", "m.d.sync += row.eq(0)", "m.d.sync += row.eq(row)", *SMALL),
-        ("sensor/small.py", "half & ~stays", "half", *SMALL),
-        ("sensor/robust.py", "a.all() | b.all()", "a.all()", *SMALL),
-        ("sensor/network.py", "bias if adds else -bias", "bias + 1 if adds else -bias", *SMALL),
-        ("sensor/arithmetic.py", "negative == rising", "negative", *SMALL),
-        ("sensor/predict.py", "lambda s: s + 2", "lambda s: s + 1", *LARGE),
-        ("sensor/refine.py", "Const(1 << bits - 1, bits)", "Const(0, bits)", *LARGE),
-        ("sensor/refine.py", "2, offset=-3)", "2, offset=-2)", *LARGE),
+        ("sensor/codes.py", "Const(3, 2), root", "Const(2, 2), root", SMALL),
+        ("sensor/codes.py", "value[0] & ~value[1:].all()", "value[0]", SMALL),
+        ("sensor/view.py", "x[0] ^ y[0] ^ order[0]", "x[0] ^ y[0] ^ order[1]", SMALL),
+        ("schedule/counters.py", "m.d.sync += row.eq(0)", "m.d.sync += row.eq(row)", SMALL),
+        ("sensor/small.py", "half & ~stays", "half", SMALL),
+        ("sensor/robust.py", "a.all() | b.all()", "a.all()", SMALL),
+        ("sensor/network.py", "bias if adds else -bias", "bias + 1 if adds else -bias", SMALL),
+        ("sensor/arithmetic.py", "negative == rising", "negative", SMALL),
+        ("sensor/predict.py", "lambda s: s + 2", "lambda s: s + 1", LARGE),
+        ("sensor/refine.py", "Const(1 << bits - 1, bits)", "Const(0, bits)", LARGE),
+        ("sensor/refine.py", "2, offset=-3)", "2, offset=-2)", LARGE),
         (
             "shell/defect_table.py",
             "Mux(popped, at_second.parts[0], at_head.parts[0])",
             "at_head.parts[0]",
-            *TABLE,
+            TABLE,
         ),
-        ("shell/defect_table.py", ") & ~ended)", "))", *TABLE),
-        ("shell/defect_table.py", "fetched.eq(0), real.eq(0)", "real.eq(0)", *TABLE),
+        ("shell/defect_table.py", ") & ~ended)", "))", TABLE),
+        ("shell/defect_table.py", "fetched.eq(0), real.eq(0)", "real.eq(0)", TABLE),
     ],
     "film": [
-        ("film/motion.py", "(down == 0).replicate", "(down == 15).replicate", *STREAMS),
-        ("film/motion.py", "FIRST_LINE + BLOCK), v, still", "FIRST_LINE), v, still", *STREAMS),
-        ("film/cells.py", "Mux(line == 0, 0,", "Mux(line == 0, 1,", *STREAMS),
-        ("film/compensation.py", "Mux(active, 0, n + 1)", "Mux(active, 0, n + 2)", *STREAMS),
-        ("film/brightness.py", "as_signed() + 1 >> 1", "as_signed() >> 1", *STREAMS),
-        ("film/movers.py", "(candidate[0] != mark[0])", "(candidate[0] == mark[0])", *STREAMS),
-        ("shell/multi_stream_core.py", "main.ready & ~ahead", "~ahead", *STREAMS),
-        ("shell/skid_buffer.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", *STREAMS),
+        ("film/motion.py", "(down == 0).replicate", "(down == 15).replicate", STREAMS),
+        ("film/motion.py", "FIRST_LINE + BLOCK), v, still", "FIRST_LINE), v, still", STREAMS),
+        ("film/cells.py", "Mux(line == 0, 0,", "Mux(line == 0, 1,", STREAMS),
+        ("film/compensation.py", "Mux(active, 0, n + 1)", "Mux(active, 0, n + 2)", STREAMS),
+        ("film/brightness.py", "as_signed() + 1 >> 1", "as_signed() >> 1", STREAMS),
+        ("film/movers.py", "(candidate[0] != mark[0])", "(candidate[0] == mark[0])", STREAMS),
+        ("shell/multi_stream_core.py", "main.ready & ~ahead", "~ahead", STREAMS),
+        ("shell/skid_buffer.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", STREAMS),
     ],
     "frame store": [
-        ("store/stored_core.py", "whole & same_size", "whole", *STORE),
-        ("store/stored_core.py", "writer.error | ~front.whole", "writer.error", *STORE),
-        ("store/stored_core.py", "writer.stored & free", "writer.stored", *STORE),
-        ("store/writer.py", "& (filled == answered)", "& (filled == addressed)", *STORE),
-        ("store/reader.py", "asked != used ^ AHEAD", "asked != (used - 1)[:3]", *STORE),
+        ("store/stored_core.py", "whole & same_size", "whole", STORE),
+        ("store/stored_core.py", "writer.error | ~front.whole", "writer.error", STORE),
+        ("store/stored_core.py", "writer.stored & free", "writer.stored", STORE),
+        ("store/writer.py", "& (filled == answered)", "& (filled == addressed)", STORE),
+        ("store/reader.py", "asked != used ^ AHEAD", "asked != (used - 1)[:3]", STORE),
         (
             "store/reader.py",
             "inside & ~on_last_line",
             "inside",
-            *STORE,
+            STORE,
             "the core behind drops the burst's padding itself, as it has no start of frame",
         ),
     ],
     "handshake": [
-        ("shell/fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", *MEDIAN),
-        ("shell/fifo.py", "empty | ~self.level[-2]", "1", *MEDIAN),
-        ("shell/fifo.py", "2 << ceil_log2(in_flight + 2)", "1 << ceil_log2(in_flight)", *MEDIAN),
-        ("shell/fifo.py", "reader.en.eq(advance)", "reader.en.eq(1)", *MEDIAN),
+        ("shell/fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", MEDIAN),
+        ("shell/fifo.py", "empty | ~self.level[-2]", "1", MEDIAN),
+        ("shell/fifo.py", "2 << ceil_log2(in_flight + 2)", "1 << ceil_log2(in_flight)", MEDIAN),
+        ("shell/fifo.py", "reader.en.eq(advance)", "reader.en.eq(1)", MEDIAN),
         (
             "shell/sequencer.py",
             "ready.eq(advance | ~offered)",
             "ready.eq(advance | ~have_skid)",
-            *MEDIAN,
+            MEDIAN,
         ),
-        ("shell/sequencer.py", "making.eq(self.not_almost_full & ", "making.eq(", *ROAD3),
+        ("shell/sequencer.py", "making.eq(self.not_almost_full & ", "making.eq(", ROAD3),
         (
             "shell/sequencer.py",
             "If(arriving & self.i.payload.first)",
             "If(self.i.payload.first)",
-            *ROAD3,
+            ROAD3,
         ),
-        ("shell/sequencer.py", "If(idle & next_width", "If(~running & next_width", *ROAD3),
-        ("shell/sequencer.py", "running & ~skipping\n        cut", "running\n        cut", *MEDIAN),
-        ("shell/sequencer.py", "format.max_width + 1)", "format.max_width + 2)", *MEDIAN),
-        ("shell/sequencer.py", "start & beat.last\n", "start & 0\n", *MEDIAN),
-        ("shell/sequencer.py", " & (~making).replicate(format.beat_bits)", "", *MEDIAN),
-        ("shell/sequencer.py", " & (~making).replicate(width)", "", *SMALL),
-        ("shell/collector.py", "held.last | beat.padding", "held.last", *MEDIAN),
-        ("shell/collector.py", "self.drained & self.whole", "self.drained", *MEDIAN),
+        ("shell/sequencer.py", "If(idle & next_width", "If(~running & next_width", ROAD3),
+        ("shell/sequencer.py", "running & ~skipping\n        cut", "running\n        cut", MEDIAN),
+        ("shell/sequencer.py", "format.max_width + 1)", "format.max_width + 2)", MEDIAN),
+        ("shell/sequencer.py", "start & beat.last\n", "start & 0\n", MEDIAN),
+        ("shell/sequencer.py", " & (~making).replicate(format.beat_bits)", "", MEDIAN),
+        ("shell/sequencer.py", " & (~making).replicate(width)", "", SMALL),
+        ("shell/collector.py", "held.last | beat.padding", "held.last", MEDIAN),
+        ("shell/collector.py", "self.drained & self.whole", "self.drained", MEDIAN),
     ],
 }
 MUTANTS = [Mutant(kind, *fault) for kind, faults in _FAULTS.items() for fault in faults]

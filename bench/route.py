@@ -29,8 +29,6 @@ from .bare_median import BareMedian
 from .fingerprint import circuit_digest
 
 RESULTS = Path(__file__).with_name("routed.json")
-#: The `sources_digest` at which the rows were last checked.
-CHECKED = RESULTS.with_suffix(".checked")
 BARE = "bare 3x3 median"
 
 
@@ -136,13 +134,6 @@ def _record(key: str, figures: dict[str, Any]) -> None:
         write_text(RESULTS, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def sources_digest() -> str:
-    """Of all that the Verilog is made from. While it stays, no row need be exported to check."""
-    root = Path(__file__).parents[1]
-    names = ("hw/**/*.py", "model/**/*.py", "model/**/*.json", "bench/bare_median.py")
-    return digest(*(path.read_bytes() for name in names for path in sorted(root.glob(name))))
-
-
 def staleness(chosen: Iterable[Row], known: dict[str, dict[str, Any]]) -> dict[str, bool]:
     """For each routed row, whether today's Verilog or tools differ from those that it measured."""
     cores: dict[str, Exported] = {}
@@ -160,7 +151,6 @@ def mark_stale() -> None:
         figures = {name: value for name, value in known[key].items() if name != "stale"}
         _record(key, figures | ({"stale": True} if is_stale else {}))
         print(f"{key}: {'stale' if is_stale else 'current'}", flush=True)
-    write_text(CHECKED, sources_digest() + "\n")
 
 
 def main() -> None:

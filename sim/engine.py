@@ -14,6 +14,7 @@ from unspeck.model.options import AUTO
 
 from .design import Design
 from .harness import Harness
+from .toolchain import warn_if_slow
 
 # Widths are rounded up to a power of two from here, so that most pictures share one build.
 _NARROWEST_BUILD = 2048
@@ -97,6 +98,7 @@ class RtlEngine:
             frame_store="none",
             **built_in,
         )
+        warn_if_slow()
         self._harness = Harness(Design.exported(config))
         return self._harness
 

@@ -1,34 +1,50 @@
 """Whichever simulator there is to turn Verilog into C++."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
-from unspeck.base.errors import InputError, ToolError
+from unspeck.base.errors import AT_ONCE, InputError, ToolError
 
-from . import cxxrtl, verilator
+from . import builtin, verilator
 from .verilator import GET_VERILATOR, find_verilator
 
-SIMULATORS = ("verilator", "cxxrtl")
+log = logging.getLogger(__name__)
+SIMULATORS = ("verilator", "builtin")
 
 
 def simulator() -> str:
     """The one that `UNSPECK_SIMULATOR` names, or else Verilator if there is one."""
     if named := os.environ.get("UNSPECK_SIMULATOR"):
+        named = "builtin" if named == "cxxrtl" else named  # its name in release 0.1.0
         if named not in SIMULATORS:
             raise InputError(f"UNSPECK_SIMULATOR must be {' or '.join(SIMULATORS)}, not {named!r}")
         return named
     try:
         find_verilator()
     except ToolError:
-        return "cxxrtl"
+        return "builtin"
     return "verilator"
 
 
 def describe_simulator() -> str:
     if simulator() == "verilator":
         return "the simulator is Verilator {}.{:03}".format(*find_verilator().release)
-    return f"the simulator is Yosys's CXXRTL; Verilator 5 is many times faster ({GET_VERILATOR})"
+    return "the simulator is the built-in one"
+
+
+@cache
+def warn_if_slow() -> None:
+    """Before a long job, and not after it."""
+    if simulator() == "builtin" and not os.environ.get("UNSPECK_SIMULATOR"):
+        log.warning(
+            "with no Verilator, a large core takes up to a minute to build and runs about three "
+            "times slower; to get Verilator: %s",
+            GET_VERILATOR,
+            extra={AT_ONCE: True},
+        )
 
 
 def build(
@@ -40,5 +56,5 @@ def build(
     optimisation: str = "-O1",
 ) -> Path:
     """Compile a design and its C++ driver, which sees it as Verilator's class `Vtop`."""
-    chosen = {"verilator": verilator.build, "cxxrtl": cxxrtl.build}[simulator()]
+    chosen = {"verilator": verilator.build, "builtin": builtin.build}[simulator()]
     return chosen(files, top, output=output, link_flags=link_flags, optimisation=optimisation)

@@ -2,15 +2,30 @@
 
 import importlib
 import json
+import os
 from functools import reduce
 from pathlib import Path
 
+import pinned
 import pytest
 import surface
 
 import unspeck
+from unspeck.base.former import MOVED
+from unspeck.cli import main
 
-RELEASED = json.loads(Path(__file__).with_name("released-3c32d22.json").read_text())
+FOLDER = Path(__file__).with_name("released")
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
+
+
+def each_in(section):
+    """A case for each entry that any release has in this section."""
+    cases = [
+        pytest.param(*entry, id=f"{entry[0]} at {release}")
+        for release, sections in RELEASES.items()
+        for entry in sections.get(section, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
 
 
 def still_takes(function, released):
@@ -30,14 +45,18 @@ def still_takes(function, released):
     )
 
 
-@pytest.mark.parametrize("path", RELEASED["names"])
-def test_names_and_their_parameters(path):
-    module, broken = importlib.import_module(path), []
-    for name, released in RELEASED["names"][path].items():
-        found = reduce(lambda owner, part: getattr(owner, part, path), name.split("."), module)
-        if found is path or (released and not still_takes(found, released)):
-            broken.append(f"{name}({released})")
+@each_in("names")
+def test_names_and_their_parameters(name, released):
+    module, broken = importlib.import_module(name), []
+    for member, parameters in released.items():
+        found = reduce(lambda owner, part: getattr(owner, part, name), member.split("."), module)
+        if found is name or (parameters and not still_takes(found, parameters)):
+            broken.append(f"{member}({parameters})")
     assert not broken
+
+
+def test_all_that_is_public_today_exists():
+    assert "clean" in surface.names()["unspeck"]
 
 
 def test_the_check_of_parameters_can_fail():
@@ -46,12 +65,17 @@ def test_the_check_of_parameters_can_fail():
         assert not still_takes(changed, "a b=")
 
 
-def test_a_moved_module_is_the_same_one_by_either_name():
-    from unspeck.model.measures import metrics
-    from unspeck.model.measures import metrics as moved
+@pytest.mark.parametrize("former", MOVED)
+def test_a_moved_module_is_found_by_its_former_name(former):
+    module, first = (importlib.import_module(name) for name in (former, MOVED[former][0]))
+    members = {name: value for name, value in vars(first).items() if name[0] != "_"}
+    assert former != first.__name__ and members
+    assert all(getattr(module, name) is value for name, value in members.items())
 
-    assert metrics is moved and metrics.__name__ == "unspeck.model.measures.metrics"
+
+def test_a_moved_module_is_an_attribute_of_its_former_package():
     assert unspeck.model.errors.ToolError is unspeck.ToolError
+    assert unspeck.levels.to_levels.__module__ == "unspeck.values.levels"
 
 
 def test_a_renamed_keyword_and_attribute_work_by_both_names():
@@ -63,16 +87,53 @@ def test_a_renamed_keyword_and_attribute_work_by_both_names():
 
 def test_flags():
     found = surface.flags()
-    for command, flags in RELEASED["flags"].items():
-        assert set(flags.split()) <= set(found[command].split()), command
+    for release in RELEASES.values():
+        for command, flags in release["flags"].items():
+            assert set(flags.split()) <= set(found[command].split()), command
 
 
-@pytest.mark.parametrize("name", RELEASED["ports"])
-def test_keywords_ports_and_registers(name):
-    assert set(RELEASED["keywords"][name]) <= {each.name for each in unspeck.FILTERS[name].options}
-    assert surface.ports(name) == RELEASED["ports"][name]
-    assert set(RELEASED["registers"][name]) <= set(surface.registers(name))
+@each_in("keywords")
+def test_keywords(name, released):
+    assert set(released) <= {each.name for each in unspeck.FILTERS[name].options}
 
 
-def test_the_ports_of_a_core_with_registers():
-    assert surface.ports("median", axi_lite=True) == RELEASED["ports with registers"]["median"]
+@pytest.mark.slow
+@each_in("ports")
+def test_ports(name, released):
+    assert surface.ports(name) == released
+
+
+@each_in("ports with registers")
+def test_the_ports_of_a_core_with_registers(name, released):
+    assert surface.ports(name, axi_lite=True) == released
+
+
+@each_in("registers")
+def test_registers(name, released):
+    assert set(released) <= set(surface.registers(name))
+
+
+@each_in("outputs")
+def test_a_named_filter_keeps_its_bits(name, released, monkeypatch):
+    monkeypatch.setenv("UNSPECK_COMPILE", "never")
+    assert pinned.digests(name) == released
+
+
+#: What 2809a4f recorded of `clean NAME out --filter road`, with every file as the test makes it.
+RECORDS = {
+    "scan": "b5a481d135171cf0a446662fad06db7b2c82353b8375829fcc0b6277822200ef",
+    "scan/%d.pgm": "d0314ebed8a19a1feb2e4ebd44954cff47ae9af1943d8d9ccfeaa07a0b17bed7",
+}
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_released_batch_record_still_holds(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for folder in ("scan", "out"):
+        Path(folder).mkdir()
+        for number in (1, 2):
+            Path(f"{folder}/{number}.pgm").write_bytes(b"P5 2 2 255 abcd")
+            os.utime(f"{folder}/{number}.pgm", (1e9, 1e9))
+    Path("out/.unspeck-done").write_text(f"\n{RECORDS[name]}")
+    assert main(["clean", name, "out", "--filter", "road", "--resume"]) == 0
+    assert "1 done before" in capsys.readouterr().out

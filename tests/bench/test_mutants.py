@@ -1,10 +1,10 @@
-import pytest
+from tested_cores import CORES
 
 from bench.mutants import MUTANTS
 from bench.mutation import mutated_source
 
 
-@pytest.mark.parametrize("mutant", MUTANTS, ids=lambda mutant: f"{mutant.file}-{mutant.new}")
-def test_each_mutant_still_applies(mutant):
-    source = mutated_source(mutant)
-    assert compile(source, mutant.file, "exec")
+def test_each_mutant_still_applies_to_a_core_that_is_tested():
+    for mutant in MUTANTS:
+        compile(mutated_source(mutant), mutant.file, "exec")
+        assert mutant.core in CORES

@@ -2,16 +2,21 @@
 
 import re
 
+import pytest
+
 from bench import route
 from bench.fingerprint import circuit_digest
 
 MEDIAN = [row for row in route.rows() if row.core == "median"]
 
 
-def test_no_row_has_gone_stale_unseen():
+@pytest.mark.parametrize(
+    "rows", [MEDIAN, pytest.param(route.rows(), marks=pytest.mark.sweep)], ids=["median", "all"]
+)
+def test_no_row_has_gone_stale_unseen(rows):
     """If this fails, route the rows again, or run `python -m bench.route --check`."""
-    known, is_checked = route.results(), route.CHECKED.read_text().strip() == route.sources_digest()
-    found = route.staleness(MEDIAN if is_checked else route.rows(), known)
+    known = route.results()
+    found = route.staleness(rows, known)
     assert found == {key: known[key].get("stale", False) for key in found}
 
 

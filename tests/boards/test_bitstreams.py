@@ -51,6 +51,7 @@ def test_icebreaker_from_build_to_load(board_command, programmer):
     assert Path("loaded").read_bytes() == bitstream
 
 
+@pytest.mark.sweep
 def test_ulx3s_video_demo(board_command):
     printed = board_command("build ulx3s-12f --design video --filter median -o demo.bit")
     head = Path("demo.bit").read_bytes()[:100]

@@ -284,8 +284,8 @@ def test_an_unplugged_board():
     os.close(terminal)
 
 
-def test_cxxrtl_can_run_the_board(clean, monkeypatch):
-    monkeypatch.setenv("UNSPECK_SIMULATOR", "cxxrtl")
+def test_the_built_in_simulator_can_run_the_board(clean, monkeypatch):
+    monkeypatch.setenv("UNSPECK_SIMULATOR", "builtin")
     config = CoreConfig.make("median", max_width=16)
     with VirtualBoard(BOARDS["hx8k"], config) as virtual:
         clean(virtual, PICTURE[:16, :16], config=config)

@@ -26,6 +26,7 @@ def assert_no_growth(figures, key):
 @pytest.mark.parametrize(
     ("device", "key"), [("ice40-hx8k", "ice40-hx8k"), ("ecp5-25k", "ecp5-25k speed 8")]
 )
+@pytest.mark.slow
 def test_median_routes_for_1080p60_and_has_not_grown(capsys, device, key):
     figures = synth(capsys, "median", "--device", device)
     assert "1080p60" in figures["video_modes"]
@@ -33,29 +34,34 @@ def test_median_routes_for_1080p60_and_has_not_grown(capsys, device, key):
 
 
 @pytest.mark.parametrize("device", ["gowin-gw2a18", "nexus-lifcl40"])
+@pytest.mark.sweep
 def test_the_other_families_route(capsys, device):
     figures = synth(capsys, "median", "--device", device)
     assert "1080p60" in figures["video_modes"] and figures["rams"] == 3 and figures["cells"] > 500
 
 
+@pytest.mark.slow
 def test_amd_has_sizes_and_no_clock_rate(capsys):
     assert main(["synth", "median", "--device", "amd-7series"]) == 0
     printed = capsys.readouterr().out
     assert "3 of 18 kbit" in printed and "not measured" in printed and "MHz" not in printed
 
 
+@pytest.mark.slow
 def test_a_missing_router_names_its_extra(capsys, monkeypatch):
     monkeypatch.setattr("unspeck.hw.tools.search_path", lambda: "none")
     assert main(["synth", "median", "--device", "gowin-gw1n9"]) == 1
     assert "unspeck[gowin]" in capsys.readouterr().err
 
 
+@pytest.mark.sweep
 def test_road_has_not_grown():
     figures = measure(CoreConfig.make("road"), find_device("ecp5-25k"), seeds=[])
     assert_no_growth(figures, "road on ecp5-25k speed 8")
 
 
 @pytest.mark.parametrize("large_design", [synthesis.LARGE_DESIGN, 0], ids=["usual", "static"])
+@pytest.mark.slow
 def test_a_core_that_does_not_fit_says_what_to_lower(capsys, monkeypatch, large_design):
     monkeypatch.setattr(synthesis, "LARGE_DESIGN", large_design)
     assert main(["synth", "median", "--max-width", "8192", "--device", "ice40-up5k"]) == 1

@@ -75,8 +75,8 @@ ON_FUR, BESIDE_THE_PUPIL = (50, 112), (50, 70)
 @pytest.mark.parametrize(("diameter", "tone"), list(product((4, 6, 20, 40), (5, 250))))
 def test_a_speck_goes_with_its_rim_and_the_grain_around_it_stays(diameter, tone):
     left, grain_changed = speck_left(diameter, tone, ON_FUR)
-    # A limit: fur has dark spots of its own, so a dark speck is trusted in part.
-    assert left < (0.1 if tone > 128 else 0.25) and grain_changed < 0.005
+    # The datasheet's limits: fur has dark spots of its own, so a dark speck is trusted in part.
+    assert left < {(4, 5): 0.23, (40, 5): 0.17}.get((diameter, tone), 0.1) and grain_changed < 0.005
 
 
 @pytest.mark.parametrize("diameter", [6, 20, 40])
@@ -92,7 +92,7 @@ def test_under_half_of_a_flicker_is_carried_into_the_fill():
     opacity = disc(SHAPE, (50, 70), 10)
     frames = [clean[0] + 9, under(clean[1], opacity, 255), clean[2] + 7]
     error = middle(frames).picture - clean[1].astype(float)
-    assert abs(error[opacity == 1].mean()) < 4
+    assert abs(error[opacity == 1].mean()) < 3.2  # of 8, as the datasheet says
 
 
 BACKGROUNDS = {"fine": texture(1), "coarse": texture(4), "bricks": photographs.brick(), "cat": None}
@@ -151,7 +151,7 @@ def test_channels_share_one_mask(colour):
     result, flags = middle(damaged, colour=colour)
     assert_array_equal(flags, flags[..., :1].repeat(3, 2))
     gains = [gain(clean[..., n], damaged[..., n], np.array([result[..., n]] * 3)) for n in range(3)]
-    assert gains[0] > 5 and min(gains) > gains[0] - 2
+    assert min(gains) > {"rgb": 5.9, "yuv": 4.8}[colour]  # as the datasheet says
     if colour == "yuv":
         assert_array_equal(result[..., 0], middle(damaged[..., 0]).picture)
 

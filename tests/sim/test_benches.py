@@ -13,6 +13,8 @@ from unspeck.sim.lint import lint
 from unspeck.sim.runner import run_benches
 from unspeck.sim.sampling import TEST_WIDTH, every_option_value, random_config
 
+pytestmark = pytest.mark.slow
+
 needs_icarus = pytest.mark.skipif(
     not shutil.which("iverilog"), reason="Icarus Verilog (iverilog) is not installed"
 )
@@ -22,7 +24,12 @@ def design(name, **options):
     return Design.exported(CoreConfig.make(name, **{"max_width": TEST_WIDTH} | options))
 
 
-@pytest.mark.parametrize("name", STILL_FILTERS)
+def swept(name):
+    """cocotb is slow, and what its benches add to `test_cores` is in the logic that all share."""
+    return [pytest.mark.sweep] * (name not in ("median", "rank-gap"))
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=swept(n)) for n in STILL_FILTERS])
 def test_all_benches_at_the_defaults(name):
     core = design(name)
     assert lint(core) == ""
@@ -51,6 +58,7 @@ def other_configurations():
 
 
 @pytest.mark.parametrize("config", list(other_configurations()), ids=CoreConfig.flags)
+@pytest.mark.sweep
 def test_every_other_option_value(config):
     core, benches = Design.exported(config), ["every_branch", "rate_and_latency"]
     if config.format.samples_per_beat > 1 or config.format.bayer:
@@ -67,6 +75,7 @@ def test_the_mask_in_tuser():
     assert len(run_benches(core, only=["every_branch", "broken_streams"])) == 2
 
 
+@pytest.mark.sweep
 def test_a_full_width_frame():
     assert run_benches(design("road", max_window=3, max_width=1920), only=["rate_and_latency"])
 
@@ -75,7 +84,7 @@ def test_a_full_width_frame():
     ("name", "options"),
     [
         ("road", {"max_window": 3, "bits": 10, "channels": 3}),
-        ("median", {"pixels_per_clock": 2, "bayer": True}),
+        pytest.param("median", {"pixels_per_clock": 2, "bayer": True}, marks=pytest.mark.sweep),
     ],
     ids=str,
 )
@@ -92,12 +101,16 @@ def test_registers(name, options):
     [("median", {"axi_lite": True}), ("road", {"max_window": 3, "ram": "ecp5"})],
     ids=str,
 )
+@pytest.mark.sweep
 def test_all_benches_in_icarus(name, options, generation):
     assert len(run_benches(design(name, max_width=20, **options), f"icarus-{generation}")) >= 9
 
 
 @needs_icarus
-@pytest.mark.parametrize(("index", "name"), list(enumerate(STILL_FILTERS)))
+@pytest.mark.parametrize(
+    ("index", "name"),
+    [pytest.param(*each, marks=swept(each[1])) for each in enumerate(STILL_FILTERS)],
+)
 def test_no_x_comes_out_even_with_no_initial_values(index, name):
     """So reset alone is enough, as on an ASIC."""
     core = design(name)

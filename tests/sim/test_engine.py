@@ -18,11 +18,13 @@ def noisy(picture):
 
 
 @pytest.mark.parametrize("name", STILL_FILTERS)
+@pytest.mark.slow
 def test_a_photograph_equals_the_model(name):
-    picture = noisy(data.camera())
+    picture = noisy(data.camera()[100:260])
     assert np.array_equal(unspeck.clean(picture, name, "rtl"), unspeck.clean(picture, name))
 
 
+@pytest.mark.slow
 def test_a_1080p_file_equals_the_model(tmp_path):
     picture = noisy(np.array(Image.fromarray(data.camera()).resize((1920, 1080))))
     source, target = tmp_path / "noisy.png", tmp_path / "out.png"
@@ -33,12 +35,14 @@ def test_a_1080p_file_equals_the_model(tmp_path):
 
 
 @pytest.mark.parametrize("channels", [2, 3])
+@pytest.mark.slow
 def test_colour(channels):
     picture = noisy(data.astronaut()[:40, :50])[..., :channels]
     assert np.array_equal(unspeck.clean(picture, "median", "rtl"), unspeck.clean(picture, "median"))
 
 
 @pytest.mark.parametrize("name", [n for n, filter in unspeck.FILTERS.items() if filter.estimate])
+@pytest.mark.slow
 def test_video_uses_the_estimate_of_the_frame_before(name):
     frames = [
         unspeck.damage(data.camera()[:64, 200:264], "random", d).picture for d in (0.5, 0, 0.2)
@@ -48,6 +52,7 @@ def test_video_uses_the_estimate_of_the_frame_before(name):
         assert np.array_equal(core.clean(frame), model.clean(frame))
 
 
+@pytest.mark.slow
 def test_an_unstalled_1080p_frame_takes_little_over_a_cycle_a_pixel():
     config = CoreConfig.make("road", max_width=2048)
     harness = Harness(Design.exported(config))
@@ -56,6 +61,7 @@ def test_an_unstalled_1080p_frame_takes_little_over_a_cycle_a_pixel():
 
 
 @pytest.mark.parametrize("name", STILL_FILTERS)
+@pytest.mark.slow
 def test_every_flush_is_under_two_percent_of_1080p(name):
     config = CoreConfig.make(name, max_width=2048)
     harness, beats = Harness(Design.exported(config)), 1920 * 24

@@ -27,18 +27,21 @@ def design(**options):
     return Design.exported(CoreConfig.make("film", **{"max_width": TEST_WIDTH} | options))
 
 
+@pytest.mark.sweep
 def test_all_benches_with_a_frame_store_and_registers():
     core = design(axi_lite=True)
     assert lint(core) == ""
     assert set(run_benches(core)) > {"registers", "broken_streams", *STORE_BENCHES}
 
 
+@pytest.mark.sweep
 def test_all_benches_with_three_streams_of_deep_yuv():
     core = design(frame_store="none", channels=3, bits=11, used_bits=10, colour="yuv")
     assert lint(core) == ""
     assert set(run_benches(core)) > {"rate_and_latency", "streams_out_of_step"}
 
 
+@pytest.mark.sweep
 def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
     harness = Harness(design(channels=3, bits=9, ram="ecp5"))
     assert soak(harness, 100, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
@@ -54,12 +57,7 @@ def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
     assert harness.tally.cycles < 64 * 64 + 1.1 * 8 * (64 * (64 + harness.config.reach) + 300) + 500
 
 
-def test_a_soak_of_the_engines_core():
-    harness = Harness(design(frame_store="none", max_width=2048))
-    assert soak(harness, 80, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
-    recover_from_garbage(harness, 2)
-
-
+@pytest.mark.slow
 def test_a_stack_through_the_engine_equals_the_model(tmp_path):
     frames = dirty(reel(5, (3, -11), (90, 203)))
     tifffile.imwrite(tmp_path / "in.tif", frames)
@@ -76,6 +74,7 @@ def test_the_engine_refuses_what_only_the_model_does():
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+@pytest.mark.sweep
 def test_no_x_comes_out_even_with_no_initial_values():
     core = design(axi_lite=True)
     bare, count = re.subn(r"^ *initial \w+ = [^;]*;", "", core.files["core.v"], flags=re.M)

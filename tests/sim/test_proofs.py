@@ -7,6 +7,7 @@ from unspeck.sim.proofs import PROOFS, KernelProof
 
 @pytest.mark.parametrize("mode", ["prove", "cover"])
 @pytest.mark.parametrize("name", PROOFS)
+@pytest.mark.sweep
 def test_proof(name, mode):
     log = check(PROOFS[name](), mode)
     assert ("successful proof by k-induction" if mode == "prove" else "eached cover") in log

@@ -7,6 +7,8 @@ from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.soak import soak
 
+pytestmark = pytest.mark.slow
+
 # Four lanes make the shortest line, of four beats.
 SHORTEST = CoreConfig.make("median", pixels_per_clock=4, max_width=16)
 
@@ -20,7 +22,10 @@ def soaked(config, **how):
     [
         SHORTEST,
         CoreConfig.make("fill", compact=True, extremes="keep", max_width=32, mask_in_tuser=True),
-        CoreConfig.make("sensor", stages=2, max_width=32, defect_table=4, defects=(1, 0x30000)),
+        pytest.param(
+            CoreConfig.make("sensor", stages=2, max_width=32, defect_table=4, defects=(1, 0x30000)),
+            marks=pytest.mark.sweep,
+        ),
     ],
     ids=lambda config: config.filter.name,
 )

@@ -37,6 +37,7 @@ def some_defects(count=40):
     ],
     ids=str,
 )
+@pytest.mark.sweep
 def test_raw_frames_and_a_soak_with_a_preloaded_table(options):
     core = design(**options, defect_table=40, defects=some_defects())
     assert lint(core) == ""
@@ -53,9 +54,16 @@ def test_raw_frames_and_a_soak_with_a_preloaded_table(options):
 
 @pytest.mark.parametrize(
     "options",
-    [{"stages": 1}, {"stages": 1, "pixels_per_clock": 4, "defects": some_defects(16)}],
+    [
+        {"stages": 1},
+        pytest.param(
+            {"stages": 1, "pixels_per_clock": 4, "defects": some_defects(16)},
+            marks=pytest.mark.sweep,
+        ),
+    ],
     ids=["empty", "preloaded"],
 )
+@pytest.mark.slow
 def test_a_table_written_over_axi_lite(options):
     core = design(**options, defect_table=16, axi_lite=True)
     assert lint(core) == ""
@@ -73,8 +81,14 @@ def test_the_entries_mark_what_the_list_does():
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("sensor", {"stages": 1}), ("fill", {"extremes": "keep"})], ids=str
+    ("name", "options"),
+    [
+        ("sensor", {"stages": 1}),
+        pytest.param("fill", {"extremes": "keep"}, marks=pytest.mark.sweep),
+    ],
+    ids=str,
 )
+@pytest.mark.slow
 def test_the_rtl_engine_goes_through_the_table(name, options):
     frame = slope((20, 32))
     mask = some_defects().mask(frame.shape)
@@ -83,6 +97,7 @@ def test_the_rtl_engine_goes_through_the_table(name, options):
     assert (result != frame)[mask].mean() > 0.9
 
 
+@pytest.mark.sweep
 def test_a_real_frame_equals_the_model(data, tmp_path):
     source, target = data / "real" / "neutron_edge.tif", tmp_path / "out.tif"
     assert main(["clean", str(source), str(target), "--filter", "sensor", "--engine", "rtl"]) == 0

@@ -11,18 +11,12 @@ from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.netlist import synthesised
 from unspeck.sim.sampling import TEST_WIDTH, random_config
-from unspeck.sim.scenario import FAULTS, Scenario
+from unspeck.sim.scenario import Scenario
 from unspeck.sim.soak import play, recover_from_garbage, soak
 
 
-@pytest.mark.parametrize("name", STILL_FILTERS)
-def test_the_engines_core(name):
-    harness = Harness(Design.exported(CoreConfig.make(name, max_width=2048)))
-    assert soak(harness, 120, seed=2, until={"good", "resets in mid-stream", *FAULTS})["good"]
-    recover_from_garbage(harness, 10)
-
-
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sweep
 def test_a_random_format(seed):
     config = random_config(STILL_FILTERS["median"], np.random.default_rng(seed))
     harness = Harness(Design.exported(config), optimisation="-O0")
@@ -41,10 +35,12 @@ def test_a_frame_of_one_beat_is_not_given_the_bad_width_behind_it(width):
     expected.tags[0] |= LAST
     scenario.transfers[1] = short._replace(sent=sent, expected=expected)
     bad.controls.update(frame_width=width, frame_height=16)
-    play(Harness(Design.exported(config), optimisation="-O0"), scenario)
+    play(Harness(Design.exported(config)), scenario)
 
 
-@pytest.mark.parametrize(("name", "options"), [("median", {}), ("sensor", {"stages": 1})])
+@pytest.mark.parametrize(
+    ("name", "options"), [("median", {}), ("sensor", {"stages": 1, "bayer": True, "bits": 12})]
+)
 def test_a_short_lines_neighbours_see_black_and_no_mask_past_its_end(name, options):
     config = CoreConfig.make(name, max_width=TEST_WIDTH, **options)
     scenario = Scenario(config, np.random.default_rng(0))
@@ -52,9 +48,10 @@ def test_a_short_lines_neighbours_see_black_and_no_mask_past_its_end(name, optio
         scenario.add_random("early-eol")
     scenario.add_random()
     assert all(frame.exact for frame in scenario.transfers)
-    play(Harness(Design.exported(config), optimisation="-O0"), scenario)
+    play(Harness(Design.exported(config)), scenario)
 
 
+@pytest.mark.slow
 def test_samples_changed_before_a_reset_are_not_counted_after_it():
     config = CoreConfig.make("median", channels=3, pixels_per_clock=4, max_width=TEST_WIDTH)
     harness, random = Harness(Design.exported(config), optimisation="-O0"), np.random.default_rng(0)
@@ -66,6 +63,7 @@ def test_samples_changed_before_a_reset_are_not_counted_after_it():
 
 
 @pytest.mark.parametrize("family", [ICE40, ECP5], ids=lambda family: family.name)
+@pytest.mark.sweep
 def test_the_synthesised_netlist_of_road(family):
     """`bench.soak --netlist` does the same with the 7x7 window, which takes several minutes."""
     design = synthesised(Design.exported(CoreConfig.make("road", max_window=3)), family)

@@ -1,22 +1,25 @@
-"""Lists what a release offers to programs. Run with that release installed, it prints the list."""
+"""Lists what a release offers to programs. Run as a script, it prints a file for tests/released."""
 
 import argparse
-import ast
 import importlib
 import inspect
 import json
-import pkgutil
 import re
 import warnings
+from pkgutil import resolve_name
+
+import pinned
+from amaranth import Shape
+from amaranth.lib.wiring import In
 
 import unspeck
+from bench.api_reference import ELSEWHERE, LISTED
 from unspeck import cli
 from unspeck.hw import CoreConfig
+from unspeck.hw.interfaces import top_of
 from unspeck.hw.registers import register_map
-from unspeck.sim.design import Design
 
-# cocotb loads these inside a simulator.
-NOT_IMPORTED = ("unspeck.__main__", "unspeck.sim.benches", "unspeck.sim.store_benches")
+PUBLIC = {path: f"{LISTED.get(path, '')} {ELSEWHERE.get(path, '')}" for path in LISTED | ELSEWHERE}
 
 
 def parameters(function):
@@ -31,27 +34,15 @@ def parameters(function):
     )
 
 
-def _defined_in(module):
-    for node in ast.parse(inspect.getsource(module)).body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.Assign | ast.AnnAssign):
-            stored = (n for n in ast.walk(node) if isinstance(getattr(n, "ctx", None), ast.Store))
-            yield from (n.id for n in stored if hasattr(module, getattr(n, "id", "")))
-    yield from getattr(module, "__all__", ())
-
-
 def names():
-    """For each module: its names and their classes' members, each with its parameters."""
+    """For each module: its public names and their classes' members, each with its parameters."""
     found = {}
-    for path in ["unspeck", *(m.name for m in pkgutil.walk_packages(unspeck.__path__, "unspeck."))]:
-        if path in NOT_IMPORTED:
-            continue
-        module, own = importlib.import_module(path), {}
-        for name in _defined_in(module):
-            value = getattr(module, name)
-            own[name] = value
-            if inspect.isclass(value) and value.__module__ == path:
+    for path, listed in PUBLIC.items():
+        module = importlib.import_module(path)
+        own = {name: resolve_name(f"{path}:{name}") for name in listed.split()}
+        own |= {name: getattr(module, name) for name in getattr(module, "__all__", ())}
+        for name, value in list(own.items()):
+            if inspect.isclass(value):
                 own |= {f"{name}.{member}": getattr(value, member) for member in vars(value)}
         found[path] = {
             name: parameters(value) if inspect.isroutine(value) or inspect.isclass(value) else ""
@@ -77,8 +68,13 @@ def flags():
 
 
 def ports(name, **options):
-    verilog = Design.exported(CoreConfig.make(name, max_width=64, **options)).files["core.v"]
-    return sorted(re.findall(r"^  ((?:input|output) .*);", verilog, re.MULTILINE))
+    signature = top_of(CoreConfig.make(name, max_width=64, **options)).signature
+
+    def declared(port, member):
+        width, way = Shape.cast(member.shape).width, "input" if member.flow == In else "output"
+        return f"{way} {f'[{width - 1}:0] ' * (width > 1)}{port}"
+
+    return sorted(declared(*each) for each in signature.members.items())
 
 
 def registers(name):
@@ -99,6 +95,7 @@ if __name__ == "__main__":
         "ports": {name: ports(name) for name in unspeck.FILTERS},
         "ports with registers": {"median": ports("median", axi_lite=True)},
         "registers": {name: registers(name) for name in unspeck.FILTERS},
+        "outputs": {name: pinned.digests(name) for name in unspeck.FILTERS},
     }
     sections = (
         f"{json.dumps(title)}: {{\n"

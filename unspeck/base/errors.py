@@ -11,3 +11,7 @@ class InputError(UnspeckError, ValueError):
 
 class ToolError(UnspeckError, RuntimeError):
     """A simulator, compiler or FPGA tool is missing or has failed."""
+
+
+#: An attribute of a logged warning that must not wait until its job has succeeded.
+AT_ONCE = "at_once"

@@ -41,6 +41,7 @@ _RESHAPED = {
     "jobs.job": "values.job jobs.warnings",
     "jobs.pages": "jobs.still values.frame",
     "jobs.plan": "jobs.batch",
+    "sim.cxxrtl": "sim.builtin",
     "virtual_board": "boards.virtual.board",
     "virtual_screen": "boards.virtual.screen",
     "model.auto": "model.diagnosis.auto model.diagnosis.rules.impulses",

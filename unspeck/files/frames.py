@@ -85,4 +85,4 @@ VideoWriter = Callable[[VideoFrame | SidePacket], None]
 
 
 # Released names.
-Frame, VideoFormat = VideoFrame, ClipFormat
+Frame, VideoFormat, Passenger = VideoFrame, ClipFormat, SidePacket

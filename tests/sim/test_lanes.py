@@ -1,4 +1,4 @@
-"""The full forms of the scheduled cores, in the formats that `test_benches` leaves out."""
+"""The full forms of `impulse`, `fill` and `scratch`, in formats that other tests leave out."""
 
 import numpy as np
 import pytest
@@ -24,6 +24,7 @@ LANES = {"pixels_per_clock": 2, "ram": "ecp5", "max_width": TEST_WIDTH}
     ],
     ids=CoreConfig.flags,
 )
+@pytest.mark.sweep
 def test_lanes_with_the_ecp5s_own_ram(config):
     design = Design.exported(config)
     assert "DP16KD" in design.files["core.v"]

@@ -1,0 +1,33 @@
+"""The cores that `make test` compares with their models. Each has something that no other has."""
+
+from unspeck.hw import CoreConfig
+from unspeck.model.registry import STILL_FILTERS
+from unspeck.sim.sampling import TEST_WIDTH
+
+
+def narrow(name, **options):
+    return CoreConfig.make(name, max_width=TEST_WIDTH, **options)
+
+
+# Runs of pixels in neighbouring groups, a row and a column.
+DEFECTS = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
+#: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
+DEFAULTS = {name: CoreConfig.make(name, max_width=2048) for name in STILL_FILTERS}
+DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
+CORES = DEFAULTS | {
+    "narrow median": narrow("median"),
+    "5x5 median": narrow("median", size=5, border="replicate", bits=9),
+    "mosaic median": narrow("median", bayer=True, pixels_per_clock=4, bits=16),
+    "colour median": narrow("median", channels=3, pixels_per_clock=2, bits=11),
+    "small road": narrow("road", max_window=3),
+    "limited rank-gap": narrow("rank-gap", low=20, high=235),
+    "deep impulse": narrow("impulse", compact=True, bits=12, used_bits=10),
+    "colour fill": narrow("fill", compact=True, low=9, high=240, channels=3),
+    "two-lane fill": narrow("fill", compact=True, pixels_per_clock=2, ram="ecp5"),
+    "compact scratch": narrow("scratch", compact=True, bayer=True),
+    "small sensor": narrow("sensor", stages=1, bayer=True, bits=12),
+    "sensor with a table": narrow(
+        "sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=DEFECTS
+    ),
+    "film with a store": narrow("film"),
+}
