@@ -27,6 +27,10 @@ nav:
       - expanding: cores/expanding.md
   - Reference:
       - files.md
+      - formats.md
+      - sequences.md
+      - batches.md
+      - arrays.md
       - field-formats.md
       - auto.md
       - compare.md

@@ -7,7 +7,7 @@ from unspeck.hw import CoreConfig
 from unspeck.hw.registers import FIRST_OPTION, register_map
 from unspeck.model.options import AUTO, Option
 from unspeck.sim.design import Design
-from unspeck.sim.sampling import TEST_WIDTH
+from unspeck.sim.sampling import default_config
 
 from . import route
 from .markdown import table
@@ -16,8 +16,11 @@ from .performance import routed_rows, with_footnote
 
 def _option_row(option: Option) -> list[object]:
     limits = option.limits and "{} to {}".format(*option.limits(8))
+    if option.limits and option.limits(8) != option.limits(16):
+        limits = f"{option.limits(8)[0]} to `--bits`" if option.limits(16)[1] == 16 else limits
     values = "on or off" if option.is_switch else limits or ", ".join(map(str, option.choices))
     default = "off" if option.is_switch else option.default_for(8)
+    default = "`--bits`" if (default, option.default_for(16)) == (8, 16) else default
     when = "at run time" if option.runtime else "at export"
     when += "; software measures it" * (option.measured and default == AUTO)
     return [f"`{option.flag}`", values, default, when, option.help]
@@ -29,7 +32,7 @@ def options(name: str) -> str:
 
 
 def ports(name: str) -> str:
-    verilog = Design.exported(CoreConfig.make(name, max_width=TEST_WIDTH)).files["core.v"]
+    verilog = Design.exported(default_config(name)).files["core.v"]
     groups: dict[tuple[str, str], list[str]] = {}
     for port, way, bits in re.findall(r"\.(\w+)\(.*// (in|out), (\d+) bit", verilog):
         groups.setdefault((way, bits), []).append(f"`{port}`")

@@ -18,7 +18,7 @@ from unspeck.files import read_picture
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.registry import STILL_FILTERS
 
-from . import compilers, route, speed
+from . import route, speed
 from .markdown import table
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -96,14 +96,17 @@ python -m bench.performance --pictures SET12_FOLDER
 
 ## Software and simulation
 
-One 1920x1080 8-bit frame with 20% noise through `unspeck.clean`, on one core of a shared AMD EPYC,
-whose speed drifts by a third. Rates are in Mpixel/s, the median of five runs. *Own damage* is a
-12-bit Bayer frame with hot pixels for `sensor`, and five dirty frames for `film`.
-Our own five filters are [compiled](architecture.md#compiled-models), and *NumPy* is
-their rate without that. *Times SciPy* and the gain on *two cores* are the medians of 21 rounds
-in which the three runs take turns. Either core may be a third slower than the other, so there *one
-core* is the mean rate of a run on each. `sensor` spends half its time on measuring its settings,
-which a video does once, and only its trial runs gain from a second core.
+Rates are in Mpixel/s through `unspeck.clean`, for one 1920x1080 8-bit frame with 20% noise. Each is
+the median of five runs on one core of a shared AMD EPYC, and may vary by a third.
+
+| column | meaning |
+| --- | --- |
+| own damage | a 12-bit Bayer frame with hot pixels for `sensor`; five dirty frames for `film` |
+| NumPy | the rate where it cannot be [compiled](architecture.md#compiled-models) |
+| times SciPy | the speed against SciPy's median, as the median of 21 interleaved rounds |
+| two cores | the gain from a second core, likewise |
+
+`sensor` spends half its time on measuring its settings, which a sequence does once.
 
 The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a
 still takes two through `impulse` at strength `auto`. Cycles a pixel are counted in that
@@ -115,18 +118,6 @@ the store is full.
 
 ```sh
 python -m bench.speed
-```
-
-### Choice of compiler
-
-The traced model of `fill`, each checked against the NumPy, on one core. The first call includes
-compiling. Halide has one schedule and Numba one loop a stage, and neither was tuned further. Halide
-also cannot load cached code without a linker.
-
-{compilers}
-
-```sh
-pip install halide numba && python -m bench.compilers
 ```
 """
 
@@ -220,7 +211,6 @@ def page() -> str:
     return PAGE.format(
         routed=with_footnote(table([*head, "latency, lines + cycles"], routed_rows(results))),
         missing=missing_rows(results),
-        compilers=compilers.RESULTS.read_text().strip(),
         timed=table(timed_head, timed_rows()),
     )
 

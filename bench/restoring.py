@@ -44,15 +44,6 @@ def mean_psnr(name: str, pictures: Sequence[Plane], kind: str, percent: int, see
     return f"{np.mean([psnr(picture, clean(damaged, name)) for picture, damaged in pairs]):.2f}"
 
 
-def auto_gain(name: str, pictures: Sequence[Plane], kind: str, percent: int | None) -> str:
-    """Over the named filter, on the first draw."""
-    gains = [
-        psnr(picture, clean(damaged)) - psnr(picture, clean(damaged, name))
-        for picture, damaged in draws(pictures, kind, percent, 1)
-    ]
-    return f"{np.mean(gains):+.2f}"
-
-
 def set12_rows(pictures: Sequence[Plane], seeds: int) -> Iterator[list[str]]:
     for kind, percent, name in CASES:
         scores = [
@@ -64,8 +55,7 @@ def set12_rows(pictures: Sequence[Plane], seeds: int) -> Iterator[list[str]]:
         ]
         before, named, compact = np.mean(scores, axis=0)
         label = kind if percent is None else f"{kind} {percent}%"
-        gain = auto_gain(name, pictures, kind, percent)
-        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", f"{compact:.2f}", gain]
+        yield [label, f"{before:.2f}", f"`{name}`", f"{named:.2f}", f"{compact:.2f}"]
 
 
 def tables(folder: Path, seeds: int) -> Iterator[str]:
@@ -78,7 +68,7 @@ def tables(folder: Path, seeds: int) -> Iterator[str]:
         ["", *(f"`{name}`" for name in names)],
         [["clean Set12, changed", *(f"{share:.2%}" for share in changed)]],
     )
-    head = ["Set12", "damaged", "filter", "result", "`--compact`", "`auto`'s gain"]
+    head = ["Set12", "damaged", "filter", "result", "`--compact`"]
     yield table(head, set12_rows(set12, seeds))
 
     percents = range(10, 80, 10)

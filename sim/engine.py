@@ -17,7 +17,7 @@ from .harness import Harness
 from .toolchain import warn_if_slow
 
 # Widths are rounded up to a power of two from here, so that most pictures share one build.
-_NARROWEST_BUILD = 2048
+NARROWEST_BUILD = 2048
 
 
 class RtlEngine:
@@ -91,7 +91,7 @@ class RtlEngine:
         config = CoreConfig.make(
             self._filter.name,
             channels=channels,
-            max_width=max(_NARROWEST_BUILD, 1 << (width - 1).bit_length()),
+            max_width=max(NARROWEST_BUILD, 1 << (width - 1).bit_length()),
             bayer=self._bayer,
             defect_table=self._defect_table,
             defects=self._defects,

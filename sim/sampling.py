@@ -9,9 +9,18 @@ from unspeck.model.defects import Defects
 from unspeck.model.filter import Filter
 from unspeck.model.operators.tables import USED_BITS
 from unspeck.model.options import Option, OptionValue, top_of
+from unspeck.model.registry import find_filter
+
+from .engine import NARROWEST_BUILD
 
 #: Narrow cores flush quickly, and their widest frame is cheap to send.
 TEST_WIDTH = 64
+
+
+def default_config(name: str) -> CoreConfig:
+    """A filter at its defaults, at the width whose export is most likely to be cached."""
+    takes_neighbours = find_filter(name).neighbours
+    return CoreConfig.make(name, max_width=TEST_WIDTH if takes_neighbours else NARROWEST_BUILD)
 
 
 def _buildable(option: Option) -> tuple[OptionValue, ...]:

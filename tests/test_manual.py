@@ -20,7 +20,13 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 
 
-@pytest.mark.parametrize("page", manual.pages(), ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.parent.name == "cores"))
+        for page in manual.pages()
+    ],
+)
 def test_a_generated_part_is_current(page):
     """If this fails, run `python -m bench.manual`."""
     assert page.read_text() == manual.filled(page)
@@ -54,6 +60,7 @@ def follow(name, folder):
     return printed
 
 
+@pytest.mark.slow
 def test_the_camera_walk_through(tmp_path):
     assert "ports or registers: eagerness=" in follow("camera", tmp_path)
     leaks = np.random.default_rng(0).choice([0, 1], (160, 240), p=[0.998, 0.002]) > 0
@@ -62,12 +69,14 @@ def test_the_camera_walk_through(tmp_path):
     assert np.median(scene[leaks] - core[leaks].astype(int)) == pytest.approx(900, abs=30)
 
 
+@pytest.mark.slow
 def test_the_film_walk_through(tmp_path):
     printed = follow("film", tmp_path)
     assert "auto chose: --filter film" in printed and "0 of 12 frames cleaned" in printed
     assert read_picture(tmp_path / "masks/000005.tif").samples.any()
 
 
+@pytest.mark.slow
 def test_the_detector_walk_through(tmp_path):
     printed = follow("detector", tmp_path)
     share, before, after = re.search(r"([\d.]+)% changed\n.* from (\d+) to (\d+)", printed).groups()
@@ -75,6 +84,7 @@ def test_the_detector_walk_through(tmp_path):
     assert "angles: [0.  0.5" in printed
 
 
+@pytest.mark.slow
 def test_adding_a_filter_as_the_manual_says(tmp_path):
     package = shutil.copytree(ROOT / "unspeck", tmp_path / "unspeck")
     for folder in ("model", "hw", "sim", "boards"):

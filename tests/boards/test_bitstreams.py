@@ -41,6 +41,7 @@ def clocks(printed):
     return {float(a): float(b) for a, b in re.findall(r"([\d.]+) MHz \(up to ([\d.]+)\)", printed)}
 
 
+@pytest.mark.slow
 def test_icebreaker_from_build_to_load(board_command, programmer):
     printed = board_command("build icebreaker --filter median -o 'my core.bin'")
     bitstream = Path("my core.bin").read_bytes()
@@ -100,11 +101,13 @@ class Counter(Elaboratable):
         return m
 
 
+@pytest.mark.slow
 def test_a_slow_design_gives_no_bitstream():
     with pytest.raises(MissesTiming, match="on icebreaker and needs 48"):
         build_bitstream(BOARDS["icebreaker"], Counter(120, 2))
 
 
+@pytest.mark.slow
 def test_a_large_design_gives_no_bitstream():
     with pytest.raises(DoesNotFit, match=r"needs 32 block RAMs .* room for 30") as caught:
         build_bitstream(BOARDS["icebreaker"], Counter(20, 32 * 4096))

@@ -11,6 +11,8 @@ from unspeck.files import read_picture, write_picture
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.registry import STILL_FILTERS
 
+pytestmark = pytest.mark.slow
+
 CONFIG = CoreConfig.make("road", max_window=3, max_width=320)
 HELD = [("up", "right"), ("up", "fire"), ("down", "left"), (), ()]
 # What each frame should show: up is held through two frames, and counts once.

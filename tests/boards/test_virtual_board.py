@@ -160,6 +160,7 @@ FAULTS = {
 @pytest.mark.parametrize("offset", [700, 3000])
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("wire", ["to_board", "to_host"])
+@pytest.mark.slow
 def test_a_bad_byte_among_the_pixels_is_retried(board, clean, wire, fault, offset):
     setattr(board, wire, Tap(lambda n, byte: FAULTS[fault](byte) if n == offset else [byte]))
     assert "retries: 1; the last because a packet" in clean(board)
@@ -203,6 +204,7 @@ def test_a_silent_board(board, clean, refusal):
     clean(board)
 
 
+@pytest.mark.slow
 def test_a_board_that_falls_silent(board, clean, refusal):
     board.to_host = Tap(lambda n, byte: [byte] * (n < 1500))
     assert "stopped answering" in refusal(board.port, "--timeout 0.5")
@@ -291,6 +293,7 @@ def test_the_built_in_simulator_can_run_the_board(clean, monkeypatch):
         clean(virtual, PICTURE[:16, :16], config=config)
 
 
+@pytest.mark.slow
 def test_twelve_bits_at_a_fractional_bit_time(clean):
     picture = damage(PICTURE[:30] * np.uint16(16), "random", bits=12).picture
     with VirtualBoard(BOARDS["ulx3s-85f"], DEEP_MEDIAN) as ulx3s:
@@ -300,6 +303,7 @@ def test_twelve_bits_at_a_fractional_bit_time(clean):
             assert "retries" not in clean(ulx3s, picture, flags, DEEP_MEDIAN)
 
 
+@pytest.mark.slow
 def test_the_two_commands_as_a_user_runs_them(icebreaker, tmp_path):
     unspeck = [sys.executable, "-m", "unspeck"]
     serve = [*unspeck, "board", "virtual", "icebreaker", "--max-window", "3", "--max-width", "64"]
@@ -316,6 +320,7 @@ def test_the_two_commands_as_a_user_runs_them(icebreaker, tmp_path):
     np.testing.assert_array_equal(read_picture(tmp_path / "out.png").samples, expected)
 
 
+@pytest.mark.slow
 def test_a_mosaic_goes_whole_through_sensor_in_strips_and_past_a_fault(clean, refusal):
     config = CoreConfig.make("sensor", stages=1, bayer=True, bits=12, max_width=33)
     frame = damage(mosaic("gbrg")[:41, :75], "hot-pixels", 0.03, bits=12).picture

@@ -20,6 +20,7 @@ def export(path, *flags):
     return path.read_text()
 
 
+@pytest.mark.slow
 def test_the_same_bytes_from_any_folder_and_hash_seed(tmp_path):
     def run(seed):
         (tmp_path / seed).mkdir()
@@ -92,6 +93,7 @@ def test_a_failure_leaves_old_files_alone(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("ram", ["inferred", "ecp5"])
+@pytest.mark.slow
 def test_fusesoc_lints_the_core_and_the_header_compiles(tmp_path, ram):
     export(
         tmp_path / "my_core.v", "road", "--max-window", "3", "--axi-lite", "--fusesoc", "--ram", ram

@@ -84,6 +84,7 @@ def any_options(filter, bits, random, runtime):
 
 @pytest.mark.parametrize("bits", range(8, 17))
 @pytest.mark.parametrize("name", ["impulse", "fill", "scratch", "sensor"])
+@pytest.mark.slow
 def test_a_still(both_ways, name, bits):
     filter, random = unspeck.FILTERS[name], np.random.default_rng(bits)
     built_in, changed = any_options(filter, bits, random, runtime=False), 0

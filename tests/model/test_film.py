@@ -189,6 +189,7 @@ def test_drawn_dirt_is_soft_and_covers_what_it_is_asked_to():
     assert picture.min() < 30 and picture.max() > 225 and len(np.unique(picture)) > 150
 
 
+@pytest.mark.slow
 def test_the_public_clips(data):
     clips = [dict(np.load(path)) for path in sorted((data / "film").glob("*.npz"))]
     found = np.array([scores(clip, cleaned(clip["damaged"], "auto")) for clip in clips])

@@ -23,6 +23,7 @@ ROWS = [
 @pytest.mark.parametrize(
     ("name", "kind", "options", "expected"), ROWS, ids=[f"{row[0]} {row[2]}" for row in ROWS]
 )
+@pytest.mark.sweep
 def test_psnr_over_ten_seeds(data, name, kind, options, expected):
     lena = read_picture(data / "classic/lena.png").samples
 

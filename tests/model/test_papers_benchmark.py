@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from skimage import data
 
 import unspeck
@@ -13,6 +14,7 @@ def run(config, *arguments):
     return subprocess.run(command, cwd=config.rootpath, capture_output=True, text=True, check=False)
 
 
+@pytest.mark.slow
 def test_a_folder_gets_every_comparison_and_a_plot(pytestconfig, tmp_path):
     pictures = [
         data.camera()[100:132, 200:232],

@@ -226,6 +226,7 @@ def test_auto_picks_it_for_a_sensors_damage_and_for_no_other():
 @pytest.mark.parametrize(
     ("group", "least"), [("bayer", 51), ("spots", 56.5), ("stars", 63), ("tracks", 56)]
 )
+@pytest.mark.slow
 def test_auto_on_the_sensor_sets(data, group, least):
     found = []
     for case in benchmark.cases(data, group):

@@ -9,15 +9,14 @@ import warnings
 from pkgutil import resolve_name
 
 import pinned
-from amaranth import Shape
-from amaranth.lib.wiring import In
 
 import unspeck
 from bench.api_reference import ELSEWHERE, LISTED
 from unspeck import cli
 from unspeck.hw import CoreConfig
-from unspeck.hw.interfaces import top_of
 from unspeck.hw.registers import register_map
+from unspeck.sim.design import Design
+from unspeck.sim.sampling import default_config
 
 PUBLIC = {path: f"{LISTED.get(path, '')} {ELSEWHERE.get(path, '')}" for path in LISTED | ELSEWHERE}
 
@@ -68,13 +67,9 @@ def flags():
 
 
 def ports(name, **options):
-    signature = top_of(CoreConfig.make(name, max_width=64, **options)).signature
-
-    def declared(port, member):
-        width, way = Shape.cast(member.shape).width, "input" if member.flow == In else "output"
-        return f"{way} {f'[{width - 1}:0] ' * (width > 1)}{port}"
-
-    return sorted(declared(*each) for each in signature.members.items())
+    config = CoreConfig.make(name, max_width=64, **options) if options else default_config(name)
+    verilog = Design.exported(config).files["core.v"]
+    return sorted(re.findall(r"^  ((?:input|output) .*);", verilog, re.MULTILINE))
 
 
 def registers(name):

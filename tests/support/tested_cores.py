@@ -2,7 +2,7 @@
 
 from unspeck.hw import CoreConfig
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.sim.sampling import TEST_WIDTH
+from unspeck.sim.sampling import TEST_WIDTH, default_config
 
 
 def narrow(name, **options):
@@ -12,7 +12,7 @@ def narrow(name, **options):
 # Runs of pixels in neighbouring groups, a row and a column.
 DEFECTS = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
 #: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
-DEFAULTS = {name: CoreConfig.make(name, max_width=2048) for name in STILL_FILTERS}
+DEFAULTS = {name: default_config(name) for name in STILL_FILTERS}
 DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
 CORES = DEFAULTS | {
     "narrow median": narrow("median"),
@@ -29,5 +29,5 @@ CORES = DEFAULTS | {
     "sensor with a table": narrow(
         "sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=DEFECTS
     ),
-    "film with a store": narrow("film"),
+    "film with a store": default_config("film"),
 }

@@ -32,6 +32,7 @@ def test_stuck_clusters_in_a_mosaic(bayer, side):
 
 
 @pytest.mark.parametrize(("value", "width"), [(16383, 1), (0, 1), (16383, 2)])
+@pytest.mark.slow
 def test_three_stuck_pixels_in_a_large_frame_and_nothing_else(value, width):
     frame = np.random.default_rng(1).integers(1950, 2050, (2000, 3000)).astype("u2")
     stuck = np.zeros(frame.shape, bool)

@@ -37,6 +37,7 @@ def through(command, picture, *flags, **tags):
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.slow
 def test_clean_scenes_of_any_type_gain_offset_and_shape_stay(kind):
     for seed in range(24):
         scene = clean_scene(kind, seed)
@@ -49,6 +50,7 @@ def test_a_clean_photograph_stays(name):
     assert_array_equal(clean(picture), picture)
 
 
+@pytest.mark.slow
 def test_the_public_photographs_stay(data):
     paths = [
         path for each in ("set12", "classic", "train/photos") for path in data.glob(f"{each}/*")

@@ -18,6 +18,8 @@ import unspeck
 from unspeck.jobs import cluster as clusters
 from unspeck.jobs import stack
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 # Two frames are shown twice, so that some neighbours are further off.

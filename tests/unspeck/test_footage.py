@@ -61,6 +61,7 @@ def test_an_endless_source_that_reuses_its_array():
     assert next(taken) == 4 + 5
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length():
     def peak(length):
         tracemalloc.start()

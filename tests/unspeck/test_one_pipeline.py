@@ -139,7 +139,9 @@ def plans(monkeypatch):
     return made
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(n, marks=[pytest.mark.slow] * (n != "salt")) for n in CASES]
+)
 def test_every_container_and_call_agrees(command, plans, case):
     frames, filter, picked = CASES[case]
     wanted = np.array(list(unspeck.clean_frames(frames, filter)))

@@ -64,7 +64,7 @@ def is_plain(dtype: np.dtype[Any]) -> bool:
 
 
 def to_levels(samples: Plane, bits: int | None = None, value_range: Range | None = None) -> Levels:
-    """Map samples in native byte order onto levels, by the rules in docs/files.md."""
+    """Map samples in native byte order onto levels, by the rules in docs/formats.md."""
     if bits is not None:
         bits = whole_number("bits", bits, 8, 16)
     if value_range is not None:

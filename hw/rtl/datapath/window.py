@@ -34,9 +34,17 @@ def _taps(value: Timed, radius: int, delay: Lag, build: Callable[..., list[Place
 
 
 def column(
-    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+    value: Timed,
+    radius: int,
+    border: str | None = None,
+    *,
+    stride: int | None = None,
+    older: int = 0,
 ) -> list[Timed]:
-    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency."""
+    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency.
+
+    `older` has no effect, since the schedule picks how late the column is taken.
+    """
     border, stride = border or value.graph.border, stride or value.graph.stride
 
     def build(lag: Lag, placed: Placed) -> list[Placed]:
@@ -46,12 +54,20 @@ def column(
 
 
 def row(
-    value: Timed, radius: int, border: str | None = None, *, stride: int | None = None
+    value: Timed,
+    radius: int,
+    border: str | None = None,
+    *,
+    stride: int | None = None,
+    registered: bool = True,
 ) -> list[Timed]:
-    """`value` from `radius` pixels to the left to `radius` to the right. One cycle of latency."""
+    """`value` from `radius` pixels to the left to `radius` to the right.
+
+    The taps are `registered` unless the schedule may merge steps, and so picks that itself.
+    """
     graph = value.graph
     border, stride = border or graph.border, stride or graph.stride
-    registered = not graph.tuning.merge_steps
+    registered = registered and not graph.tuning.merge_steps
 
     def build(_: Lag, placed: Placed) -> list[Placed]:
         return windows.row(placed, radius, border, stride, registered)

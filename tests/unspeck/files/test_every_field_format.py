@@ -119,6 +119,7 @@ def claim_too_much(path, suffix):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+@pytest.mark.slow
 def test_a_header_that_claims_too_much_is_refused_under_a_memory_cap(command, suffix):
     write(f"in.{suffix}", frame())
     claim_too_much(Path(f"in.{suffix}"), suffix)
