@@ -11,7 +11,7 @@ from amaranth.lib import wiring
 from unspeck.base.version import __version__
 from unspeck.model.options import AUTO
 
-from .interfaces import top_of
+from .interfaces import Top, top_of
 from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
@@ -24,6 +24,7 @@ _WAIVERS = {
 }
 # Vendors' simulators want a timescale in every file. Verilator wants one in all or in none.
 _WAIVERS["TIMESCALEMOD"] = "nothing here has a delay"
+_CROSSING_WAIVERS = {"SYNCASYNCNET": "the reset also sets a synchroniser, for the other clock"}
 _TIMESCALE = "`ifndef VERILATOR\n`timescale 1ns / 1ps\n`endif\n"
 
 
@@ -35,20 +36,22 @@ class Exported(NamedTuple):
     latency_cycles: int
 
 
-def _header(top: wiring.Component, name: str) -> str:
-    config, latency = top.core.config, top.core.latency
+def _header(top: Top, name: str) -> str:
+    config = top.config
+    listed = " --defects FILE" * (config.defects is not None)
     lines = [
         *textwrap.wrap(f"{name}: {config.filter.summary}.", 96),
         f"Made by unspeck {__version__}. SPDX-License-Identifier: BSD-2-Clause",
         "",
-        f"Options: unspeck verilog {config.flags()}",
+        f"Options: unspeck verilog {config.flags()}{listed}",
         f"Frames: {MIN_SIZE}x{MIN_SIZE} to {config.format.max_width}x{config.max_height}",
-        f"Latency: {latency.lines} lines and {latency.cycles} cycles, when nothing stalls",
+        f"Latency: {top.latency_lines} lines and {top.latency_cycles} cycles, when nothing stalls",
     ]
     if config.has_store:
         size = StoreLayout(config).size(config.format.max_width, config.max_height)
         lines[-1] += ", after the next frame is stored"
         lines.append(f"Frame store: up to {size:,} bytes from store_base, a multiple of 16 KB")
+    lines += top.remarks
     unmeasured = [
         o.name for o in config.filter.options if o.measured and config.settings[o.name] == AUTO
     ]
@@ -80,16 +83,21 @@ def instance_template(config: CoreConfig, name: str, ports: wiring.Signature) ->
 
 def export(config: CoreConfig, name: str | None = None) -> Exported:
     """A core with its interface as one Verilog module, by default named `unspeck_<filter>`."""
+    return exported(top_of(config), name)
+
+
+def exported(top: Top, name: str | None = None) -> Exported:
+    config = top.config
     name = f"unspeck_{config.filter.identifier}" if name is None else name
-    top = top_of(config)
     module = to_verilog(top, name)
     if config.filter.neighbours:  # the only core so large that this costs it clock rate
         module = without_needless_zeros(module)
-    off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in _WAIVERS.items())
-    on = "".join(f"/* verilator lint_on {kind} */\n" for kind in _WAIVERS)
+    waivers = _WAIVERS | (_CROSSING_WAIVERS if config.wrapping.input_clock else {})
+    off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in waivers.items())
+    on = "".join(f"/* verilator lint_on {kind} */\n" for kind in waivers)
     template = f"/* Instantiation template:\n{instance_template(config, name, top.signature)}*/\n"
     text = f"{_header(top, name)}\n{template}\n{_TIMESCALE}{off}{module}{on}"
-    return Exported(name, text, top.signature, top.core.latency.lines, top.core.latency.cycles)
+    return Exported(name, text, top.signature, top.latency_lines, top.latency_cycles)
 
 
 def fusesoc_core(

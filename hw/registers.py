@@ -1,12 +1,16 @@
 """The AXI4-Lite register map: the one source of the hardware, the C header and the manual."""
 
+import re
 from typing import Literal, NamedTuple
+
+from unspeck.base.version import __version__
 
 from .rtl.config import CoreConfig
 
 ADDRESS_BITS = 8
 IDENTITY = 0x5553504B  # "USPK"
-FIRST_OPTION = 0x40
+FIRST_OPTION, NAME, FIRST_STATE = 0x40, 0x80, 0xC0
+NAME_BYTES = 12
 
 #: Read-only; read and write; set by the core and cleared by writing a one; or write-only.
 Access = Literal["ro", "rw", "w1c", "wo"]
@@ -57,6 +61,37 @@ def _table_registers(room: int) -> list[Register]:
     ]
 
 
+def _naming_registers(filter: str) -> list[Register]:
+    parts = zip(("major", "minor", "patch"), (16, 8, 0), map(int, re.findall(r"\d+", __version__)))
+    release = tuple(
+        Field(name, low, 8, "ro", "of the release of unspeck", n) for name, low, n in parts
+    )
+    text = filter.encode()[:NAME_BYTES].ljust(NAME_BYTES, b"\0")
+    words = (int.from_bytes(text[n : n + 4], "little") for n in range(0, NAME_BYTES, 4))
+    help = "four letters of the filter's name, the first lowest"
+    names = (
+        _single(f"name{n}", NAME + 4 * n, 32, "ro", help, word) for n, word in enumerate(words)
+    )
+    return [Register("release", 0x34, release), *names]
+
+
+def _queue_registers(depth: int) -> list[Register]:
+    place = (
+        Field("x", 0, 16, "ro", "of the oldest correction, which reading takes out", 0xFFFF),
+        Field("y", 16, 16, "ro", "all ones if there is none", 0xFFFF),
+    )
+    status = (
+        Field("dropped", 0, 16, "ro", "corrections of this capture that found no room; it sticks"),
+        Field("capturing", 16, 1, "ro", "a capture has been asked for, and is not over"),
+        Field("depth", 17, 15, "ro", "corrections that the queue holds, at least", depth),
+    )
+    return [
+        _single("capture", 0xA0, 1, "wo", "queue the corrections of the next frame", 0),
+        Register("correction", 0xA4, place),
+        Register("capture_status", 0xA8, status),
+    ]
+
+
 def register_map(config: CoreConfig) -> list[Register]:
     format = config.format
     built = (
@@ -78,6 +113,16 @@ def register_map(config: CoreConfig) -> list[Register]:
     if config.has_store:
         control += (Field("flush", 2, 1, "wo", "no frame follows the present one, so let it out"),)
         status += (Field("store_error", 6, 1, "w1c", "the memory answered with an error"),)
+    if config.state:
+        control += (Field("freeze", 3, 1, "rw", "keep what was measured, and measure no more"),)
+    if config.source_cannot_wait:
+        status += (Field("overflow", 7, 1, "w1c", "a pixel was lost"),)
+    if config.queue_depth:
+        status += (Field("captured", 8, 1, "w1c", "a capture of corrections is over"),)
+    enables = (
+        Field(f"on_{f.name}", f.low, 1, "rw", "raise `irq` while that status bit is set")
+        for f in status
+    )
     # The size after reset is 16:9, so that a core 1,920 wide runs 1080p with no software at all.
     height = min(max(format.max_width * 9 // 16, 16), config.max_height)
     registers = [
@@ -90,7 +135,17 @@ def register_map(config: CoreConfig) -> list[Register]:
         _single("changed_count", 0x18, 32, "ro", "samples changed in the last whole frame", 0),
         _single("frame_count", 0x1C, 32, "ro", "whole frames since reset; it wraps", 0),
         _single("error_count", 0x20, 32, "ro", "cycles with a stream error; it wraps", 0),
+        Register("interrupts", 0x38, tuple(enables)),
+        *_naming_registers(config.filter.name),
     ]
+    if config.wrapping.crop:
+        registers.append(_single("crop_left", 0x90, 16, "rw", "columns to leave out", 0))
+        registers.append(_single("crop_top", 0x94, 16, "rw", "rows to leave out", 0))
+    if config.queue_depth:
+        registers += _queue_registers(config.queue_depth)
+    for n, state in enumerate(config.state):
+        name, offset = f"kept_{state.name}", FIRST_STATE + 4 * n
+        registers.append(_single(name, offset, state.bits, "ro", state.help, state.initial))
     if config.defect_table:
         registers += _table_registers(config.defect_table)
     if config.has_store:
@@ -102,7 +157,7 @@ def register_map(config: CoreConfig) -> list[Register]:
             help += ": " + ", ".join(f"{n} is {word}" for n, word in enumerate(option.choices))
         bits, reset = config.port_widths[option.name], config.port_values[option.name]
         registers.append(_single(option.name, FIRST_OPTION + 4 * n, bits, "rw", help, reset))
-    return registers
+    return sorted(registers, key=lambda register: register.offset)
 
 
 def c_header(config: CoreConfig, name: str) -> str:

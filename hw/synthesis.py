@@ -49,11 +49,13 @@ class Routed:
 
 
 def harness(name: str, signature: wiring.Signature) -> str:
-    """A three-pin module that puts a register on each port of module `name`, but `aclk`."""
+    """A three-pin module that puts a register on each port of module `name`, but its clocks."""
     used = {wiring.In: 0, wiring.Out: 0}
-    connections = [".aclk(clock)"]
+    connections = []
     for port, member in signature.members.items():
-        if port != "aclk":
+        if port.endswith("clk"):
+            connections.append(f".{port}(clock)")
+        else:
             bus, low = "driven" if member.flow == wiring.In else "seen", used[member.flow]
             used[member.flow] += Shape.cast(member.shape).width
             connections.append(f".{port}({bus}[{used[member.flow] - 1}:{low}])")
@@ -80,10 +82,10 @@ def _placer(module: Module) -> tuple[str, ...]:
     return ("--placer", "static") if is_hard else ()
 
 
-def _nextpnr(device: Device, folder: Path, *flags: str) -> str:
+def _nextpnr(device: Device, folder: Path, *flags: str, netlist: str = NETLIST) -> str:
     """Run it, and return what it printed. A design that is too big raises `DoesNotFit`."""
     family, tool = device.family, str(device.family.router)
-    command = [tool, *device.flags, "--json", NETLIST, "--timing-allow-fail", *flags]
+    command = [tool, *device.flags, "--json", netlist, "--timing-allow-fail", *flags]
     result = run_tool(command, folder, check=False)
     words = {family.ram: "block RAMs", family.cell: family.cell_word}
     words |= dict.fromkeys(("TRELLIS_FF", "DFF", "OXIDE_FF"), "flip-flops")
@@ -101,6 +103,25 @@ def _nextpnr(device: Device, folder: Path, *flags: str) -> str:
     if result.returncode:
         raise tool_failure(tool, result.stdout)
     return result.stdout
+
+
+def _with_blocks_placed(
+    name: str, device: Device, folder: Path, flags: tuple[str, ...], file: str
+) -> str:
+    """Write the netlist with its RAMs and multipliers fixed where a first placement puts them.
+
+    The static placer moves those to their rows only after the logic has settled, and so may leave
+    a RAM 40 columns from its register. A second run settles the logic round them.
+    """
+    _nextpnr(device, folder, *flags, "--no-route", "--write", file)
+    (placed,) = json.loads((folder / file).read_text())["modules"].values()
+    netlist = json.loads((folder / NETLIST).read_text())
+    for cell_name, cell in netlist["modules"][name]["cells"].items():
+        if cell["type"] in (device.family.ram, device.family.multiplier):
+            attributes = placed["cells"][f"measured.{cell_name}"]["attributes"]
+            cell["attributes"]["BEL"] = attributes["NEXTPNR_BEL"]
+    (folder / file).write_text(json.dumps(netlist))
+    return file
 
 
 def _usage(log: str) -> dict[str, tuple[int, int]]:
@@ -163,9 +184,12 @@ def place_and_route(
 
     def route(seed: int) -> tuple[float, str]:
         report = f"report{seed}.json"
-        flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), "--report", report)
-        flags += _placer(modules[name])
-        log = _nextpnr(device, folder, *family.placer_flags, *flags, "--log", f"nextpnr{seed}.log")
+        flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), *family.placer_flags)
+        flags, netlist = flags + _placer(modules[name]), NETLIST
+        if count(modules[name], "MULT18X18D"):
+            netlist = _with_blocks_placed(name, device, folder, flags, f"netlist{seed}.json")
+        flags += ("--report", report, "--log", f"nextpnr{seed}.log")
+        log = _nextpnr(device, folder, *flags, netlist=netlist)
         clocks = json.loads((folder / report).read_text())["fmax"].values()
         progress(f"routed seed {seed}")
         return round(min(clock["achieved"] for clock in clocks), 2), log

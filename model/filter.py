@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from .compiled.fused import compiles
 from .inputs import INPUTS, MASK, SAMPLES, Input
 from .operators.windows import Plane
 from .options import AUTO, BORDER, Option, top_of, whole_number
-from .state import Kept, State
+from .state import Kept, State, WholeFrame
 
 #: Every option of a filter with its checked value, and `bits`.
 Settings = dict[str, Any]
@@ -86,22 +85,18 @@ class Filter:
         if self.takes_mask and MASK not in self.inputs:
             object.__setattr__(self, "inputs", (*self.inputs, MASK))
         object.__setattr__(self, "takes_mask", MASK in self.inputs)
-        self._reconcile_estimate()
+        self._add_estimate_to_state()
 
-    def _reconcile_estimate(self) -> None:
-        """`estimate` and `first_estimate` say the same as the state of the automatic option."""
+    def _add_estimate_to_state(self) -> None:
         option = next((option for option in self.options if option.automatic), None)
         if option is None:
             return
-        if declared := next((each for each in self.state if each.name == option.name), None):
-            object.__setattr__(self, "estimate", partial(declared.update, declared.initial))
-            object.__setattr__(self, "first_estimate", declared.initial)
-        elif estimate := self.estimate:
+        if (estimate := self.estimate) and option.name not in (each.name for each in self.state):
             made = State(
                 name=option.name,
                 bits=option.port_width(16),
                 initial=self.first_estimate,
-                update=lambda _, planes, settings: estimate(planes, settings),
+                update=lambda _, seen, settings: estimate(list(planes(*seen[:2])), settings),
             )
             object.__setattr__(self, "state", (*self.state, made))
 
@@ -169,9 +164,13 @@ class Filter:
         assert self.measure is not None
         return self.measure(picture, settings, bayer, None if mask is None else mask != 0)
 
+    def state_for(self, settings: Mapping[str, object]) -> list[State]:
+        """The state that a core with these settings keeps."""
+        return [each for each in self.state if each.exists(settings)]
+
     def live_state(self, settings: Settings) -> list[State]:
         """All of its state, but for that of an automatic option that has been given a number."""
-        return [each for each in self.state if settings.get(each.name, AUTO) == AUTO]
+        return [each for each in self.state_for(settings) if settings.get(each.name, AUTO) == AUTO]
 
     def history(self, settings: Settings) -> int:
         """How many earlier frames can bear on a frame, through the state."""
@@ -180,16 +179,18 @@ class Filter:
     def initial_state(self) -> Kept:
         return {each.name: each.initial for each in self.state}
 
-    def next_state(self, kept: Kept, settings: Settings, picture: Plane, bayer: bool) -> Kept:
+    def next_state(self, kept: Kept, settings: Settings, seen: WholeFrame) -> Kept:
         """What a whole frame leaves for the next."""
-        parts, live = list(planes(picture, bayer)), self.live_state(settings)
-        return kept | {each.name: each.update(kept[each.name], parts, settings) for each in live}
+        live = self.live_state(settings)
+        return kept | {each.name: each.update(kept[each.name], seen, settings) for each in live}
 
-    def settled_state(self, settings: Settings, picture: Plane, bayer: bool) -> Kept:
+    def settled_state(self, settings: Settings, seen: WholeFrame) -> Kept:
         """The state for a still: as if every frame before it had been the same."""
         kept = self.initial_state()
         for _ in range(self.history(settings)):
-            kept = self.next_state(kept, settings, picture, bayer)
+            kept, before = self.next_state(kept, settings, seen), kept
+            if kept == before:
+                break
         return kept
 
     def with_state(self, settings: Settings, kept: Kept) -> Settings:
@@ -200,7 +201,7 @@ class Filter:
         """Give each "auto" option the value that it has for a still, or with None after reset."""
         settings, kept = self.measured(settings, picture, bayer), self.initial_state()
         if picture is not None:
-            kept = self.settled_state(settings, picture, bayer)
+            kept = self.settled_state(settings, WholeFrame(picture, bayer))
         return {name: self.with_state(settings, kept)[name] for name in settings}
 
     def apply(
@@ -223,7 +224,9 @@ class Filter:
         settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
         self.check(picture, settings["bits"], bayer, mask, **sides)
         settings = self.measured(settings, picture, bayer, mask)
-        kept = self.settled_state(settings, picture, bayer) if kept is None else kept
+        kept = (
+            self.settled_state(settings, WholeFrame(picture, bayer, mask)) if kept is None else kept
+        )
         settings = self.with_state(settings, kept)
         if mask is not None:
             flags = mask != 0

@@ -1,13 +1,21 @@
 """What a filter may keep from one frame of a video for the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .operators.windows import Plane
 
 #: The value of each `State` of a filter, by name.
 Kept = dict[str, int]
+
+
+class WholeFrame(NamedTuple):
+    """A frame as a filter was given it."""
+
+    picture: Plane
+    bayer: bool = False
+    mask: Plane | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,14 +32,23 @@ class State:
     initial
         Its value in the first frame of a video, and after a core's reset.
     update
-        Gives its next value, from the present one, the planes of the frame and the settings.
+        Gives its next value, from the present one, the `WholeFrame` and the settings.
     frames
         How many earlier frames can bear on it. A piece of a video is started so much earlier, and
         a still is sent so many more times.
+    switch
+        The option that must be on for it to exist, if any.
+    help
+        What it is, for the register that shows it.
     """
 
     name: str
     bits: int
     initial: int
-    update: Callable[[int, list[Plane], dict[str, Any]], int]
+    update: Callable[[int, WholeFrame, dict[str, Any]], int]
     frames: int = 1
+    switch: str | None = None
+    help: str = "the state that the present frame was filtered with"
+
+    def exists(self, settings: Mapping[str, object]) -> bool:
+        return self.switch is None or bool(settings.get(self.switch))

@@ -11,6 +11,7 @@ from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, top_of
+from unspeck.model.state import WholeFrame
 
 from .beats import FIRST, LAST, Beats, abreast, joined, pack, side_flags
 
@@ -178,7 +179,7 @@ class Scenario:
 
         if fault != "no-sof":
             self._kept = self._next_kept
-        self._next_kept = self._kept if fault else self._state_after(picture, settings)
+        self._next_kept = self._kept if fault else self._state_after(picture, known_bad, settings)
         result = config.filter.apply(
             picture, bayer=format.bayer, mask=known_bad, kept=self._kept, **around, **settings
         ).picture
@@ -195,11 +196,15 @@ class Scenario:
         exact = fault != "early-sof"
         self.transfers.append(SentFrame(controls, sent, expected, exact, description))
 
-    def _state_after(self, picture: Plane, settings: dict[str, Any]) -> dict[str, int]:
+    def _state_after(
+        self, picture: Plane, mask: Plane | None, settings: dict[str, Any]
+    ) -> dict[str, int]:
         """A core updates all its state, whether or not an option has asked for it."""
         filter = self.config.filter
         wanted = settings | {each.name: AUTO for each in filter.state if each.name in settings}
-        return filter.next_state(self._kept, wanted, picture, self.config.format.bayer)
+        return filter.next_state(
+            self._kept, wanted, WholeFrame(picture, self.config.format.bayer, mask)
+        )
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
         """The other frames that are sent beside a picture."""

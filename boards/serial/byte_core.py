@@ -4,6 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.shell.core import Core
 from unspeck.model.inputs import MASK
@@ -20,6 +21,8 @@ class ByteCore(wiring.Component):
 
     def __init__(self, config: CoreConfig) -> None:
         sides = set(config.filter.side_inputs) - {MASK}
+        if switches := [state.switch for state in config.state if state.switch]:
+            raise InputError(f"a board gets pictures in strips, not video; leave out {switches[0]}")
         if config.format.samples_per_beat != 1 or config.stride > 1 or config.axi_lite or sides:
             raise ValueError("the link carries one plane at a time; give a plain one-channel core")
         self._config = config

@@ -1,23 +1,22 @@
-"""The buses that an exported core can have, by the names that `--interface` takes.
-
-Each is a component that is made from a `CoreConfig`. Its signature is the Verilog module's ports,
-and its `core` is the `whole_core` inside it.
-"""
+"""The ports that an exported core can have, by the names that `--interface` takes."""
 
 from collections.abc import Callable
 
-from amaranth.lib import wiring
-
 from unspeck.base.errors import InputError
 
-from ..rtl.config import DEFAULT_INTERFACE, CoreConfig
+from ..rtl.config import CoreConfig
 from .axi_stream import AxiCore
+from .top import Top
+from .video import VideoCore, VideoToAxiCore
 
-INTERFACES: dict[str, Callable[[CoreConfig], wiring.Component]] = {DEFAULT_INTERFACE: AxiCore}
+INTERFACES: dict[str, Callable[[CoreConfig], Top]] = {
+    "axi": AxiCore,
+    "video": VideoCore,
+    "video-to-axi": VideoToAxiCore,
+}
 
 
-def top_of(config: CoreConfig) -> wiring.Component:
-    if config.interface not in INTERFACES:
-        names = ", ".join(INTERFACES)
-        raise InputError(f"there is no interface {config.interface!r}; choose from {names}")
-    return INTERFACES[config.interface](config)
+def top_of(config: CoreConfig) -> Top:
+    if (name := config.wrapping.interface) not in INTERFACES:
+        raise InputError(f"there is no interface {name!r}; choose from {', '.join(INTERFACES)}")
+    return INTERFACES[name](config)

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
 from ..rtl.config import CoreConfig
 from ..rtl.operators.arithmetic import one_hot_mux
+from ..rtl.shell.corrections import QUEUE_PORT
 from ..rtl.shell.defect_table import TABLE_PORT
 
 #: As a manager sees it.
@@ -43,19 +44,24 @@ class RegisterBank(wiring.Component):
     def __init__(self, config: CoreConfig) -> None:
         self._map = register_map(config)
         self._fields = {field.name: field for register in self._map for field in register.fields}
-        self._controls = ("frame_width", "frame_height", "bypass", *config.port_widths)
-        self._controls += ("store_base",) * config.has_store
-        controls = (self._fields[name] for name in self._controls)
+        own = {"hold", *(name for name in self._fields if name.startswith("on_"))}
+        writable = [field for field in self._fields.values() if field.access == "rw"]
+        #: The members that hold a value for the core, and those that are shown what it gives.
+        self.controls = [field.name for field in writable if field.name not in own]
+        self._shown = ["size_error", "changed_count", *(f"kept_{s.name}" for s in config.state)]
+        self._events = [n for n in ("frame_done", "store_error", "overflow") if n in self._fields]
+        self.watched = ["stream_error", *self._shown, *self._events]
         super().__init__(
             {
                 "bus": In(AXI_LITE),
-                **{field.name: Out(field.bits, init=field.reset) for field in controls},
+                "irq": Out(1),
+                "status": Out(32),
+                **{n: Out(self._fields[n].bits, init=self._fields[n].reset) for n in self.controls},
+                **{name: In(self._fields[name].bits) for name in self._shown + self._events},
                 "stream_error": In(4),
-                "size_error": In(1),
-                "changed_count": In(32),
-                "frame_done": In(1),
                 **({"table": Out(TABLE_PORT)} if config.defect_table else {}),
-                **({"flush": Out(1), "store_error": In(1)} if config.has_store else {}),
+                **({"queue": Out(QUEUE_PORT)} if config.queue_depth else {}),
+                **({"flush": Out(1)} if config.has_store else {}),
             }
         )
 
@@ -71,41 +77,37 @@ class RegisterBank(wiring.Component):
                 m.d.sync += count[16:].eq(count[16:] + 1)
         return count
 
-    def _drive_table(self, m: Module, accept: Value) -> None:
-        bus, table, offsets = self.bus, self.table, {r.name: r.offset for r in self._map}
-        control, entry = (
-            accept & (bus.awaddr[2:] == offsets[name] >> 2)
-            for name in ("defect_control", "defect_entry")
-        )
-        m.d.sync += [
-            table.begin.eq(control & bus.wstrb[0] & bus.wdata[0]),
-            table.commit.eq(control & bus.wstrb[0] & bus.wdata[1]),
-            table.add.eq(entry),
-            table.entry.eq(bus.wdata),
-        ]
+    def _is_written(self, accept: Value, name: str) -> Value:
+        """Whether a write goes to a write-only field, and sets it if it is one bit."""
+        bus, field = self.bus, self._fields[name]
+        register = next(each for each in self._map if field in each.fields)
+        chosen = accept & (bus.awaddr[2:] == register.offset >> 2)
+        return chosen & bus.wstrb[0] & bus.wdata[field.low] if field.bits == 1 else chosen
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bus = self.bus
-        values: dict[str, Value] = {
-            "size_error": self.size_error,
-            "changed_count": self.changed_count,
-            "frame_count": self._counter(m, self.frame_done, "frame_count"),
-            "error_count": self._counter(m, self.stream_error.any(), "error_count"),
-        }
-        events = {**dict(zip(STREAM_ERRORS, self.stream_error)), "frame_done": self.frame_done}
+        values: dict[str, Value] = {name: getattr(self, name) for name in self._shown}
+        values["frame_count"] = self._counter(m, self.frame_done, "frame_count")
+        values["error_count"] = self._counter(m, self.stream_error.any(), "error_count")
+        events = dict(zip(STREAM_ERRORS, self.stream_error))
+        events |= {name: getattr(self, name) for name in self._events}
 
         # Address and data hold still until they are taken, so they are decoded a cycle before.
         accept = bus.awvalid & bus.wvalid & ~bus.awready & ~bus.bvalid
+        pulses: dict[str, Value] = {}
         if "table" in self.signature.members:
-            accept &= ~self.table.busy
-            values |= {"pending": self.table.pending, "refused": self.table.refused}
-            self._drive_table(m, accept)
+            table = self.table
+            accept &= ~table.busy
+            values |= {"pending": table.pending, "refused": table.refused}
+            pulses |= {"begin": table.begin, "commit": table.commit, "defect_entry": table.add}
+            m.d.sync += table.entry.eq(bus.wdata)
+        if "queue" in self.signature.members:
+            values |= {n: getattr(self.queue, n) for n in ("x", "y", "dropped", "capturing")}
+            events["captured"], pulses["capture"] = self.queue.captured, self.queue.capture
         if "flush" in self.signature.members:
-            events["store_error"] = self.store_error
-            control = next(r.offset for r in self._map if r.name == "control")
-            chosen = accept & (bus.awaddr[2:] == control >> 2) & bus.wstrb[0]
-            m.d.sync += self.flush.eq(chosen & bus.wdata[self._fields["flush"].low])
+            pulses["flush"] = self.flush
+        m.d.sync += [pulse.eq(self._is_written(accept, name)) for name, pulse in pulses.items()]
         m.d.comb += bus.wready.eq(bus.awready)
         m.d.sync += [bus.awready.eq(accept), bus.bvalid.eq(bus.awready | bus.bvalid & ~bus.bready)]
 
@@ -123,7 +125,7 @@ class RegisterBank(wiring.Component):
                         m.d.sync += stored[n].eq(bus.wdata[place])
             return stored
 
-        words, selects = [], []
+        words, selects = {}, []
         for register in self._map:
             word = Signal(32, name=f"word_{register.name}")
             for field in register.fields:
@@ -131,17 +133,24 @@ class RegisterBank(wiring.Component):
                     values[field.name] = store(register, field)
                 value = values.get(field.name, Const(field.reset, field.bits))
                 m.d.comb += word[field.low : field.low + field.bits].eq(value)
-            words.append(word)
+            words[register.name] = word
             selects.append(bus.araddr[2:] == register.offset >> 2)
         with m.If(~values["hold"]):
-            m.d.sync += [getattr(self, name).eq(values[name]) for name in self._controls]
+            m.d.sync += [getattr(self, name).eq(values[name]) for name in self.controls]
+        m.d.comb += self.status.eq(words["status"])
+        m.d.sync += self.irq.eq((words["status"] & words["interrupts"]).any())
 
-        reading = Signal(len(selects))
+        # A read of the queue leaves the next entry a cycle more to come up.
+        reading, popped = Signal(len(selects)), Signal()
         m.d.sync += [
             reading.eq(Cat(selects)),
-            bus.arready.eq(bus.arvalid & ~bus.arready & ~bus.rvalid),
+            bus.arready.eq(bus.arvalid & ~bus.arready & ~bus.rvalid & ~popped),
             bus.rvalid.eq(bus.arready | bus.rvalid & ~bus.rready),
         ]
         with m.If(bus.arready):
-            m.d.sync += bus.rdata.eq(one_hot_mux(list(reading), words))
+            m.d.sync += bus.rdata.eq(one_hot_mux(list(reading), list(words.values())))
+        if "queue" in self.signature.members:
+            is_read = bus.arready & reading[list(words).index("correction")]
+            m.d.sync += self.queue.pop.eq(is_read & self.queue.is_waiting)
+            m.d.sync += popped.eq(self.queue.pop)
         return m

@@ -1,7 +1,8 @@
 """Everything that is fixed when a core is built."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from unspeck.base.errors import InputError
 from unspeck.base.former import formerly
@@ -10,8 +11,10 @@ from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
 from unspeck.model.options import AUTO, whole_number
 from unspeck.model.registry import find_filter
+from unspeck.model.state import State
 
 from .defect_entries import entries_for
+from .wrapping import NAMES, PACKINGS, USUAL_QUEUE, Wrapping
 
 MIN_SIZE = 16
 #: With three channels and 65,535 lines, a frame of this width just fits a 32-bit count.
@@ -19,7 +22,6 @@ WIDEST = 16384
 TALLEST = 65535
 RAM_KINDS = ("inferred", "ecp5")
 FRAME_STORES = ("axi", "none")
-DEFAULT_INTERFACE = "axi"
 
 
 def _one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
@@ -112,8 +114,8 @@ class CoreConfig:
         The tallest frame. Only a frame store makes it less than `TALLEST`.
     mask_in_tuser
         The mask travels in `s_axis_tuser`, above the start of frame, and has no port of its own.
-    interface
-        The bus that the exported Verilog has: a name from `unspeck.hw.interfaces.INTERFACES`.
+    wrapping
+        The interface, and what goes between a camera and the core.
     """
 
     filter: Filter
@@ -125,7 +127,7 @@ class CoreConfig:
     frame_store: str = "none"
     max_height: int = TALLEST
     mask_in_tuser: bool = False
-    interface: str = DEFAULT_INTERFACE
+    wrapping: Wrapping = field(default_factory=Wrapping)
 
     @classmethod
     def make(
@@ -144,15 +146,17 @@ class CoreConfig:
         frame_store: str | None = None,
         max_height: int | None = None,
         mask_in_tuser: bool = False,
-        interface: str = DEFAULT_INTERFACE,
         **options: object,
     ) -> "CoreConfig":
         """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
 
         A table with no `defects` to hold is there to be written, so it implies `axi_lite`. A
         filter that takes other frames has a frame store by default, for frames up to square.
+        `options` are the filter's, and [those for a camera](camera.md), such as `interface`.
         """
         found = find_filter(filter)
+        around: dict[str, Any] = {name: options.pop(name) for name in NAMES if name in options}
+        wrapping = Wrapping(**around)
         settings = found.settings(bits, options)
         settings |= {
             o.name: o.in_core[0] for o in found.options if o.in_core and settings[o.name] == AUTO
@@ -185,7 +189,7 @@ class CoreConfig:
             raise InputError(f"{found.name} takes no mask; leave mask_in_tuser out")
         if isinstance(defects, Defects):
             defects = entries_for(defects, room, format.max_width)
-        return cls(
+        config = cls(
             filter=found,
             settings=settings,
             format=format,
@@ -195,8 +199,41 @@ class CoreConfig:
             frame_store=frame_store,
             max_height=whole_number("max_height", max_height, MIN_SIZE, TALLEST),
             mask_in_tuser=mask_in_tuser,
-            interface=interface,
+            wrapping=wrapping,
         )
+        config._check_wrapping()
+        return config
+
+    def _check_wrapping(self) -> None:
+        wrapping, name = self.wrapping, self.filter.name
+        if self.filter.neighbours and (given := next(iter(wrapping.keywords()), None)):
+            raise InputError(f"{name} takes other frames, and so only plain AXI; leave out {given}")
+        if wrapping.corrections and not self.axi_lite:
+            raise InputError("corrections are read over AXI4-Lite; add axi_lite")
+        if wrapping.packing:
+            bits = PACKINGS[wrapping.packing]
+            if (self.format.bits, self.format.channels, self.mask_in_tuser) != (bits, 1, False):
+                raise InputError(f"{wrapping.packing} is one channel with bits {bits}, and no mask")
+        if wrapping.line_scan and wrapping.corrections:
+            raise InputError("a line scan has no frame to capture; leave out corrections")
+        if wrapping.line_scan and (state := self.filter.live_state(self.settings)):
+            cure = f"leave out {state[0].switch}" if state[0].switch else f"give {state[0].name}"
+            raise InputError(f"a line scan has no frames for {name} to measure; {cure}")
+
+    @property
+    def state(self) -> list[State]:
+        return self.filter.state_for(self.settings)
+
+    @property
+    def queue_depth(self) -> int:
+        """How many corrections firmware can let wait."""
+        usual = self.axi_lite and self.defect_table > 0 and not self.wrapping.line_scan
+        given = self.wrapping.corrections
+        return USUAL_QUEUE * usual if given is None else given
+
+    @property
+    def source_cannot_wait(self) -> bool:
+        return self.wrapping.free_running or self.wrapping.interface.startswith("video")
 
     @property
     def has_store(self) -> bool:
@@ -247,7 +284,7 @@ class CoreConfig:
             **({"frame_store": self.frame_store} if self.filter.neighbours else {}),
             **({"max_height": self.max_height} if self.has_store else {}),
             **({"mask_in_tuser": True} if self.mask_in_tuser else {}),
-            **({} if self.interface == DEFAULT_INTERFACE else {"interface": self.interface}),
+            **self.wrapping.keywords(),
         }
 
     def flags(self) -> str:

@@ -19,7 +19,6 @@ from ..operators.noise import count_outliers
 from ..operators.tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
 from ..operators.windows import Plane, window, within
 from ..options import AUTO, COMPACT, Option
-from ..state import State
 
 #: The noise density that each strength is made for.
 DENSITIES = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65)
@@ -131,12 +130,6 @@ STRENGTH = Option(
     runtime=True,
     automatic=True,
 )
-NOISE_ESTIMATE = State(
-    name=STRENGTH.name,
-    bits=STRENGTH.port_width(8),
-    initial=1,
-    update=lambda _, planes, settings: estimate_strength(planes, settings),
-)
 
 FILTER = Filter(
     name="impulse",
@@ -145,5 +138,6 @@ FILTER = Filter(
     restore=impulse,
     is_fused=True,
     vertical_radius=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
-    state=(NOISE_ESTIMATE,),
+    estimate=estimate_strength,
+    first_estimate=1,
 )

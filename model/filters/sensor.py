@@ -5,9 +5,11 @@ from collections.abc import Callable
 from ..filter import Filter
 from ..inputs import MASK, SAMPLES
 from ..options import AUTO, Option, top_of
+from ..sensor import tracking
 from ..sensor.datapath import COLOUR_ORDERS, reach_of, restore
 from ..sensor.scene import MOST_EAGERNESS, MOST_SHARPNESS
 from ..sensor.settings import MOST_NOISE, measure, most_floor
+from ..state import State
 
 
 def _measured(name: str, help: str, most: Callable[[int], int], unmeasured: int) -> Option:
@@ -57,11 +59,27 @@ STAGES = Option(
     default=4,
     choices=(1, 2, 3, 4),
 )
+ADAPT = Option(
+    name="adapt",
+    help="measure the noise in each frame, and use it on the next; --noise is where it starts",
+    default=False,
+    choices=(False, True),
+)
+MEASURED_NOISE = State(
+    name="measured_noise",
+    help=f"the noise that the present frame is filtered with; {tracking.UNMEASURED} until measured",
+    bits=tracking.STATE_BITS,
+    initial=tracking.UNMEASURED,
+    update=tracking.next_noise,
+    frames=-(-MOST_NOISE // tracking.SLEW),
+    switch=ADAPT.name,
+)
 
 FILTER = Filter(
     name="sensor",
     summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
-    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES),
+    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES, ADAPT),
+    state=(MEASURED_NOISE,),
     restore=restore,
     is_fused=True,
     vertical_radius=lambda settings: reach_of(settings["stages"]),

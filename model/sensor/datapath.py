@@ -10,7 +10,7 @@ from ..filter import Restored, planes
 from ..operators.tables import Tables, fitted
 from ..operators.windows import Plane
 from ..options import top_of
-from . import refine, robust, small
+from . import refine, robust, small, tracking
 from .arithmetic import arithmetic_for
 from .codes import Codes, code_bits
 from .view import View
@@ -90,6 +90,8 @@ def restore_planes(
     black: int,
     cfa: str,
     border: str,
+    adapt: bool = False,
+    measured_noise: int = tracking.UNMEASURED,
 ) -> Restored:
     """A plane, or a stack of them along the first axis. A sample that is not flagged stays.
 
@@ -101,6 +103,9 @@ def restore_planes(
         rows, columns = np.ogrid[: samples.shape[-2], : samples.shape[-1]]
         green = (rows % 2 == 1) ^ ((columns + COLOUR_ORDERS.index(cfa)) % 2 == 1)
         green = np.broadcast_to(green, samples.shape)
+    noise, noise_floor, sharpness = tracking.in_use(
+        measured_noise, bits, noise, noise_floor, sharpness
+    )
     noise = Codes(bits, code_bits(bits, stages)).noise(noise)
     settings = bits, stages, black - noise_floor, noise, sharpness, eagerness
     return _restore_plane(samples, mask, green, *settings)

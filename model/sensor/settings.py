@@ -7,11 +7,12 @@ import numpy as np
 
 from ..filter import Settings, planes
 from ..operators.windows import Plane
-from ..options import AUTO, top_of
+from ..options import AUTO
 from . import scene, transfer
 from .datapath import COLOUR_ORDERS, restore_planes
+from .tracking import MOST_NOISE as MOST_NOISE
+from .tracking import most_floor as most_floor
 
-MOST_NOISE = 31
 #: The `noise` of a sensor whose full scale is one electron. It falls by 2 as that doubles.
 ONE_ELECTRON = 40
 #: Trial runs see at most this many squares each way, with sides of this length.
@@ -29,10 +30,6 @@ UNDERCOUNTED = (6, 7)
 POINTED = scene.MOST_SHARPNESS
 #: A plain defect is moved by less than its height, and some are missed.
 SEEN_PLAIN = scene.PLAIN - 1.25
-
-
-def most_floor(bits: int) -> int:
-    return top_of(bits - 4)
 
 
 def gain_of(noise: int, bits: int) -> float:

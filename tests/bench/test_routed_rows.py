@@ -1,11 +1,8 @@
 """A published size or clock rate belongs to today's Verilog, or is marked as stale."""
 
-import re
-
 import pytest
 
 from bench import route
-from bench.fingerprint import circuit_digest
 
 MEDIAN = [row for row in route.rows() if row.core == "median"]
 
@@ -20,10 +17,7 @@ def test_no_row_has_gone_stale_unseen(rows):
     assert found == {key: known[key].get("stale", False) for key in found}
 
 
-def test_a_fingerprint_follows_the_circuit_and_not_its_names():
-    verilog = MEDIAN[0].exported().verilog
-    renamed = re.sub(r"\bdatapath_", "other_", verilog)
-    assert renamed != verilog
-    assert circuit_digest(renamed) == circuit_digest(verilog)
-    for old, new in ((" + ", " - "), (" & ", " | "), ("1'h0;", "1'h1;")):
-        assert circuit_digest(verilog.replace(old, new, 1)) != circuit_digest(verilog)
+def test_a_fingerprint_follows_even_a_name():
+    core = MEDIAN[0].exported()
+    renamed = core._replace(verilog=core.verilog.replace("datapath_", "other_"))
+    assert route.fingerprint(MEDIAN[0], renamed) != route.fingerprint(MEDIAN[0], core)

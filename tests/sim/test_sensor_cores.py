@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 import tifffile
+from gain_video import eventful
 from raw_frames import mosaic, slope
+from tested_cores import CORES, narrow
 
 import unspeck
 from unspeck.cli import main
@@ -68,6 +70,32 @@ def test_a_table_written_over_axi_lite(options):
     core = design(**options, defect_table=16, axi_lite=True)
     assert lint(core) == ""
     assert len(run_benches(core, only=["defect_table", "registers"])) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "config",
+    [
+        CORES["adapting sensor"],
+        *(
+            pytest.param(narrow("sensor", adapt=True, bits=12, **options), marks=pytest.mark.sweep)
+            for options in (
+                {"stages": 1, "channels": 3},
+                {"stages": 1, "bayer": True, "pixels_per_clock": 4},
+                {"stages": 2},
+                {"stages": 3, "bayer": True},
+                {"stages": 4, "bayer": True},
+            )
+        ),
+    ],
+    ids=lambda config: f"{config.settings['stages']} stages, {config.format.samples_per_beat} wide",
+)
+def test_a_core_follows_the_gain_as_the_model_does(config):
+    harness, scenario = Harness(Design.exported(config)), Scenario(config, np.random.default_rng(1))
+    for number, frame in enumerate(eventful()):
+        options = {"black": 64, "eagerness": 13, "sharpness": number % 4, "noise": 11 + number % 5}
+        scenario.add(scenario.fitted(frame), options, "early-eol" if number == 6 else None)
+    play(harness, scenario)
 
 
 def test_the_entries_mark_what_the_list_does():

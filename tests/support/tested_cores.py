@@ -29,5 +29,25 @@ CORES = DEFAULTS | {
     "sensor with a table": narrow(
         "sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=DEFECTS
     ),
+    "adapting sensor": narrow(
+        "sensor", stages=1, bayer=True, bits=12, adapt=True, pixels_per_clock=2
+    ),
     "film with a store": default_config("film"),
+}
+#: Those for sources that cannot wait.
+CAMERAS = {
+    "video": narrow("median", interface="video"),
+    "two-lane video": narrow(
+        "road",
+        max_window=3,
+        pixels_per_clock=2,
+        interface="video",
+        active_low="vsync,de",
+        mark_changed=True,
+    ),
+    "sensor on video": narrow("sensor", stages=1, bayer=True, bits=12, interface="video"),
+    "video to AXI": narrow("median", size=5, interface="video-to-axi"),
+    "free-running": narrow("median", pixels_per_clock=2, free_running=True),
+    "line scan": narrow("road", max_window=3, line_scan=True, free_running=True),
+    "two clocks": narrow("median", interface="video-to-axi", input_clock=True),
 }

@@ -54,6 +54,8 @@ def _planned(frames: Plane, recipe: Recipe, mask: Plane | None) -> Plan | None:
 def _cleaned(
     frames: Plane, recipe: Recipe, plan: Plan | None, mask: Plane | None, start: int, stop: int
 ) -> Plane:
+    needless = max(start - plan.overlap, 0) if plan else 0
+    frames, start, stop = frames[needless:], start - needless, stop - needless
     results = islice(cleaned(array_frames(frames, as_mask(mask)), recipe, plan), start, stop)
     stack = np.ma.stack if np.ma.isMaskedArray(frames) else np.stack
     return np.asanyarray(stack([result.planes[0] for result, _ in results]), frames.dtype)

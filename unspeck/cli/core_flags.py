@@ -1,13 +1,15 @@
 """The flags that say which core to build."""
 
 import argparse
+from dataclasses import fields
 from pathlib import Path
 
 from unspeck.files.defect_list import DefectList
 from unspeck.files.masks import read_mask
-from unspeck.hw.interfaces import INTERFACES
-from unspeck.hw.rtl.config import DEFAULT_INTERFACE, RAM_KINDS, TALLEST, CoreConfig
+from unspeck.hw.rtl.config import RAM_KINDS, TALLEST, CoreConfig
+from unspeck.hw.rtl.wrapping import NAMES, Wrapping
 from unspeck.model.defects import Defects
+from unspeck.model.options import flag_of
 from unspeck.model.registry import FILTERS
 
 from .file_flags import BAYER_HELP
@@ -23,12 +25,6 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channels", type=int, default=1, metavar="N", help="1 or 3 (default 1)")
     add("--bayer", action="store_true", help=BAYER_HELP)
     add("--pixels-per-clock", type=int, default=1, metavar="N", help="1, 2 or 4 (default 1)")
-    add(
-        "--interface",
-        choices=INTERFACES,
-        default=DEFAULT_INTERFACE,
-        help="the video ports (default axi, for AXI4-Stream Video)",
-    )
     add("--axi-lite", action="store_true", help="registers in place of the size and option ports")
     add(
         "--defect-table",
@@ -61,6 +57,14 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KIND",
         help=f"{' or '.join(RAM_KINDS)}; ecp5 uses that family's DP16KD, and its output register",
     )
+    add = parser.add_argument_group("behind a camera").add_argument
+    for each in fields(Wrapping):
+        flag, help, metavar = flag_of(each.name), each.metadata["help"], each.metadata["metavar"]
+        if metavar is None:
+            add(flag, action="store_true", help=help)
+        else:
+            kind = int if metavar == "N" else str
+            add(flag, type=kind, default=each.default, metavar=metavar, help=help)
 
 
 def _defects(path: Path, max_width: int) -> Defects:
@@ -81,7 +85,7 @@ def core_config(arguments: argparse.Namespace) -> CoreConfig:
         "axi_lite",
         "ram",
     )
-    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser", "interface")
+    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser", *NAMES)
     options = {name: getattr(arguments, name) for name in names}
     if arguments.defects is not None:
         options["defects"] = _defects(arguments.defects, arguments.max_width)

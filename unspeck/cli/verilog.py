@@ -7,11 +7,17 @@ from pathlib import Path
 
 from unspeck.base.atomic import replacing
 from unspeck.base.errors import InputError
-from unspeck.hw.export import ecp5_ram_stand_in, export, fusesoc_core
+from unspeck.hw.constraints import sdc, xdc
+from unspeck.hw.driver import MARK, c_driver
+from unspeck.hw.export import Exported, ecp5_ram_stand_in, export, fusesoc_core
 from unspeck.hw.names import check_module_name
 from unspeck.hw.registers import c_header
+from unspeck.hw.rtl.config import CoreConfig
 
 from .core_flags import add_core_arguments, core_config
+
+#: A user may well have files of these names, so only those that carry the mark are replaced.
+_MARKED = ("_driver.h", "_driver.c", ".xdc", ".sdc")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +28,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="FILE",
-        help="the Verilog file, or - for stdout; with --axi-lite, a C header goes beside it as .h",
+        help="the Verilog file, or - for stdout; with --axi-lite, a C driver goes beside it",
     )
     add("--name", metavar="TOP", help="the module's name (default unspeck_FILTER)")
     add("--fusesoc", action="store_true", help="also write a FuseSoC file beside it, as .core")
+
+
+def _beside(config: CoreConfig, arguments: argparse.Namespace) -> list[str]:
+    """The files that go beside the Verilog, by how their names end."""
+    kinds = [".h", "_driver.h", "_driver.c"] * config.axi_lite
+    kinds += [".xdc", ".sdc"] * config.wrapping.input_clock
+    return kinds + [".core", *[".lint.v"] * (config.format.ram == "ecp5")] * arguments.fusesoc
+
+
+def _texts(
+    config: CoreConfig, core: Exported, verilog: str, names: dict[str, str]
+) -> dict[str, str]:
+    texts = {".h": c_header(config, core.name), ".xdc": xdc(core.name), ".sdc": sdc()}
+    texts[".core"] = fusesoc_core(config, core.name, verilog, names.get(".h"), names.get(".lint.v"))
+    if ".lint.v" in names:
+        texts[".lint.v"] = ecp5_ram_stand_in(core.verilog)
+    if config.axi_lite:
+        driver = c_driver(config, core.name, names[".h"], names["_driver.h"])
+        texts["_driver.h"], texts["_driver.c"] = driver
+    return texts
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -39,33 +65,23 @@ def run(arguments: argparse.Namespace) -> None:
         return
 
     verilog = Path(arguments.output)
+    paths = {kind: verilog.with_name(verilog.stem + kind) for kind in _beside(config, arguments)}
     # All the files appear or none does, and a path that cannot be written is found at once.
     with ExitStack() as stack:
         scratch = {verilog: stack.enter_context(replacing(verilog))}
-        header, description = verilog.with_suffix(".h"), verilog.with_suffix(".core")
-        stand_in = verilog.with_suffix(".lint.v")
-        has_stand_in = arguments.fusesoc and config.format.ram == "ecp5"
-        extras = [header] * config.axi_lite + [description] * arguments.fusesoc
-        for path in extras + [stand_in] * has_stand_in:
+        for kind, path in paths.items():
             if path == verilog or (verilog.exists() and not verilog.is_file()):
-                raise InputError(f"{path.suffix} cannot go beside {verilog}; name a .v file")
+                raise InputError(f"{kind} cannot go beside {verilog}; name a .v file")
+            if kind in _MARKED and path.is_file() and MARK.encode() not in path.read_bytes()[:200]:
+                raise InputError(f"{path} is not unspeck's own; move it, or give -o another name")
             scratch[path] = stack.enter_context(replacing(path))
         core = export(config, arguments.name)
-        header_name = header.name if config.axi_lite else None
-        texts = {
-            header: c_header(config, core.name),
-            description: fusesoc_core(
-                config,
-                core.name,
-                verilog.name,
-                header_name,
-                stand_in.name if has_stand_in else None,
-            ),
-            stand_in: ecp5_ram_stand_in(core.verilog) if has_stand_in else "",
-            verilog: core.verilog,
-        }
-        for path, unfinished in scratch.items():
-            unfinished.write_text(texts[path], encoding="utf-8", newline="\n")
+        texts = _texts(
+            config, core, verilog.name, {kind: path.name for kind, path in paths.items()}
+        )
+        scratch[verilog].write_text(core.verilog, encoding="utf-8", newline="\n")
+        for kind, path in paths.items():
+            scratch[path].write_text(texts[kind], encoding="utf-8", newline="\n")
     print(
         f"{core.name}: latency {core.latency_lines} lines and {core.latency_cycles} cycles; "
         f"wrote {', '.join(map(str, scratch))}",

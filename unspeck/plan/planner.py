@@ -8,6 +8,7 @@ import numpy as np
 
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Restored
+from unspeck.model.filters.sensor import ADAPT
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.values.frame import Frame, check_mask
@@ -32,7 +33,7 @@ def frames_needed(recipe: Recipe, dtype: np.dtype) -> int:
     if recipe.takes_neighbours:
         return RANGE_FRAMES if dtype.kind == "f" else dirt.FEWEST_FRAMES
     # A second frame tells a sequence from a still, which matters only to a filter with a state.
-    return 1 + any(filter.state for filter in recipe.chain)
+    return 1 + any(filter.state_for(recipe.options) for filter in recipe.chain)
 
 
 def plan_for(
@@ -102,6 +103,8 @@ def _for_sequence(pictures: Sequence[Plane], asked: Recipe, first: Frame) -> Dec
     chosen, evidence, _ = decisions[index]
     if winner == NONE or (chosen.bayer and first.is_yuv):
         return Decision(replace(asked, filter=NONE, options={}, find=None))
+    if asked.filter == AUTO and chosen.bayer and chosen.has_option(ADAPT.name):
+        chosen = replace(chosen, options={**chosen.options, ADAPT.name: True})  # gains change
     recipe = replace(chosen, bits=scaled.bits, value_range=scaled.value_range)
     if recipe == chosen:
         return Decision(recipe, evidence)

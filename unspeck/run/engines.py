@@ -5,6 +5,7 @@ from typing import Any, Protocol
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
 from unspeck.model.operators.windows import Plane
+from unspeck.model.state import WholeFrame
 from unspeck.values.recipe import ENGINES
 
 
@@ -35,7 +36,7 @@ class ModelEngine:
         result = filter.apply(
             picture, bayer=bayer, mask=mask, kept=self._kept, **frames, **settings
         )
-        self._kept = filter.next_state(self._kept, settings, picture, bayer)
+        self._kept = filter.next_state(self._kept, settings, WholeFrame(picture, bayer, mask))
         return result
 
 

@@ -4,6 +4,9 @@ import shlex
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from unspeck.model.filter import Filter
+from unspeck.model.options import AUTO
+
 from .recipe import Recipe
 
 #: One picture may be shown this many times in a row.
@@ -14,10 +17,12 @@ HELD_BESIDE = MOST_SHOWINGS + 1
 
 def overlap_of(recipe: Recipe) -> int:
     """How many frames before and after one can bear on it, whatever "auto" may pick."""
-    return sum(
-        HELD_BESIDE + 1 if filter.neighbours else max((s.frames for s in filter.state), default=0)
-        for filter in recipe.possible_filters
-    )
+
+    def overlap(filter: Filter) -> int:
+        state = filter.state if recipe.filter == AUTO else filter.state_for(recipe.options)
+        return max([(HELD_BESIDE + 1) * bool(filter.neighbours), *(each.frames for each in state)])
+
+    return sum(map(overlap, recipe.possible_filters))
 
 
 @dataclass(frozen=True)

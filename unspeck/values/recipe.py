@@ -85,6 +85,9 @@ class Recipe:
     def possible_filters(self) -> tuple[Filter, ...]:
         return tuple(FILTERS.values()) if self.filter == AUTO else self.chain
 
+    def has_option(self, name: str) -> bool:
+        return any(_has(filter, name) for filter in self.chain)
+
     def takes(self, input: Input) -> bool:
         return any(input in filter.inputs for filter in self.chain)
 
@@ -122,7 +125,7 @@ class Recipe:
         if self.bits is not None:
             whole_number("bits", self.bits, 8, 16)
         for name in self.options:
-            if not is_shared(name) and not any(_has(filter, name) for filter in chain):
+            if not is_shared(name) and not self.has_option(name):
                 raise InputError(f"{self.filter} has no option {name}; {self._cure(name)}")
         if whole_number("defect_table", self.defect_table, 0, MOST_ENTRIES) and not masked:
             raise InputError("a defect table needs defects to hold; give a mask, or leave it out")

@@ -129,7 +129,7 @@ def _refined(
 
 
 def build(frame: Frame) -> Timed:
-    frame.graph.tune(merge_steps=True, lut_ram_from=6)
+    frame.graph.tune(merge_steps=True, lut_ram_from=6, far_ram=frame.settings["compact"])
     tables, taps = fitted("impulse"), window(frame.samples, 5)
     shift = frame.settings["used_bits"] - 8
     estimated = shares_exceeded(frame, inner(taps, 3), tables["boundaries"].tolist(), shift)

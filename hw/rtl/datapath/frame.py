@@ -29,6 +29,8 @@ class Frame:
         The filter's options and `bits`. Use `option` for those that are set at run time.
     graph
         Takes the scheduler's tuning, and the border of windows that are not given their own.
+    started
+        A pulse, with a frame's first beat.
     m
         The core's module, for logic that is not part of the stream.
     """
@@ -50,11 +52,11 @@ class Frame:
         self.settings, self.format = config.settings, config.format
         self.state = {
             each.name: Signal(each.bits, init=each.initial, name=f"kept_{each.name}")
-            for each in config.filter.state
+            for each in config.state
         }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Placed, int]] = []
-        self._options, self._started, self._whole = options, started, whole
+        self._options, self.started, self._whole = options, started, whole
 
     @property
     def mask(self) -> Timed | None:
@@ -87,18 +89,20 @@ class Frame:
         self.m.submodules[f"sum{len(self.sums)}"] = accumulator
         self.m.d.comb += [
             accumulator.term.eq(counted.parts[0]),
-            accumulator.clear.eq(self._started),
+            accumulator.clear.eq(self.started),
             total.eq(accumulator.total),
         ]
         self.sums.append((counted, accumulator.latency))
 
     def keep(self, name: str, value: Value) -> None:
-        """As the next frame starts, this state takes `value`, unless this frame was broken.
+        """As the next frame starts, this state takes `value`, unless this frame was broken or
+        firmware has frozen it.
 
         `value` is made from `sum` totals and the present state, through at most two registers.
         The state then holds still from one cycle into the pipeline.
         """
-        with self.m.If(self._started & self._whole):
+        thawed = ~self._options["freeze"] if "freeze" in self._options else 1
+        with self.m.If(self.started & self._whole & thawed):
             self.m.d.sync += self.state[name].eq(value)
 
     def automatic(self, name: str, estimate: Value) -> Signal:

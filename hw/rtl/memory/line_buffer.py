@@ -21,6 +21,9 @@ class LineBuffer(wiring.Component):
         For each value to store, by name: its bits, and how many earlier lines of it are wanted.
     max_length
         The beats in the longest line.
+    reads_early
+        The RAM is read a cycle sooner, so that its word has two registers in which to cross a chip.
+        Lines are then at least four beats long.
 
     Members
     -------
@@ -28,12 +31,19 @@ class LineBuffer(wiring.Component):
         `fields` has the values; `last` marks the end of a line.
     o
         `fields[name][k]` is that value as it was k lines earlier.
+    next_valid, next_last
+        Only if it `reads_early`: what `i.valid` and `last` will be in the next cycle.
     """
 
     latency = 2
 
     def __init__(
-        self, fields: Mapping[str, tuple[int, int]], *, max_length: int, ram: str = "inferred"
+        self,
+        fields: Mapping[str, tuple[int, int]],
+        *,
+        max_length: int,
+        ram: str = "inferred",
+        reads_early: bool = False,
     ) -> None:
         if not fields or any(bits < 1 or lines < 1 for bits, lines in fields.values()):
             raise ValueError(f"each field needs at least one bit and one line, not {fields!r}")
@@ -42,7 +52,9 @@ class LineBuffer(wiring.Component):
         self._fields, self._max_length, self._ram = dict(fields), max_length, ram
         now = {n: bits for n, (bits, _) in fields.items()}
         columns = {n: data.ArrayLayout(bits, lines + 1) for n, (bits, lines) in fields.items()}
-        super().__init__({"i": In(self._stream(now)), "o": Out(self._stream(columns))})
+        self._reads_early = reads_early
+        ahead = {"next_valid": In(1), "next_last": In(1)} if reads_early else {}
+        super().__init__({"i": In(self._stream(now)), "o": Out(self._stream(columns)), **ahead})
 
     @staticmethod
     def _stream(shapes: dict) -> stream.Signature:
@@ -72,11 +84,15 @@ class LineBuffer(wiring.Component):
         ram = RegisteredRam(width=len(newer), depth=self._max_length, kind=self._ram)
         m.submodules.ram = ram
         m.d.comb += [column[0].eq(beat.fields[n]) for n, column in zip(self._fields, columns)]
+        word, reading = ram.read_data, (self.i.valid, self.i.payload.last)
+        if self._reads_early:
+            word, reading = Signal(len(word), reset_less=True), (self.next_valid, self.next_last)
+            m.d.sync += word.eq(ram.read_data)
         m.d.comb += [
             self.o.valid.eq(valid),
             self.o.payload.last.eq(beat.last),
-            ram.read_address.eq(self._column(m, self.i.valid, self.i.payload.last, "read_column")),
-            older.eq(ram.read_data),
+            ram.read_address.eq(self._column(m, *reading, "read_column")),
+            older.eq(word),
             # A second counter is smaller than two registers' delay of the first.
             ram.write_address.eq(self._column(m, valid, beat.last, "write_column")),
             ram.write.eq(valid),

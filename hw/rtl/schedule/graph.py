@@ -28,11 +28,15 @@ class Tuning:
         against one and a half LUTs for each bit.
     block_ram_from
         For a chip with no LUT RAM: delays of this many cycles go in block RAM.
+    far_ram
+        The core fills its chip's block RAM, so a line memory may lie far from its logic. Each then
+        gets a second register on its way out.
     """
 
     merge_steps: bool = False
     lut_ram_from: float = math.inf
     block_ram_from: float = math.inf
+    far_ram: bool = False
 
     @property
     def has_lut_ram(self) -> bool:
@@ -119,6 +123,7 @@ class Graph:
     def tune(self, **changes: Any) -> None:
         """Set fields of `Tuning`, before any step is recorded."""
         self.tuning = replace(self.tuning, **changes)
+        self.pipeline.reads_lines_early = self.tuning.far_ram
 
     def delay_in_ram(
         self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False

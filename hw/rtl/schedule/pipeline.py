@@ -169,6 +169,8 @@ class Pipeline(Elaboratable):
         self._many_beats = math.inf
         self._beat_delays: list[BeatDelay] = []
         self._subtractions: list[tuple[Placed, Placed, Placed, bool]] = []
+        self.reads_lines_early = False
+        self._last_before: dict[Lag, Value] = {}
         self._stored: dict[Lag, list[tuple[Placed, list[Placed], Value]]] = defaultdict(list)
 
     def input(self, parts: Iterable[Value], name: str) -> Placed:
@@ -271,6 +273,9 @@ class Pipeline(Elaboratable):
         """Drive `lines`, a list that may yet grow, from line memory."""
         last = self.last_at(value.lag).parts[0]
         self.valid(value.lag.cycles)
+        if self.reads_lines_early and value.lag.cycles:
+            before = value.lag._replace(lines=0, cycles=value.lag.cycles - 1)
+            self._last_before[value.lag._replace(lines=0)] = self.last_at(before).parts[0]
         self._stored[value.lag._replace(lines=0)].append((value, lines, last))
 
     def add_opposed(self, a: Placed, b: Placed, lag: Lag, *, ordered: bool) -> Placed:
@@ -342,7 +347,11 @@ class Pipeline(Elaboratable):
             {n: (len(Cat(value.parts)), len(lines) - 1) for n, (value, lines) in named.items()},
             max_length=self.format.beats_per_line,
             ram=self.format.ram,
+            reads_early=lag in self._last_before,
         )
+        if lag in self._last_before:
+            m.d.comb += buffer.next_valid.eq(self.valid(lag.cycles - 1))
+            m.d.comb += buffer.next_last.eq(self._last_before[lag])
         m.d.comb += [buffer.i.valid.eq(self.valid(lag.cycles)), buffer.i.p.last.eq(group[0][2])]
         for n, (value, lines) in named.items():
             m.d.comb += buffer.i.p.fields[n].eq(Cat(value.parts))

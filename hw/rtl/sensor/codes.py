@@ -11,6 +11,7 @@ from ..datapath.rom import Rom
 from ..datapath.values import Timed, step, wire
 from ..operators.arithmetic import clamp, truth_table
 from ..operators.interpolate import product
+from . import tracking
 
 
 def _square_root(value: Timed, width: int) -> Timed:
@@ -60,13 +61,16 @@ class Coder:
         self._origin = Signal(signed(bits + 1), reset_less=True)
         self.noise = Signal(range(coding.noise(MOST_NOISE) + 1), reset_less=True)
         self.less_noise = Signal(7, reset_less=True)
+        noise, floor, self.sharpness, settling = tracking.in_use(frame)
         m.d.sync += [
-            self._origin.eq(frame.option("black") - frame.option("noise_floor")),
-            self.noise.eq(truth_table(coding.noise, frame.option("noise"), 5)),
-            self.less_noise.eq(truth_table(lambda n: -coding.noise(n), frame.option("noise"), 7)),
+            self._origin.eq(frame.option("black") - floor),
+            self.noise.eq(truth_table(coding.noise, noise, 5)),
+            self.less_noise.eq(truth_table(lambda n: -coding.noise(n), noise, 7)),
         ]
         # The first step also gives the origin its cycle to settle.
-        inverse = step(lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse")
+        inverse = step(
+            lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse"
+        ).registered(settling)
         below = step(lambda v: v + self._origin, inverse, name="signal")
         root = _square_root(clamp(wire(lambda v: ~v, below), bits), coding.width)
 
@@ -75,6 +79,7 @@ class Coder:
 
         assert frame.mask is not None
         self.codes = step(marked, root, frame.mask, name="code")
+        tracking.track(frame, self.codes, noise)
 
     def samples(self, codes: Timed, *, multiply: bool) -> Timed:
         """Codes as samples again: four cycles through a table, seven through a multiplier."""

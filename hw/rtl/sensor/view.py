@@ -30,5 +30,6 @@ class View:
         return step(lambda x, y: x[0] ^ y[0] ^ order[0], column, row, name="green")
 
     def features(self, green: Timed | None) -> dict[str, Scaled]:
-        settings = {name: Scaled(self.frame.option(name), 2) for name in ("sharpness", "eagerness")}
+        settings = {"sharpness": Scaled(self.coder.sharpness, 2)}
+        settings["eagerness"] = Scaled(self.frame.option("eagerness"), 2)
         return settings | ({} if green is None else {"green": Scaled(green, FLAG)})

@@ -25,13 +25,18 @@ class Collector(wiring.Component):
         A pulse: `changed_count` has just been set from a whole frame.
     """
 
-    def __init__(self, format: VideoFormat) -> None:
-        self._format = format
-        tagged = tagged_layout({"data": format.beat_bits, "last": 1, "active": 1, "padding": 1})
+    latency = 2
+
+    def __init__(self, format: VideoFormat, **sides: int) -> None:
+        self._format, self._sides = format, sides
+        tags = {"last": 1, "active": 1, "padding": 1}
+        tagged = tagged_layout({"data": format.beat_bits, **sides, **tags})
         super().__init__(
             {
                 "i": In(stream.Signature(tagged, always_ready=True)),
-                "o": Out(stream.Signature(beat_layout(format.beat_bits), always_ready=True)),
+                "o": Out(
+                    stream.Signature(beat_layout(format.beat_bits, **sides), always_ready=True)
+                ),
                 "changed": In(range(format.samples_per_beat + 1)),
                 "started": In(1),
                 "whole": In(1),
@@ -50,16 +55,20 @@ class Collector(wiring.Component):
         with m.If(valid):
             m.d.sync += [
                 held.data.eq(beat.data),
+                *(held[name].eq(beat[name]) for name in self._sides),
                 held.first.eq(~held_active),
                 held.last.eq(beat.last),
                 held_active.eq(beat.active),
                 held_real.eq(beat.active & ~beat.padding),
             ]
-        m.d.comb += [
+        # A FIFO's write enable has far to go, so it comes straight from a register.
+        out = Signal.like(held, reset_less=True)
+        m.d.sync += [
             self.o.valid.eq(valid & held_real),
-            self.o.payload.eq(held),
-            self.o.payload.last.eq(held.last | beat.padding),
+            out.eq(held),
+            out.last.eq(held.last | beat.padding),
         ]
+        m.d.comb += self.o.payload.eq(out)
 
         bits = self._format.most_samples.bit_length()
         m.submodules.count = count = Accumulator(self.changed.shape(), unsigned(bits))

@@ -15,8 +15,10 @@ from ..schedule.graph import Graph
 from ..schedule.padding import lines_later
 from ..schedule.pipeline import Lag, Pipeline, Placed, common_lag, stage, sum_of_parts
 from .collector import Collector
+from .corrections import QUEUE_PORT, CorrectionQueue
 from .defect_table import TABLE_PORT, listed
 from .fifo import OutputFifo
+from .line_scan import only_first_start
 from .sequencer import Sequencer, beat_layout
 
 
@@ -52,6 +54,11 @@ class Core(wiring.Component):
         Sampled with the beat that has `first`, as is the input named after each run-time option.
     bypass
         Only with `axi_lite`, and sampled likewise: the frame passes unchanged.
+    freeze
+        Only with `axi_lite` and a filter that has a state, and sampled likewise: the state stays.
+        Each state is then an output too, named `kept_` and its own name.
+    end_of_frame
+        Only for a source that cannot wait: a pulse with or after a frame's last beat.
     stream_error
         One-cycle pulses, lowest first: early and late end of line, early and late start of frame.
     size_error
@@ -65,16 +72,24 @@ class Core(wiring.Component):
         From a beat entering to its result leaving, with no stalls: lines and cycles, added up.
     """
 
-    def __init__(self, config: CoreConfig, *, late_reset: bool = False) -> None:
+    def __init__(
+        self, config: CoreConfig, *, late_reset: bool = False, spare_beats: int = 0
+    ) -> None:
+        """The output FIFO lets `spare_beats` wait, at least, before it holds the input up."""
         self._late_reset = late_reset
         self.config, format = config, config.format
         self.option_widths = config.port_widths | ({"bypass": 1} if config.axi_lite else {})
+        shown = config.state if config.axi_lite else []
+        self.option_widths |= {"freeze": 1} if shown else {}
+        has_marks = config.wrapping.mark_changed or config.queue_depth
+        self._marks = {"changed": format.pixels_per_clock} if has_marks else {}
+        result_layout = beat_layout(format.beat_bits, **self._marks)
         self.mask_bits = config.side_widths.get(MASK.name, 0)
         writable = config.axi_lite and config.defect_table > 0
         super().__init__(
             {
                 "i": In(stream.Signature(beat_layout(format.beat_bits, **config.side_widths))),
-                "o": Out(stream.Signature(beat_layout(format.beat_bits))),
+                "o": Out(stream.Signature(result_layout)),
                 "frame_width": In(16),
                 "frame_height": In(16),
                 **{name: In(width) for name, width in self.option_widths.items()},
@@ -83,25 +98,45 @@ class Core(wiring.Component):
                 "changed_count": Out(32),
                 "frame_done": Out(1),
                 **({"table": In(TABLE_PORT)} if writable else {}),
+                **({"queue": In(QUEUE_PORT)} if config.queue_depth else {}),
+                **({"end_of_frame": In(1)} if config.source_cannot_wait else {}),
+                **{f"kept_{each.name}": Out(each.bits) for each in shown},
             }
         )
         # The latency, and with it the FIFO's depth, is only known once the datapath is built.
         self._m = m = Module()
         m.submodules.sequencer = front = Sequencer(
-            format, options=self.option_widths, **config.side_widths
+            format,
+            options=self.option_widths,
+            is_told_of_ends=config.source_cannot_wait,
+            line_scan=config.wrapping.line_scan,
+            **config.side_widths,
         )
-        m.submodules.collector = back = Collector(format)
+        m.submodules.collector = back = Collector(format, **self._marks)
         lag = self._add_datapath(m, front, back)
+        in_flight = front.in_flight + lag.cycles + 1
+        #: How many beats must follow one into the datapath before it comes out.
+        self.trailing_beats = lag.beats + 1
         m.submodules.fifo = self.fifo = OutputFifo(
-            beat_layout(format.beat_bits),
-            in_flight=front.in_flight + lag.cycles,
+            result_layout,
+            in_flight=in_flight,
+            room=spare_beats and max(spare_beats + self.trailing_beats, in_flight + 16),
             # Inferred block RAM is what limits the clock rate of a core that asks for `ecp5`.
-            style="distributed" if format.ram == "ecp5" else "block",
+            style="distributed" if format.ram == "ecp5" and not spare_beats else "block",
         )
-        cycles = front.latency + lag.beats + lag.cycles + 1 + self.fifo.latency
+        cycles = front.latency + lag.beats + lag.cycles + back.latency + self.fifo.latency
         self.latency = Lag(lines=lag.lines, cycles=cycles)
 
         wiring.connect(m, wiring.flipped(self.i), front.i)
+        if config.wrapping.line_scan:
+            m.d.comb += front.i.payload.first.eq(only_first_start(m, front, self.i.payload.first))
+        if config.source_cannot_wait:
+            m.d.comb += front.end_of_frame.eq(self.end_of_frame)
+        if config.queue_depth:
+            m.submodules.queue = queue = CorrectionQueue(format, result_layout, config.queue_depth)
+            wiring.connect(m, back.o, queue.i)
+            wiring.connect(m, wiring.flipped(self.queue), queue.port)
+            m.d.comb += queue.drained.eq(back.drained)
         wiring.connect(m, back.o, self.fifo.i)
         wiring.connect(m, self.fifo.o, wiring.flipped(self.o))
         m.d.comb += [front.options[name].eq(getattr(self, name)) for name in self.option_widths]
@@ -140,7 +175,10 @@ class Core(wiring.Component):
             )
         if self.config.defect_table:
             port = wiring.flipped(self.table) if self.config.axi_lite else None
-            known = listed(m, pipeline, self.config, front.started, port)
+            started = front.started
+            if self.config.wrapping.line_scan:  # a new table cannot wait for a new frame
+                started = started | front.o.valid & beat.last
+            known = listed(m, pipeline, self.config, started, port)
             inputs[MASK.name] = stage(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
         padding = pipeline.input([beat.padding], "padding")
@@ -154,6 +192,8 @@ class Core(wiring.Component):
             whole=front.whole,
         )
         result = self._scheduled(frame, padding)
+        if "freeze" in options:
+            m.d.comb += [getattr(self, f"kept_{n}").eq(value) for n, value in frame.state.items()]
         if "bypass" in options:
             result = stage(
                 lambda new, old: Mux(options["bypass"], old, new), result, samples, name="bypassed"
@@ -162,14 +202,13 @@ class Core(wiring.Component):
         sums = [term.later(max(settling - 2, 0)) for term, settling in frame.sums]
         result = result.at(common_lag([result, *sums]))
         valid = pipeline.valid(result.lag.cycles)
-        changed = sum_of_parts(
-            stage(
-                lambda new, old, active: valid & active & (new != old),
-                *(result, samples, pipeline.active),
-                name="changed",
-            )
+        marks = stage(
+            lambda new, old, active: valid & active & (new != old),
+            *(result, samples, pipeline.active),
+            name="changed",
         )
-        if format.samples_per_beat > 1:
+        changed = sum_of_parts(marks).later(bool(self._marks))
+        if changed.lag != marks.lag:
             # The adders have no reset, so they may still hold a beat from before one.
             summed = pipeline.valid(changed.lag.cycles)
             changed = stage(lambda n: Mux(summed, n, 0), changed, name="changed")
@@ -183,6 +222,11 @@ class Core(wiring.Component):
             back.i.payload.padding.eq(padding.at(lag).parts[0]),
             back.changed.eq(changed.parts[0]),
         ]
+        if self._marks:
+            each_sample = Cat(marks.at(lag).parts)
+            pixels = range(format.pixels_per_clock)
+            each_pixel = (each_sample.word_select(n, format.channels).any() for n in pixels)
+            m.d.comb += back.i.payload.changed.eq(Cat(each_pixel))
         if stale is not None:
             with m.If(stale):
                 m.d.comb += [back.i.valid.eq(0), back.changed.eq(0)]

@@ -5,12 +5,10 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
 
-from unspeck.base.former import formerly
-
+from ..logic import at_least
 from ..memory.ram import inferred_memory
 
 
-@formerly(room="not_almost_full")
 class OutputFifo(wiring.Component):
     """Takes every beat it is given, and asks early enough for them to stop.
 
@@ -22,6 +20,8 @@ class OutputFifo(wiring.Component):
         The most beats that can still arrive from the first cycle in which `not_almost_full` is low.
     style
         The kind of RAM to ask the synthesiser for.
+    room
+        The beats that it takes before it counts as almost full. By default, half of all it holds.
 
     Members
     -------
@@ -31,10 +31,12 @@ class OutputFifo(wiring.Component):
 
     latency = 3
 
-    def __init__(self, shape: Shape, *, in_flight: int, style: str = "block") -> None:
+    def __init__(
+        self, shape: Shape, *, in_flight: int, style: str = "block", room: int = 0
+    ) -> None:
         # One half takes what is in flight; the other feeds the sink while the flow starts again.
-        self.depth = 2 << ceil_log2(in_flight + 2)
-        self._style = style
+        self.depth = 1 << ceil_log2(room + in_flight + 2) if room else 2 << ceil_log2(in_flight + 2)
+        self._style, self._room = style, room
         #: The beats in the RAM, less one, so that the sign bit says there are none.
         self.level = Signal(signed(self.depth.bit_length()), init=-1)
         self.tail = Signal(range(self.depth))
@@ -73,8 +75,9 @@ class OutputFifo(wiring.Component):
         with m.If(advance):
             m.d.sync += [fetched.eq(~empty), self.o.valid.eq(fetched), word.eq(reader.data)]
         falling = (pop & ~push).replicate(len(self.level) - 1)
+        is_crowded = at_least(self.level[:-1], self._room) if self._room else self.level[-2]
         m.d.sync += [
             self.level.eq(self.level + ((push ^ pop) | falling << 1)),
-            self.not_almost_full.eq(empty | ~self.level[-2]),
+            self.not_almost_full.eq(empty | ~is_crowded),
         ]
         return m

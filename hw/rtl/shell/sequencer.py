@@ -53,6 +53,10 @@ class Sequencer(wiring.Component):
         The name and width of each input to be sampled at start of frame.
     sides
         The name and width of each side input. Like the data, it is zero in a padding beat.
+    is_told_of_ends
+        It has `end_of_frame`: a pulse with or after a frame's last beat, however short the frame.
+    line_scan
+        A frame has no last line, and `options` are sampled at the start of each line.
 
     Members
     -------
@@ -77,9 +81,11 @@ class Sequencer(wiring.Component):
         options: Mapping[str, int],
         mask_bits: int = 0,
         max_height: int = TALLEST,
+        is_told_of_ends: bool = False,
+        line_scan: bool = False,
         **sides: int,
     ) -> None:
-        self._max_height = max_height
+        self._max_height, self._line_scan = max_height, line_scan
         self._format, self._sides = format, sides | ({"mask": mask_bits} if mask_bits else {})
         tagged = {
             "data": format.beat_bits,
@@ -103,6 +109,7 @@ class Sequencer(wiring.Component):
                 "whole": Out(1),
                 "stream_error": Out(4),
                 "size_error": Out(1),
+                **({"end_of_frame": In(1)} if is_told_of_ends else {}),
             }
         )
 
@@ -112,8 +119,20 @@ class Sequencer(wiring.Component):
         return Cat(
             at_least(width, MIN_SIZE) & ~width[:lane_bits].any(),
             ~at_least(width, self._format.max_width + 1),
-            at_least(height, MIN_SIZE) & ~at_least(height, self._max_height + 1),
+            1
+            if self._line_scan
+            else at_least(height, MIN_SIZE) & ~at_least(height, self._max_height + 1),
         )
+
+    def _has_ended(self, m: Module, has_beat: Value, running: Value) -> Value:
+        """High once `end_of_frame` has come, and every beat before it has gone."""
+        pending, ended, arriving = Signal(), Signal(), self.i.valid & self.i.ready
+        is_over = arriving & self.i.payload.first | ended & ~running
+        m.d.sync += [
+            pending.eq(self.end_of_frame | pending & ~is_over),
+            ended.eq(pending & ~has_beat & ~arriving),
+        ]
+        return ended
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -176,7 +195,10 @@ class Sequencer(wiring.Component):
         opening = taking & have_start & ~running
         start = opening & size_good
         pixel = taking & have_pixel & running & ~skipping
-        cut_short = have_start & running & ~filling
+        is_over = have_start
+        if "end_of_frame" in self.signature.members:
+            is_over = have_start | self._has_ended(m, have_start | have_pixel, running)
+        cut_short = is_over & running & ~filling
         send = Signal()
         m.d.comb += send.eq(start | pixel | making)
 
@@ -214,7 +236,7 @@ class Sequencer(wiring.Component):
         next_ends_line = ~at_line_end & (Mux(self.o.valid, three_left, two_left) | finishing)
         m.d.sync += [
             at_line_end.eq(send & next_ends_line | ~send & at_line_end),
-            next_is_last_line.eq(line == lines),
+            next_is_last_line.eq(0 if self._line_scan else line == lines),
         ]
         with m.If((pixel | making) & at_line_end):
             m.d.sync += on_last_line.eq(next_is_last_line)
@@ -223,6 +245,9 @@ class Sequencer(wiring.Component):
         # A frame of one beat may wait with the next start behind it. Any good width can pad it.
         with m.If(idle & next_width_checks.all()):
             m.d.sync += [beats.eq(next_beats), options.eq(next_options)]
+        if self._line_scan:
+            with m.If(self.o.valid & self.o.payload.last):
+                m.d.sync += options.eq(self.options)
 
         # A line is active if its first beat is real.
         out = _plain(self.o.payload.shape())

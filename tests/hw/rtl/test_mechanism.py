@@ -109,8 +109,8 @@ def test_a_state_goes_from_frame_to_frame_in_the_model_and_the_core(through_core
         frame.keep("tint", tint + frame.sum(frame.samples))
         return step(lambda centre: centre ^ tint, window(frame.samples, 3)[4])
 
-    def update(tint, planes, settings):
-        return (tint + sum(int(plane.sum()) for plane in planes)) % 256
+    def update(tint, seen, settings):
+        return (tint + int(seen.picture.sum())) % 256
 
     filter = declared(restore, state=(State(name="tint", bits=8, initial=5, update=update),))
     wanted = [FRAMES[0] ^ 5, FRAMES[0] ^ (5 + int(FRAMES[0].sum())) % 256]

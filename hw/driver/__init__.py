@@ -1,0 +1,65 @@
+"""The C driver that goes with a core's registers."""
+
+import re
+from importlib.resources import files
+
+from unspeck.base.errors import InputError
+
+from ..registers import Field, register_map
+from ..rtl.config import MIN_SIZE, CoreConfig
+
+#: The first line of each file has this, so that a later export knows it may replace them.
+MARK = "Written by unspeck verilog. SPDX-License-Identifier: BSD-2-Clause"
+_OPTIONAL = re.compile(r"//@if (.*)\n((?s:.*?))//@end\n")
+
+
+def _settings(config: CoreConfig) -> list[Field]:
+    """The writable fields that have a register to themselves."""
+    fields = (each.fields[0] for each in register_map(config) if len(each.fields) == 1)
+    return [field for field in fields if field.access == "rw"]
+
+
+def _faults(field: Field, config: CoreConfig) -> list[str]:
+    """What must not hold of a setting, in C."""
+    format, value = config.format, f"settings->{field.name}"
+    least, most, step = {
+        "frame_width": (MIN_SIZE, format.max_width, format.pixels_per_clock),
+        "frame_height": (MIN_SIZE * (not config.wrapping.line_scan), config.max_height, 1),
+    }.get(field.name, (0, (1 << field.bits) - 1, 1))
+    faults = {f"{value} < {least}u": least, f"{value} > {most}u": most < 0xFFFFFFFF}
+    return [
+        text for text, applies in (faults | {f"{value} % {step}u": step > 1}).items() if applies
+    ]
+
+
+def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -> tuple[str, str]:
+    """The driver's header and source, which includes the two headers by these file names."""
+    for included in (register_header, header):
+        if re.search(r"""["'\\\x00-\x1f]|\?\?|/\*""", included):
+            raise InputError(f"C cannot include a file called {included!r}; give it a plainer name")
+    fields, prefix = _settings(config), name.upper()
+    has = {"table": config.defect_table, "queue": config.queue_depth, "state": config.state}
+    lines = {
+        "members": [f"uint32_t {n};" for n in ("bypass", *(field.name for field in fields))],
+        "defaults": ["settings.bypass = 0;", *(f"settings.{f.name} = {f.reset}u;" for f in fields)],
+        "checks": [
+            f"if ({fault}) return {prefix}_OUT_OF_RANGE;"
+            for field in fields
+            for fault in _faults(field, config)
+        ],
+        "writes": [f"WRITE({field.name.upper()}, settings->{field.name});" for field in fields],
+    }
+    words = {key: "\n".join(f"    {line}" for line in each) for key, each in lines.items()}
+    words |= {"core": name, "CORE": prefix, "mark": MARK}
+    words |= {"register_header": register_header, "driver_header": header}
+    words["STATE"] = "".join(f"KEPT_{each.name.upper()}" for each in config.state[:1])
+
+    def kept(part: re.Match[str]) -> str:
+        join = all if " and " in part[1] else any
+        return part[2] if join(has[word] for word in part[1].split()[::2]) else ""
+
+    def filled(template: str) -> str:
+        text = _OPTIONAL.sub(kept, files(__package__).joinpath(template).read_text())
+        return re.sub(r"@(\w+)@", lambda found: words[found[1]], text).rstrip() + "\n"
+
+    return filled("driver.h"), filled("driver.c")

@@ -1,0 +1,124 @@
+"""A core behind vsync, hsync and de, as a sensor or an ISP has them."""
+
+from amaranth import Cat, DomainRenamer, Module, Signal, Value
+from amaranth.lib.wiring import In, Member, Out
+
+from unspeck.base.errors import InputError
+
+from ..rtl.camera.crop import Crop
+from ..rtl.camera.gate import Gate
+from ..rtl.camera.raster_delay import SLOT, tolerance
+from ..rtl.camera.retimer import Retimer
+from ..rtl.camera.sync_decoder import SyncDecoder
+from ..rtl.config import MIN_SIZE, CoreConfig
+from ..rtl.shell.core import Core
+from ..rtl.wrapping import SYNCS
+from .axi_stream import blanking_remark, connect_output, output_ports
+from .input_path import (
+    add_source_domain,
+    connect_input,
+    cropped,
+    feed,
+    gated,
+    input_bits,
+    input_remarks,
+)
+from .top import Top
+
+
+def _input_ports(config: CoreConfig) -> dict[str, Member]:
+    if config.mask_in_tuser or config.wrapping.free_running:
+        given = "mask_in_tuser" if config.mask_in_tuser else "free_running"
+        raise InputError(f"{given} is for an AXI input; leave it out")
+    clock = {"vid_in_clk": In(1)} if config.wrapping.input_clock else {}
+    return (
+        clock
+        | {f"vid_in_{name}": In(1) for name in SYNCS}
+        | {"vid_in_data": In(input_bits(config))}
+    )
+
+
+def _decoded(m: Module, top: Top, domain: str = "sync") -> SyncDecoder:
+    wrapping = top.config.wrapping
+    decoder = SyncDecoder(input_bits(top.config), wrapping.line_scan)
+    m.submodules.decoder = DomainRenamer(domain)(decoder)
+    for name in SYNCS:
+        pin = getattr(top, f"vid_in_{name}")
+        m.d.comb += getattr(decoder, name).eq(~pin if name in wrapping.inverted else pin)
+    m.d.comb += decoder.data.eq(top.vid_in_data)
+    return decoder
+
+
+class VideoToAxiCore(Top):
+    def __init__(self, config: CoreConfig) -> None:
+        super().__init__(Core(config), _input_ports(config) | output_ports(config))
+        self.latency_cycles += SyncDecoder.latency + Gate.latency
+        self.remarks += input_remarks(config) + blanking_remark(self)
+
+    def connect_video(self, m: Module, controls: dict[str, Value]) -> Value | None:
+        domain = add_source_domain(m, getattr(self, "vid_in_clk", None))
+        decoder = _decoded(m, self, domain)
+        gate = gated(m, decoder.o, 0 if self.config.wrapping.line_scan else decoder.ended, domain)
+        connect_output(m, self)
+        return connect_input(m, gate.o, gate.lost, self.core, controls)
+
+
+class VideoCore(Top):
+    """The output is the input's raster, a line later than the core alone would make it.
+
+    A line's last results need the next line's first pixels to push them out of the datapath. So
+    each line waits in the core's FIFO for that, and then leaves in one piece.
+    """
+
+    def __init__(self, config: CoreConfig) -> None:
+        format, wrapping = config.format, config.wrapping
+        for name in ("line_scan", "packing", "input_clock"):
+            if getattr(wrapping, name):
+                raise InputError(f"{name} leaves no steady raster; give interface video-to-axi")
+        lines = config.vertical_radius + 1
+        slack = tolerance(lines)
+        core = Core(config, spare_beats=format.beats_per_line + 2 * slack + 4 * SLOT)
+        assert core.latency.lines + 1 == lines
+        cycles = Gate.latency + core.latency.cycles + slack + Retimer.AFTER
+        self._retimer = Retimer(core.o.payload.shape(), lines=lines, cycles=cycles)
+        ports = {f"vid_out_{name}": Out(1) for name in SYNCS} | {
+            "vid_out_data": Out(format.beat_bits)
+        }
+        ports |= {"vid_out_changed": Out(format.pixels_per_clock)} if wrapping.mark_changed else {}
+        super().__init__(core, _input_ports(config) | ports)
+        cycles += SyncDecoder.latency + Crop.latency * wrapping.crop
+        self.latency_lines, self.latency_cycles = lines, cycles
+        self.remarks += [
+            f"Lines count with their blanking, and the sum is rounded up by at most {SLOT - 1}",
+            f"Least blanking: {lines} lines and {cycles + SLOT - 1} cycles between frames",
+        ]
+        if (narrowest := core.trailing_beats * format.pixels_per_clock) > MIN_SIZE:
+            self.remarks.append(f"A frame must be at least {narrowest} wide")
+
+    def connect_video(self, m: Module, controls: dict[str, Value]) -> Value:
+        decoder, core, wrapping = _decoded(m, self), self.core, self.config.wrapping
+        beats, syncs, ended = decoder.o, decoder.syncs, decoder.ended
+        if wrapping.crop:
+            beats, others = cropped(m, beats, self.config, controls), Cat(syncs[:2], ended)
+            m.d.comb += beats.ready.eq(1)
+            for _ in range(Crop.latency):
+                earlier, others = others, Signal(3, name="beside_crop")
+                m.d.sync += others.eq(earlier)
+            syncs, ended = Cat(others[:2], beats.valid), others[2]
+        gate = gated(m, beats, ended)
+        feed(m, gate.o, core)
+        m.submodules.retimer = retimer = self._retimer
+        m.d.comb += [
+            retimer.syncs.eq(syncs),
+            retimer.starts_frame.eq(beats.valid & beats.payload.first),
+            retimer.is_broken.eq(core.stream_error.any() | core.size_error),
+            retimer.i.valid.eq(core.o.valid),
+            retimer.i.payload.eq(core.o.payload),
+            core.o.ready.eq(retimer.i.ready),
+            self.vid_out_data.eq(retimer.o.data),
+        ]
+        for name, level in zip(SYNCS, retimer.syncs_out):
+            m.d.comb += getattr(self, f"vid_out_{name}").eq(level ^ (name in wrapping.inverted))
+        if wrapping.mark_changed:
+            m.d.comb += self.vid_out_changed.eq(retimer.o.changed)
+        return gate.lost | retimer.lost

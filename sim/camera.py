@@ -1,0 +1,146 @@
+"""A simulated sensor, core and processor, for trying firmware with no board."""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from ctypes import CFUNCTYPE, c_int, c_uint32, c_void_p
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from unspeck.base.errors import InputError, ToolError
+from unspeck.hw.tools import run_tool, scratch_folder
+from unspeck.model.operators.windows import Plane
+
+from .cpp import compiler
+from .pins import Pins, Waves
+from .raster import Timing, frames_in, raster
+
+_READ = CFUNCTYPE(c_uint32, c_void_p, c_uint32)
+_WRITE = CFUNCTYPE(None, c_void_p, c_uint32, c_uint32)
+_WAIT = CFUNCTYPE(c_int, c_void_p)
+_OUTPUTS = ("vid_out_vsync", "vid_out_de", "vid_out_data")
+#: Longer than a write can wait, and how long the firmware's `wait` lasts, in cycles.
+_PATIENCE, _PAUSE = 10_000, 200
+
+
+class Camera:
+    """A sensor that never stops, before a core of one sample a beat.
+
+    Parameters
+    ----------
+    verilog
+        The file that `unspeck verilog --interface video --axi-lite` wrote.
+    frames
+        What the sensor shows at first, over and over.
+    blanking
+        The cycles after each line, and the lines after each frame.
+    """
+
+    def __init__(
+        self,
+        verilog: str | os.PathLike[str],
+        frames: Iterable[Plane],
+        blanking: tuple[int, int] = (40, 20),
+    ) -> None:
+        self._pins, self._blanking = Pins(Path(verilog).read_text()), blanking
+        if not {"vid_out_de", "irq"} <= set(self._pins.outputs):
+            raise InputError(f"{verilog} needs --interface video and --axi-lite")
+        self._frames: Iterator[Plane] = cycle(frames)
+        self._ahead: Waves = {"vid_in_de": np.empty(0)}
+        self._frames_sent = 0
+        self._pins.reset()
+        self._pins.set(s_axi_wstrb=15, s_axi_bready=1, s_axi_rready=1)
+
+    def show(self, frames: Iterable[Plane]) -> None:
+        """From the next frame on, the sensor shows these, over and over."""
+        self._frames = cycle(frames)
+
+    def _raster(self, frames: Sequence[Plane]) -> Waves:
+        line = frames[0].shape[1] + self._blanking[0]
+        return raster(frames, Timing(line, self._blanking[1] * line, front_porch=line))
+
+    def _run(self, cycles: int, *watched: str) -> Waves:
+        """Or fewer, at the end of a frame."""
+        if not len(self._ahead["vid_in_de"]):
+            self._ahead = self._raster([next(self._frames)])
+            self._frames_sent += 1
+        seen = self._pins.run({name: wave[:cycles] for name, wave in self._ahead.items()}, watched)
+        self._ahead = {name: wave[cycles:] for name, wave in self._ahead.items()}
+        return seen
+
+    def _until(self, port: str, *others: str) -> Waves:
+        for _ in range(_PATIENCE):
+            if (seen := self._run(1, port, *others))[port][0]:
+                return seen
+        raise ToolError(f"the simulated core never raised {port}")
+
+    def read(self, offset: int) -> int:
+        self._pins.set(s_axi_araddr=offset, s_axi_arvalid=1)
+        self._until("s_axi_arready")
+        self._pins.set(s_axi_arvalid=0)
+        return int(self._until("s_axi_rvalid", "s_axi_rdata")["s_axi_rdata"][0])
+
+    def write(self, offset: int, value: int) -> None:
+        self._pins.set(s_axi_awaddr=offset, s_axi_wdata=value, s_axi_awvalid=1, s_axi_wvalid=1)
+        self._until("s_axi_awready")
+        self._pins.set(s_axi_awvalid=0, s_axi_wvalid=0)
+        self._until("s_axi_bvalid")
+
+    @property
+    def irq(self) -> bool:
+        return bool(self._run(3, "irq")["irq"][-1])
+
+    def filmed(self, frames: Sequence[Plane]) -> list[Plane]:
+        """Once the present frame is over the sensor shows these. Returns what the core gives."""
+        if len(self._ahead["vid_in_de"]):
+            self._run(len(self._ahead["vid_in_de"]))
+        waves = self._raster([*frames, frames[-1]])
+        end = len(waves["vid_in_de"]) - len(self._raster(frames[-1:])["vid_in_de"])
+        end += self._blanking[1] * (frames[0].shape[1] + self._blanking[0])
+        self._ahead = waves
+        found = frames_in(*self._run(end, *_OUTPUTS).values())[-len(frames) :]
+        return [np.array(lines, frames[0].dtype) for lines in found]
+
+    def run_firmware(self, sources: Sequence[str], function: str, most_frames: int = 1000) -> int:
+        """Compile C99 files, call `int function(read, write, wait)`, and return its result.
+
+        The three are as the driver takes them. `wait` gives up after `most_frames`.
+        """
+        limit, failures = self._frames_sent + most_frames, list[BaseException]()
+
+        def wait() -> bool:
+            self._run(_PAUSE)
+            return self._frames_sent <= limit
+
+        def for_c(action: Callable[..., Any]) -> Callable[..., Any]:
+            def called(_: object, *arguments: int) -> Any:
+                try:
+                    return 0 if failures else action(*arguments)
+                except BaseException as error:  # C cannot pass it on
+                    failures.append(error)
+                    return 0
+
+            return called
+
+        with scratch_folder() as folder:
+            flags = [
+                "-x",
+                "c",
+                "-std=c99",
+                "-Wall",
+                "-shared",
+                "-fPIC",
+                "-o",
+                str(folder / "all.so"),
+            ]
+            run_tool(
+                [*compiler(), *flags, *(str(Path(each).absolute()) for each in sources)], Path()
+            )
+            callbacks = _READ(for_c(self.read)), _WRITE(for_c(self.write)), _WAIT(for_c(wait))
+            result: int = getattr(ctypes.CDLL(str(folder / "all.so")), function)(*callbacks)
+        if failures:
+            raise failures[0]
+        return result

@@ -1,0 +1,418 @@
+"""Cores behind sources that never wait. No bench here looks at `tready`."""
+
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from tested_cores import CAMERAS, narrow
+
+import unspeck
+from unspeck.hw import CoreConfig
+from unspeck.hw.constraints import sdc, xdc
+from unspeck.sim.design import Design
+from unspeck.sim.lint import lint
+from unspeck.sim.pins import Pins
+from unspeck.sim.raster import Timing, frames_in, raster
+from unspeck.sim.scenario import Scenario
+
+SYNCS = ("vsync", "hsync", "de")
+
+
+class Bench:
+    """A core just after reset, with pictures for it and the model's results."""
+
+    def __init__(self, config, size=(20, 48), seed=0, **ports):
+        self.config, self.size, self.random = config, size, np.random.default_rng(seed)
+        self.verilog = Design.exported(config).files["core.v"]
+        self.pins, self.lanes = Pins(self.verilog), config.format.pixels_per_clock
+        self.pins.set(frame_height=size[0], frame_width=size[1], **config.port_values, **ports)
+        self.pins.set(**{f"vid_in_{name}": 1 for name in config.wrapping.inverted})
+        self.pins.reset()
+
+    def stated(self, what):
+        return map(int, re.search(rf"{what}: (\d+) lines and (\d+)", self.verilog).groups())
+
+    def least_blanking(self, line, title="Least blanking"):
+        lines, cycles = self.stated(title)
+        return lines * line + cycles
+
+    def pictures(self, count, size=None):
+        scenario = Scenario(self.config, self.random)
+        return [scenario.random_plane(size or self.size) for _ in range(count)]
+
+    def cleaned(self, picture):
+        filter, bayer = self.config.filter, self.config.format.bayer
+        settings = filter.measured(self.config.settings, None)
+        return filter.apply(picture, bayer=bayer, **settings).picture
+
+    def beats(self, picture, bits=None):
+        places = np.arange(self.lanes) * (bits or self.config.format.bits)
+        return (picture.reshape(len(picture), -1, self.lanes).astype(np.int64) << places).sum(2)
+
+    def broken(self, lines):
+        """One of each way to break a frame."""
+        lines, random = list(lines), self.random
+        at, cut = random.integers(1, len(lines) - 1), random.integers(1, len(lines[0]))
+        before, after = lines[:at], lines[at + 1 :]
+        return [
+            lines[:-1],
+            lines[:1],
+            [lines[0][:1]],
+            [*before, lines[at][:1]],
+            [*before, lines[at][:cut]],
+            [*lines[:-1], lines[-1][:1]],
+            [*lines, lines[0]],
+            lines * 5,
+            [*before, lines[at][:cut], *after],
+            [*before, np.tile(lines[at], 3), *after],
+            [*before, lines[at][:0], *after],
+            [lines[0], lines[1][:0], *lines[2:]],
+            [line[:cut] for line in lines],
+            [np.tile(line, 2) for line in lines],
+        ]
+
+    def among_good_ones(self):
+        """Frames as beats, and for each the model's result or None."""
+        faults = self.broken(self.beats(self.pictures(1)[0]))
+        self.random.shuffle(order := np.arange(len(faults)))
+        sent, wanted = [], []
+        for number, picture in zip(order, self.pictures(len(faults))):
+            run = [faults[number], faults[order[0]]][: 1 + number % 2]
+            sent += [*run, self.beats(picture)]
+            wanted += [None] * len(run) + [self.beats(self.cleaned(picture))]
+        return sent, wanted
+
+    def through_video(self, frames, timing, watched=None):
+        """The waves in and out, with time for the last frame to leave."""
+        waves = raster([*frames, [np.zeros(1)]], timing)
+        waves = {name: np.pad(wave[:-1], (0, 8), "edge") for name, wave in waves.items()}
+        inverted = {f"vid_in_{name}" for name in self.config.wrapping.inverted}
+        seen = self.pins.run({n: wave ^ (n in inverted) for n, wave in waves.items()}, watched)
+        for name in self.config.wrapping.inverted:
+            if f"vid_out_{name}" in seen:
+                seen[f"vid_out_{name}"] ^= 1
+        return waves, seen
+
+
+def frames_out(seen, port="data"):
+    return frames_in(*(seen[f"vid_out_{name}"] for name in ("vsync", "de", port)))
+
+
+def axi_frames(seen):
+    taken = seen["m_axis_tvalid"] > 0
+    data, first, last = (seen[f"m_axis_t{name}"][taken] for name in ("data", "user", "last"))
+    starts = np.flatnonzero(first)
+    return [
+        np.split(beats, np.flatnonzero(ends)[:-1] + 1)
+        for beats, ends in zip(np.split(data, starts)[1:], np.split(last, starts)[1:])
+    ]
+
+
+def as_axi(waves):
+    """The same pixels at the same times, with `end_of_frame` after each frame's last."""
+    de = waves["vid_in_de"]
+    edges = np.diff(waves["vid_in_vsync"], prepend=0) != 0
+    frame = np.cumsum(edges)
+    first = np.zeros_like(de)
+    first[np.flatnonzero(de)[np.diff(frame[de > 0], prepend=-1) != 0]] = 1
+    ports = {"tvalid": de, "tdata": waves["vid_in_data"], "tuser": first}
+    ports["tlast"] = de & ~np.roll(de, -1)
+    return {f"s_axis_{n}": wave for n, wave in ports.items()} | {"end_of_frame": edges & (de == 0)}
+
+
+def assert_good_ones(found, wanted):
+    assert len(found) == len(wanted)
+    for number, (lines, result) in enumerate(zip(found, wanted)):
+        if result is not None:
+            assert_array_equal(lines, result, err_msg=f"frame {number}")
+
+
+def assert_delayed_raster(bench, waves, seen, line, start):
+    """From the cycle `start` of the input on."""
+    lines, cycles = bench.stated("Latency")
+    last_in, last_out = (np.flatnonzero(de)[-1] for de in (waves["vid_in_de"], seen["vid_out_de"]))
+    delay = last_out - last_in
+    assert 0 <= delay - (lines * line + cycles) <= 3
+    for name in SYNCS:
+        assert_array_equal(
+            seen[f"vid_out_{name}"][start + delay :], waves[f"vid_in_{name}"][start:-delay]
+        )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "video",
+        *(pytest.param(n, marks=pytest.mark.slow) for n in ("two-lane video", "sensor on video")),
+    ],
+)
+def test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing(name):
+    for seed, (width, gap) in enumerate(
+        [(48, 1), (64, 2), (64, 7), (16, 1), (16, 300), (64, 90)] * 2
+    ):
+        bench = Bench(CAMERAS[name], (20, width), seed)
+        line = width // bench.lanes + gap
+        timing = Timing(line, bench.least_blanking(line), frame_valid=seed >= 6)
+        first, second = bench.pictures(2)
+        _, seen = bench.through_video([bench.beats(first), bench.beats(second)], timing)
+        assert_array_equal(frames_out(seen)[-1], bench.beats(bench.cleaned(second)))
+        assert not seen["overflow"].any() and not seen["stream_error"].any()
+        if bench.config.wrapping.mark_changed:
+            marks = bench.beats(bench.cleaned(second) != second, bits=1)
+            assert_array_equal(frames_out(seen, "changed")[-1], marks)
+
+        sent, wanted = bench.among_good_ones()
+        waves, seen = bench.through_video(sent, timing)
+        assert_good_ones(frames_out(seen), wanted)
+        assert_delayed_raster(bench, waves, seen, line, timing.blanking)
+        assert seen["overflow"][-1]
+
+
+def test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame():
+    bench = Bench(CAMERAS["video"])
+    for line in (60, 200, 49, 50, 53):
+        timing, pictures = Timing(line, bench.least_blanking(200)), bench.pictures(3)
+        if line == 49:
+            torn = raster([bench.beats(pictures[0])], timing)
+            bench.pins.run({name: wave[:-500] for name, wave in torn.items()})
+            bench.pins.reset()
+            bench.pins.run({name: wave[-500:] for name, wave in torn.items()})
+        _, seen = bench.through_video(list(map(bench.beats, pictures)), timing)
+        assert_array_equal(frames_out(seen)[-2:], [bench.cleaned(each) for each in pictures[1:]])
+
+
+def test_video_recovers_from_any_noise_on_its_pins():
+    bench = Bench(CAMERAS["video"])
+    timing = Timing(60, bench.least_blanking(60))
+    for rate in (0.5, 0.1, 0.02, 0.003):
+        noise = np.cumsum(bench.random.random((4, 5000)) < rate, axis=1) & 1
+        bench.pins.run(dict(zip((f"vid_in_{name}" for name in (*SYNCS, "data")), noise)))
+        pictures = bench.pictures(4)
+        _, seen = bench.through_video(list(map(bench.beats, pictures)), timing)
+        assert_array_equal(frames_out(seen)[-2:], [bench.cleaned(each) for each in pictures[2:]])
+
+
+@pytest.mark.slow
+def test_1080p60_through_the_camera_core():
+    config = CoreConfig.make("sensor", stages=1, bayer=True, bits=12, adapt=True, interface="video")
+    bench, line, random = Bench(config, (1080, 1920)), 2200, np.random.default_rng(0)
+    light = 300 + np.add.outer(np.arange(1080), np.arange(1920))
+    frames = [
+        unspeck.damage(
+            (random.poisson(light / 4) * 4).astype("u2"), "hot-pixels", 0.002, n, bits=12
+        ).picture
+        for n in range(3)
+    ]
+    timing = Timing(line, 45 * line + 280, front_porch=4 * line + 88)
+    watched = [f"vid_out_{name}" for name in (*SYNCS, "data")] + ["overflow"]
+    waves, seen = bench.through_video(frames, timing, watched)
+    options = config.filter.measured(config.settings, None)
+    wanted = list(unspeck.clean_frames(frames, "sensor", bayer=True, **options))
+    assert_array_equal(frames_out(seen)[-2:], wanted[1:])
+    assert_delayed_raster(bench, waves, seen, line, 1125 * line)
+    assert not seen["overflow"].any() and (wanted[2] != frames[2]).any()
+
+
+@pytest.mark.parametrize("name", ["free-running", "video to AXI"])
+def test_a_broken_frame_costs_an_axi_output_nothing(name):
+    for seed, gap in enumerate((1, 2, 9, 70)):
+        bench = Bench(CAMERAS[name], seed=seed, m_axis_tready=1)
+        beats = bench.size[1] // bench.lanes
+        timing = Timing(beats + gap, bench.least_blanking(beats, "After a broken frame"))
+        sent, wanted = bench.among_good_ones()
+        waves = raster([*sent, [np.zeros(0)]], timing)
+        seen = bench.pins.run(waves if name == "video to AXI" else as_axi(waves))
+        assert_good_ones(axi_frames(seen), wanted)
+        assert seen["overflow"][-1] and (name == "video to AXI" or seen["s_axis_tready"][1:].all())
+
+
+@pytest.mark.parametrize("name", ["free-running", "plain"])
+@pytest.mark.parametrize("missing", [0, 1])
+def test_the_least_blanking_is_exact(name, missing):
+    bench = Bench(CAMERAS.get(name, narrow("median")), m_axis_tready=1)
+    beats, pictures = bench.size[1] // bench.lanes, bench.pictures(3)
+    timing = Timing(beats + 1, bench.least_blanking(beats) - missing)
+    waves = as_axi(raster([*map(bench.beats, pictures), [np.zeros(0)]], timing))
+    seen = bench.pins.run(
+        {n: np.pad(w, (0, 9)) for n, w in waves.items() if n in bench.pins.inputs}
+    )
+    refused = (waves["s_axis_tvalid"] > seen["s_axis_tready"][:-9]).any()
+    assert seen.get("overflow", [refused])[-1] == missing
+    if not missing:
+        assert_good_ones(axi_frames(seen), [bench.beats(bench.cleaned(each)) for each in pictures])
+
+
+def test_a_sink_that_stalls_too_long_loses_whole_lines_and_raises_overflow():
+    bench = Bench(CAMERAS["free-running"])
+    pictures = bench.pictures(2)
+    waves = as_axi(raster([*map(bench.beats, pictures), [np.zeros(0)]], Timing(30, 400)))
+    stalled = (np.arange(len(waves["s_axis_tvalid"])) - 500) // 250 == 0
+    seen = bench.pins.run(waves | {"m_axis_tready": ~stalled})
+    seen["m_axis_tvalid"] &= ~stalled
+    torn, whole = axi_frames(seen)
+    assert seen["overflow"][-1] and not seen["overflow"][500] and len(torn) < 20
+    assert_array_equal(whole, bench.beats(bench.cleaned(pictures[1])))
+
+
+def line_scan_waves(lines):
+    last = np.concatenate([np.arange(len(line)) == len(line) - 1 for line in lines])
+    ports = {"tdata": np.concatenate(lines), "tlast": last, "tvalid": np.ones(len(last))}
+    return {f"s_axis_{name}": wave for name, wave in ports.items()}
+
+
+def test_a_line_scan_flows_without_end_or_pause():
+    bench = Bench(CAMERAS["line scan"], (0, 16), m_axis_tready=1)
+    bench.pins.run({"s_axis_tvalid": [0, 0]})
+    # More lines than any counter of a frame's rows holds, after the tail of one.
+    picture = np.tile(bench.pictures(1, (997, 16))[0], (67, 1))
+    waves = line_scan_waves([picture[0, :5], *picture])
+    waves["s_axis_tuser"] = np.arange(len(waves["s_axis_tlast"])) % (16 * 100) == 5 + 16 * 7
+    seen = bench.pins.run(waves)
+    (lines,) = axi_frames(seen)
+    assert len(lines) > len(picture) - 9 and not seen["overflow"].any()
+    assert_array_equal(lines[:-1], bench.cleaned(picture)[: len(lines) - 1])
+
+
+def test_a_line_scan_takes_new_options_and_widths_and_gets_over_a_short_line():
+    bench = Bench(CAMERAS["line scan"], (0, 16), m_axis_tready=1)
+    bench.pins.run({"s_axis_tvalid": [0, 0]})
+    for width, threshold, cut in (
+        (16, 40, 16),
+        (16, 300, 16),
+        (40, 40, 40),
+        (40, 40, 3),
+        (99, 0, 9),
+        (24, 9, 24),
+    ):
+        picture = bench.pictures(1, (60, width))[0]
+        bench.pins.set(frame_width=width, threshold=threshold)
+        seen = bench.pins.run(line_scan_waves([picture[0, :cut], *picture[1:]]))
+        if width <= 64:
+            found = seen["m_axis_tdata"][seen["m_axis_tvalid"] > 0].astype("u1").tobytes()
+            wanted = unspeck.clean(picture, "road", max_window=3, threshold=threshold)
+            assert wanted[20:50].tobytes() in found
+
+
+def mipi_bytes(picture, bits, lanes):
+    """As the CSI-2 specification lays them out, padded to whole beats."""
+    low_bits = bits - 8
+    groups = picture.reshape(len(picture), -1, 8 // low_bits).astype(int)
+    lows = ((groups & (1 << low_bits) - 1) << np.arange(0, 8, low_bits)).sum(2)
+    lines = np.dstack([groups >> low_bits, lows]).reshape(len(picture), -1)
+    return np.pad(lines, ((0, 0), (0, -lines.shape[1] % lanes)), constant_values=0xEE)
+
+
+@pytest.mark.parametrize(
+    ("bits", "lanes"),
+    [
+        (10, 2),
+        pytest.param(12, 4, marks=pytest.mark.slow),
+        *(
+            pytest.param(*each, marks=pytest.mark.sweep)
+            for each in ((10, 1), (10, 4), (12, 1), (12, 2))
+        ),
+    ],
+)
+def test_packed_bytes_and_a_crop(bits, lanes):
+    options = {"bits": bits, "packing": f"raw{bits}", "pixels_per_clock": lanes, "bayer": True}
+    config = narrow("median", **options, crop=True, free_running=True)
+    assert lint(Design.exported(config)) == ""
+    for seed, (left, top, right) in enumerate([(0, 0, 0), (9, 3, 4), (4, 6, 12)]):
+        bench = Bench(config, (18, 32), seed, m_axis_tready=1, crop_left=left, crop_top=top)
+        left, top = left - left % max(lanes, 2), top - top % 2  # the colour order stays
+        pictures = bench.pictures(3, (top + 18 + seed, left + 32 + right))
+        whole = [bench.beats(mipi_bytes(each, bits, lanes), bits=8) for each in pictures]
+        sent = [whole[0], [*whole[1][:9], whole[1][9][:7]], whole[2], [np.zeros(0)]]
+        timing = Timing(
+            whole[0].shape[1] + 1, bench.least_blanking(32 // lanes, "After a broken frame") + 8
+        )
+        waves = as_axi(raster(sent, timing))
+        seen = bench.pins.run({name: np.pad(wave, (0, 50)) for name, wave in waves.items()})
+        wanted = [bench.beats(bench.cleaned(p[top : top + 18, left : left + 32])) for p in pictures]
+        assert_good_ones(axi_frames(seen), [wanted[0], None, wanted[2]])
+        assert not seen["overflow"].any()
+
+
+def test_a_crop_on_video_narrows_de_and_keeps_the_syncs():
+    bench = Bench(
+        narrow("median", bayer=True, crop=True, interface="video"),
+        (16, 32),
+        crop_left=5,
+        crop_top=2,
+    )
+    pictures, timing = bench.pictures(3, (21, 44)), Timing(50, bench.least_blanking(50))
+    waves, seen = bench.through_video(pictures, timing)
+    assert_array_equal(frames_out(seen)[-2:], [bench.cleaned(p[2:18, 4:36]) for p in pictures[1:]])
+    inside = np.zeros((21, 44), int)
+    inside[2:18, 4:36] = 1
+    waves["vid_in_de"] = np.pad(
+        raster([inside] * 3 + [[np.zeros(1)]], timing)["vid_in_data"][:-1], (0, 8)
+    )
+    assert_delayed_raster(bench, waves, seen, 50, timing.blanking + 21 * 50)
+    assert not seen["overflow"].any() and not seen["stream_error"].any()
+
+
+def on_two_clocks(pins, waves, ratio):
+    """`aclk` runs `ratio` times as fast as the input's clock. Returns the outputs at its edges."""
+    cycles = len(waves["vid_in_de"])
+    own = np.arange(2 * cycles) / 2 + 0.123
+    core = np.arange(int(2 * cycles * ratio)) / 2 / ratio
+    times = np.sort(np.r_[own, core])
+    half, core_half = (np.searchsorted(each, times, "right") - 1 for each in (own, core))
+    given = {name: wave[half.clip(0) // 2] for name, wave in waves.items()}
+    seen = pins.run(given | {"vid_in_clk": half.clip(0) % 2, "aclk": core_half % 2}, clocked=False)
+    before_edge = np.flatnonzero(np.diff(core_half % 2) > 0)
+    return {name: wave[before_edge] for name, wave in seen.items()}
+
+
+@pytest.mark.parametrize("ratio", [1.0007, 1.37, 3.141, 0.83, 0.3])
+def test_an_input_clock_of_its_own(ratio):
+    bench = Bench(CAMERAS["two clocks"], m_axis_tready=1)
+    pictures = bench.pictures(3)
+    sent = [pictures[0], pictures[1][:-1], pictures[2], [np.zeros(0)]]
+    seen = on_two_clocks(bench.pins, raster(sent, Timing(64, 400)), ratio)
+    # A slower core keeps up if the blanking makes up for it.
+    assert seen["overflow"][-1] == (ratio < 48 / 64)
+    if ratio > 48 / 64:
+        assert_good_ones(
+            axi_frames(seen), [bench.cleaned(pictures[0]), None, bench.cleaned(pictures[2])]
+        )
+
+
+def test_the_constraints_name_registers_that_exist():
+    verilog = Design.exported(CAMERAS["two clocks"]).files["core.v"]
+    registers = re.findall(r"^  reg (?:\[.*?\] )?(\w+)", verilog, re.MULTILINE)
+    for text in (sdc(), xdc("core")):
+        patterns = re.findall(r"\*[\w*]+\*", text)
+        assert len(patterns) >= 3
+        for pattern in patterns:
+            assert any(re.fullmatch(pattern.replace("*", ".*"), name) for name in registers), (
+                pattern
+            )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CAMERAS)
+def test_lint(name):
+    assert lint(Design.exported(CAMERAS[name])) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("film", {"interface": "video"}, "other frames"),
+        ("median", {"interface": "hdmi"}, "axi, video"),
+        ("median", {"interface": "video", "line_scan": True}, "video-to-axi"),
+        ("median", {"interface": "video", "active_low": "href"}, "vsync, hsync, de"),
+        ("median", {"active_low": "de"}, "no syncs"),
+        ("median", {"packing": "raw10"}, "bits 10"),
+        ("median", {"corrections": 64}, "add axi_lite"),
+        ("median", {"corrections": 100, "axi_lite": True}, "power of two"),
+        ("sensor", {"line_scan": True, "adapt": True}, "leave out adapt"),
+        ("impulse", {"line_scan": True}, "give strength"),
+    ],
+)
+def test_what_cannot_be_built_is_refused(name, options, cause):
+    with pytest.raises(unspeck.InputError, match=cause):
+        Design.exported(narrow(name, **options))
