@@ -4,7 +4,7 @@ import re
 
 from unspeck import FILTERS
 from unspeck.hw import CoreConfig
-from unspeck.hw.registers import FIRST_OPTION, register_map
+from unspeck.hw.registers import FIRST_OPTION, NAME, register_map
 from unspeck.model.options import AUTO, Option
 from unspeck.sim.design import Design
 from unspeck.sim.sampling import default_config
@@ -42,7 +42,19 @@ def ports(name: str) -> str:
 
 def registers(name: str) -> str:
     """Those that not every core has."""
-    every = {(r.offset, f.name) for r in register_map(CoreConfig.make("median")) for f in r.fields}
+    return _registers(CoreConfig.make(name), CoreConfig.make("median"))
+
+
+def camera_registers() -> str:
+    """Those that the options for a camera add."""
+    camera = CoreConfig.make(
+        "sensor", adapt=True, interface="video", crop=True, axi_lite=True, corrections=512
+    )
+    return _registers(camera, CoreConfig.make("sensor"))
+
+
+def _registers(config: CoreConfig, plain: CoreConfig) -> str:
+    every = {(r.offset, f.name) for r in register_map(plain) for f in r.fields}
     rows = [
         [
             f"0x{register.offset:02X}",
@@ -50,9 +62,9 @@ def registers(name: str) -> str:
             f"{field.low + field.bits - 1}:{field.low}",
             field.access,
             field.reset,
-            "as the option" if register.offset >= FIRST_OPTION else field.help,
+            "as the option" if FIRST_OPTION <= register.offset < NAME else field.help,
         ]
-        for register in register_map(CoreConfig.make(name))
+        for register in register_map(config)
         for field in register.fields
         if (register.offset, field.name) not in every
     ]

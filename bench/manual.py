@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from unspeck.base.atomic import write_text
+from unspeck.hw import CoreConfig
+from unspeck.hw.registers import markdown_table
 
 from . import api_reference, datasheets, waveform
 from .performance import DOCS
@@ -15,6 +17,8 @@ _MAKERS: dict[str, Callable[..., str]] = {
     "options": datasheets.options,
     "ports": datasheets.ports,
     "registers": datasheets.registers,
+    "camera-registers": datasheets.camera_registers,
+    "register-map": lambda name: markdown_table(CoreConfig.make(name)),
     "cost": datasheets.cost,
 }
 _GENERATED = re.compile(r"(<!-- bench\.manual: (.*) -->\n)(?s:.*?)(<!-- end -->)")

@@ -9,7 +9,7 @@ class Mutant(NamedTuple):
     file: str
     old: str
     new: str
-    #: The core of tests/support/tested_cores.py that must show it.
+    #: The core of tests/support/tested_cores.py that must show it, or a test under tests/sim.
     core: str
     #: Why no bench can catch it, if it changes nothing.
     equivalent: str = ""
@@ -25,6 +25,18 @@ RANK_GAP, MEDIAN_MEAN, DIRECTIONAL, EXPANDING = (
 SMALL, LARGE, TABLE = "small sensor", "sensor", "sensor with a table"
 IMPULSE, FILL, LANES, SCRATCH = "deep impulse", "colour fill", "two-lane fill", "compact scratch"
 STREAMS, STORE = "film", "film with a store"
+VIDEO = "test_camera.py::test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing"
+VIDEO, MARKS = f"{VIDEO}[video]", f"{VIDEO}[two-lane video]"
+MODES = "test_camera.py::test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame"
+NOISE = "test_camera.py::test_video_recovers_from_any_noise_on_its_pins"
+ENDS = "test_camera.py::test_a_broken_frame_costs_an_axi_output_nothing[free-running]"
+SCAN = "test_camera.py::test_a_line_scan_flows_without_end_or_pause"
+RESCAN = "test_camera.py::test_a_line_scan_takes_new_options_and_widths_and_gets_over_a_short_line"
+PACKED = "test_camera.py::test_packed_bytes_and_a_crop[10-2]"
+CLOCKS = "test_camera.py::test_an_input_clock_of_its_own"
+GAIN = "test_sensor_cores.py::test_a_core_follows_the_gain_as_the_model_does"
+QUEUE = "test_driver.py::test_the_queue_holds_a_frames_first_corrections_and_counts_the_rest[4]"
+FREEZE = "test_driver.py::test_firmware_reads_the_noise_and_freezes_it"
 # Every channel and lane reads a table at the first one's address.
 _FIRST_PART = "schedule/emit.py", "table, a, lag", "table, operands[0].parts[0], lag"
 
@@ -182,9 +194,45 @@ _FAULTS: dict[str, list[tuple]] = {
             "the core behind drops the burst's padding itself, as it has no start of frame",
         ),
     ],
+    "camera": [
+        ("camera/sync_decoder.py", "now[0] ^ after[0]", "now[0] & ~after[0]", VIDEO),
+        ("camera/sync_decoder.py", "ended.eq(is_edge & ~de)", "ended.eq(0)", VIDEO),
+        ("camera/raster_delay.py", "self.is_broken | self.relocked", "self.relocked", VIDEO),
+        ("camera/raster_delay.py", "~is_near & misses[-1]", "~is_near", VIDEO),
+        ("camera/raster_delay.py", "~is_locked | ~is_near & misses[-1]", "~is_locked", MODES),
+        ("camera/retimer.py", "~(head.first & next_is_on_its_way) & ", "", VIDEO),
+        ("camera/retimer.py", "head.first & next_is_on_its_way", "head.first & ~leaving[2]", NOISE),
+        ("camera/retimer.py", "Mux(starts_frame, 0, owed + move)", "owed + move", VIDEO),
+        ("camera/gate.py", "lost.eq(refused & ~out.end | drops)", "lost.eq(0)", ENDS),
+        ("camera/gate.py", "arriving & tail_follows & ~beat.first", "arriving & 0", RESCAN),
+        ("camera/unpack.py", "Mux(beat.last | beat.end, 1,", "Mux(beat.end, 1,", PACKED),
+        ("camera/crop.py", "self.crop_top & even", "self.crop_top", PACKED),
+        ("camera/crop.py", "x[:-1] <= last_x", "x[:-1] <= last_x + 1", PACKED),
+        ("camera/clock_crossing.py", "asked & ~was_asked", "asked & was_asked & 0", CLOCKS),
+        ("shell/sequencer.py", "pending & ~has_beat & ~arriving", "pending", ENDS),
+        ("shell/sequencer.py", "0 if self._line_scan else line", "line", SCAN),
+        ("shell/line_scan.py", "has_begun.eq(0)", "has_begun.eq(has_begun)", RESCAN),
+        (
+            "shell/core.py",
+            "changed.eq(Cat(each_pixel))",
+            "changed.eq(Cat(each_pixel)[::-1])",
+            MARKS,
+        ),
+        ("shell/corrections.py", "dropped + lost", "dropped + lost.any()", QUEUE),
+        ("shell/corrections.py", "entry.y + was_last", "entry.y + beat.last", QUEUE),
+        ("../interfaces/axi_lite.py", " & ~popped", "", QUEUE),
+    ],
+    "adapt": [
+        ("sensor/tracking.py", "s <= black", "s < black", GAIN),
+        ("sensor/tracking.py", " & s.any()", "", GAIN),
+        ("sensor/tracking.py", "-sign * QUIET_WEIGHT", "-sign * 3", GAIN),
+        ("sensor/tracking.py", "Mux(rise[-1], rise >> 1, 0)", "0", GAIN),
+        ("sensor/tracking.py", "- 32 + 1 >> 1", "- 32 >> 1", GAIN),
+        ("datapath/frame.py", " & thawed", "", FREEZE),
+    ],
     "handshake": [
         ("shell/fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", MEDIAN),
-        ("shell/fifo.py", "empty | ~self.level[-2]", "1", MEDIAN),
+        ("shell/fifo.py", "empty | ~is_crowded", "1", MEDIAN),
         ("shell/fifo.py", "2 << ceil_log2(in_flight + 2)", "1 << ceil_log2(in_flight)", MEDIAN),
         ("shell/fifo.py", "reader.en.eq(advance)", "reader.en.eq(1)", MEDIAN),
         (
@@ -201,7 +249,7 @@ _FAULTS: dict[str, list[tuple]] = {
             ROAD3,
         ),
         ("shell/sequencer.py", "If(idle & next_width", "If(~running & next_width", ROAD3),
-        ("shell/sequencer.py", "running & ~skipping\n        cut", "running\n        cut", MEDIAN),
+        ("shell/sequencer.py", "running & ~skipping\n        is_", "running\n        is_", MEDIAN),
         ("shell/sequencer.py", "format.max_width + 1)", "format.max_width + 2)", MEDIAN),
         ("shell/sequencer.py", "start & beat.last\n", "start & 0\n", MEDIAN),
         ("shell/sequencer.py", " & (~making).replicate(format.beat_bits)", "", MEDIAN),

@@ -1,6 +1,6 @@
 """Plant each fault of `mutants` in a copy of the source, and see that `make test` catches it.
 
-Only the test of the mutant's own core is run, as `make test` would run it.
+Only the test that the mutant names is run, as `make test` would run it.
 """
 
 import argparse
@@ -19,8 +19,8 @@ from .mutants import MUTANTS, Mutant
 
 ROOT = Path(__file__).parents[1].resolve()
 TEST = "tests/sim/test_cores.py::test_a_core_equals_its_model"
-#: A fault that stops the export or the build would show nothing about the tests.
-_MISMATCH = re.compile(r"^E +(AssertionError|.*the simulated core hung)", re.MULTILINE)
+#: A fault that stops the export or the build shows nothing about the tests.
+_NOT_BUILT = re.compile(r"^\S*unspeck/hw/\S+\.py:\d+", re.MULTILINE)
 
 
 def mutated_source(mutant: Mutant) -> str:
@@ -33,18 +33,20 @@ def mutated_source(mutant: Mutant) -> str:
 def _verdict(mutant: Mutant) -> str:
     with TemporaryDirectory() as name:
         copy = Path(name)
-        for folder in ("unspeck", "tests"):
+        for folder in ("unspeck", "tests", "bench"):
             shutil.copytree(ROOT / folder, copy / folder)
         for folder in ("model", "hw", "sim", "boards"):
             shutil.copytree(ROOT / folder, copy / "unspeck" / folder)
         shutil.copy(ROOT / "pyproject.toml", copy)
         (copy / "unspeck/hw/rtl" / mutant.file).write_text(mutated_source(mutant))
-        command = [sys.executable, "-m", "pytest", "-m", "not sweep", f"{TEST}[{mutant.core}]"]
+        test = f"tests/sim/{mutant.core}" if "::" in mutant.core else f"{TEST}[{mutant.core}]"
+        command = [sys.executable, "-m", "pytest", "-x", "--tb=short", "-m", "not sweep", test]
         environment = {**os.environ, "PYTHONPATH": name}
         done = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
     if done.returncode == 0:
         return "survived"
-    return "caught" if _MISMATCH.search(done.stdout) else f"not judged:\n{done.stdout[-2000:]}"
+    is_caught = done.returncode == 1 and not _NOT_BUILT.search(done.stdout)
+    return "caught" if is_caught else f"not judged:\n{done.stdout[-2000:]}"
 
 
 def main() -> int:

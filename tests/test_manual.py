@@ -8,7 +8,6 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import unspeck
@@ -51,7 +50,10 @@ def test_the_waveform_keeps_the_handshake():
 def follow(name, folder):
     """Run each block of a walk-through in turn. Returns all that they print."""
     text, printed = (DOCS / "walk-throughs" / f"{name}.md").read_text(), ""
-    for language, block in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+    for language, block in re.findall(r"```(python|sh|c)\n(.*?)```", text, re.DOTALL):
+        if language == "c":
+            (folder / block.split()[1]).write_text(block)
+            continue
         command = [sys.executable, "-c", block] if language == "python" else ["sh", "-ec", block]
         environment = {**os.environ, "PATH": search_path()}
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
@@ -62,11 +64,14 @@ def follow(name, folder):
 
 @pytest.mark.slow
 def test_the_camera_walk_through(tmp_path):
-    assert "ports or registers: eagerness=" in follow("camera", tmp_path)
-    leaks = np.random.default_rng(0).choice([0, 1], (160, 240), p=[0.998, 0.002]) > 0
-    assert f"table starts with {leaks.sum()} entries" in (tmp_path / "dpc.v").read_text()
-    scene, core = (read_picture(tmp_path / name).samples for name in ("scene.tif", "core.tif"))
-    assert np.median(scene[leaks] - core[leaks].astype(int)) == pytest.approx(900, abs=30)
+    printed = follow("camera", tmp_path)
+    assert int(re.search(r"ports or registers: eagerness=(\d+)", printed)[1]) >= 6
+    (found, defects), (mended, hot) = (
+        map(int, re.search(rf"{verb} (\d+) of (\d+)", printed).groups())
+        for verb in ("found", "mended")
+    )
+    assert found == defects > 20 and mended >= 0.95 * hot > 20
+    assert float(re.search(r"moved ([\d.]+)%", printed)[1]) < 0.1
 
 
 @pytest.mark.slow

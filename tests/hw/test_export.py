@@ -8,9 +8,10 @@ import pytest
 
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
-from unspeck.hw.registers import markdown_table, register_map
+from unspeck.hw.registers import register_map
 from unspeck.hw.tools import run_tool, search_path
-from unspeck.sim.verilator import compiler, find_verilator, run_verilator
+from unspeck.sim.cpp import compiler
+from unspeck.sim.verilator import find_verilator, run_verilator
 
 ROOT = Path(__file__).parents[2]
 
@@ -142,10 +143,6 @@ def test_the_manuals_c_example_drives_the_registers(tmp_path):
     )
     run_tool([*compiler(), "-xc", "-std=c99", "-Wall", "-Werror", "use.c", "-o", "use"], tmp_path)
     subprocess.run([tmp_path / "use"], check=True)
-
-
-def test_the_manual_shows_the_register_map():
-    assert markdown_table(CoreConfig.make("road")) in (ROOT / "docs/integration.md").read_text()
 
 
 def test_the_manuals_amaranth_example_runs():

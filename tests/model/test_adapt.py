@@ -6,7 +6,9 @@ from gain_video import HIGH_GAIN, LOW_GAIN, shot
 from numpy.testing import assert_array_equal
 
 import unspeck
+from bench import adapt
 from bench.sensor import scores
+from unspeck.cli import main
 from unspeck.model.state import WholeFrame
 
 SENSOR, RAW = unspeck.FILTERS["sensor"], {"bits": 12, "bayer": True}
@@ -15,13 +17,7 @@ SENSOR, RAW = unspeck.FILTERS["sensor"], {"bits": 12, "bayer": True}
 @pytest.mark.slow
 @pytest.mark.parametrize("stages", [1, 4])
 def test_it_is_as_good_as_measuring_each_frame_by_the_eighth(stages):
-    gains = [LOW_GAIN] * 8 + [HIGH_GAIN] * 8 + [LOW_GAIN] * 8
-    clean, damaged = zip(*(shot(e, n, "astronaut", (288, 384)) for n, e in enumerate(gains)))
-    results = list(unspeck.clean_frames(damaged, "sensor", stages=stages, adapt=True, **RAW))
-    for n in (7, 15, 23):
-        afresh = unspeck.clean(damaged[n], "sensor", stages=stages, **RAW)
-        found, wanted = (scores(clean[n], damaged[n], each, 12)[0] for each in (results[n], afresh))
-        assert found > wanted - 0.5, n
+    assert min(adapt.gains("astronaut", LOW_GAIN, HIGH_GAIN, stages)[:2]) > -0.5
 
 
 def estimates(frames, noise=14, floor=4):
@@ -62,8 +58,6 @@ def test_a_cut_does_not_throw_it():
 
 
 def test_auto_adapts_on_raw_video_and_not_on_a_still(tmp_path, capsys):
-    from unspeck.cli import main
-
     frames = np.array([shot(HIGH_GAIN, n, shape=(192, 256))[1] for n in range(5)])
     for given, adapts in ((frames, True), (frames[0], False)):
         np.save(path := str(tmp_path / "in.npy"), given)

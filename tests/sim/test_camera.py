@@ -1,9 +1,12 @@
 """Cores behind sources that never wait. No bench here looks at `tready`."""
 
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
+from gain_video import shot
 from numpy.testing import assert_array_equal
 from tested_cores import CAMERAS, narrow
 
@@ -378,6 +381,38 @@ def test_an_input_clock_of_its_own(ratio):
         assert_good_ones(
             axi_frames(seen), [bench.cleaned(pictures[0]), None, bench.cleaned(pictures[2])]
         )
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+def test_no_x_leaves_a_video_core_in_a_simulator_of_four_states(tmp_path):
+    config = narrow("sensor", stages=1, bayer=True, bits=12, adapt=True, interface="video")
+    bench = Bench(config, (16, 64))
+    frames = [shot(1000, n, shape=(16, 64))[1] for n in range(3)]
+    waves, seen = bench.through_video(frames, Timing(70, bench.least_blanking(70)))
+    words = sum(wave << place for place, wave in enumerate(waves.values()))
+    (tmp_path / "in.hex").write_text("\n".join(f"{word:x}" for word in words))
+    values = {"frame_width": 64, "frame_height": 16, **config.port_values}
+    ties = ", ".join(f".{name}({value})" for name, value in values.items())
+    (tmp_path / "core.v").write_text(bench.verilog)
+    (tmp_path / "bench.v").write_text(f"""
+        module bench;
+          reg clock = 0, running = 0; reg [14:0] words [0:{len(words) - 1}], now = 0; integer n;
+          wire [11:0] data; wire de, lost;
+          unspeck_sensor core(.aclk(clock), .aresetn(running), .vid_in_vsync(now[0]),
+            .vid_in_hsync(now[1]), .vid_in_de(now[2]), .vid_in_data(now[14:3]), .vid_out_de(de),
+            .vid_out_data(data), .overflow(lost), {ties});
+          initial begin
+            $readmemh("in.hex", words);
+            #1 clock = 1; #1 clock = 0; running = 1;
+            for (n = 0; n < {len(words)}; n = n + 1) begin
+              now = words[n]; #1 $display("%d", {{lost, de, data}}); clock = 1; #1 clock = 0;
+            end
+          end
+        endmodule""")
+    subprocess.run(["iverilog", "bench.v", "core.v"], cwd=tmp_path, check=True, capture_output=True)
+    printed = subprocess.check_output(["vvp", "-n", "a.out"], cwd=tmp_path, text=True).split()
+    assert printed == list(map(str, seen["vid_out_de"] << 12 | seen["vid_out_data"]))
 
 
 def test_the_constraints_name_registers_that_exist():

@@ -94,7 +94,7 @@ def test_a_core_follows_the_gain_as_the_model_does(config):
     harness, scenario = Harness(Design.exported(config)), Scenario(config, np.random.default_rng(1))
     for number, frame in enumerate(eventful()):
         options = {"black": 64, "eagerness": 13, "sharpness": number % 4, "noise": 11 + number % 5}
-        scenario.add(scenario.fitted(frame), options, "early-eol" if number == 6 else None)
+        scenario.add(scenario.fitted(frame), options, "early-eol" if number == 9 else None)
     play(harness, scenario)
 
 
