@@ -63,17 +63,20 @@ nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a th
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
 `ICESTORM_LC` or `TRELLIS_COMB`. Two kinds of ECP5 core get `--placer static`: one with
 multipliers, which the usual placer may leave half a chip from their registers; and one of over
-55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round. A core with
-multipliers is placed twice, the second time round the RAMs and multipliers of the first.
+55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round. A core
+with multipliers is placed twice, the second time round the RAMs and multipliers of the first.
+
 The clock rate is the median over the placer seeds. `unspeck synth` prints the same for each seed,
-though any change to the Verilog, even of a name, can move it by a tenth. 1080p60 needs
+but any change to the Verilog, even of a name, can move it by a tenth. 1080p60 needs
 148.5 MHz, as does 4K60 at four pixels a clock. The bare kernel has line buffers and the same
 sorting network, but no borders, framing or backpressure: it shows what each fabric allows.
 
 - **Gowin** (GW2A-18 C8, GW1N-9 C6): cells are LUT4 places, with those that adders take. nextpnr has
-  no delays for LUT1 to LUT3 and times no path through one, so we make each a LUT4 first. Nor does it
-  time the read side of block RAM, which takes 2.26 ns before any wire. These figures leave that path out.
-- **Nexus** (LIFCL-40-9): cells are `OXIDE_COMB`. nextpnr gives the clock buffer no delay.
+  no delays for LUT1 to LUT3 and times no path through one, so we make each a LUT4 first. Nor does
+  it time the read side of block RAM, which takes 2.26 ns before any wire: these figures leave it
+  out.
+- **Nexus** (LIFCL-40-9): cells are `OXIDE_COMB`. nextpnr times the block RAM's read, at 1.84 ns,
+  but gives the clock buffer no delay.
 - Neither of those models limits the block RAM's or the clock network's own rate, so take a high
   figure only as a sign that 148.5 MHz is met.
 - **AMD 7 series**: sizes from `synth_xilinx` alone. Cells are six-input LUTs, with shift registers

@@ -24,6 +24,8 @@ class Family(NamedTuple):
     mend: Callable[[netlists.Module], None] | None = None
     #: The extra that installs its nextpnr, if a plain install does not.
     extra: str = ""
+    #: What its nextpnr has no delay for.
+    untimed: str = ""
 
     @property
     def router(self) -> str | None:
@@ -45,6 +47,7 @@ GW2A = Family(
     luts="LUT",
     mend=netlists.widen_luts,
     extra="gowin",
+    untimed="reading block RAM, which takes 2.26 ns",
 )
 GW1N = GW2A._replace(synthesis="synth_gowin -family gw1n -nowidelut")
 NEXUS = Family(
@@ -54,6 +57,7 @@ NEXUS = Family(
     flip_flops="FD1",
     mend=netlists.free_carry_inputs,
     extra="nexus",
+    untimed="the clock buffer",
 )
 AMD7 = Family(
     *("amd", "synth_xilinx -family xc7 -flatten", (), "LUT6", "RAMB18", "DSP48E1", "LUTs"),

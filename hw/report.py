@@ -88,6 +88,8 @@ def summary(figures: dict[str, Any], device: Device) -> str:
         "latency": f"{figures['latency_lines']} lines and {figures['latency_cycles']} cycles",
         "video modes": ", ".join(figures["video_modes"]) or "none of the standard ones",
     }
+    if device.family.untimed:
+        rows["not timed"] = device.family.untimed
     if device.family.router is None:
         rows[device.family.cell_word] = f"{figures['cells']:,}"
         rows["block RAMs"] = f"{figures['rams']} of 18 kbit"
