@@ -8,6 +8,7 @@ from ..config import CoreConfig
 from ..shell.core import Core
 from ..shell.core_wrapper import CoreWrapper
 from ..shell.sequencer import Sequencer
+from ..shell.skid_buffer import SkidBuffer
 from .layout import ADDRESS_BITS, SLOTS, StoreLayout
 from .reader import FrameReader
 from .writer import FrameWriter
@@ -70,7 +71,10 @@ class StoredCore(CoreWrapper):
             for name, member in channels.items():
                 outer, inner = getattr(self.memory, name), getattr(side, name)
                 m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
-        wiring.connect(m, reader.o, core.i)
+        # The reader and the core may lie half a chip apart, which is too far for `ready`.
+        m.submodules.link = link = SkidBuffer(reader.o.payload.shape())
+        wiring.connect(m, reader.o, link.i)
+        wiring.connect(m, link.o, core.i)
 
         # `held` is the last frame stored, which waits for the next. `job` is the one being read.
         fields = {"controls": front.sampled.shape(), "bursts": writer.bursts.shape()}
