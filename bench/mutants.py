@@ -20,7 +20,7 @@ RANK_GAP, MEDIAN_MEAN, DIRECTIONAL, EXPANDING = (
     "rank-gap",
     "median-mean",
     "directional",
-    "expanding",
+    "small expanding",
 )
 SMALL, LARGE, TABLE = "small sensor", "sensor", "sensor with a table"
 IMPULSE, FILL, LANES, SCRATCH = "deep impulse", "colour fill", "two-lane fill", "compact scratch"

@@ -20,6 +20,7 @@ CORES = DEFAULTS | {
     "mosaic median": narrow("median", bayer=True, pixels_per_clock=4, bits=16),
     "colour median": narrow("median", channels=3, pixels_per_clock=2, bits=11),
     "small road": narrow("road", max_window=3),
+    "small expanding": narrow("expanding", passes=1, max_window=3),
     "limited rank-gap": narrow("rank-gap", low=20, high=235),
     "deep impulse": narrow("impulse", compact=True, bits=12, used_bits=10),
     "colour fill": narrow("fill", compact=True, low=9, high=240, channels=3),
