@@ -27,11 +27,6 @@ def _padded(bits: int) -> int:
     return -(-bits // 8) * 8
 
 
-def tdata_bits(config: CoreConfig) -> int:
-    """A beat, padded to whole bytes."""
-    return _padded(config.format.beat_bits)
-
-
 def stream_prefixes(config: CoreConfig) -> dict[str, str]:
     """Each stream of the core, and how its ports' names start."""
     sides = () if config.has_store else config.filter.neighbours

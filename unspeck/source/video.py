@@ -6,7 +6,7 @@ import numpy as np
 
 from unspeck.files.frames import RGB_PLANES, SidePacket, Video
 from unspeck.files.masks import KnownBad, mask_for
-from unspeck.values.frame import Frame, check_mask
+from unspeck.values.frame import Frame
 
 
 def video_frames(
@@ -15,7 +15,6 @@ def video_frames(
     """Sound, subtitles and other data go to `pass_on` as they are met."""
     format = video.format
     mask = mask_for(known_bad, (format.height, format.width))
-    check_mask(mask, (format.height, format.width))
     for item in video.items:
         if isinstance(item, SidePacket):
             pass_on(item)
