@@ -22,6 +22,7 @@ def _option_row(option: Option) -> list[object]:
     default = "off" if option.is_switch else option.default_for(8)
     default = "`--bits`" if (default, option.default_for(16)) == (8, 16) else default
     when = "at run time" if option.runtime else "at export"
+    when += ", if not 0 at export" * option.optional
     when += "; software measures it" * (option.measured and default == AUTO)
     return [f"`{option.flag}`", values, default, when, option.help]
 

@@ -151,7 +151,7 @@ def register_map(config: CoreConfig) -> list[Register]:
     if config.has_store:
         help = "the frame store's address, a multiple of 16 KB"
         registers.append(_single("store_base", 0x30, 32, "rw", help, 0))
-    for n, option in enumerate(config.filter.runtime_options):
+    for n, option in enumerate(config.runtime_options):
         help = option.help + ("; all ones is auto" if option.automatic else "")
         if option.choices:
             help += ": " + ", ".join(f"{n} is {word}" for n, word in enumerate(option.choices))

@@ -127,7 +127,13 @@ class Filter:
 
     @property
     def runtime_options(self) -> tuple[Option, ...]:
-        return tuple(option for option in self.options if option.runtime)
+        """Those that every core of this filter has."""
+        return self.ported_options({})
+
+    def ported_options(self, settings: Mapping[str, object]) -> tuple[Option, ...]:
+        """The run-time options of a core with these settings."""
+        runtime = (option for option in self.options if option.runtime)
+        return tuple(each for each in runtime if not each.optional or settings.get(each.name))
 
     def settings(self, bits: int, given: Mapping[str, object]) -> Settings:
         """Check the given options and fill in the rest. None asks for the default."""

@@ -44,6 +44,8 @@ class Option:
         If only some of the choices can be built into a core, those.
     for_width
         If given, it may also be "auto", which goes by the picture's width.
+    optional
+        A run-time option that 0 turns off. A core has its port only if built with another value.
     is_level
         It names a sample value, and not a difference between samples.
     """
@@ -59,6 +61,7 @@ class Option:
     in_core: tuple[OptionValue, ...] = ()
     for_width: Callable[[int], int] | None = None
     is_level: bool = False
+    optional: bool = False
 
     @property
     def flag(self) -> str:

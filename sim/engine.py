@@ -108,6 +108,6 @@ class RtlEngine:
         harness = self._core_for(picture.shape[1], channels)
         options = {
             option.name: option.port_value(self._settings[option.name], self._settings["bits"])
-            for option in self._filter.runtime_options
+            for option in harness.config.runtime_options
         }
         return harness.filter_frame(picture, options, mask, around)[0]

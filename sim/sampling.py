@@ -34,6 +34,8 @@ def every_option_value(filter: Filter) -> list[dict[str, Any]]:
         if option.choices and not option.runtime:
             others[option.name] = [value for value in option.choices if value != option.default]
             others[option.name] = [v for v in others[option.name] if v in _buildable(option)]
+        elif option.optional:
+            others[option.name] = [3]
         elif not option.runtime:
             assert option.limits is not None
             least, most = option.limits(8)

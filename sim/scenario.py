@@ -111,7 +111,7 @@ class Scenario:
         """Run-time options at their defaults, their limits and anywhere between."""
         options: dict[str, OptionValue] = {}
         bits = self.config.format.bits
-        for option in self.config.filter.runtime_options:
+        for option in self.config.runtime_options:
             if option.limits is None:
                 options[option.name] = option.choices[self.random.integers(len(option.choices))]
                 continue
@@ -156,7 +156,7 @@ class Scenario:
         settings = config.filter.measured(config.settings | (options or {}), None)
         height, width = picture.shape[:2]
         controls = {"frame_width": width, "frame_height": height}
-        for option in config.filter.runtime_options:
+        for option in config.runtime_options:
             controls[option.name] = option.port_value(settings[option.name], format.bits)
         if config.axi_lite:
             controls["bypass"] = int(bypass)

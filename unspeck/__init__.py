@@ -1,6 +1,6 @@
 """Streaming FPGA cores that take impulse noise, stripes, scratches and blotches out of pictures."""
 
-from unspeck.api import VideoCleaner, clean, clean_frames, restore
+from unspeck.api import VideoCleaner, clean, clean_frames, map_damage, restore
 from unspeck.base.errors import InputError, ToolError, UnspeckError
 from unspeck.base.former import moved_modules_of
 from unspeck.base.version import __version__ as __version__
@@ -18,6 +18,7 @@ __all__ = [
     "clean",
     "clean_frames",
     "damage",
+    "map_damage",
     "restore",
     "score",
 ]

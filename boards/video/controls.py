@@ -16,9 +16,9 @@ _MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 
 def adjustable(config: CoreConfig) -> tuple[Option | None, list[OptionValue]]:
     """The run-time option that the buttons set, if any, and its steps. The core's value is one."""
-    if not config.filter.runtime_options:
+    if not config.runtime_options:
         return None, []
-    option = config.filter.runtime_options[0]
+    option = config.runtime_options[0]
     assert option.limits is not None
     least, most = option.limits(config.format.bits)
     usual, given = option.default_for(config.format.bits), config.settings[option.name]

@@ -9,7 +9,7 @@ from unspeck.base.former import formerly
 from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
-from unspeck.model.options import AUTO, whole_number
+from unspeck.model.options import AUTO, Option, whole_number
 from unspeck.model.registry import find_filter
 from unspeck.model.state import State
 
@@ -256,24 +256,29 @@ class CoreConfig:
         return self.filter.vertical_radius(self.settings) * self.stride
 
     @property
+    def runtime_options(self) -> tuple[Option, ...]:
+        return self.filter.ported_options(self.settings)
+
+    @property
     def port_widths(self) -> dict[str, int]:
         """The width of each run-time option's port."""
         bits = self.format.bits
-        return {option.name: option.port_width(bits) for option in self.filter.runtime_options}
+        return {option.name: option.port_width(bits) for option in self.runtime_options}
 
     @property
     def port_values(self) -> dict[str, int]:
         """The value of each run-time option, as its port takes it."""
         return {
             option.name: option.port_value(self.settings[option.name], self.format.bits)
-            for option in self.filter.runtime_options
+            for option in self.runtime_options
         }
 
     def keywords(self) -> dict[str, object]:
         """The arguments of `make`, after the filter's name, that give this configuration."""
         format, table = self.format, {"defect_table": self.defect_table, "defects": self.defects}
+        absent = {o.name for o in self.filter.options if o.optional} - set(self.port_widths)
         return {
-            **self.settings,
+            **{name: value for name, value in self.settings.items() if name not in absent},
             "channels": format.channels,
             "pixels_per_clock": format.pixels_per_clock,
             "max_width": format.max_width,

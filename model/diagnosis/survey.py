@@ -14,6 +14,7 @@ from ..operators.tables import fitted
 from ..operators.windows import Plane, pad, steps_in, window
 from ..options import top_of
 from .artwork import is_drawn
+from .railings import is_one_of_a_row
 
 #: About how many samples are looked at, and the least side of a tile.
 BUDGET, TILE_SIDE = 1 << 21, 128
@@ -132,13 +133,19 @@ def has_marks(tiles: Sequence[Plane], shift: int, bits: int) -> bool:
 
 def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> float:
     """The share of samples that `scratch` is sure of, or 0 if they hold no long line or blotch."""
+    share, evidence = marks_in(tiles, shift, ends)
+    return share if evidence >= 1 else 0
+
+
+def marks_in(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> tuple[float, float]:
+    """That share; and the evidence, which is from 1 up for such a mark, and less for a short line."""
     from scipy import ndimage  # slow to import, and no filter needs it
 
     contrast, drawn = int(CONTRAST.default_for(8)) << shift, is_drawn(tiles, shift)
     # On the lightest or darkest tone, strokes of print and rules are just like marks.
     if drawn and np.median([np.median(tile) for tile in tiles]) in ends:
-        return 0
-    codes, found = marks.step_codes(contrast, max(ends[1].bit_length(), 8)), False
+        return 0, 0
+    codes, found = marks.step_codes(contrast, max(ends[1].bit_length(), 8)), 0.0
     edge_count = unexplained = sure = 0
     parts = [
         tile[padded] for tile in tiles for _, padded, _ in strips(tile.shape, LINE_LENGTH // 2)
@@ -147,8 +154,9 @@ def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> f
         pairs = marks.scores(part.astype(np.int32), codes, fitted("scratch"), "reflect")
         scores = [final for _, final in pairs]
         vertical, horizontal, blotches = scores
-        found = found or _holds_line(part, vertical) or _holds_line(part.T, horizontal.T)
-        found = found or _holds_blotch(part, blotches)
+        if found < 1:
+            lines = _line_evidence(part, vertical) + _line_evidence(part.T, horizontal.T)
+            found = max(found, lines, _holds_blotch(part, blotches))
         sure += int(np.count_nonzero(marks.greatest(scores) >= LINE_SCORE))
         if drawn:
             marked = ndimage.maximum_filter(marks.greatest(scores) >= marks.MARKED, 3)
@@ -158,8 +166,8 @@ def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> f
     size = sum(part.size for part in parts)
     # On another flat tone, they are damage only if there is nothing else, and are not a pattern.
     if drawn and not 200 * unexplained <= edge_count < size / 3:
-        return 0
-    return sure / size if found else 0
+        return 0, 0
+    return sure / size, found
 
 
 def _is_hard(crossings: Plane) -> bool:
@@ -170,31 +178,32 @@ def _is_hard(crossings: Plane) -> bool:
 
 
 def _rows_with_a_line(tile: Plane, score: Plane) -> int:
-    """How many rows a long line with hard edges crosses, down one column or leaning."""
+    """How many rows the long lines with hard edges cross in all, down one column or leaning."""
     from scipy import ndimage
 
     sure, needed = score >= LINE_SCORE, min(LINE_LENGTH, max(len(score), 16))
     sure[:, :2] = sure[:, -2:] = False  # the inner edge of a frame
-    padded, crossed = pad(tile.astype(np.int32), (0, 3), "reflect"), np.zeros(len(tile), bool)
+    padded, crossed = pad(tile.astype(np.int32), (0, 3), "reflect"), np.zeros(tile.shape, bool)
     straight = ndimage.minimum_filter1d(sure, needed, axis=0, mode="constant")
     for column in np.flatnonzero(straight.any(axis=0)):
         rows = ndimage.maximum_filter1d(straight[:, column], needed)
         crossings = padded[rows, column : column + 7]
         if _is_hard(crossings) or _is_hard(crossings.mean(axis=0, keepdims=True)):
-            crossed |= rows
+            middles = np.full(np.count_nonzero(rows), column)
+            crossed[rows, column] |= not is_one_of_a_row(tile, np.flatnonzero(rows), middles)
     labels, _ = ndimage.label(sure, np.ones((3, 3)))
     for number, (rows, columns) in enumerate(ndimage.find_objects(labels), 1):
         if rows.stop - rows.start >= needed:
             line = labels[rows, columns] == number
             middles = (line * np.arange(columns.start, columns.stop)).sum(1) // line.sum(1)
             if _is_hard(np.take_along_axis(padded[rows], middles[:, None] + np.arange(7), 1)):
-                crossed[rows] = True
-    return int(crossed.sum())
+                crossed[rows, columns] |= line & (not is_one_of_a_row(tile, np.r_[rows], middles))
+    return int(np.count_nonzero(crossed[:, 1:] > crossed[:, :-1]))
 
 
-def _holds_line(tile: Plane, score: Plane) -> bool:
-    """A mast or a pole can look just like a scratch, but seldom for as far."""
-    return _rows_with_a_line(tile, score) > min(len(tile) // 6, 2 * LINE_LENGTH)
+def _line_evidence(tile: Plane, score: Plane) -> float:
+    """From 1 up, a scratch. A mast or a rope can look just like one, but seldom for as far."""
+    return _rows_with_a_line(tile, score) / min(len(tile) / 3, 3 * LINE_LENGTH)
 
 
 def _holds_blotch(tile: Plane, score: Plane) -> bool:

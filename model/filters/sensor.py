@@ -6,7 +6,7 @@ from ..filter import Filter
 from ..inputs import MASK, SAMPLES
 from ..options import AUTO, Option, top_of
 from ..sensor import tracking
-from ..sensor.datapath import COLOUR_ORDERS, reach_of, restore
+from ..sensor.datapath import COLOUR_ORDERS, MOST_DEAD_BAND, reach_of, restore
 from ..sensor.scene import MOST_EAGERNESS, MOST_SHARPNESS
 from ..sensor.settings import MOST_NOISE, measure, most_floor
 from ..state import State
@@ -65,6 +65,14 @@ ADAPT = Option(
     default=False,
     choices=(False, True),
 )
+DEAD_BAND = Option(
+    name="dead_band",
+    help="leave a sample that is under this many sigmas from its estimate; 0 is off",
+    default=0,
+    limits=lambda bits: (0, MOST_DEAD_BAND),
+    runtime=True,
+    optional=True,
+)
 MEASURED_NOISE = State(
     name="measured_noise",
     help=f"the noise that the present frame is filtered with; {tracking.UNMEASURED} until measured",
@@ -78,7 +86,7 @@ MEASURED_NOISE = State(
 FILTER = Filter(
     name="sensor",
     summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
-    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES, ADAPT),
+    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES, ADAPT, DEAD_BAND),
     state=(MEASURED_NOISE,),
     restore=restore,
     is_fused=True,

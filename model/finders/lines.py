@@ -15,6 +15,8 @@ MOST_ALONG, PARTS = 512, 4
 SIGNIFICANT = 8
 #: Optics leave more than this share of a line's height on the lines beside it.
 SHOULDER = 0.03
+#: The least share of a line's samples that are off.
+SOLID = 0.62
 
 
 def find(plane: Plane) -> Plane:
@@ -42,6 +44,14 @@ def are_dead(picture: Plane, found: Plane) -> bool:
     return True
 
 
+def are_covered(picture: Plane, found: Plane) -> bool:
+    """Whether lines lie at the edge, and are dark but live, as a sensor's reference pixels are."""
+    if found[WIDEST:-WIDEST, WIDEST:-WIDEST].any():
+        return False
+    own = picture[found]
+    return bool(np.ptp(own, axis=0).all() and np.median(own) < np.median(picture[::4, ::4]))
+
+
 def is_spectrum(plane: Plane) -> bool:
     """Whether several straight lines cross a picture, and most are as soft as optics make them."""
     return any(_columns(each).soft >= 3 for each in (plane, plane.T))
@@ -53,6 +63,12 @@ class _Columns(NamedTuple):
     soft: int = 0
 
 
+def _medians_down(values: Plane) -> Plane:
+    """As `np.median`, several times quicker, since only sorts along rows are vectorised."""
+    ordered, count = np.sort(np.ascontiguousarray(values.T), axis=1), len(values)
+    return np.asarray((ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2)
+
+
 def _columns(plane: Plane) -> _Columns:
     from scipy import ndimage  # slow to import
 
@@ -62,15 +78,20 @@ def _columns(plane: Plane) -> _Columns:
         return _Columns(found)
     rows = np.linspace(0, height - 1, min(height, MOST_ALONG)).astype(int)
     steps = np.diff(plane[rows].astype(np.int32), axis=1)
-    usual = np.median(steps, axis=0)
+    usual = _medians_down(steps)
     slope = ndimage.median_filter(usual, 9, mode="mirror")
     profile = usual - slope
-    by_part = np.array([np.median(part, axis=0) for part in np.array_split(steps, PARTS)]) - slope
-    noise = ndimage.median_filter(np.median(abs(steps - usual), axis=0), 9, mode="mirror")
+    by_part = np.array([_medians_down(part) for part in np.array_split(steps, PARTS)]) - slope
+    noise = ndimage.median_filter(
+        _medians_down(abs(steps - usual.astype(np.float32))), 9, mode="mirror"
+    )
     ripple = ndimage.median_filter(abs(profile), 31, mode="mirror") * 1.5
     error = np.maximum(np.maximum(1.9 * noise / np.sqrt(len(rows)), ripple), 0.4)
     steady = (by_part * np.sign(profile) > abs(profile) / 4).all(axis=0)
     is_step = steady & (abs(profile) > np.maximum(SIGNIFICANT * error, 1.5 * noise))
+    # Rows of focus pixels are dotted, and the good samples between them must stay.
+    shares = (steps[:, is_step] - slope[is_step]) / profile[is_step]
+    is_step[is_step] = (shares > 1 / 4).mean(axis=0) > SOLID
 
     def is_hard(at: int, outward: int) -> bool:
         beyond = at + outward

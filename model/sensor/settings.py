@@ -1,6 +1,6 @@
 """Estimates the settings of `sensor` from a frame, for the model and for a core's registers."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from .tracking import most_floor as most_floor
 
 #: The `noise` of a sensor whose full scale is one electron. It falls by 2 as that doubles.
 ONE_ELECTRON = 40
+#: Under this `noise`, a sigma is less than three steps of the code.
+LEAST_NOISE = 4
 #: Trial runs see at most this many squares each way, with sides of this length.
 SQUARES, SIDE = 4, 128
 TRIAL_STAGES, MOST_TRIALS = 4, 4
@@ -69,14 +71,17 @@ def squares_of(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
 
 
-def _sensor(pictures: Iterable[Plane], settings: Settings, bayer: bool) -> dict[str, Any]:
+def _sensor(pictures: Sequence[Plane] | Plane, settings: Settings, bayer: bool) -> dict[str, Any]:
     bits, (black, floor) = settings["bits"], (settings[n] for n in ("black", "noise_floor"))
+    each = [plane for picture in pictures for plane in planes(picture, bayer)]
     curve = transfer.measure(
-        [plane for picture in pictures for plane in planes(picture, bayer)],
+        each,
         most_floor(bits),
         black=None if black == AUTO else black,
         floor=None if floor == AUTO else floor,
     )
+    if black == floor == AUTO and all(picture[0, 0].size == 1 for picture in pictures):
+        curve = transfer.checked(curve, each, most_floor(bits), gain_of(LEAST_NOISE, bits))
     noise = round(ONE_ELECTRON + 2 * (np.log2(curve.gain) - bits))
     return {
         "black": curve.black,

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..exposure import noise
+from ..exposure.noise import LEAST_VARIANCE
 from ..operators.quantiles import medians, quantile
 from ..operators.windows import Plane
 
@@ -17,8 +19,10 @@ AT_ONCE = 1000
 QUIET_SHARE = 0.15
 #: The variance that this share of tiles of pure noise stay under, as a part of the true one.
 QUIET_VARIANCE = 0.84
-#: In a frame with no noise, a step of one is still no defect.
-LEAST_VARIANCE = 0.25
+#: Tiles and single windows agree on the variance within this factor, unless the tiles are misled.
+AGREED = 2
+#: Windows that fit a sensor's curve worse than this have no say.
+MOST_MISFIT = 0.2
 
 
 class Curve(NamedTuple):
@@ -104,3 +108,24 @@ def measure(
     # No sensor reads with less noise than two electrons' worth.
     least = min(round(4 * best.gain), most_floor)
     return best._replace(floor=max(best.floor, least)) if floor is None else best
+
+
+def checked(curve: Curve, planes: list[Plane], most_floor: int, least_gain: float) -> Curve:
+    """The curve, unless structure or clipping has misled the tiles, or no code can resolve it.
+
+    The fitted tables expect what tiles measure, which includes some of the scene's finest detail.
+    """
+    found, misfit = noise.measure_with_misfit(planes)
+    some = np.concatenate([p[::5, ::5] for p in planes], axis=None)
+    usual = max(float(np.median(some)), found.bias)
+    variance = float(found.variance(usual))
+    by_tiles = curve.gain * (max(usual - curve.black, 0) + curve.floor)
+    agree = variance / AGREED < by_tiles < variance * AGREED
+    if (agree and curve.gain >= least_gain) or misfit > MOST_MISFIT:
+        return curve
+    # Any origin gives the usual level its noise. A nearer one has a steeper curve, and finer codes.
+    reach = min(variance / max(found.slope, least_gain), usual + most_floor)
+    origin = min(usual - reach, found.bias - 4 * found.floor**0.5)
+    floor = min(round(max(4 * found.slope, 2, -origin)), most_floor)
+    black = max(round(origin + floor), 0)
+    return Curve(black, floor, variance / max(usual - black + floor, 1))

@@ -6,6 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from amaranth.sim import Simulator
 from gain_video import shot
 from numpy.testing import assert_array_equal
 from tested_cores import CAMERAS, narrow
@@ -13,6 +14,8 @@ from tested_cores import CAMERAS, narrow
 import unspeck
 from unspeck.hw import CoreConfig
 from unspeck.hw.constraints import sdc, xdc
+from unspeck.hw.rtl.camera.beats import beat_layout
+from unspeck.hw.rtl.camera.gate import Gate
 from unspeck.sim.design import Design
 from unspeck.sim.lint import lint
 from unspeck.sim.pins import Pins
@@ -188,7 +191,7 @@ def test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame():
 def test_video_recovers_from_any_noise_on_its_pins():
     bench = Bench(CAMERAS["video"])
     timing = Timing(60, bench.least_blanking(60))
-    for rate in (0.5, 0.1, 0.02, 0.003):
+    for rate in (0.5, 0.1, 0.02, 0.003) * 12:
         noise = np.cumsum(bench.random.random((4, 5000)) < rate, axis=1) & 1
         bench.pins.run(dict(zip((f"vid_in_{name}" for name in (*SYNCS, "data")), noise)))
         pictures = bench.pictures(4)
@@ -451,3 +454,43 @@ def test_lint(name):
 def test_what_cannot_be_built_is_refused(name, options, cause):
     with pytest.raises(unspeck.InputError, match=cause):
         Design.exported(narrow(name, **options))
+
+
+def test_the_rest_of_a_line_that_lost_a_beat_never_reaches_the_core():
+    gate, passed = Gate(layout := beat_layout(8)), []
+
+    async def bench(context):
+        for column in range(16):
+            beat = {"data": column, "last": column % 8 == 7}
+            context.set(gate.i.valid, 1)
+            context.set(gate.i.payload, layout.const(beat))
+            context.set(gate.o.ready, column != 3)
+            if context.get(gate.o.valid & gate.o.ready):
+                passed.append(context.get(gate.o.payload.data))
+            await context.tick()
+
+    simulator = Simulator(gate)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert passed == [0, 1, *range(8, 15)]
+
+
+def test_an_end_of_frame_waits_for_the_beats_that_a_stall_holds_up():
+    bench = Bench(CAMERAS["free-running"])
+    picture, tried = bench.pictures(1)[0], 0
+    waves = as_axi(raster([bench.beats(picture), [np.zeros(0)]], Timing(60, 400, front_porch=0)))
+    last, cycles = (
+        np.flatnonzero(waves["s_axis_tvalid"])[-1],
+        np.arange(len(waves["s_axis_tvalid"])),
+    )
+    waves["end_of_frame"] = cycles == last
+    for start in range(last - 40, last + 6):
+        bench.pins.reset()
+        stalled = (cycles - start) // 60 == 0
+        seen = bench.pins.run(waves | {"m_axis_tready": ~stalled})
+        seen["m_axis_tvalid"] &= ~stalled
+        if not seen["overflow"][-1]:
+            assert_good_ones(axi_frames(seen), [bench.beats(bench.cleaned(picture))])
+            tried += 1
+    assert tried > 6

@@ -173,3 +173,70 @@ def stored(random, scene):
 def clean_scene(kind, seed):
     random = np.random.default_rng([seed, KINDS.index(kind)])
     return stored(random, kind(random, some_shape(random)))
+
+
+def _lens(random, sharp, top=255):
+    """An 8-bit photograph of a drawn scene."""
+    soft = ndimage.gaussian_filter(sharp.astype(float), random.uniform(0.45, 0.9))
+    return random.normal(soft, random.uniform(0.7, 3)).clip(0, top).astype(np.uint8)
+
+
+def _uprights(random, shape, pitch, length):
+    """A photograph with a row of dark or light bars across part of it."""
+    ground = np.atleast_3d(photograph(random, shape))[..., 0].astype(float)
+    (height, width), (y, x) = ground.shape, np.indices(ground.shape)
+    top, left = random.uniform(0, (height * (1 - length), width / 2))
+    along = (x - random.normal(0, 0.02) * y) % pitch < random.uniform(1, 2.5)
+    bars = along & (y >= top) & (y < top + length * height) & (x >= left) & (x < left + width / 2)
+    return _lens(random, np.where(bars, random.choice((15, 240)), ground))
+
+
+def fence(random, shape):
+    return _uprights(random, shape, random.uniform(6, 20), random.uniform(0.3, 0.8))
+
+
+def window_bars(random, shape):
+    picture = _uprights(random, shape[:: random.choice((1, -1))], random.uniform(8, 30), 0.5)
+    return picture.T if random.random() < 0.5 else picture
+
+
+def star_field(random, shape):
+    """Of any width that is more than a hot pixel's, and as dense as the Milky Way."""
+    count, fwhm = (
+        1 + int(np.prod(shape) * log_uniform(random, 1e-4, 1e-2)),
+        log_uniform(random, 1.3, 8),
+    )
+    light = spots(random, shape, count, fwhm, (20, log_uniform(random, 500, 2e5)))
+    return random.poisson(light + log_uniform(random, 5, 3000)).clip(0, 65535)
+
+
+def stars_in_a_mosaic(random, shape):
+    """Each of three populations has a colour of its own."""
+    count, fwhm = (
+        1 + int(np.prod(shape) * log_uniform(random, 1e-4, 2e-3)),
+        log_uniform(random, 1.6, 6),
+    )
+    colours = (0.9, 1, 0.3), (0.5, 1, 0.5), (0.3, 1, 0.8)
+    light = sum(mosaic(spots(random, shape, count, fwhm, (30, 3e4)), "bayer", c) for c in colours)
+    sky = mosaic(np.full(shape, log_uniform(random, 100, 2000)), "bayer")
+    return random.poisson(light + sky).clip(0, 65535)
+
+
+KINDS += (fence, window_bars, star_field, stars_in_a_mosaic)
+
+
+def drifting_stars(seed, step, count=8, shape=(96, 128), fwhm=2.2, twinkle=0.1):
+    """The light of each frame of a field that moves `step` pixels a frame."""
+    random = np.random.default_rng(seed)
+    stars = random.uniform((-40, -40), (shape[0] + 40, shape[1] + 40), (90, 2))
+    peaks, (y, x), light = log_uniform(random, 60, 2e4, len(stars)), np.indices(shape), []
+    for number in range(count):
+        places = stars + np.multiply((0.4, 0.9), step * (number - count / 2))
+        heights = peaks * random.normal(1, twinkle, len(peaks)).clip(0)
+        light.append(
+            sum(
+                height * np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * (fwhm / 2.355) ** 2))
+                for (row, column), height in zip(places, heights)
+            )
+        )
+    return 300 + np.array(light)

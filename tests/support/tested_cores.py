@@ -33,6 +33,8 @@ CORES = DEFAULTS | {
     "adapting sensor": narrow(
         "sensor", stages=1, bayer=True, bits=12, adapt=True, pixels_per_clock=2
     ),
+    "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
+    "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3),
     "film with a store": default_config("film"),
 }
 #: Those for sources that cannot wait.

@@ -35,7 +35,8 @@ def test_a_video_is_measured_once_and_at_its_own_depth():
     results = [cleaner.clean(frame) for frame in frames]
     assert (cleaner.recipe.filter, cleaner.recipe.bits) == ("sensor", 16)
     assert cleaner.recipe.options["noise"] == pytest.approx(8, abs=1)
-    again = unspeck.clean(frames[1], "sensor", **cleaner.recipe.options)
+    sure = {"sigma": cleaner.recipe.sigma, "mend": cleaner.recipe.mend}
+    again = unspeck.clean(frames[1], "sensor", **cleaner.recipe.options, **sure)
     np.testing.assert_array_equal(results[1], again)
 
 

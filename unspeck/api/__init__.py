@@ -1,6 +1,7 @@
 """Cleaning arrays."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -67,7 +68,9 @@ def clean(
     keep_nan
         Leave NaN and infinite samples as they are.
     options
-        The filters' own settings, such as `threshold=60`.
+        The filters' own settings, such as `threshold=60`. Also those that say [what counts as
+        damage](auto.md#what-counts-as-damage): `sigma`, `fwhm`, `no_point_sources`, `gain`,
+        `read_noise`, `bias` and `mend`. `flag_only=True` changes no sample.
     """
     return restore(
         array,
@@ -101,13 +104,13 @@ def restore(
     **options: object,
 ) -> Restored:
     """As `clean`, but also return which samples were judged to be damaged."""
-    recipe = Recipe(
+    recipe = Recipe.of(
+        options,
         filter=filter,
         engine=engine,
         bits=bits,
         bayer=bayer,
         value_range=value_range,
-        options=options,
         defect_table=defect_table,
         find=find,
         shared_mask=shared_mask,
@@ -139,13 +142,13 @@ def clean_frames(
     of them before it yields one, and `film` keeps five ahead. A stack that is a Dask array gives a
     Dask array, with a task for each of its chunks of frames.
     """
-    recipe = Recipe(
+    recipe = Recipe.of(
+        options,
         filter=filter,
         engine=engine,
         bits=bits,
         bayer=bayer,
         value_range=value_range,
-        options=options,
         defect_table=defect_table,
         find=find,
         shared_mask=shared_mask,
@@ -156,6 +159,19 @@ def clean_frames(
         return lazily_cleaned_frames(frames, recipe, mask)
     results = cleaned(array_frames(frames, as_mask(mask)), recipe)
     return (result.planes[0] for result, _ in results)
+
+
+def map_damage(
+    frames: Iterable[ArrayLike], *, mask: ArrayLike | None = None, **keywords: Any
+) -> Iterator[Plane]:
+    """Yield, for each frame, a uint8 map of what `clean_frames` with these keywords would mend.
+
+    A pixel is 0 if it is good, 1 for a hit, 2 for a fixed defect, 4 if it is in the mask, and 8 if
+    it holds no data.
+    """
+    recipe = Recipe.of(keywords)
+    recipe.check(mask is not None)
+    return (result.kinds for result, _ in cleaned(array_frames(frames, as_mask(mask)), recipe))
 
 
 class VideoCleaner:
@@ -179,19 +195,23 @@ class VideoCleaner:
         keep_nan: bool = False,
         **options: object,
     ) -> None:
-        self.recipe = Recipe(
+        self.recipe = Recipe.of(
+            options,
             filter=filter,
             engine=engine,
             bits=bits,
             bayer=bayer,
             value_range=value_range,
-            options=options,
             defect_table=defect_table,
             find=find,
             shared_mask=shared_mask,
             keep_nan=keep_nan,
         )
         self.recipe.check(mask is not None)
+        if self.recipe.compares_frames:
+            raise InputError(
+                "fixed defects and transients need other frames; use unspeck.clean_frames"
+            )
         if self.recipe.takes_neighbours:
             raise InputError(f"{filter} needs the frame after each one; use unspeck.clean_frames")
         self._mask = as_mask(mask)
@@ -203,7 +223,8 @@ class VideoCleaner:
             first = Frame((picture,), known_bad=self._mask)
             self.recipe = plan_for([first], self.recipe, more_may_come=True)[0].recipe
             self._runner = Runner(self.recipe, self._mask, video=True)
-        return self._runner.restore(picture)
+        result = self._runner.restore(picture)
+        return result._replace(picture=picture.copy()) if self.recipe.flag_only else result
 
     def clean(self, frame: ArrayLike) -> Plane:
         return self.restore(frame).picture

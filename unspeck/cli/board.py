@@ -245,7 +245,8 @@ def _wanted_settings(identity: Identity, arguments: argparse.Namespace, bits: in
     kept = {option.name: built[option.name] for option in filter.options}
     settings = filter.settings(bits, kept | given_options(arguments))
     for option in filter.options:
-        if not option.runtime and settings[option.name] != built[option.name]:
+        is_built_in = option not in filter.ported_options(built)
+        if is_built_in and settings[option.name] != built[option.name]:
             has = f"{filter.name} {option.flag} {built[option.name]}"
             raise wrong(has, option.flag, settings[option.name])
     return settings

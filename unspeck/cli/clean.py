@@ -4,6 +4,7 @@ import argparse
 import errno
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from unspeck.base.errors import InputError, UnspeckError
 from unspeck.cli import describe
 from unspeck.cli.file_flags import add_file_options, positive, read_options
 from unspeck.cli.filter_flags import add_filter_options, given_options
+from unspeck.cli.sure_flags import DQ_BIT, add_sure_options
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
@@ -28,7 +30,7 @@ from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job
-from unspeck.values.recipe import ENGINES, SWITCHES, Recipe
+from unspeck.values.recipe import ENGINES, NUMBERS, SWITCHES, Recipe
 
 
 def _suffix(text: str) -> str:
@@ -94,6 +96,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--separately", "take each page or frame as a still, and not as part of a sequence"),
     ):
         parser.add_argument(flag, action="store_true", help=help)
+    add_sure_options(parser)
     add_filter_options(parser)
     add_file_options(parser)
     video = parser.add_argument_group("video containers")
@@ -109,6 +112,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     batch = parser.add_argument_group("batches")
     batch.add_argument("--jobs", type=positive, metavar="N", help="processes (default: all cores)")
     batch.add_argument("--recursive", action="store_true", help="also clean subfolders")
+    batch.add_argument(
+        "--series", action="store_true", help="the stills are frames of one sequence, in name order"
+    )
     batch.add_argument("--format", type=_suffix, metavar="SUFFIX", help="write this format")
     batch.add_argument(
         "--resume", action="store_true", help="skip what was already cleaned with these settings"
@@ -131,7 +137,7 @@ def run(arguments: argparse.Namespace) -> int:
         options=given_options(arguments),
         defect_table=arguments.defect_table,
         find=arguments.find,
-        **{name: getattr(arguments, name) for name in SWITCHES},
+        **{name: getattr(arguments, name) for name in (*SWITCHES, *NUMBERS, "mend")},
     )
     recipe.check(masked=arguments.mask is not None)
     job = Job(
@@ -142,7 +148,12 @@ def run(arguments: argparse.Namespace) -> int:
         mask_out=arguments.mask_out,
         reading=read_options(arguments),
         encoding=Encoding(arguments.codec, dict(arguments.codec_option)),
+        explain=arguments.explain,
+        mask_kinds=arguments.mask_kinds,
+        dq=arguments.dq_value or DQ_BIT * arguments.dq,
+        defects_out=arguments.defects_out,
     )
+    job.check()
     numbered = not inputs[1:] and Pattern.of(inputs[0])
     if not (inputs[1:] or numbered or inputs[0].exists() or inputs[0] == STANDARD_STREAM):
         missing = (
@@ -153,13 +164,18 @@ def run(arguments: argparse.Namespace) -> int:
     is_batch = bool(inputs[1:]) or inputs[0].is_dir() or (into_folder and not numbered)
     if not is_batch:
         _refuse_batch_flags(job, arguments, bool(numbered))
+    elif job.defects_out and not arguments.series:
+        raise InputError("a batch has no one list of defects; add --series, or leave it out")
     if arguments.scheduler is not None and arguments.jobs:
         raise InputError("a cluster has its own workers; leave out --jobs")
     with termination_as_interrupt(), connected(arguments.scheduler) as cluster:
-        if is_batch:
+        status = 0
+        if is_batch and arguments.series:
+            jobs, _ = batch_of(inputs, job, recursive=arguments.recursive, suffix=arguments.format)
+            _clean_one(job, cluster, arguments.resume, jobs)
+        elif is_batch:
             status = _clean_batch(inputs, job, arguments, cluster)
         else:
-            status = 0
             _clean_one(job, cluster, arguments.resume)
     if recipe.engine == "rtl" and cluster is None:
         from unspeck.sim.toolchain import describe_simulator
@@ -175,20 +191,26 @@ def _refuse_batch_flags(job: Job, arguments: argparse.Namespace, numbered: bool)
             f"{job.input} is one video, which a cluster cannot share out; "
             "give its frames as numbered stills, or leave out --scheduler"
         )
-    for flag in ("recursive", "format", *(() if numbered or spread else ("resume",))):
+    for flag in ("recursive", "format", "series", *(() if numbered or spread else ("resume",))):
         if getattr(arguments, flag):
             raise InputError(f"--{flag} is for batches; name a folder as OUT, or leave it out")
 
 
-def _clean_one(job: Job, cluster: Cluster | None, resume: bool) -> None:
+def _clean_one(job: Job, cluster: Cluster | None, resume: bool, series: Sequence[Job] = ()) -> None:
     piped, tally = job.output == STANDARD_STREAM, Tally()
     say = partial(print, file=sys.stderr if piped else sys.stdout)
     choices: list[str] = []
     # Scripts read the flags to the end of the output, so only a video's, told early, come first.
-    is_stream = Pattern.of(job.input) is None and is_video(job.input)
+    is_stream = not series and Pattern.of(job.input) is None and is_video(job.input)
     try:
         warnings = clean_file(
-            job, say if is_stream else choices.append, True, tally, cluster=cluster, resume=resume
+            job,
+            say if is_stream else choices.append,
+            True,
+            tally,
+            cluster=cluster,
+            resume=resume,
+            series=series,
         )
     except OSError as error:
         if not piped or error.filename:

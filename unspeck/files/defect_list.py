@@ -12,6 +12,7 @@ from unspeck.base.errors import InputError
 from unspeck.model.defects import Defects
 from unspeck.model.operators.windows import Plane
 
+from .output import output_files
 from .stills import first_bytes
 from .text_table import cells_of, decoded, lines_of, separator_in
 
@@ -80,6 +81,17 @@ def list_text(size: tuple[int, int], found: Iterable[tuple[int | None, int | Non
     lines = [f"# unspeck defects version {VERSION}", "# frame {}x{}".format(*size), "x,y,kind"]
     lines += [",".join(ALL if cell is None else str(cell) for cell in each) for each in found]
     return "\n".join(lines) + "\n"
+
+
+def write_defects(path: Path, mask: Plane) -> None:
+    (height, width), defects = mask.shape, Defects.from_mask(mask)
+    found: list[tuple[int | None, int | None, str]] = [
+        *((x, None, "fixed") for x in sorted(defects.columns)),
+        *((None, y, "fixed") for y in sorted(defects.rows)),
+        *((x, y, "fixed") for x, y in sorted(defects.pixels, key=lambda pixel: pixel[::-1])),
+    ]
+    with output_files(path) as (file,):
+        file.write(list_text((width, height), found).encode())
 
 
 def _axis_of(heading: str) -> str | None:

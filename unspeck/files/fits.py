@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
@@ -13,6 +14,7 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
+from .fits_companions import as_variances, uncertainty
 from .fits_hdus import DTYPES, Hdu, chosen, hdus_in, opened
 from .picture import Picture, native
 from .reading import ReadOptions
@@ -74,7 +76,28 @@ def _colour_order(*headers: fits.Header) -> str | None:
     return None
 
 
-def _planes(path: Path, file: BinaryIO, hdu: Hdu) -> Iterator[Plane]:
+def _number(names: tuple[str, ...], *headers: fits.Header) -> float | None:
+    values = (header.get(name) for name in names for header in headers)
+    return next((float(v) for v in values if type(v) in (int, float) and 1e-9 < v < 1e9), None)
+
+
+def _stated_noise(*headers: fits.Header) -> dict[str, Any]:
+    is_in_electrons = str(headers[0].get("BUNIT", "")).lower() in ("electron", "electrons", "e-")
+    return {
+        "gain": 1.0 if is_in_electrons else _number(("EGAIN", "GAIN"), *headers),
+        "read_noise": _number(("RDNOISE", "READNOIS", "RON"), *headers),
+    }
+
+
+def _variances(path: Path, science: Hdu, hdus: list[Hdu]) -> Iterator[Plane | None]:
+    if found := uncertainty(science, hdus):
+        with opened(path) as file:
+            for stored in planes_of(path, file, found[0]):
+                yield as_variances(samples_of(stored, found[0]), found[1])
+    yield from repeat(None)
+
+
+def planes_of(path: Path, file: BinaryIO, hdu: Hdu) -> Iterator[Plane]:
     *stack, height, width = hdu.shape
     if hdu.is_compressed:
         with fits.open(path, memmap=False, do_not_scale_image_data=True) as units:
@@ -105,10 +128,19 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 else None
             )
             blank = hdu.header.get("BLANK")
-            for stored in _planes(path, file, hdu):
+            noise = _stated_noise(hdu.header, hdus[0].header)
+            for stored, variances in zip(planes_of(path, file, hdu), _variances(path, hdu, hdus)):
                 undefined = (
                     stored == blank if stored.dtype.kind != "f" and blank is not None else None
                 )
                 source = FitsSource(path, hdu, stored)
                 samples = samples_of(stored, hdu)
-                yield Picture(samples, source=source, cfa=cfa, no_data=undefined, series=number)
+                yield Picture(
+                    samples,
+                    source=source,
+                    cfa=cfa,
+                    no_data=undefined,
+                    series=number,
+                    variances=variances,
+                    **noise,
+                )

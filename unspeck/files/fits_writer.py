@@ -4,12 +4,15 @@ import gzip
 import io
 import logging
 import math
+import re
 import shutil
 import tempfile
 import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import BinaryIO
+from pathlib import Path
+from typing import BinaryIO, cast
 
 import numpy as np
 from astropy.io import fits
@@ -19,6 +22,7 @@ from unspeck.model.operators.windows import Plane
 
 from .fits import FitsSource, other_sign, sign_offset, stored_for
 from .fits_hdus import BLOCK, CARD, DTYPES, Hdu, checksum_text, folded, opened, padded, word_sum
+from .fits_quality import Marks, marked_companions, without_quality
 from .picture import Picture
 
 log = logging.getLogger(__name__)
@@ -133,7 +137,7 @@ class _Patcher:
         assert isinstance(source, FitsSource)
         if self._open is None or self._open[0] is not source.hdu:
             self._copy_up_to(source.hdu.start)
-            self._count = 0
+            self._count, self.index = 0, source.hdu.index
             if source.hdu.is_compressed:
                 self._open = source.hdu, _CompressedImage(self._file, source, picture)
             else:
@@ -149,7 +153,7 @@ class _Maker:
     """Makes a new file, with an image for each run of pages of one size and type."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._count = file, 0
+        self._file, self._count, self.index = file, 0, -1
         self._open: tuple[object, _Image] | None = None
 
     def add(self, picture: Picture) -> None:
@@ -159,6 +163,7 @@ class _Maker:
         stored = other_sign(samples) if moved else samples
         if self._open is None or self._open[0] != (samples.shape, samples.dtype):
             self.close()
+            self.index += 1
             cards = self._cards(stored, sign_offset(stored.dtype) if moved else None)
             self._open, self._count = (
                 ((samples.shape, samples.dtype), _Image(self._file, cards, picture)),
@@ -191,23 +196,62 @@ class _Maker:
         image.close()
 
 
+def _add_quality_plane(file: BinaryIO, science: Hdu, marks: list[Marks]) -> None:
+    dtype = np.dtype("i2" if marks[0].bits < 1 << 15 else "i4")
+    values: dict[str, object] = {"XTENSION": "IMAGE", "BITPIX": 8 * dtype.itemsize}
+    values |= {"NAXIS": len(science.shape)}
+    values |= {f"NAXIS{n}": length for n, length in enumerate(science.shape[::-1], 1)}
+    stem = re.sub(r"SCI(ENCE)?$", "", science.name) if science.index else ""
+    values |= {"PCOUNT": 0, "GCOUNT": 1, "EXTNAME": re.sub(r"(?<=[A-Z0-9])$", ".", stem) + "DQ"}
+    values |= {"EXTVER": science.header.get("EXTVER", 1)}
+    cards = "".join(fits.Card(*card).image for card in values.items()).encode()
+    blank = np.zeros(science.shape[-2:], dtype)
+    image = _Image(file, cards, Picture(blank))
+    for each in marks:
+        image.add(each.set_in(blank))
+    image.close()
+
+
+def _mark(cleaned: BinaryIO, file: BinaryIO, marks: dict[int, list[Marks]]) -> None:
+    """Write a file again, with the marks in its quality and variance planes."""
+    cleaned.flush()
+    path, patcher = Path(cleaned.name), _Patcher(file, cleaned)
+    for picture in marked_companions(path, marks):
+        patcher.add(picture)
+    patcher.close()
+    file.write(bytes(-file.tell() % BLOCK))
+    for science in without_quality(path, marks):
+        _add_quality_plane(file, science, marks[science.index])
+
+
 @contextmanager
 def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
     with ExitStack() as stack:
+
+        def scratch() -> BinaryIO:
+            return cast(BinaryIO, stack.enter_context(tempfile.NamedTemporaryFile()))
+
         zipped = str(file.name).lower().endswith(".gz")
-        plain: BinaryIO = stack.enter_context(tempfile.TemporaryFile()) if zipped else file
+        first = plain = scratch() if zipped else file
         writer: _Patcher | _Maker | None = None
+        marks = defaultdict[int, list[Marks]](list)
 
         def add(picture: Picture) -> None:
-            nonlocal writer
+            nonlocal writer, first
+            first = scratch() if writer is None and picture.quality else first
             if writer is None and isinstance(picture.source, FitsSource):
-                writer = _Patcher(plain, stack.enter_context(opened(picture.source.path)))
-            writer = writer or _Maker(plain)
+                writer = _Patcher(first, stack.enter_context(opened(picture.source.path)))
+            writer = writer or _Maker(first)
             writer.add(picture)
+            if picture.quality:
+                depth = np.atleast_3d(picture.interleaved()).shape[2]
+                marks[writer.index] += [Marks.of(picture.quality)] * depth
 
         yield add
         if writer:
             writer.close()
+        if marks:
+            _mark(first, plain, marks)
         if zipped:
             plain.seek(0)
             with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:

@@ -49,6 +49,8 @@ class Format:
     masks: bool = True
     #: A file may have several images, which `--dataset` picks from.
     datasets: bool = False
+    #: It can record which pixels are bad, beside the picture.
+    has_quality_plane: bool = False
     #: Some of its files begin with other bytes than `magic`, and are known by their suffix.
     other_beginnings: bool = False
     #: Its files may begin as this format's do. Its module's `recognises` then tells them apart.
@@ -189,6 +191,7 @@ FITS = Format(
     pages=True,
     needs=("astropy", "fits"),
     datasets=True,
+    has_quality_plane=True,
 )
 HDF5 = Format(
     name="HDF5",

@@ -1,7 +1,7 @@
 """A picture as the filters see it, with all that is needed to store it as it came."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Metadata:
     history: tuple[str, ...] = ()
 
 
+class Quality(NamedTuple):
+    """For a file's own planes: the bits to set at `marked`, and the pixels that are made up."""
+
+    bits: int
+    marked: Plane
+    mended: Plane
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """One page of a file.
@@ -46,6 +54,10 @@ class Picture:
         The pixels that the file marks as undefined, or as no part of a picture.
     series
         Differs between pages of a file that are not one sequence, such as those of two datasets.
+    gain, read_noise, variances
+        The noise, as far as the file states it: electrons for each unit, electrons, and a plane.
+    quality
+        What to record of the cleaning, in a format that has planes for it.
     source
         Whatever else the reader kept for the writer of the same format.
     """
@@ -63,6 +75,10 @@ class Picture:
     black: int | None = None
     no_data: Plane | None = None
     series: int | str | None = None
+    gain: float | None = None
+    read_noise: float | None = None
+    variances: Plane | None = None
+    quality: Quality | None = None
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:

@@ -21,7 +21,7 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 def digest_of(job: Job, name: tuple[str, ...], files: Iterable[Path | None]) -> str:
     """Of an output's name, the state of some files, and the settings."""
-    flags = job.recipe.extra_flags() + job.reading.extra_flags()
+    flags = job.recipe.extra_flags() + job.reading.extra_flags() + job.output_flags()
     settings = FORMAT_TAG, job.recipe, job.reading.raw, job.encoding, *flags
     facts = name, [_stamp(path) for path in files if path], settings
     return hashlib.sha256(ascii(facts).encode()).hexdigest()

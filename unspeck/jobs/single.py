@@ -1,12 +1,16 @@
 """Cleaning one file, whether still or video, or one reel of numbered stills."""
 
+from collections.abc import Sequence
+
 from unspeck.base.errors import InputError
+from unspeck.files.defect_list import write_defects
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job, Tell
 
 from .cluster import Cluster
-from .numbered import Pattern, clean_numbered
+from .numbered import Pattern, frames_of_pattern
+from .series import clean_stills, in_name_order
 from .stack import clean_stack
 from .still import clean_still
 from .video import clean_video
@@ -21,22 +25,25 @@ def clean_file(
     *,
     cluster: Cluster | None = None,
     resume: bool = False,
+    series: Sequence[Job] = (),
 ) -> list[str]:
     """Write the job's outputs, whole or not at all, and return the warnings.
 
-    The samples that changed are added to `total`.
+    The samples that changed are added to `total`. With a `series` of stills, `job` has their
+    folders.
     """
     job.check_names()
     pattern = Pattern.of(job.input)
-    video = pattern is None and is_video(job.input)
-    if not (video or pattern) and (
+    video = not (pattern or series) and is_video(job.input)
+    if not (video or pattern or series) and (
         job.output == STANDARD_STREAM or job.output.suffix.lower() in SUFFIXES
     ):
         raise InputError(f"{job.input} is a still, not a video; name a picture file to write")
     try:
         with collected_warnings() as warnings:
-            if pattern:
-                tally = clean_numbered(job, pattern, tell, progress, cluster, resume)
+            if pattern or series:
+                frames = frames_of_pattern(job, pattern) if pattern else in_name_order(series)
+                tally = clean_stills(frames, tell, progress, cluster, resume)
             elif cluster and not video:
                 tally = clean_stack(job, tell, progress, cluster, resume)
             else:
@@ -45,6 +52,8 @@ def clean_file(
         raise InputError(
             f"{job.input}: there is not enough memory for it; free some, or lower --jobs"
         ) from None
+    if job.defects_out and tally.fixed is not None:
+        write_defects(job.defects_out, tally.fixed)
     if total is not None:
         total += tally
     return list(warnings)

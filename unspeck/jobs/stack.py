@@ -37,6 +37,7 @@ def _changes(job: Job, piece: Piece) -> list[Changes]:
                 "changed": np.packbits(changed),
                 "values": after[changed],
                 "flags": np.packbits(result.flags[0]),
+                "fixed": np.flatnonzero(False if result.fixed is None else result.fixed),
                 "choice": np.array(job.choice_lines(plan), str),
             }
         )
@@ -50,7 +51,9 @@ def _applied(frame: Frame, changes: Changes) -> Page:
         for name in ("changed", "flags")
     )
     picture[changed] = changes["values"]
-    return Cleaned(frame, (picture,), (flags,)), changes["choice"].tolist()
+    fixed = np.zeros(picture.shape[:2], bool)
+    fixed.put(changes.get("fixed", []), True)
+    return Cleaned(frame, (picture,), (flags,), fixed), changes["choice"].tolist()
 
 
 def clean_stack(job: Job, tell: Tell, progress: bool, cluster: Cluster, resume: bool) -> Tally:

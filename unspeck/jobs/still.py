@@ -58,7 +58,7 @@ def tell_choices(choices: list[list[str]], tell: Tell) -> None:
 
 def clean_still(job: Job, tell: Tell, progress: bool, pages: Iterable[Page] | None = None) -> Tally:
     """`pages` has the results, if they are cleaned elsewhere."""
-    choices, tally = [], Tally()
+    choices, tally = [], Tally(keeps_fixed=bool(job.defects_out))
     with (
         page_sink(job) as add,
         tqdm(unit=" pages", delay=1, leave=False, disable=None if progress else True) as bar,

@@ -20,7 +20,11 @@ Item = TypeVar("Item")
 
 
 def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
-    known_bad, tally, packets = job.read_mask(), Tally(), deque[SidePacket]()
+    known_bad, tally, packets = (
+        job.read_mask(),
+        Tally(keeps_fixed=bool(job.defects_out)),
+        deque[SidePacket](),
+    )
     with video_files(job) as files, open_video(job.input, job.reading) as video:
         format, told = video.format, list[str]()
         if job.recipe.bayer and format.colour != "gray":

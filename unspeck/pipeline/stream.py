@@ -69,7 +69,10 @@ def cleaned(
             del first
             yield from ((each, plan) for each in run(plan, sequence))
 
-    return round_blanks(frames, clean)
+    def flag(frames: Iterable[Frame]) -> Iterator[Result]:
+        return ((each._replace(planes=each.frame.planes), plan) for each, plan in clean(frames))
+
+    return round_blanks(frames, flag if recipe.flag_only else clean)
 
 
 def round_blanks(

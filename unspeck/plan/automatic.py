@@ -4,8 +4,12 @@ import logging
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from unspeck.model.diagnosis import auto, guard
 from unspeck.model.diagnosis.choice import Choice
+from unspeck.model.exposure import TRANSIENTS
+from unspeck.model.exposure.series import Series
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
@@ -22,6 +26,8 @@ class Decision(NamedTuple):
     evidence: tuple[str, ...] = ()
     #: The model's result, if it had to be worked out.
     result: Restored | None = None
+    left: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()
 
 
 def measured(picture: Plane, recipe: Recipe, mask: Plane | None) -> Recipe:
@@ -38,10 +44,12 @@ def decide(
     *,
     still: bool = True,
     conservative: bool = False,
+    series: Series | None = None,
+    variances: Plane | None = None,
 ) -> Decision:
     """The explicit recipe: with filters in place of "auto", and their measurements.
 
-    `still` and `conservative` are as for `auto.choose`.
+    `still`, `conservative` and `series` are as for `auto.choose`.
     """
     recipe, levels = asked, levels_of(picture, asked)[0]
     if asked.filter != AUTO:
@@ -55,27 +63,31 @@ def decide(
         levels.values,
         bits=levels.bits,
         bayer=recipe.bayer,
-        masked=mask is not None or recipe.find is not None,
+        mask=known_bad(levels, recipe, mask),
         still=still,
         conservative=conservative,
+        series=series,
+        stated=recipe.stated(levels, variances),
     )
     bayer = asked.bayer or choice.found_mosaic
     if mask is not None and guard.is_inverted(mask, levels.values, bayer):
         reason = "the pixels that the mask leaves out look like the bad ones, so nothing is changed"
-        choice = Choice((), warnings=(reason,))
-    while choice.filters:
+        choice = Choice(
+            (), warnings=(reason,), left=("what the mask marks; --filter fill would mend that",)
+        )
+    picked, result = asked.following(choice, levels), None
+    while choice.filters or choice.mend:
+        is_all_there_is = TRANSIENTS not in choice.mend and mask is None
         picked = measured(picture, recipe.following(choice, levels), mask)
-        result = Runner(replace(picked, engine="model"), mask).restore(picture)
+        result = Runner(replace(picked, engine="model"), mask).restore(picture, variances)
         after = levels_of(result.picture, recipe.pinned(levels))[0].values
-        excess, only_specks = guard.review(levels.values, after, choice, picked.bayer)
-        if not (excess or only_specks):
-            _warn(choice)
-            return Decision(picked, choice.evidence, result)
-        choice = auto.backed_off(choice, levels.values, picked.bayer, excess)
-    _warn(choice)
-    return Decision(asked.following(choice, levels))
-
-
-def _warn(choice: Choice) -> None:
+        if is_all_there_is and np.array_equal(levels.values, after):
+            choice = auto.with_nothing_sure(choice)
+        elif excess := guard.excess(levels.values, after, choice):
+            choice = auto.backed_off(choice, levels.values, picked.bayer, excess)
+        else:
+            break
+        picked, result = asked.following(choice, levels), None
     for warning in choice.warnings:
         log.warning("%s", warning)
+    return Decision(picked, choice.evidence, result, choice.left, choice.account)

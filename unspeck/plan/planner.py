@@ -3,19 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from unspeck.model.defects import Defects
+from unspeck.model.exposure.series import Series
 from unspeck.model.filter import Restored
 from unspeck.model.filters.sensor import ADAPT
+from unspeck.model.finders import FIXED
+from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
-from unspeck.values.frame import Frame, check_mask
+from unspeck.values.frame import Frame, check_mask, either
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import JOINER, NONE, Recipe
 
-from . import cautions, dirt, scale
+from . import cautions, dirt, header, scale, series
 from .automatic import Decision, decide, measured
 
 #: The frames that planning looks at: to decide or measure, and to find a range for neighbours.
@@ -28,7 +32,7 @@ def frames_needed(recipe: Recipe, dtype: np.dtype) -> int:
     """How many frames `plan_for` should be given, if there are so many."""
     if recipe.separately:
         return 1
-    if recipe.filter == AUTO or recipe.unmeasured:
+    if recipe.filter == AUTO or recipe.unmeasured or recipe.compares_frames:
         return LOOK_AHEAD_FRAMES
     if recipe.takes_neighbours:
         return RANGE_FRAMES if dtype.kind == "f" else dirt.FEWEST_FRAMES
@@ -50,18 +54,28 @@ def plan_for(
     check_mask(first.known_bad, first.planes[0].shape)
     if recipe.defect_table and first.known_bad is not None:
         Defects.from_mask(first.known_bad).check_room(recipe.defect_table)
+    recipe = header.with_stated_noise(first, recipe)
     cautions.about_frames(frames, recipe)
     if recipe.takes_neighbours:
         recipe = dirt.for_neighbours(frames, recipe)
+    fixed = None
     if still:
-        decision = decide(_judged(frames, recipe)[0], recipe, first.known_bad)
+        series.of(frames, recipe)
+        picture = _judged(frames, recipe)[0]
+        decision = decide(picture, recipe, first.known_bad, variances=first.variances)
     else:
-        decision = _for_dirt(frames, recipe) or _for_sequence(
-            _judged(frames, recipe), recipe, first
-        )
+        decision, fixed = _for_frames(frames, recipe)
     if first.known_bad is not None:
         cautions.about_mask(first.known_bad, decision.recipe)
-    plan = Plan(decision.recipe, still, decision.evidence, first.kind)
+    plan = Plan(
+        decision.recipe,
+        still,
+        decision.evidence,
+        first.kind,
+        fixed,
+        decision.left,
+        decision.account,
+    )
     return plan, decision.result if still and recipe.engine == "model" else None
 
 
@@ -86,28 +100,64 @@ def _judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
     return [frames[n].visible(frames[n].planes, recipe.skip_transparent)[0][rows] for n in places]
 
 
-def _for_sequence(pictures: Sequence[Plane], asked: Recipe, first: Frame) -> Decision:
+def _for_frames(frames: Sequence[Frame], asked: Recipe) -> tuple[Decision, Defects | None]:
+    """Dirt is sought first in footage, and last in a sensor's frames, whose hits look like it."""
+    first, pictures = frames[0], _judged(frames, asked)
+    if asked.filter != AUTO and not asked.compares_frames:
+        return _for_sequence(pictures, asked, first), None
+    wide = replace(asked, bits=scale.sequence_bits(pictures[0], asked))
+    channels = series.of(frames, scale.for_sequence(pictures[-1], wide)[0])
+    if not series.has_hits_or_sources(channels, first) and (dirty := _for_dirt(frames, asked)):
+        return dirty, None
+    seeks = asked.filter == AUTO or FIXED in asked.kinds_to_find
+    fixed, faint = series.fixed(channels, asked, first) if seeks else (None, 0)
+    whole = channels[0] if len(channels) == len(first.planes) == len(first.fields) == 1 else None
+    decision = _for_sequence(pictures, asked, first, fixed, whole)
+    if faint:
+        left = f"{faint} faint fixed defects; --sigma 1 would mend them"
+        decision = decision._replace(left=(*decision.left, left))
+    if fixed is None or not decision.recipe.takes(MASK):
+        return decision, None
+    kinds = dict.fromkeys([FIXED, *decision.recipe.kinds_to_find])
+    evidence = f"{FIXED}: {np.count_nonzero(fixed)} pixels are off in all of {len(frames)} frames"
+    return decision._replace(
+        recipe=replace(decision.recipe, find=",".join(kinds)),
+        evidence=(evidence, *decision.evidence),
+        account=(evidence, *decision.account),
+    ), Defects.from_mask(fixed)
+
+
+def _for_sequence(
+    pictures: Sequence[Plane],
+    asked: Recipe,
+    first: Frame,
+    fixed: Plane | None = None,
+    among: Series | None = None,
+) -> Decision:
     """What most of these pictures ask for, at a width that suits brighter ones too."""
-    mask = None if first.known_bad is None else first.known_bad[first.fields[0]]
+    mask = either(first.known_bad, fixed)
+    mask = None if mask is None else mask[first.fields[0]]
     if asked.filter != AUTO and not asked.unmeasured:
         return decide(pictures[-1], asked, mask)
     asked = replace(asked, bits=scale.sequence_bits(pictures[0], asked))
     scaled, conservative = scale.for_sequence(pictures[-1], asked)
-    decisions = [
-        decide(picture, scaled, mask, still=False, conservative=conservative)._replace(result=None)
-        for picture in pictures
-    ]
-    votes = Counter(each.recipe.filter for each in decisions if each.recipe.filter != NONE)
-    winner = votes.most_common(1)[0][0] if votes else NONE
-    index = max(n for n, each in enumerate(decisions) if each.recipe.filter == winner)
-    chosen, evidence, _ = decisions[index]
-    if winner == NONE or (chosen.bayer and first.is_yuv):
-        return Decision(replace(asked, filter=NONE, options={}, find=None))
+    judge = partial(decide, still=False, conservative=conservative, series=among)
+    decisions = [judge(picture, scaled, mask)._replace(result=None) for picture in pictures]
+    picks = [(each.recipe.filter, each.recipe.mend) for each in decisions]
+    votes = Counter(pick for pick in picks if pick != (NONE, None))
+    winner = votes.most_common(1)[0][0] if votes else picks[-1]
+    index = max(n for n, pick in enumerate(picks) if pick == winner)
+    decision, chosen = decisions[index], decisions[index].recipe
+    if chosen.does_nothing or (chosen.bayer and first.is_yuv):
+        nothing = replace(asked, filter=NONE, options={}, find=None)
+        return decision._replace(recipe=nothing, evidence=())
+    if widths := [each.recipe.fwhm for each in decisions if each.recipe.fwhm]:
+        chosen = replace(chosen, fwhm=min(widths), no_point_sources=False)  # seeing changes
     if asked.filter == AUTO and chosen.bayer and chosen.has_option(ADAPT.name):
         chosen = replace(chosen, options={**chosen.options, ADAPT.name: True})  # gains change
     recipe = replace(chosen, bits=scaled.bits, value_range=scaled.value_range)
     if recipe == chosen:
-        return Decision(recipe, evidence)
+        return decision._replace(recipe=recipe)
     # Measurements and defaults hold for the width at which they were taken.
     options = dict(chosen.options)
     for option in (option for filter in chosen.chain for option in filter.options):
@@ -115,7 +165,8 @@ def _for_sequence(pictures: Sequence[Plane], asked: Recipe, first: Frame) -> Dec
             options.pop(option.name)
         elif option.follows_detail and chosen.bits:
             options.setdefault(option.name, option.default_for(chosen.bits))
-    return Decision(measured(pictures[index], replace(recipe, options=options), mask), evidence)
+    recipe = measured(pictures[index], replace(recipe, options=options), mask)
+    return decision._replace(recipe=recipe)
 
 
 def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
@@ -135,5 +186,6 @@ def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
         rest.recipe,
         filter=found.recipe.filter + JOINER + rest.recipe.filter,
         options={**rest.recipe.options, **found.recipe.options},
+        **{name: getattr(asked, name) for name in ("sigma", "mend", "fwhm", "no_point_sources")},
     )
     return Decision(both, found.evidence + rest.evidence)

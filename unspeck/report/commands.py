@@ -39,5 +39,5 @@ def port_values(recipe: Recipe, bits: int) -> list[str]:
     return [
         f"{option.name} = {option.port_value(recipe.settings(filter, bits)[option.name], bits)}"
         for filter in recipe.chain
-        for option in filter.runtime_options
+        for option in filter.ported_options(recipe.options)
     ]

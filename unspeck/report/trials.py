@@ -128,10 +128,12 @@ class Trials:
     def _entry(self, name: str) -> Json:
         """A row of the page, with a recipe for each step of its sweep."""
         if name == AUTO:
-            picked = self._auto.filter if self._auto.chain else "no filter, as it found no damage"
+            picked = self._auto.filter if self._auto.chain else "no filter"
             steps = [{"value": AUTO, "recipe": self._auto}]
             return {"name": name, "summary": f"picks {picked}", "start": 0, "steps": steps}
-        recipe = replace(self._auto, filter=name)
+        recipe = replace(
+            self._auto, filter=name, sigma=None, mend=None, fwhm=None, no_point_sources=False
+        )
         known = {option.name for filter in recipe.chain for option in filter.options}
         options = {key: value for key, value in self._options.items() if key in known}
         recipe, first = replace(recipe, options=options), recipe.chain[0]

@@ -13,6 +13,7 @@ from unspeck.values.frame import in_any_channel
 from unspeck.values.holes import with_holes_back
 from unspeck.values.recipe import Recipe, known_bad, levels_of
 
+from . import sure
 from .engines import Engine, make_engine
 
 
@@ -42,10 +43,12 @@ class Runner:
         self._bits = 0
         self._engines: list[tuple[Filter, Engine]] = []
 
-    def restore(self, picture: Plane, **neighbours: Plane | None) -> Restored:
+    def restore(
+        self, picture: Plane, variances: Plane | None = None, **neighbours: Plane | None
+    ) -> Restored:
         """`neighbours` are other frames, for a recipe of one filter that takes them."""
         recipe = self._recipe
-        levels, flags = levels_of(picture, recipe)
+        (levels, holes), flags = levels_of(picture, recipe), None
         sides = {
             name: levels_of(frame, recipe.pinned(levels))[0].values
             for name, frame in neighbours.items()
@@ -61,8 +64,12 @@ class Runner:
                 marks = in_any_channel(before != values)
                 values, flagged = refilled(before, marks, recipe, levels.bits)
             flags = flagged if flags is None else flags | flagged
-        if flags is None:
-            flags = np.zeros(picture.shape, bool)
+        if sure.applies(recipe):
+            stated = recipe.stated(levels, variances)
+            values, flags = sure.settled(levels.values, values, mask, recipe, stated)
+        flags = np.zeros(picture.shape, bool) if flags is None else flags
+        if holes is not None:
+            flags = flags | holes
         samples = levels.samples_for(values)
         shared = np.may_share_memory(samples, picture)
         result = samples.astype(picture.dtype, copy=shared)

@@ -2,24 +2,31 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
+from unspeck.model.exposure import TRANSIENTS
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
-from unspeck.values.frame import Cleaned, Frame, in_any_channel
+from unspeck.values.frame import Cleaned, Frame, either, in_any_channel
 from unspeck.values.plan import Plan
 from unspeck.values.planar import averaged, coarser, joined, parted
 from unspeck.values.recipe import Recipe
 
 from .neighbours import with_neighbours
 from .runner import Runner, refilled
+from .transients import without_transients
 
 
 def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
     """Clean frames of one kind, in order."""
-    cleaned: Iterator[Cleaned] = map(Cleaned.unchanged, frames)
+    fixed = lru_cache(maxsize=1)(plan.fixed.mask) if plan.fixed else lambda _: None
+    cleaned: Iterator[Cleaned] = (
+        Cleaned.unchanged(each, fixed(each.planes[0].shape)) for each in frames
+    )
+    if TRANSIENTS in plan.recipe.kinds_to_mend:
+        cleaned = without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
         if part.takes_neighbours:
             cleaned = _among_neighbours(cleaned, part)
@@ -40,7 +47,7 @@ def _woven(fields: Sequence[Restored]) -> Restored:
 
 def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
     flags = (np.logical_or(old, new.flags, out=old) for old, new in zip(before.flags, results))
-    return Cleaned(before.frame, tuple(each.picture for each in results), tuple(flags))
+    return before._replace(planes=tuple(each.picture for each in results), flags=tuple(flags))
 
 
 def _among_neighbours(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[Cleaned]:
@@ -81,10 +88,11 @@ class _FrameRunner:
 
         def restore(index: int, plane: Plane, rows: slice) -> Restored:
             if (key := (recipe.filter, index, rows.start)) not in self._runners:
-                mask = frame.known_bad
+                mask = either(frame.known_bad, before.fixed)
                 mask = None if mask is None else coarser(mask, frame.steps[index])[rows]
                 self._runners[key] = Runner(recipe, mask, video=not self._still)
-            return self._runners[key].restore(plane[rows])
+            variances = None if frame.variances is None else frame.variances[rows]
+            return self._runners[key].restore(plane[rows], variances)
 
         return [
             _woven(list(map(partial(restore, index, plane), frame.fields)))

@@ -1,12 +1,12 @@
 """How much a run changed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from unspeck.model.operators.windows import Plane
-from unspeck.values.frame import Cleaned
+from unspeck.values.frame import Cleaned, Kind
 
 
 @dataclass
@@ -15,8 +15,17 @@ class Tally:
     changed: int = 0
     #: Those of the changed samples that were NaN or infinite.
     filled: int = 0
+    #: Samples that were judged damaged and left, as --flag-only leaves them.
+    flagged: int = 0
+    keeps_fixed: bool = False
+    #: The pixels that planning found wrong in every frame, and the first frame's bad lines.
+    fixed: Plane | None = field(default=None, compare=False, repr=False)
 
     def count(self, cleaned: Cleaned) -> None:
+        if cleaned.planes is cleaned.frame.planes:
+            self.flagged += sum(map(np.count_nonzero, cleaned.flags))
+        if self.keeps_fixed and self.fixed is None:
+            self.fixed = cleaned.kinds == Kind.FIXED
         for before, after in zip(cleaned.frame.planes, cleaned.planes):
             self.add(before, np.asarray(after))
 
@@ -32,6 +41,8 @@ class Tally:
         self.samples += other.samples
         self.changed += other.changed
         self.filled += other.filled
+        self.flagged += other.flagged
+        self.fixed = other.fixed if self.fixed is None else self.fixed
         return self
 
     def __str__(self) -> str:
@@ -39,4 +50,5 @@ class Tally:
             100 * self.changed / max(self.samples, 1), 3, fractional=False, trim="-"
         )
         filled = f", of which {self.filled:,} were NaN or infinite" if self.filled else ""
-        return f"changed {self.changed:,} of {self.samples:,} samples ({share}%){filled}"
+        flagged = f", and flagged {self.flagged:,}" if self.flagged else ""
+        return f"changed {self.changed:,} of {self.samples:,} samples ({share}%){filled}{flagged}"

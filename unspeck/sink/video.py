@@ -20,6 +20,8 @@ from unspeck.values.job import Job
 def video_files(job: Job) -> AbstractContextManager[list[BinaryIO]]:
     """The job's output files, which are checked and opened before any input is waited for."""
     check_output(job.output, job.encoding)
+    if job.dq:
+        raise InputError("a video has no DQ plane; use --mask-out")
     if job.mask_out:
         if job.mask_out.suffix.lower() not in (".y4m", ".mkv"):
             raise InputError(f"cannot write a video's mask to {job.mask_out}; end it .y4m or .mkv")
@@ -57,7 +59,11 @@ def video_sink(
             if isinstance(item, SidePacket):
                 return add(item)
             if job.mask_out:
-                add_mask(VideoFrame([item.flagged_pixels * np.uint8(255)]))
+                add_mask(
+                    VideoFrame(
+                        [item.kinds if job.mask_kinds else item.flagged_pixels * np.uint8(255)]
+                    )
+                )
             add(_video_frame(item, format))
 
         yield add_item

@@ -19,6 +19,9 @@ def page_frame(page: Picture, known_bad: Plane | None = None) -> Frame:
         bayer=page.bayer,
         cfa=page.cfa,
         black=page.black,
+        gain=page.gain,
+        read_noise=page.read_noise,
+        variances=page.variances,
         series=page.series,
         origin=page,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from enum import IntFlag
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,16 @@ from unspeck.model.operators.windows import Plane
 
 from .holes import masked
 from .planar import FULL_SIZE, Step, coarser, joined
+
+
+class Kind(IntFlag):
+    """The bits of a map of the damage."""
+
+    HIT = 1
+    FIXED = 2
+    KNOWN = 4
+    NO_DATA = 8
+
 
 WHOLE, FIELDS = (slice(None),), (slice(0, None, 2), slice(1, None, 2))
 
@@ -22,6 +33,10 @@ def parts(picture: Plane, interlaced: bool) -> tuple[slice, ...]:
 
 def in_any_channel(marks: Plane) -> Plane:
     return np.asarray(np.atleast_3d(marks).any(axis=2))
+
+
+def either(first: Plane | None, second: Plane | None) -> Plane | None:
+    return second if first is None else first if second is None else first | second
 
 
 def check_mask(mask: Plane | None, shape: tuple[int, ...]) -> None:
@@ -48,6 +63,8 @@ class Frame:
         The sample width, if the source gives one that is less than the dtype's.
     bayer, cfa, black
         The source says that this is a colour mosaic; and its order and black level.
+    gain, read_noise, variances
+        The noise, as far as the source states it: electrons for each unit, electrons, and a plane.
     series
         Differs between frames that are not of one sequence, such as two datasets of a file.
     origin
@@ -64,6 +81,9 @@ class Frame:
     bayer: bool = False
     cfa: str | None = None
     black: int | None = None
+    gain: float | None = None
+    read_noise: float | None = None
+    variances: Plane | None = None
     series: Hashable = None
     origin: Any = field(default=None, repr=False)
 
@@ -117,16 +137,37 @@ class Frame:
 
 
 class Cleaned(NamedTuple):
-    """A frame as it came, its planes now, and the samples of each that were judged damaged."""
+    """A frame as it came, its planes now, and the samples of each that were judged damaged.
+
+    `fixed` are the pixels that planning found to be wrong in every frame.
+    """
 
     frame: Frame
     planes: tuple[Plane, ...]
     flags: tuple[Plane, ...]
+    fixed: Plane | None = None
 
     @classmethod
-    def unchanged(cls, frame: Frame) -> "Cleaned":
-        return cls(frame, frame.planes, tuple(np.zeros(p.shape, bool) for p in frame.planes))
+    def unchanged(cls, frame: Frame, fixed: Plane | None = None) -> "Cleaned":
+        return cls(frame, frame.planes, tuple(np.zeros(p.shape, bool) for p in frame.planes), fixed)
 
     @property
     def flagged_pixels(self) -> Plane:
         return in_any_channel(joined(self.flags, self.frame.steps, interlaced=False))
+
+    @property
+    def kinds(self) -> Plane:
+        """A `Kind` for each pixel, or 0. A row or column that is flagged whole counts as fixed."""
+        frame, flagged = self.frame, self.flagged_pixels
+        samples, kinds = frame.planes[0], flagged.astype(np.uint8)
+        holes = np.ma.getmaskarray(samples) | ~np.isfinite(np.asarray(samples))
+        for kind, places in (
+            (Kind.FIXED, flagged.all(axis=0) | flagged.all(axis=1, keepdims=True)),
+            (Kind.FIXED, self.fixed),
+            (Kind.KNOWN, frame.known_bad),
+            (Kind.NO_DATA, frame.no_data),
+            (Kind.NO_DATA, in_any_channel(holes)),
+        ):
+            if places is not None:
+                kinds[places] = kind
+        return kinds

@@ -30,6 +30,12 @@ class Job:
     encoding: Encoding = field(default_factory=Encoding)
     #: What the user called the mask, if `mask` is no longer that.
     mask_name: str | None = None
+    explain: bool = False
+    #: The mask that is written holds each pixel's `Kind`, and not just white.
+    mask_kinds: bool = False
+    #: The bits to set in a file's own quality plane.
+    dq: int = 0
+    defects_out: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
@@ -41,9 +47,24 @@ class Job:
         moved = {name: path and path.absolute() for name, path in paths.items()}
         return replace(self, **moved, mask_name=self.mask_name or str(self.mask))
 
+    def check(self) -> None:
+        """Refuse flags that have nothing to act on."""
+        if self.recipe.flag_only and not (self.mask_out or self.dq or self.defects_out):
+            raise InputError("--flag-only needs a place for the map; add --mask-out or --dq")
+        if self.mask_kinds and not self.mask_out:
+            raise InputError("--mask-kinds needs a place for the map; add --mask-out")
+
+    def output_flags(self) -> list[str]:
+        """Those that change what is written, and no sample."""
+        return ["--mask-kinds"] * self.mask_kinds + ["--dq-value", str(self.dq)] * bool(self.dq)
+
     def check_names(self) -> None:
         """The output may replace the input, but nothing else may be written over."""
-        for path, others in ((self.mask_out, (self.input, self.output)), (self.mask, self.outputs)):
+        for path, others in (
+            (self.mask_out, (self.input, self.output)),
+            (self.mask, self.outputs),
+            (self.defects_out, (self.input, *self.outputs, *filter(None, [self.mask]))),
+        ):
             if path and any(path.resolve() == other.resolve() for other in others):
                 raise InputError(f"{path} would be written over; give each file its own name")
 
@@ -52,7 +73,7 @@ class Job:
 
     def command_line(self) -> str:
         """The settings, for a file's own record of what was done to it."""
-        words = [*self.recipe.flags(), *self.reading.extra_flags()]
+        words = [*self.recipe.flags(), *self.reading.extra_flags(), *self.output_flags()]
         words += ["--mask", self.mask.name] if self.mask else []
         return f"unspeck {__version__}: clean {shlex.join(words)}"
 
@@ -61,19 +82,20 @@ class Job:
         if plan is None:
             return []
         recipe = plan.recipe
-        lines = [self.choice_line(recipe)] if self.recipe.filter == AUTO else []
+        lines = [*(plan.account if self.explain else ()), *(f"left: {each}" for each in plan.left)]
+        lines += [self.choice_line(recipe, bool(plan.left))] if self.recipe.filter == AUTO else []
         if self.recipe.unmeasured:
             lines.append(f"measured: {shlex.join(recipe.flags())}")
-        if lines and (registers := recipe.registers()):
+        is_open = self.recipe.filter == AUTO or self.recipe.unmeasured
+        if is_open and (registers := recipe.registers()):
             lines.append(f"ports or registers: {' '.join(registers)}")
         return lines
 
-    def choice_line(self, recipe: Recipe) -> str:
+    def choice_line(self, recipe: Recipe, has_left: bool = False) -> str:
         words = recipe.flags()
         if self.reading.raw and recipe.bits != self.reading.raw.bits:
             words += ["--dtype", self.reading.raw.dtype.name]  # which --bits would imply otherwise
         if self.mask and recipe.filter != NONE:
             words += ["--mask", self.mask_name or str(self.mask)]
-        return (
-            f"auto {'found no damage' if recipe.filter == NONE else 'chose'}: {shlex.join(words)}"
-        )
+        idle = "changed nothing" if has_left else "found no damage"
+        return f"auto {idle if recipe.does_nothing else 'chose'}: {shlex.join(words)}"

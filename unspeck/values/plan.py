@@ -4,6 +4,9 @@ import shlex
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
+from unspeck.model.defects import Defects
+from unspeck.model.exposure import TRANSIENTS
+from unspeck.model.exposure.transients import OTHERS
 from unspeck.model.filter import Filter
 from unspeck.model.options import AUTO
 
@@ -22,7 +25,8 @@ def overlap_of(recipe: Recipe) -> int:
         state = filter.state if recipe.filter == AUTO else filter.state_for(recipe.options)
         return max([(HELD_BESIDE + 1) * bool(filter.neighbours), *(each.frames for each in state)])
 
-    return sum(map(overlap, recipe.possible_filters))
+    compares = recipe.filter == AUTO or TRANSIENTS in recipe.kinds_to_mend
+    return sum(map(overlap, recipe.possible_filters)) + OTHERS * compares
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,25 @@ class Plan:
         Why "auto" picked each filter.
     kind
         The `Frame.kind` that it was made for.
+    fixed
+        The pixels that are wrong in every frame.
+    left
+        What "auto" saw and left.
+    account
+        Its measurements, and what each rule made of them.
     """
 
     recipe: Recipe
     still: bool = False
     evidence: tuple[str, ...] = ()
     kind: Hashable = field(default=None, compare=False)
+    fixed: Defects | None = field(default=None, repr=False)
+    left: tuple[str, ...] = field(default=(), compare=False)
+    account: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def overlap(self) -> int:
         return 0 if self.still else overlap_of(self.recipe)
 
     def __str__(self) -> str:
-        return "\n".join([shlex.join(self.recipe.flags()), *self.evidence])
+        return "\n".join([shlex.join(self.recipe.flags()), *self.evidence, *self.left])

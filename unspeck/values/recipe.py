@@ -1,17 +1,22 @@
 """Which filters to run and how: what the API's keywords and the command's flags both describe."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, cast
+from numbers import Real
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
 
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MOST_ENTRIES
+from unspeck.model.exposure import MENDED, TRANSIENTS
+from unspeck.model.exposure.stated import Stated
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.finders import KINDS, find
+from unspeck.model.finders import FIXED, KINDS, find
 from unspeck.model.inputs import MASK, Input
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO, OptionValue, top_of, whole_number
+from unspeck.model.options import AUTO, OptionValue, flag_of, top_of, whole_number
 from unspeck.model.registry import FILTERS
 
 from .holes import fill_holes
@@ -24,11 +29,33 @@ ENGINES = ("model", "rtl")
 NONE = "none"
 JOINER = "+"
 #: Settings that are on or off, and whose flags have their names.
-SWITCHES = ("shared_mask", "keep_nan", "skip_transparent", "separately")
+SWITCHES = (
+    "shared_mask", "keep_nan", "skip_transparent", "separately", "no_point_sources", "flag_only",
+)  # fmt: skip
+#: Settings that are real numbers, and the least and greatest that each may be.
+NUMBERS = {
+    "sigma": (0, 1000),
+    "fwhm": (0.5, 100),
+    "gain": (1e-30, 1e30),
+    "read_noise": (0, 1e30),
+    "bias": (-1e30, 1e30),
+}
 
 
 def _has(filter: Filter, name: str) -> bool:
     return any(option.name == name for option in filter.options)
+
+
+def _kinds(verb: str, text: str | None, known: Mapping[str, str]) -> list[str]:
+    kinds = [] if text is None else str(text).split(",")
+    for kind in kinds:
+        if kind not in known:
+            raise InputError(f"cannot {verb} {kind!r}; choose from {', '.join(known)}")
+    return kinds
+
+
+def _joined(*kinds: Iterable[str]) -> str | None:
+    return ",".join(dict.fromkeys(kind for each in kinds for kind in each)) or None
 
 
 def is_shared(name: str) -> bool:
@@ -57,16 +84,53 @@ class Recipe:
     keep_nan: bool = field(default=False, repr=False)
     skip_transparent: bool = field(default=False, repr=False)
     separately: bool = field(default=False, repr=False)
+    mend: str | None = field(default=None, repr=False)
+    sigma: float | None = field(default=None, repr=False)
+    fwhm: float | None = field(default=None, repr=False)
+    no_point_sources: bool = field(default=False, repr=False)
+    gain: float | None = field(default=None, repr=False)
+    read_noise: float | None = field(default=None, repr=False)
+    bias: float | None = field(default=None, repr=False)
+    flag_only: bool = field(default=False, repr=False)
     #: What the file says of options that would otherwise be measured.
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
 
+    @classmethod
+    def of(cls, options: Mapping[str, Any], **known: Any) -> "Recipe":
+        """Takes the settings that are no filter's out of some keywords."""
+        own = {n: v for n, v in options.items() if n in _KEYWORDS}
+        return cls(**known, **own, options={n: v for n, v in options.items() if n not in own})
+
     @property
     def kinds_to_find(self) -> list[str]:
-        kinds = [] if self.find is None else str(self.find).split(",")
-        for kind in kinds:
-            if kind not in KINDS:
-                raise InputError(f"cannot find {kind!r}; choose from {', '.join(KINDS)}")
-        return kinds
+        return _kinds("find", self.find, KINDS)
+
+    @property
+    def kinds_to_mend(self) -> list[str]:
+        return _kinds("mend", self.mend, MENDED)
+
+    @property
+    def does_nothing(self) -> bool:
+        return self.filter == NONE and self.mend is None
+
+    @property
+    def compares_frames(self) -> bool:
+        """Whether software, and no filter, needs several frames."""
+        return TRANSIENTS in self.kinds_to_mend or FIXED in self.kinds_to_find
+
+    def stated(self, levels: Levels, variances: Plane | None = None) -> Stated:
+        """What it says of the noise and the optics, in these levels."""
+        low, high = levels.spread or (-levels.shift, top_of(levels.bits) - levels.shift)
+        step = (high - low) / top_of(levels.bits) or 1
+        black = cast(int, self.declared.get("black", 0))
+        return Stated(
+            self.gain and self.gain * step,
+            self.read_noise,
+            ((black if self.bias is None else self.bias) - low) / step,
+            None if variances is None else variances / np.float32(step) / np.float32(step),
+            self.fwhm,
+            self.no_point_sources,
+        )
 
     @property
     def chain(self) -> tuple[Filter, ...]:
@@ -139,6 +203,19 @@ class Recipe:
             raise InputError(f"{self.filter} has no marks to share; name the filter {finders}")
         if self.separately and self.takes_neighbours:
             raise InputError(f"{self.filter} needs the frames beside each; leave out --separately")
+        if self.compares_frames and self.separately:
+            raise InputError(
+                "fixed defects and transients need other frames; leave out --separately"
+            )
+        for name, (least, most) in NUMBERS.items():
+            value = getattr(self, name)
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if value is not None and not (is_number and least <= value <= most):
+                raise InputError(
+                    f"{name} must be a number from {least:g} to {most:g}, not {value!r}"
+                )
+        if self.fwhm and self.no_point_sources:
+            raise InputError("fwhm is the width of point sources; leave out --no-point-sources")
         for filter in chain or FILTERS.values():
             for option in filter.options:
                 if option.limits is None and self.options.get(option.name) is not None:
@@ -187,8 +264,12 @@ class Recipe:
             self,
             filter=JOINER.join(choice.filters) or NONE,
             bayer=self.bayer or choice.found_mosaic,
-            find=",".join(choice.find) or (self.find if choice.filters else None),
+            find=_joined(self.kinds_to_find * bool(choice.filters), choice.find),
+            mend=_joined(self.kinds_to_mend, choice.mend),
             shared_mask=choice.shared_mask,
+            sigma=choice.sigma if self.sigma is None else self.sigma,
+            fwhm=self.fwhm or choice.fwhm,
+            no_point_sources=self.no_point_sources or (choice.no_point_sources and not self.fwhm),
         )
         given = {name: value for name, value in self.options.items() if value is not None}
         measured = {o.name for f in recipe.chain for o in f.options if o.measured and self.declared}
@@ -217,8 +298,15 @@ class Recipe:
 
     def extra_flags(self) -> list[str]:
         """Those for what software does around the filters."""
-        words = [] if self.find is None else ["--find", self.find]
-        return words + ["--" + name.replace("_", "-") for name in SWITCHES if getattr(self, name)]
+        words = []
+        for name in ("find", "mend", *NUMBERS):
+            if (value := getattr(self, name)) is not None:
+                text = str(value)
+                words += [f"{flag_of(name)}={text}"] if text[:1] == "-" else [flag_of(name), text]
+        return words + [flag_of(name) for name in SWITCHES if getattr(self, name)]
+
+
+_KEYWORDS = {each.name for each in fields(Recipe)} - {"options", "declared"}
 
 
 def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:

@@ -80,14 +80,13 @@ def build(view: View) -> Timed:
     score = classify(view.tables, layout(view.kind), features, ["final"])["final"]
     if view.bayer:
         no_guess = step(lambda bad, p: bad & ~p.any(), known_bad, predicted)
-        return _apply(view, choose(no_guess, low, predicted), score, known_bad)
-    return _apply(view, minimum(maximum(predicted, low), high), score, known_bad)
+        return _apply(view, choose(no_guess, low, predicted), score, known_bad, codes)
+    return _apply(view, minimum(maximum(predicted, low), high), score, known_bad, codes)
 
 
-def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed) -> Timed:
+def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed, codes: Timed) -> Timed:
     samples = view.frame.samples
-    # Deep inside a mask there is nothing good to go by, and the sample stays.
-    helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
+    helpless = view.stays(codes, replacement, known_bad, replacement)
 
     def moves(v: Value, bad: Value, stays: Value) -> Value:
         half, whole = (bad | ~v[-1] & at_least(v[:-1], least) for least in (HALF, WHOLE))

@@ -1,10 +1,14 @@
 """What every stage is told about a sample, apart from its neighbours."""
 
-from unspeck.model.sensor.datapath import tables_for
+from amaranth import Signal
+
+from unspeck.model.sensor.datapath import least_move, tables_for
 from unspeck.model.sensor.network import FLAG
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, step
+from ..operators.arithmetic import truth_table
+from ..operators.codes import difference
 from . import arithmetic
 from .codes import Coder
 from .network import Scaled
@@ -22,6 +26,18 @@ class View:
 
     def signed_log(self, value: Timed, up: Timed) -> Timed:
         return arithmetic.signed_log(value, up, self.log)
+
+    def stays(self, codes: Timed, estimate: Timed, known_bad: Timed, stand_in: Timed) -> Timed:
+        """High in the dead band, and deep inside a mask, where there is nothing good to go by."""
+        helpless = step(lambda bad, code: bad & code.all(), known_bad, stand_in)
+        if not self.frame.settings["dead_band"]:
+            return helpless
+        least = Signal(5, reset_less=True)
+        self.frame.m.d.sync += least.eq(truth_table(least_move, self.frame.option("dead_band"), 5))
+        move = self.log(arithmetic.magnitude(difference(codes, estimate)))
+        return step(
+            lambda v, bad, h: h | (v < least) & ~bad, move, known_bad, helpless, name="stays"
+        )
 
     def green(self) -> Timed:
         """High at a green pixel."""

@@ -6,10 +6,11 @@ from ...options import top_of
 from .. import survey
 from ..artwork import has_strokes, is_drawn
 from ..impulses import are_impulses
+from ..measurements import SWAMPED
 from ..trial import Trial, Verdict
 
-#: Shares of outliers: salt worth filling, noise that hides marks, and noise past any grain.
-SALTED, NOISY, SWAMPED = 0.001, 0.03, 0.25
+#: Shares of outliers: salt worth filling, and noise that hides marks.
+SALTED, NOISY = 0.001, 0.03
 #: The share that a drawing's own dots can reach.
 DOTTED = 0.005
 #: Up to this many lone specks, or this share, are corrected one by one, and license nothing else.
@@ -20,7 +21,7 @@ def salt_and_pepper(trial: Trial) -> Verdict:
     outliers, salt = trial.outlier_shares
     if salt <= SALTED or not _is_salted(trial, outliers, salt):
         return Verdict.GO_ON
-    ends = zip(trial.ends, (0, top_of(trial.bits)))
+    ends = zip(trial.survey.ends, (0, top_of(trial.survey.bits)))
     low, high = (limit if _rare(trial.tiles, end) else end for end, limit in ends)
     evidence = f"{salt:.2%} of samples are outliers at the least or greatest value"
     trial.add("fill", evidence, outliers, **({"low": low, "high": high} if low + 1 < high else {}))
@@ -32,20 +33,23 @@ def grain(trial: Trial) -> Verdict:
     if trial.outlier_shares[0] <= NOISY or are_impulses(trial.tiles):
         return Verdict.GO_ON
     trial.warnings.append("the noise looks like grain or speckle, not like damage, and is kept")
+    trial.leave("dense noise", "--filter impulse")
     return Verdict.ENOUGH
 
 
 def dense_noise(trial: Trial) -> Verdict:
     outliers, _ = trial.outlier_shares
-    if outliers > SWAMPED or (outliers > NOISY and survey.has_specks(trial.tiles, trial.shift)):
+    if outliers > SWAMPED or (
+        outliers > NOISY and survey.has_specks(trial.tiles, trial.survey.shift)
+    ):
         trial.add("impulse", f"{outliers:.2%} of samples are outliers", outliers)
     return Verdict.GO_ON
 
 
 def sparse_noise(trial: Trial) -> Verdict:
-    if "impulse" in trial.filters or not survey.has_specks(trial.tiles, trial.shift):
+    if "impulse" in trial.filters or not survey.has_specks(trial.tiles, trial.survey.shift):
         return Verdict.GO_ON
-    _, count = survey.speck_counts(trial.tiles, trial.shift)
+    _, count = survey.speck_counts(trial.tiles, trial.survey.shift)
     many = count > max(FEW_SPECKS, FEW_SHARE * trial.size)
     if (many or trial.filters) and any(specks.find(tile).any() for tile in trial.tiles):
         damaged = max(trial.outlier_shares[0], 2 * count / trial.size)
@@ -58,11 +62,11 @@ def _is_salted(trial: Trial, outliers: float, salt: float) -> bool:
     # A few dots on a drawing are its points and full stops.
     if (
         salt < max(DOTTED, 32 / trial.size)
-        and is_drawn(trial.tiles, trial.shift)
+        and is_drawn(trial.tiles, trial.survey.shift)
         and has_strokes(trial.tiles)
     ):
         return False
-    both_ends = not any(_rare(trial.tiles, end) for end in trial.ends)
+    both_ends = not any(_rare(trial.tiles, end) for end in trial.survey.ends)
     if 2 * salt > outliers and (both_ends or outliers - salt < NOISY):
         return True
     return 10 * salt > outliers > NOISY and are_impulses(trial.tiles)

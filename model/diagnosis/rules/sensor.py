@@ -1,66 +1,110 @@
-"""The rule for raw sensor data."""
+"""The rules for raw sensor data. No filter that is made for drawn noise runs on it."""
 
 import numpy as np
 
-from ...finders import specks
+from ...exposure import HITS, TRANSIENTS
+from ...finders.lines import are_covered
 from ...registry import FILTERS
-from ...sensor.settings import MOST_NOISE, POINTED, SOFT
-from .. import survey
+from ...sensor.settings import MOST_NOISE
+from .. import survey as on_tiles
 from ..trial import Trial, Verdict
-from .impulses import SALTED, SWAMPED
 from .marks import scratches
 
-#: With a larger share of samples far below their neighbours, the damage is not a sensor's.
-MOST_DARK = 0.004
 #: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
 DEFECTIVE = 4
+#: `sensor` fills a hole up to this many pixels across.
+WIDEST_HOLE = 4
 
 
-def raw_data(trial: Trial) -> Verdict:
-    """Dense noise, and what does not look raw, are left to the later rules."""
-    picture, tiles, shift, sensor = trial.picture, trial.tiles, trial.shift, FILTERS["sensor"]
-    outliers, salt = trial.outlier_shares
-    dark = survey.dark_share(tiles, shift, trial.outliers)
-    # So few levels are seldom linear in the light, unless the width given is a sensor's.
-    shallow = trial.ends[1] - trial.ends[0] < 256 and not (
-        trial.bayer or trial.bits < trial.width < 16
+def _add_sensor(trial: Trial, evidence: str) -> None:
+    sensor, settings = FILTERS["sensor"], trial.survey.sensor
+    trial.add(
+        sensor.name, evidence, **{o.name: settings[o.name] for o in sensor.options if o.measured}
     )
-    if outliers > SWAMPED or salt > 10 * SALTED or dark > MOST_DARK:
+
+
+def steady_series(trial: Trial) -> Verdict:
+    survey = trial.survey
+    if not (survey.series and survey.is_raw and survey.series.is_steady):
         return Verdict.GO_ON
-    if (
-        min(picture.shape[:2]) < 16
-        or picture[0, 0].size > 3
-        or (shallow and not survey.has_grain(tiles))
+    if count := survey.series.transient_count(survey.stated._replace(fwhm=survey.fwhm)):
+        trial.add_mended(TRANSIENTS, f"{count} samples are in one frame of a steady scene")
+    # The mean of a plain scene shows every fixed defect, so single frames have no more to tell.
+    if not survey.scatter.is_plain:
+        return Verdict.GO_ON
+    if survey.mask is not None:
+        trial.add("fill", "the mask says what is bad", extremes="keep")
+    bad_lines(trial)
+    return Verdict.STOP
+
+
+def known_defects(trial: Trial) -> Verdict:
+    from scipy import ndimage  # slow to import
+
+    if (mask := trial.survey.mask) is not None:
+        if ndimage.minimum_filter(mask, WIDEST_HOLE + 1).any():
+            trial.add("fill", "the mask has wide holes", extremes="keep")
+        _add_sensor(trial, "it is raw data, with known defects")
+    return Verdict.GO_ON
+
+
+def defects(trial: Trial) -> Verdict:
+    survey = trial.survey
+    if trial.filters or not survey.is_raw:
+        return Verdict.GO_ON
+    eagerness = survey.sensor["eagerness"]
+    if eagerness < DEFECTIVE or survey.sensor["noise"] >= MOST_NOISE:
+        return Verdict.GO_ON
+    # In so few levels, a sharp detail passes for a faint defect.
+    if survey.is_shallow and not on_tiles.has_specks(
+        [2 * t.astype(np.int32) for t in survey.tiles], 0
     ):
+        trial.leave("faint specks that may be detail", "--filter sensor")
+    else:
+        _add_sensor(trial, "it is raw data, with defects above its noise")
+    return Verdict.GO_ON
+
+
+def bad_lines(trial: Trial) -> Verdict:
+    survey = trial.survey
+    if not survey.is_raw or (bad := survey.bad_lines) is None:
         return Verdict.GO_ON
-    bad_lines = trial.found("lines")
-    mask = bad_lines if bad_lines.any() else None
-    settings = sensor.measured(sensor.settings(trial.bits, {}), picture, trial.bayer, mask)
-    sharpness = settings["sharpness"]
-    # A sharp picture is seldom raw, unless it is grey, and of stars or with only bright specks.
-    if not trial.bayer and sharpness > SOFT:
-        of_stars = sharpness == POINTED and settings["eagerness"] <= DEFECTIVE + 1
-        all_hot = sharpness <= SOFT + 2 and outliers > max(SALTED, 20 * dark)
-        is_grey = picture[0, 0].size == 1
-        if not (is_grey and (of_stars or all_hot) and survey.has_specks(tiles, shift)):
-            return Verdict.GO_ON
-    defective = settings["eagerness"] >= DEFECTIVE and settings["noise"] < MOST_NOISE
-    # `sensor` would clip a sharp spot now and then, to mend a handful of defects.
-    if settings["eagerness"] <= DEFECTIVE + 1 and not trial.bayer:
-        defective &= not any(map(specks.has_sharp_spots, tiles))
-    if defective and (not shallow or survey.has_specks([2 * t.astype(np.int32) for t in tiles], 0)):
-        measured = {o.name: settings[o.name] for o in sensor.options if o.measured}
-        trial.add(sensor.name, "it looks like raw data, with defects above its noise", **measured)
-    if mask is not None:
-        trial.add_found("lines")
-        if "fill" in trial.filters and trial.found("specks").any():
-            trial.add_found("specks")
-    # One colour of a sharp mosaic has the hard edges of marks everywhere.
-    if (trial.bayer and sharpness > SOFT) or not survey.marked_share(tiles, shift, trial.ends):
-        return Verdict.ENOUGH
+    if are_covered(survey.picture, bad):
+        trial.leave(
+            "dark lines at the edge, as a sensor's covered pixels give",
+            "--filter fill --extremes keep --find lines",
+        )
+    else:
+        trial.add_found("lines", "whole rows or columns are off")
+    return Verdict.GO_ON
+
+
+def hits(trial: Trial) -> Verdict:
+    survey = trial.survey
+    if not (survey.is_raw and survey.is_grey and survey.hit_count) or survey.is_sharp:
+        return Verdict.GO_ON
+    if survey.is_shallow and "sensor" not in trial.filters:
+        return Verdict.GO_ON
+    trial.add_mended(HITS, f"{survey.hit_count} peaks are too sharp for the optics")
+    if not (survey.fwhm or survey.stated.no_point_sources) and survey.round_count:
+        trial.leave("round spots that may be point sources", "--no-point-sources")
+    return Verdict.GO_ON
+
+
+def marks_on_raw_data(trial: Trial) -> Verdict:
+    survey = trial.survey
+    # One colour of a sharp mosaic has the hard edges of marks everywhere, and so do burnt stars.
+    if not survey.is_raw or survey.fwhm or (survey.bayer and survey.is_sharp):
+        return Verdict.GO_ON
+    if not on_tiles.marked_share(survey.tiles, survey.shift, survey.ends):
+        return Verdict.GO_ON
     # Marks may be tracks, clusters or lines, and so already corrected.
-    trial.go_on_from(trial.filtered(picture, trial.filters, trial.bayer, mask))
+    trial.go_on_from(trial.filtered(survey.given, trial.filters, survey.bayer, survey.known))
     scratches(trial)
     if trial.find or "sensor" in trial.filters:
         trial.damaged = None
-    return Verdict.ENOUGH
+    return Verdict.GO_ON
+
+
+def raw_data(trial: Trial) -> Verdict:
+    return Verdict.ENOUGH if trial.survey.is_raw else Verdict.GO_ON

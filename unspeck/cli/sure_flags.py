@@ -1,0 +1,54 @@
+"""Command-line flags that say what counts as damage, and how to report it."""
+
+import argparse
+from pathlib import Path
+
+from unspeck.model.exposure import MENDED
+from unspeck.values.frame import Kind
+
+#: Hubble's pipelines use this bit for cosmic rays that are found after calibration.
+DQ_BIT = 4096
+
+
+def _bits(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) < 1 << 32:
+        raise argparse.ArgumentTypeError(f"give the value to set, such as {DQ_BIT}, not {text!r}")
+    return int(text)
+
+
+def add_sure_options(parser: argparse.ArgumentParser) -> None:
+    sure = parser.add_argument_group("what counts as damage")
+    for flag, metavar, help in (
+        ("--sigma", "N", "change only defects this far out of the noise; 0 lets all changes stand"),
+        ("--fwhm", "PIXELS", "the width of the scene's narrowest point sources, which are kept"),
+        ("--gain", "ELECTRONS", "for each unit of the samples"),
+        ("--read-noise", "ELECTRONS", "with --gain, in place of the noise that is measured"),
+        ("--bias", "VALUE", "a sample with no light, for --gain (default: the file's, or 0)"),
+    ):
+        sure.add_argument(flag, type=float, metavar=metavar, help=help)
+    sure.add_argument(
+        "--no-point-sources",
+        action="store_true",
+        help="the scene has no stars or spots, so round hits go too",
+    )
+    sure.add_argument(
+        "--mend",
+        metavar="KINDS",
+        help="have software fill these; join several by commas. "
+        + "; ".join(f"{kind}: {meaning}" for kind, meaning in MENDED.items()),
+    )
+    told = parser.add_argument_group("what was done")
+    kinds = ", ".join(f"{kind.value} {str(kind.name).lower().replace('_', ' ')}" for kind in Kind)
+    for flag, help in (
+        ("--explain", "print auto's measurements, and what each rule made of them"),
+        ("--flag-only", "change no sample, and only write the map"),
+        ("--mask-kinds", f"have --mask-out tell the kinds apart: {kinds}"),
+        ("--dq", "in FITS, mark the DQ plane, and give mended samples an infinite variance"),
+    ):
+        told.add_argument(flag, action="store_true", help=help)
+    told.add_argument(
+        "--dq-value", type=_bits, metavar="N", help=f"the bits that --dq sets (default {DQ_BIT})"
+    )
+    told.add_argument(
+        "--defects-out", type=Path, metavar="FILE", help="save the fixed defects as a defect list"
+    )
