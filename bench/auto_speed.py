@@ -1,4 +1,4 @@
-"""Print the cost of `auto` on a large mosaic, and its speed on stacks: python -m bench.auto_speed"""
+"""Print what `auto` costs on a large mosaic, and on stacks: python -m bench.auto_speed"""
 
 import multiprocessing
 import resource

@@ -17,7 +17,7 @@ from unspeck.base.threads import usable_cores
 
 from .mutants import MUTANTS, Mutant
 
-ROOT = Path(__file__).parents[1].resolve()
+ROOT = Path(__file__).resolve().parents[1]
 TEST = "tests/sim/test_cores.py::test_a_core_equals_its_model"
 #: A fault that stops the export or the build shows nothing about the tests.
 _NOT_BUILT = re.compile(r"^\S*unspeck/hw/\S+\.py:\d+", re.MULTILINE)

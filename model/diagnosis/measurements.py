@@ -246,7 +246,8 @@ class Survey:
 
 
 def _noise(noise: Noise) -> str:
-    return f"{noise.floor**0.5:.3g} levels at {noise.bias:.0f}; variance grows {noise.slope:.3g} a level"
+    darkest = f"{noise.floor**0.5:.3g} levels at {noise.bias:.0f}"
+    return f"{darkest}, and the variance grows by {noise.slope:.3g} a level"
 
 
 def _sources(found: sources.Sources | None) -> str:

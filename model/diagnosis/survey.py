@@ -138,7 +138,7 @@ def marked_share(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> f
 
 
 def marks_in(tiles: Sequence[Plane], shift: int, ends: tuple[int, int]) -> tuple[float, float]:
-    """That share; and the evidence, which is from 1 up for such a mark, and less for a short line."""
+    """That share; and the evidence: 1 or more for such a mark, and less for a short line."""
     from scipy import ndimage  # slow to import, and no filter needs it
 
     contrast, drawn = int(CONTRAST.default_for(8)) << shift, is_drawn(tiles, shift)

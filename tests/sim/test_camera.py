@@ -14,7 +14,7 @@ from tested_cores import CAMERAS, narrow
 import unspeck
 from unspeck.hw import CoreConfig
 from unspeck.hw.constraints import sdc, xdc
-from unspeck.hw.rtl.camera.beats import beat_layout
+from unspeck.hw.rtl.camera.beats import source_layout
 from unspeck.hw.rtl.camera.gate import Gate
 from unspeck.sim.design import Design
 from unspeck.sim.lint import lint
@@ -457,7 +457,7 @@ def test_what_cannot_be_built_is_refused(name, options, cause):
 
 
 def test_the_rest_of_a_line_that_lost_a_beat_never_reaches_the_core():
-    gate, passed = Gate(layout := beat_layout(8)), []
+    gate, passed = Gate(layout := source_layout(8)), []
 
     async def bench(context):
         for column in range(16):

@@ -181,6 +181,7 @@ def build(view: View) -> Timed:
             )
             uncertainty = limited(shifted(feature_maps["uncertainty_3x3"].value, 2), 2, offset=-3)
 
-    helpless = view.stays(codes, estimate, known_bad, background)
-    changed = step(lambda new, old, stays: (new != old) & ~stays, estimate, codes, helpless)
+    helpless = step(lambda bad, code: bad & code.all(), known_bad, background)
+    stays = view.or_in_dead_band(helpless, codes, estimate, known_bad)
+    changed = step(lambda new, old, stays: (new != old) & ~stays, estimate, codes, stays)
     return choose(changed, view.coder.samples(estimate, multiply=True), frame.samples)

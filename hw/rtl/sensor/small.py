@@ -86,13 +86,15 @@ def build(view: View) -> Timed:
 
 def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed, codes: Timed) -> Timed:
     samples = view.frame.samples
-    helpless = view.stays(codes, replacement, known_bad, replacement)
+    # Deep inside a mask there is nothing good to go by, and the sample stays.
+    helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
+    stays = view.or_in_dead_band(helpless, codes, replacement, known_bad)
 
     def moves(v: Value, bad: Value, stays: Value) -> Value:
         half, whole = (bad | ~v[-1] & at_least(v[:-1], least) for least in (HALF, WHOLE))
         return Cat(half & ~stays, whole & ~stays)
 
-    move = step(moves, score, known_bad, helpless, name="move")
+    move = step(moves, score, known_bad, stays, name="move")
     corrected = view.coder.samples(replacement, multiply=False)
     first = step(lambda m, new, old: Mux(m[0], new, old), move, corrected, samples)
     second = step(lambda m, new, old: Mux(m[1], new, old), move, corrected, samples)

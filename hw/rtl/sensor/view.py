@@ -27,17 +27,14 @@ class View:
     def signed_log(self, value: Timed, up: Timed) -> Timed:
         return arithmetic.signed_log(value, up, self.log)
 
-    def stays(self, codes: Timed, estimate: Timed, known_bad: Timed, stand_in: Timed) -> Timed:
-        """High in the dead band, and deep inside a mask, where there is nothing good to go by."""
-        helpless = step(lambda bad, code: bad & code.all(), known_bad, stand_in)
+    def or_in_dead_band(self, stays: Timed, codes: Timed, estimate: Timed, bad: Timed) -> Timed:
+        """High also where a sample is near its estimate, unless it is known to be bad."""
         if not self.frame.settings["dead_band"]:
-            return helpless
+            return stays
         least = Signal(5, reset_less=True)
         self.frame.m.d.sync += least.eq(truth_table(least_move, self.frame.option("dead_band"), 5))
         move = self.log(arithmetic.magnitude(difference(codes, estimate)))
-        return step(
-            lambda v, bad, h: h | (v < least) & ~bad, move, known_bad, helpless, name="stays"
-        )
+        return step(lambda v, bad, s: s | (v < least) & ~bad, move, bad, stays, name="stays")
 
     def green(self) -> Timed:
         """High at a green pixel."""
