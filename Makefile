@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo quick test test-all tools lint types setup compiler verilator docs clean
+.PHONY: demo quick test test-all test-oldest tools lint types setup compiler verilator docs clean
 
 demo: compiler $(READY)
 	$(BIN)/unspeck demo --output build/demo
@@ -19,6 +19,11 @@ test: tools
 test-all: tools
 	$(PYTEST) $(ARGS)
 	$(BIN)/python -m bench.mutation
+
+test-oldest: $(READY)
+	$(BIN)/pip install --quiet --upgrade --no-deps --only-binary :all: --target build/oldest \
+		$$($(BIN)/python -m bench.oldest)
+	PYTHONPATH=build/oldest $(PYTEST) tests/unspeck/files $(ARGS)
 
 # A YoWASP tool compiles itself on its first run, and two first runs at once can crash one.
 tools: compiler verilator

@@ -8,7 +8,8 @@ from pkgutil import resolve_name
 from .markdown import table
 
 LISTED = {
-    "unspeck": "clean restore clean_frames map_damage VideoCleaner VideoCleaner.clean VideoCleaner.restore "
+    "unspeck": "clean restore clean_frames map_damage VideoCleaner VideoCleaner.clean "
+    "VideoCleaner.restore "
     "damage score UnspeckError InputError ToolError",
     "unspeck.files": "read_picture read_pages write_picture read_defects",
     "unspeck.model.filter": "Restored Filter Filter.apply",

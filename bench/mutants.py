@@ -203,7 +203,12 @@ _FAULTS: dict[str, list[tuple]] = {
         ("camera/raster_delay.py", "~is_near & misses[-1]", "~is_near", VIDEO),
         ("camera/raster_delay.py", "~is_locked | ~is_near & misses[-1]", "~is_locked", MODES),
         ("camera/retimer.py", "~(head.first & next_is_on_its_way) & ", "", VIDEO),
-        ("camera/retimer.py", "head.first & next_is_on_its_way", "head.first & ~leaving[2]", NOISE),
+        (
+            "camera/retimer.py",
+            "head.first & next_is_on_its_way",
+            "head.first & ~leaving[2]",
+            "test_camera.py::test_results_that_have_missed_their_raster_are_dropped",
+        ),
         ("camera/retimer.py", "Mux(starts_frame, 0, owed + move)", "owed + move", VIDEO),
         ("camera/gate.py", "lost.eq(refused & ~out.end | drops)", "lost.eq(0)", ENDS),
         (

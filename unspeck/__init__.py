@@ -1,14 +1,36 @@
 """Streaming FPGA cores that take impulse noise, stripes, scratches and blotches out of pictures."""
 
-from unspeck.api import VideoCleaner, clean, clean_frames, map_damage, restore
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from unspeck.base.errors import InputError, ToolError, UnspeckError
 from unspeck.base.former import moved_modules_of
 from unspeck.base.version import __version__ as __version__
-from unspeck.model.damage import damage
-from unspeck.model.measures.metrics import score
-from unspeck.model.registry import FILTERS
 
-__getattr__ = moved_modules_of(__name__)
+if TYPE_CHECKING:
+    from unspeck.api import VideoCleaner, clean, clean_frames, map_damage, restore
+    from unspeck.model.damage import damage
+    from unspeck.model.measures.metrics import score
+    from unspeck.model.registry import FILTERS
+
+# These load on first use, so that the command can report a library that fails to load.
+_HOMES = {"FILTERS": "model.registry", "damage": "model.damage", "score": "model.measures.metrics"}
+_moved = moved_modules_of(__name__)
+
+
+def __getattr__(name: str) -> Any:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    if name not in __all__:
+        import_module(f"{__name__}.api")  # and with it the subpackages that it uses
+        return globals()[name] if name in globals() else _moved(name)
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
 __all__ = [
     "FILTERS",
     "InputError",

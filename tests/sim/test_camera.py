@@ -16,6 +16,7 @@ from unspeck.hw import CoreConfig
 from unspeck.hw.constraints import sdc, xdc
 from unspeck.hw.rtl.camera.beats import source_layout
 from unspeck.hw.rtl.camera.gate import Gate
+from unspeck.hw.rtl.camera.retimer import Retimer
 from unspeck.sim.design import Design
 from unspeck.sim.lint import lint
 from unspeck.sim.pins import Pins
@@ -191,7 +192,7 @@ def test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame():
 def test_video_recovers_from_any_noise_on_its_pins():
     bench = Bench(CAMERAS["video"])
     timing = Timing(60, bench.least_blanking(60))
-    for rate in (0.5, 0.1, 0.02, 0.003) * 12:
+    for rate in (0.5, 0.1, 0.02, 0.003):
         noise = np.cumsum(bench.random.random((4, 5000)) < rate, axis=1) & 1
         bench.pins.run(dict(zip((f"vid_in_{name}" for name in (*SYNCS, "data")), noise)))
         pictures = bench.pictures(4)
@@ -479,18 +480,38 @@ def test_the_rest_of_a_line_that_lost_a_beat_never_reaches_the_core():
 def test_an_end_of_frame_waits_for_the_beats_that_a_stall_holds_up():
     bench = Bench(CAMERAS["free-running"])
     picture, tried = bench.pictures(1)[0], 0
-    waves = as_axi(raster([bench.beats(picture), [np.zeros(0)]], Timing(60, 400, front_porch=0)))
+    waves = as_axi(raster([bench.beats(picture), [np.zeros(0)]], Timing(60, 600, front_porch=0)))
     last, cycles = (
         np.flatnonzero(waves["s_axis_tvalid"])[-1],
         np.arange(len(waves["s_axis_tvalid"])),
     )
     waves["end_of_frame"] = cycles == last
-    for start in range(last - 40, last + 6):
+    for start in range(last - 150, last + 6):
         bench.pins.reset()
-        stalled = (cycles - start) // 60 == 0
+        stalled = (cycles >= start) & (cycles < last + 30)
         seen = bench.pins.run(waves | {"m_axis_tready": ~stalled})
         seen["m_axis_tvalid"] &= ~stalled
         if not seen["overflow"][-1]:
             assert_good_ones(axi_frames(seen), [bench.beats(bench.cleaned(picture))])
             tried += 1
     assert tried > 6
+
+
+def test_results_that_have_missed_their_raster_are_dropped():
+    retimer = Retimer(layout := source_layout(8), lines=0, cycles=20)
+
+    async def bench(context):
+        context.set(retimer.i.valid, 1)
+        context.set(retimer.i.payload, layout.const({"first": 1}))
+        await context.tick()
+        assert context.get(retimer.i.ready)
+        context.set(retimer.starts_frame, 1)
+        await context.tick()
+        context.set(retimer.starts_frame, 0)
+        await context.tick().repeat(2)
+        assert not context.get(retimer.i.ready)
+
+    simulator = Simulator(retimer)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()

@@ -1,7 +1,9 @@
 """Small files of each field's own formats, made without unspeck's writers."""
 
 import struct
+from pathlib import Path
 
+import av
 import numpy as np
 import tifffile
 from clean_scenes import mosaic, smooth
@@ -84,3 +86,16 @@ def metamorph_stack(planes):
     return (
         head + planes.tobytes() + times + struct.pack("<2IH", 0, 1, len(tags)) + entries + bytes(4)
     )
+
+
+def by_ffmpeg(name):
+    (frame,) = av.CodecContext.create("dpx", "r").decode(av.Packet(Path(name).read_bytes()))
+    size = 1 + (frame.format.components[0].bits > 8)
+    planes = [
+        np.frombuffer(plane, f"{'>' if frame.format.is_big_endian else '<'}u{size}").reshape(
+            frame.height, -1
+        )[:, : frame.width * len(frame.format.components) // len(frame.planes)]
+        for plane in frame.planes
+    ]
+    joined = np.dstack([planes[n] for n in (2, 0, 1)]) if planes[1:] else planes[0]
+    return joined.reshape(frame.height, frame.width, -1).squeeze()

@@ -80,11 +80,11 @@ def test_resume_does_again_only_what_is_missing_or_stale(command, scans):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("scans scans", "write over its input"),
+        ("scans scans", "is an input"),
         ("scans other/a.png", "not a folder"),
         ("scans/a.png scans/c.bmp out.png", "needs a folder"),
         ("scans absent/out", "no folder absent"),
-        ("scans other out", "for both"),
+        ("scans other out", "two outputs"),
         ("empty out", "no pictures"),
         ("scans out --mask absent.png", "absent.png"),
         ("scans out --filter median --passes 2", "no option passes"),

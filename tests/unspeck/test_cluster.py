@@ -167,3 +167,16 @@ def test_what_is_refused(command, on_cluster, monkeypatch):
         )
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "unspeck[dask]" in command.refuses("clean", "scan", "out", *on_cluster)
+
+
+def test_a_cluster_with_no_workers_says_so_and_waits_for_one(command, monkeypatch):
+    monkeypatch.setattr(clusters, "POLL_SECONDS", 0.05)
+    tifffile.imwrite("in.tif", FRAMES[:2], photometric="minisblack")
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **addresses) as empty:
+        warn = clusters.log.warning
+        monkeypatch.setattr(
+            clusters.log, "warning", lambda *a, **k: (warn(*a, **k), empty.scale(1))
+        )
+        command.median("in.tif", "out.tif", "--scheduler", empty.scheduler_address)
+    assert "has no workers" in command.err

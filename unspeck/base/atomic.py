@@ -4,10 +4,23 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
+
+
+def _inherit(old: Path, new: Path) -> None:
+    """The owner, group, extended attributes and mode, as far as this user may set them."""
+    status = old.stat()
+    for owner in (status.st_uid, -1) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(new, owner, status.st_gid)
+    with suppress(OSError):
+        for name in os.listxattr(old) if hasattr(os, "listxattr") else ():
+            with suppress(OSError):
+                os.setxattr(new, name, os.getxattr(old, name))
+    shutil.copymode(old, new)
 
 
 @contextmanager
@@ -20,14 +33,14 @@ def replacing(path: Path) -> Iterator[Path]:
     if path.exists() and not path.is_file():
         yield path  # a device or pipe is written to, never replaced
         return
-    target = path.resolve()
+    target = Path(os.path.realpath(path))
     scratch = target.with_name(f".unspeck-{secrets.token_hex(6)}{path.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
-            shutil.copymode(target, scratch)
+            _inherit(target, scratch)
         scratch.replace(target)
     except OSError as error:
         if error.filename in (None, str(scratch)):

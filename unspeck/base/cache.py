@@ -9,6 +9,6 @@ def cache_folder(*parts: str) -> Path:
     import platformdirs
 
     root = os.environ.get("UNSPECK_CACHE") or platformdirs.user_cache_dir("unspeck")
-    folder = Path(root).resolve().joinpath(*parts)
+    folder = Path(os.path.realpath(root)).joinpath(*parts)
     folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from unspeck import UnspeckError, __version__
+from unspeck.jobs.signals import termination_as_interrupt
 
 COMMANDS = {
     "demo": "restore a photograph and a Bayer frame in simulated hardware, and route a core",
@@ -55,11 +56,21 @@ def describe(error: BaseException) -> str:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
-    parsed = _parser(arguments).parse_args(arguments)
     try:
-        return parsed.run(parsed) or 0
+        with termination_as_interrupt():
+            parsed = _parser(arguments).parse_args(arguments)
+            return parsed.run(parsed) or 0
     except (UnspeckError, OSError) as error:
         print(f"unspeck: {describe(error)}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("unspeck: there is not enough memory; free some", file=sys.stderr)
+        return 1
+    except (ImportError, SystemError) as error:
+        # A library that cannot be mapped into memory fails so.
+        lines = str(error).strip().splitlines() or [type(error).__name__]
+        cure = "free some memory, or install it again"
+        print(f"unspeck: a library does not load ({lines[-1]}); {cure}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("unspeck: interrupted", file=sys.stderr)

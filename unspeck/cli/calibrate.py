@@ -9,13 +9,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import check_written
 from unspeck.files import ReadOptions, read_pages
 from unspeck.files.defect_list import MOST_DEFECTS, list_text
 from unspeck.files.formats import named_by
 from unspeck.files.frames import VideoFrame
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
-from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.diagnosis.calibration import Calibration, Found
 from unspeck.model.operators.windows import Plane
 from unspeck.values.recipe import Recipe, levels_of
@@ -82,12 +82,12 @@ def _warnings(calibration: Calibration) -> Iterator[str]:
 
 def run(arguments: argparse.Namespace) -> None:
     options, paths = read_options(arguments), list(_files(arguments.inputs))
-    if _is_frames(arguments.output) or arguments.output.resolve() in map(Path.resolve, paths):
+    if _is_frames(arguments.output):
         raise InputError(f"the list is text, so {arguments.output} is no name for it; end it .csv")
+    check_written(paths, [(arguments.output, None)])
     bayer = arguments.bayer or _says_bayer(paths[0], options)
     calibration = Calibration(bayer)
     with (
-        termination_as_interrupt(),
         output_files(arguments.output) as (file,),
         tqdm(total=len(paths), unit=" files", leave=False, disable=None) as bar,
     ):

@@ -23,7 +23,6 @@ from unspeck.jobs.batch import batch_of
 from unspeck.jobs.cluster import Cluster, connected
 from unspeck.jobs.journal import Journal
 from unspeck.jobs.numbered import Pattern
-from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.jobs.single import clean_file
 from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
 from unspeck.model.finders import KINDS
@@ -168,7 +167,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("a batch has no one list of defects; add --series, or leave it out")
     if arguments.scheduler is not None and arguments.jobs:
         raise InputError("a cluster has its own workers; leave out --jobs")
-    with termination_as_interrupt(), connected(arguments.scheduler) as cluster:
+    with connected(arguments.scheduler) as cluster:
         status = 0
         if is_batch and arguments.series:
             jobs, _ = batch_of(inputs, job, recursive=arguments.recursive, suffix=arguments.format)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import check_written
 from unspeck.cli.file_flags import add_file_options, positive, read_options, reading_flags
 from unspeck.cli.filter_flags import add_filter_options, given_options
 from unspeck.files import Picture, ReadOptions, read_pages
@@ -16,7 +17,6 @@ from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
-from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import STILL_FILTERS
 from unspeck.plan.planner import as_declared
@@ -99,7 +99,10 @@ def run(arguments: argparse.Namespace) -> None:
     output, options = arguments.output, read_options(arguments)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is a web page; end the name {output} with .html")
-    with termination_as_interrupt(), output_files(output) as (file,):
+    check_written(
+        filter(None, [arguments.input, arguments.mask, arguments.reference]), [(output, None)]
+    )
+    with output_files(output) as (file,):
         reference, mask = arguments.reference, arguments.mask
         picture = _read_page(arguments.input, arguments.page, options)
         subject = Subject(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unspeck.base.errors import InputError
+from unspeck.base.names import check_written
 from unspeck.files import Picture, read_picture
 from unspeck.files.output import output_files
 from unspeck.files.stills import mask_format, output_format, page_writer
@@ -36,8 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     paths = [arguments.output, *filter(None, [arguments.mask_out])]
     formats = [output_format(path) for path in paths]
     if mask_path := arguments.mask_out:
-        if mask_path.resolve() in (arguments.input.resolve(), arguments.output.resolve()):
-            raise InputError(f"the mask would overwrite {mask_path}; give it a name of its own")
+        check_written([arguments.input], zip(paths, [arguments.input, None]))
         mask_format(mask_path)
     picture = read_picture(arguments.input)
     bits = picture.bits if arguments.bits is None else arguments.bits

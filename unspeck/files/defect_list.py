@@ -1,9 +1,11 @@
 """Lists of known defects: our own, dcraw's, RawTherapee's, and tables with headings."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -16,7 +18,9 @@ from .output import output_files
 from .stills import first_bytes
 from .text_table import cells_of, decoded, lines_of, separator_in
 
+log = logging.getLogger(__name__)
 VERSION = 1
+LONGEST_LINE, MOST_WARNINGS, _MOST_HEADINGS = 10_000, 5, 100
 MOST_DEFECTS, MOST_BYTES = 1_000_000, 64 << 20
 #: In place of x it stands for a whole row, and in place of y for a whole column.
 ALL = "all"
@@ -27,6 +31,8 @@ _HEADINGS = {"x": "x", "col": "x", "column": "x", "y": "y", "row": "y"}
 _FILLERS = {"px", "pix", "pixel", "pixels", "pos", "position", "coord", "coordinate", "index"}
 # A spreadsheet's errors, such as #N/A, are lost positions and no remarks.
 _REMARK = re.compile(r"""[\s"']*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d)|//)""")
+_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average|count)\W*", re.IGNORECASE)
+_PROSE = {"and", "are", "is", "the", "of", "from", "then"}
 Lines = Iterator[tuple[int, str]]
 
 
@@ -99,23 +105,47 @@ def _axis_of(heading: str) -> str | None:
     return _HEADINGS.get(words.pop()) if len(words) == 1 else None
 
 
-def _are_headings(line: str) -> bool:
-    axes = list(map(_axis_of, cells_of(line, separator_in(line))))
-    return axes[:2] in (["x", "y"], ["y", "x"]) and axes.count(None) == len(axes) - 2 <= 1
+def _axes_in(line: str, cell_count: int) -> list[str | None]:
+    """For each heading, the axis that it names. Between spaces, one may have several words."""
+    separator = separator_in(line)
+    ways = [cells_of(line, separator)]
+    if separator == " ":
+        ways.append(re.split(r" {2,}", line.strip()))
+        ways.append([word for word in ways[0] if word.lower().strip("()[]") not in _FILLERS])
+    found = [list(map(_axis_of, cells)) for cells in ways]
+    fitting = (each for each in found if len(each) == cell_count and {"x", "y"} <= set(each))
+    return next(fitting, found[0])
+
+
+def _without_remark(line: str) -> str:
+    return re.split(r"(?<=\s)#", line.lstrip(" "), maxsplit=1)[0]
+
+
+def _are_headings_of(remark: str, row: str) -> bool:
+    """NumPy writes its headings as a remark. Prose about x and y is none."""
+    count = len(cells_of(_without_remark(row), separator_in(remark)))
+    axes = _axes_in(remark, count)
+    fits = len(axes) == count or (all(axes[:2]) and len(axes) <= 3)
+    is_prose = _PROSE & set(remark.lower().split())
+    return {"x", "y"} <= set(axes) and fits and not is_prose and bool(re.search(r"\d", row))
 
 
 class _Reader:
     def __init__(self, path: Path) -> None:
         self._path, self._is_badpixels = path, ".badpixels" in path.name.lower()
         self.size: tuple[int, int] | None = None
+        self._warnings = 0
 
     def _refuse(self, line: int, why: str) -> NoReturn:
         raise InputError(f"{self._path}, line {line}: {why}")
 
     def _content(self, text: str) -> Lines:
-        """The lines that are neither blank nor remarks. NumPy writes its headings as a remark."""
+        """The lines that are not blank, with those of our own heading taken out."""
         ours = False
         for number, line in lines_of(text):
+            if len(line.strip()) > LONGEST_LINE:
+                self._refuse(number, f"it has over {LONGEST_LINE:,} characters; give a row a line")
+            line = line.lstrip(" ")
             if not _REMARK.match(line):
                 if line.strip(" \t,;|\"'-:"):
                     yield number, line
@@ -125,8 +155,13 @@ class _Reader:
                 ours = True
             elif ours and (match := re.search(r"frame\W+(\d{1,9})x(\d{1,9})", line, re.I)):
                 self.size = int(match[1]), int(match[2])
-            elif not self._is_badpixels and _are_headings(bare := line.lstrip("#/ \t")):
-                yield number, bare
+            else:
+                yield number, line
+
+    def _warn(self, line: int, what: str) -> None:
+        self._warnings += 1
+        if self._warnings <= MOST_WARNINGS:
+            log.warning("%s, line %d: %s", self._path, line, what)
 
     def _place(self, line: int, name: str, cell: str) -> int | None:
         if cell.lower() in (ALL, "*"):
@@ -153,17 +188,44 @@ class _Reader:
             )
         return Listed(line, *(None if place is None else place + offset for place in places))
 
-    def _table(
-        self, line: int, axes: list[str | None], separator: str, rest: Lines
-    ) -> Iterator[Listed]:
-        if axes.count("x") > 1 or axes.count("y") > 1:
+    def _is_row(self, text: str, headings: str) -> bool:
+        """Whether a line that starts as a remark does is a row, numbered as #1 is."""
+        cells = cells_of(_without_remark(text), separator_in(headings))
+        axes = _axes_in(headings, len(cells))
+        if axes[0] or len(cells) != len(axes) or not re.fullmatch(r"# ?\d+", cells[0]):
+            return False
+        return all(cells[axes.index(name)].isdecimal() for name in "xy")
+
+    def _table(self, line: int, headings: str, rest: Lines) -> Iterator[Listed]:
+        separator, axes_for = separator_in(headings), cache(partial(_axes_in, headings))
+        named = [axis for axis in axes_for(0) if axis]
+        if len(named) > 2:
             self._refuse(line, "it is ambiguous which headings give the position; keep one pair")
+        is_numbered = None
         for number, text in rest:
-            cells = cells_of(re.sub(r"\s+#.*", "", text), separator)
-            if list(map(_axis_of, cells[: len(axes)])) == axes:
+            if _REMARK.match(text):
+                if not self._is_row(text, headings):
+                    continue
+                if is_numbered is False:
+                    self._warn(number, "this row starts with #, unlike the first, and is left out")
+                    continue
+            cells = cells_of(_without_remark(text), separator)
+            if [axis for axis in map(_axis_of, cells[:_MOST_HEADINGS]) if axis] == named:
                 continue  # the headings again, where lists were joined
+            is_numbered = text.startswith("#") if is_numbered is None else is_numbered
+            axes = axes_for(len(cells))
+            first = min(axes.index("x"), axes.index("y"))
+            if any(map(_SUMMARY.fullmatch, cells[: max(first, 1)])):
+                self._warn(number, "this row is a summary and no defect, and is left out")
+                continue
             if any(cells[len(axes) :]):
                 self._refuse(number, f"it has more cells than the {len(axes)} headings; mend it")
+            if separator == " " and len(cells) < len(axes) and not all(axes[:2]):
+                self._refuse(
+                    number,
+                    f"it has fewer cells than the {len(axes)} words of the headings; "
+                    "put commas between the cells",
+                )
             cells += [""] * len(axes)
             yield self._listed(number, cells[axes.index("x")], cells[axes.index("y")])
 
@@ -190,21 +252,34 @@ class _Reader:
                 )
 
     def entries(self, text: str) -> Iterator[Listed]:
-        lines, first = self._content(text), None
+        lines, first, remarks = self._content(text), None, list[tuple[int, str]]()
         for number, line in lines:
-            separator = separator_in(line)
-            cells = cells_of(line, separator)
-            axes = list(map(_axis_of, cells))
-            if "x" in axes and "y" in axes:
-                return self._table(number, axes, separator, lines)
+            if _REMARK.match(line):
+                remarks.append((number, line.lstrip("#/ \t")))
+                continue
+            cells = cells_of(line, separator_in(line))
+            if {"x", "y"} <= set(map(_axis_of, cells)):
+                return self._table(number, line, lines)
+            rows = chain([(number, line)], lines)
+            for at, remark in remarks[:-20:-1] if first is None and not self._is_badpixels else ():
+                if _are_headings_of(remark, line):
+                    return self._table(at, remark, rows)
             if re.fullmatch(r"""[-\d\s.,;|"']+""", re.split(r"#|//", line)[0]):
                 if first is None:
-                    return self._bare(chain([(number, line)], lines))
+                    return self._bare(row for row in rows if not _REMARK.match(row[1]))
                 if sum(map(bool, cells)) > 1:
                     break
             first = number if first is None else first
         if first is not None:
             self._refuse(first, "found no headings x,y or row,column; name the two columns so")
+        # With every row numbered as #1 is, the headings may be a remark too.
+        for index, (at, remark) in enumerate(remarks[:20]):
+            if {"x", "y"} <= set(_axes_in(remark, 0)) and index + 1 < len(remarks):
+                return self._table(
+                    at, remark, (each for each in self._content(text) if each[0] > at)
+                )
+        if numbered := [at for at, remark in remarks if re.match(r"\d+[ ,;\t|]+\d", remark)]:
+            self._warn(numbered[0], "every row starts with #, so the list is empty")
         return iter(())
 
 

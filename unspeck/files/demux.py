@@ -18,8 +18,10 @@ from av.video.reformatter import ColorRange
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
+from . import matroska
 from .frames import CHROMA_STEPS, ClipFormat, SidePacket, Video, VideoFrame
 from .reading import ReadOptions
+from .video_faults import Faults, messages
 
 # A playlist under a video's name would otherwise make FFmpeg open other files and addresses.
 DEMUXERS = "mov,matroska,avi,nut,mpegts,mpeg,mxf"
@@ -71,13 +73,8 @@ def through_filter(frame: av.VideoFrame, name: str, arguments: str) -> av.VideoF
 
 def _siting(frame: av.VideoFrame) -> str | None:
     """PyAV has no attribute for it, but a filter of FFmpeg's reports it."""
-    level = av.logging.get_level()
-    av.logging.set_level(av.logging.INFO)
-    try:
-        with av.logging.Capture() as records:
-            through_filter(frame, "showinfo", "checksum=0")
-    finally:
-        av.logging.set_level(level)
+    with messages(av.logging.INFO) as records:
+        through_filter(frame, "showinfo", "checksum=0")
     found = re.search(r"\bcl:(\w+)", "".join(message for *_, message in records))
     return found[1] if found and found[1] != "unspecified" else None
 
@@ -122,18 +119,27 @@ def _stated_end(container: Any, stream: Any) -> float:
     return (container.duration or 0) / av.time_base if kind in ("mov", "matroska") else 0
 
 
-def _decoded(container: Any, stream: Any) -> Iterator[av.VideoFrame | SidePacket]:
-    end = 0.0
+def _decoded(container: Any, stream: Any, faults: Faults) -> Iterator[av.VideoFrame | SidePacket]:
+    end, count, packets = 0.0, 0, container.demux()
     # AVI has no times of display, only slots, which reordered frames fill as they come out.
     slots: deque[int] = deque()
-    for packet in container.demux():
+    while True:
+        with messages(av.logging.ERROR) as records:
+            packet = next(packets, None)
+            frames = packet.decode() if packet is not None and packet.stream is stream else []
+        said = [text for level, _, text in records if level <= av.logging.ERROR]
+        if said or any(each.is_corrupt for each in (packet, *frames) if each is not None):
+            faults.add(count + 1, said[0] if said else "FFmpeg marks it as corrupt")
+        if packet is None:
+            break
         if (time := packet.dts if packet.pts is None else packet.pts) is not None:
             end = max(end, float((time + (packet.duration or 0)) * packet.time_base))
         if packet.stream is stream:
             if container.format.name == "avi" and packet.size:
                 slots.append(packet.dts)
-            for frame in packet.decode():
+            for frame in frames:
                 frame.pts = slots.popleft() if slots else frame.pts
+                count += 1
                 yield frame
         elif packet.size:
             yield SidePacket(packet)
@@ -183,8 +189,14 @@ def opened(file: BinaryIO, options: ReadOptions) -> Iterator[Video]:
                 "copy it again, or raise --max-pixels"
             )
         options.check_size(stream.codec_context.width, stream.codec_context.height)
-        stream.codec_context.options = limits
-        items, waiting, frames = _decoded(container, stream), [], []
+        stream.codec_context.options = limits | {"err_detect": "crccheck"}
+        faults = Faults()
+        if container.format.name.startswith("matroska"):
+            place, rate = file.tell(), stream.guessed_rate or ClipFormat.rate
+            for time in matroska.failed_clusters(file):
+                faults.add(round(time * stream.time_base * rate) + 1, "a cluster fails its CRC")
+            file.seek(place)
+        items, waiting, frames = _decoded(container, stream, faults), [], []
         for item in items:
             waiting.append(item)
             frames += [item] if isinstance(item, av.VideoFrame) else []

@@ -1,6 +1,8 @@
 """Camera raw files. A DNG keeps all but its samples; a maker's own file becomes a new DNG."""
 
+import hashlib
 import io
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +18,14 @@ from unspeck.model.sensor.datapath import COLOUR_ORDERS
 from .picture import Picture, native
 from .reading import ReadOptions, need
 
+log = logging.getLogger(__name__)
 DIGESTS = (50972, 51111)
 LINEARISATION, BLACK_LEVEL, ACTIVE_AREA, CFA_PATTERN = 50712, 50714, 50829, 33422
+WHITE_LEVEL, PLANE_COLOURS, RAW_DIGEST = 50717, 50710, 50972
+#: For the rows, and for the columns.
+INTERLEAVES = 50975, 52547
+#: Layouts that are not understood, and the values that mean the plain one.
+LAYOUTS = {"CFALayout": (50711, 1), "SubTileBlockSize": (50974, (1, 1))}
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,20 @@ def _black(page: Any) -> int | None:
     return round(np.mean(values[::2] / values[1::2] if values.size > tag.count else values))
 
 
+def _interleaved(page: Any) -> tuple[Plane, ...]:
+    """The place in the picture of each stored row and column."""
+    lengths, factors = page.shape[:2], (page.tags.valueof(code, 1) or 1 for code in INTERLEAVES)
+    return np.ix_(*(np.argsort(np.arange(n) % f, kind="stable") for n, f in zip(lengths, factors)))
+
+
+def _check_digest(stated: bytes | None, stored: Plane) -> None:
+    if stated is None or not any(stated):
+        return
+    words = stored if stored.itemsize > 2 or stored.dtype.kind == "f" else stored.astype("<u2")
+    if hashlib.md5(words.tobytes(), usedforsecurity=False).digest() != bytes(stated):
+        log.warning("its samples fail their RawImageDigest, so they may be corrupt")
+
+
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     if _is_dng(path):
         data = path.read_bytes()
@@ -83,9 +105,16 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             raise ValueError("some of its samples are missing")
         if (page.planarconfig != 1 and page.samplesperpixel > 1) or page.compression == 34892:
             raise InputError("it is lossy or in planes; export it again as a plain DNG")
-        stored = native(page.asarray())
+        for name, (code, plain) in LAYOUTS.items():
+            if page.tags.valueof(code, plain) != plain:
+                raise InputError(f"its {name} is unusual; export it again as a plain DNG")
+        stored = np.empty_like(in_file := native(page.asarray()))
+        stored[_interleaved(page)] = in_file
+        _check_digest(file.pages.first.tags.valueof(RAW_DIGEST), stored)
         top, left, bottom, right = page.tags.valueof(ACTIVE_AREA, (0, 0, *stored.shape[:2]))
-        pattern = "".join("rgb?"[min(n, 3)] for n in page.tags.valueof(CFA_PATTERN, ()))
+        colours = dict(enumerate(page.tags.valueof(PLANE_COLOURS, range(3))))
+        planes = page.tags.valueof(CFA_PATTERN, ())
+        pattern = "".join("rgb?"[min(colours.get(n, 3), 3)] for n in planes)
         narrow = stored.dtype == np.uint16 and page.bitspersample < 16
         source = DngSource(data, stored, np.s_[top:bottom, left:right])
         yield Picture(
@@ -97,7 +126,14 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
         )
 
 
-def _segments(page: Any, stored: Plane) -> Iterator[bytes]:
+def _packed(part: Plane, depth: int) -> bytes:
+    if depth == 8 * part.itemsize:
+        return part.tobytes()
+    bits = np.unpackbits(part.astype(">u2")[..., None].view(np.uint8), axis=-1)[..., -depth:]
+    return np.packbits(bits.reshape(len(part), -1), axis=1).tobytes()
+
+
+def _segments(page: Any, stored: Plane, depth: int) -> Iterator[bytes]:
     """The page's strips or tiles, uncompressed."""
     stored = np.atleast_3d(stored).astype(stored.dtype.newbyteorder(page.parent.byteorder))
     rows, columns = page.chunks[:2]
@@ -105,7 +141,7 @@ def _segments(page: Any, stored: Plane) -> Iterator[bytes]:
         stored = np.pad(stored, ((0, -len(stored) % rows), (0, -stored.shape[1] % columns), (0, 0)))
     for top in range(0, len(stored), rows):
         for left in range(0, stored.shape[1], columns):
-            yield stored[top : top + rows, left : left + columns].tobytes()
+            yield _packed(stored[top : top + rows, left : left + columns], depth)
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
@@ -122,8 +158,11 @@ def write(file: BinaryIO, picture: Picture) -> None:
 def _put(dng: TiffFile, data: BinaryIO, stored: Plane) -> None:
     """Write the samples where they were if they fit there, and otherwise at the end."""
     page, offsets, counts = _mosaic_page(dng), [], []
+    # With no WhiteLevel, the depth says what is white.
+    keeps_depth = WHITE_LEVEL not in page.tags and stored.dtype == np.uint16
+    depth = page.bitspersample if keeps_depth else 8 * stored.itemsize
     for segment, offset, count in zip(
-        _segments(page, stored), page.dataoffsets, page.databytecounts
+        _segments(page, stored[_interleaved(page)], depth), page.dataoffsets, page.databytecounts
     ):
         if len(segment) > count:
             offset = (data.seek(0, io.SEEK_END) + 3) & ~3
@@ -133,7 +172,7 @@ def _put(dng: TiffFile, data: BinaryIO, stored: Plane) -> None:
     kind = "Tile" if page.is_tiled else "Strip"
     page.tags[kind + "Offsets"].overwrite(offsets, dtype="I")
     page.tags[kind + "ByteCounts"].overwrite(counts, dtype="I")
-    page.tags["BitsPerSample"].overwrite([8 * stored.itemsize] * page.samplesperpixel)
+    page.tags["BitsPerSample"].overwrite([depth] * page.samplesperpixel)
     for name in ("Compression", "Predictor"):
         if name in page.tags:
             page.tags[name].overwrite(1)

@@ -1,102 +1,161 @@
-"""DPX, through OpenImageIO. New samples go in among the input's own bytes, so no field is lost."""
+"""DPX (SMPTE ST 268). New samples go in among the input's own bytes, so no field is lost."""
 
-import logging
-import tempfile
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
-import OpenImageIO
 
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
 
-from .dpx_packing import HEIGHT, START, WIDTH, field, flipped, layouts
-from .picture import Picture, split_alpha
+from .dpx_packing import FILLED_HIGH, FILLED_LOW, PACKED, Packing
+from .picture import UPRIGHT, Metadata, Picture, split_alpha
 from .reading import ReadOptions
 
-log = logging.getLogger(__name__)
-DESCRIPTORS = ("Luma", "RGB", "RGBA")
+#: Each field's place and type. Those from `signed` on describe the first image element.
+FIELDS = {
+    "start": (4, "I"),
+    "file_size": (16, "I"),
+    "generic_size": (24, "I"),
+    "industry_size": (28, "I"),
+    "encryption_key": (660, "I"),
+    "orientation": (768, "H"),
+    "elements": (770, "H"),
+    "width": (772, "I"),
+    "height": (776, "I"),
+    "signed": (780, "I"),
+    "descriptor": (800, "B"),
+    "depth": (803, "B"),
+    "packing": (804, "H"),
+    "encoding": (806, "H"),
+    "element_start": (808, "I"),
+    "line_padding": (812, "I"),
+}
+GENERIC_SIZE, HEADER_SIZE, UNDEFINED = 1664, 2048, 0xFFFFFFFF
+#: The descriptors that are understood: one component of any kind, RGB, RGBA and ABGR.
+CHANNELS, LUMA, RGB, RGBA, ABGR = {0: 1, 1: 1, 2: 1, 3: 1, 6: 1, 50: 3, 51: 4, 52: 4}, 6, 50, 51, 52
 DEPTHS = (8, 10, 12, 16)
+#: TIFF's number for each of DPX's orientations.
+ORIENTATIONS = (1, 2, 4, 3, 5, 6, 8, 7)
+#: These scanners start a line of 10-bit grey in the word where the last ended: a field, a name.
+RUN_ON = (160, b"Lasergraphics Inc."), (1556, b"Scanity")
 
 
 @dataclass(frozen=True)
 class DpxSource:
-    path: Path
-    spec: Any
+    data: bytes
+    start: int
+    packing: Packing
     stored: Plane
+    is_reversed: bool
 
 
-def _open(path: Path) -> Any:
-    hints = OpenImageIO.ImageSpec()
-    hints["oiio:RawColor"] = 1
-    if not (opened := OpenImageIO.ImageInput.open(str(path), hints)):
-        raise ValueError(OpenImageIO.geterror().partition("\n")[0] or "its header is unreadable")
-    return opened
+def _check(fields: dict[str, int]) -> None:
+    for is_wrong, what in (
+        (fields["descriptor"] not in CHANNELS, f"descriptor {fields['descriptor']}, such as YCbCr"),
+        (fields["depth"] not in DEPTHS, f"a bit depth of {fields['depth']}"),
+        (1 < fields["elements"] < 0xFFFF, "several image elements"),
+        (fields["signed"] == 1, "signed data"),
+        (fields["encoding"] == 1, "run-length encoding"),
+        (fields["encryption_key"] not in (0, UNDEFINED), "an encryption key"),
+        (fields["depth"] % 8 and fields["packing"] > FILLED_LOW, f"packing {fields['packing']}"),
+    ):
+        if is_wrong:
+            raise InputError(f"its header gives {what}; convert it to plain grey or RGB")
+
+
+def _packing(data: bytes, start: int, fields: dict[str, int], order: str) -> Packing:
+    """The standard pads each line to 32 bits. Only its size shows that a file does not."""
+    channels, height = CHANNELS[fields["descriptor"]], fields["height"]
+    count, room = fields["width"] * channels, len(data) - start
+    lines = Packing(fields["depth"], fields["packing"], channels == 1, order, height, count)
+    whole, stated = lines.line_bytes + -lines.line_bytes % 4, fields["line_padding"] % UNDEFINED
+    # Writers differ on whether the stated padding includes that to 32 bits.
+    strides = [whole + stated, lines.line_bytes + stated, whole, lines.line_bytes]
+    ways = [lines._replace(stride=each) for each in strides if each % (lines.word_bits // 8) == 0]
+    if lines.word_bits == 32:
+        is_known = any(data.startswith(name, at) for at, name in RUN_ON) and lines.depth == 10
+        run_on = lines._replace(lines=1, length=count * height)
+        ways.insert(0 if is_known else len(ways), run_on._replace(stride=run_on.line_bytes))
+    fitting = [way for way in ways if way.size <= room]
+    if not fitting or (
+        fitting[0].size < ways[0].size and len(data) < fields["file_size"] % UNDEFINED
+    ):
+        raise ValueError("some of its samples are missing")
+    return fitting[0]
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     with path.open("rb") as file:
-        head = file.read(780)
-    start, width, height = (field(head, at) for at in (START, WIDTH, HEIGHT))
-    options.check_size(width, height)
-    reader = _open(path)
-    spec = OpenImageIO.ImageSpec(reader.spec())
-    depth, kind = spec.get_int_attribute("oiio:BitsPerSample"), spec["dpx:ImageDescriptor"]
-    if kind not in DESCRIPTORS or depth not in DEPTHS or reader.seek_subimage(1, 0):
-        raise InputError(f"it holds {depth}-bit {kind} or several elements; convert it to RGB")
-    reader.geterror()
-    stored = reader.read_image(0, 0, 0, spec.nchannels, "uint8" if depth == 8 else "uint16")
-    if stored is None or start + stored.size * depth // 8 > path.stat().st_size:
-        reader.geterror()
-        raise ValueError("some of its samples are missing")
-    reader.close()
-    stored >>= 8 * stored.itemsize - depth
-    samples, alpha = split_alpha(stored, min(spec.nchannels, 3))
-    yield Picture(samples, alpha, maxval=top_of(depth), source=DpxSource(path, spec, stored))
+        head = file.read(GENERIC_SIZE)
+    if len(head) < GENERIC_SIZE:
+        raise ValueError("its header does not end")
+    order = ">" if head.startswith(b"SDPX") else "<"
+    fields = {n: struct.unpack_from(order + kind, head, at)[0] for n, (at, kind) in FIELDS.items()}
+    options.check_size(fields["width"], fields["height"])
+    _check(fields)
+    data, start = path.read_bytes(), fields["element_start"] % UNDEFINED or fields["start"]
+    if start < GENERIC_SIZE:
+        raise ValueError("its samples start inside its header")
+    packing = _packing(data, start, fields, order)
+    stored = packing.unpacked(data, start).reshape(fields["height"], fields["width"], -1)
+    source = DpxSource(data, start, packing, stored, fields["descriptor"] == ABGR)
+    channels = stored[..., ::-1] if source.is_reversed else stored
+    samples, alpha = split_alpha(channels.copy(), min(stored.shape[2], 3))
+    turned = dict(enumerate(ORIENTATIONS)).get(fields["orientation"], UPRIGHT)
+    yield Picture(
+        samples,
+        alpha,
+        maxval=top_of(packing.depth),
+        metadata=Metadata(orientation=turned),
+        source=source,
+    )
 
 
-def _encoded(stored: Plane, spec: Any) -> bytes:
-    depth = spec.get_int_attribute("oiio:BitsPerSample")
-    spare = 8 * stored.itemsize - depth
-    widened = np.ascontiguousarray(stored << spare | stored >> depth - spare)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "frame.dpx")
-        writer: Any = OpenImageIO.ImageOutput.create("dpx")
-        if not (writer.open(str(path), spec) and writer.write_image(widened) and writer.close()):
-            raise InputError(f"OpenImageIO cannot write it ({writer.geterror()})")
-        return path.read_bytes()
-
-
-def _new_spec(picture: Picture, stored: Plane) -> Any:
-    assert picture.bits is not None
+def _blank(picture: Picture, stored: Plane) -> DpxSource:
+    """A file of zeros with room for a picture, in the form that most programs read."""
     height, width, channels = stored.shape
-    spec = OpenImageIO.ImageSpec(width, height, channels, stored.dtype.name)
-    spec["oiio:BitsPerSample"] = picture.bits if picture.bits in DEPTHS else 16
-    return spec
+    if channels == 2:
+        raise InputError("DPX cannot hold grey with alpha; write a .tif file")
+    depth = picture.bits if picture.bits and picture.bits in DEPTHS else 16
+    method = FILLED_HIGH if depth % 8 else PACKED
+    packing = Packing(depth, method, channels == 1, ">", height, width * channels)
+    packing = packing._replace(stride=packing.line_bytes + -packing.line_bytes % 4)
+    data = bytearray(HEADER_SIZE + height * packing.stride)
+    # All ones is undefined: the reference levels, and the numbers of the source, film and video.
+    for first, last in ((784, 800), (1408, 1432), (1620, 1644), (1712, 1732), (1920, 1972)):
+        data[first:last] = b"\xff" * (last - first)
+    data[:4], data[8:12], data[160:167] = b"SDPX", b"V2.0", b"unspeck"
+    for name, value in {
+        "start": HEADER_SIZE,
+        "file_size": len(data) % (1 << 32),
+        "generic_size": GENERIC_SIZE,
+        "industry_size": HEADER_SIZE - GENERIC_SIZE,
+        "encryption_key": UNDEFINED,
+        "orientation": ORIENTATIONS.index(picture.metadata.orientation),
+        "elements": 1,
+        "width": width,
+        "height": height,
+        "descriptor": {1: LUMA, 3: RGB, 4: RGBA}[channels],
+        "depth": depth,
+        "packing": method,
+        "element_start": HEADER_SIZE,
+    }.items():
+        struct.pack_into(">" + FIELDS[name][1], data, FIELDS[name][0], value)
+    return DpxSource(bytes(data), HEADER_SIZE, packing, np.zeros_like(stored), False)
 
 
 def write(file: BinaryIO, picture: Picture) -> None:
     stored, source = np.atleast_3d(picture.interleaved()), picture.source
     stored = np.minimum(stored, picture.maxval) if picture.maxval else stored
-    if not isinstance(source, DpxSource):
-        file.write(_encoded(stored, _new_spec(picture, stored)))
-        return
-    original, depth = source.path.read_bytes(), source.spec.get_int_attribute("oiio:BitsPerSample")
-    flips = (stored ^ source.stored).reshape(len(stored), -1)
-    for layout in layouts(original, depth, flips.shape[1]):
-        if (patched := flipped(original, layout, flips)) and _holds(patched, stored):
-            file.write(patched)
-            return
-    log.warning("its packing is unusual; the output has the usual one, and a new header")
-    file.write(_encoded(stored, source.spec))
-
-
-def _holds(data: bytes, stored: Plane) -> bool:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "frame.dpx")).write_bytes(data)
-        picture = next(read(path, ReadOptions(max_pixels=stored.size)))
-    return np.array_equal(np.atleast_3d(picture.interleaved()), stored)
+    source = source if isinstance(source, DpxSource) else _blank(picture, stored)
+    data, flips = (
+        bytearray(source.data),
+        stored[..., :: -1 if source.is_reversed else 1] ^ source.stored,
+    )
+    source.packing.flip(data, source.start, flips)
+    file.write(data)

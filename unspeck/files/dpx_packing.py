@@ -1,63 +1,77 @@
-"""Where each sample's bits lie in a DPX. OpenImageIO cannot write every packing that it reads."""
+"""Where each sample's bits lie in a DPX's image data."""
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from unspeck.model.operators.windows import Plane
+from unspeck.model.options import top_of
 
-#: The places of some of the header's fields.
-START, WIDTH, HEIGHT, PACKING, LINE_PADDING = 4, 772, 776, 804, 812
-PACKED, FILLED_LOW = 0, 1
+PACKED, FILLED_HIGH, FILLED_LOW = range(3)
+#: No word holds parts of more samples than this.
+MOST_IN_A_WORD = 4
 
 
 class Packing(NamedTuple):
-    """Bits count from the lowest of a line's first word."""
+    """`lines` runs of `length` samples. Each run starts a word, `stride` bytes after the last."""
 
-    word_bytes: int
-    line_bytes: int
-    first_bits: Plane
+    depth: int
+    method: int
+    is_grey: bool
+    byte_order: str
+    lines: int
+    length: int
+    stride: int = 0
 
+    @property
+    def word_bits(self) -> int:
+        if self.depth in (8, 16):
+            return self.depth
+        return 16 if self.depth == 12 and self.method != PACKED else 32
 
-def _order(data: bytes) -> Literal["big", "little"]:
-    return "big" if data.startswith(b"SDPX") else "little"
+    @property
+    def line_bytes(self) -> int:
+        """Without padding."""
+        last = self._first_bits(np.array(self.length - 1))
+        return -(-(int(last) + self.depth) // self.word_bits) * self.word_bits // 8
 
+    @property
+    def size(self) -> int:
+        """The last line's padding is often left off."""
+        return (self.lines - 1) * self.stride + self.line_bytes
 
-def field(data: bytes, at: int, size: int = 4) -> int:
-    return int.from_bytes(data[at : at + size], _order(data))
+    def _first_bits(self, n: Plane) -> Plane:
+        """Counted from the lowest bit of a line's first word."""
+        if self.depth in (8, 16) or self.method == PACKED:
+            return n * self.depth
+        if self.depth == 12:
+            return 16 * n + 4 * (self.method == FILLED_HIGH)
+        # Scanners fill a word with grey from its low end, and with colour from its high end.
+        place = n % 3 if self.is_grey else 2 - n % 3
+        return n // 3 * 32 + 10 * place + 2 * (self.method == FILLED_HIGH)
 
+    def _places(self) -> tuple[Plane, Plane, Plane]:
+        """Each sample's word and shift, and which samples run on into the next word."""
+        word, shift = np.divmod(self._first_bits(np.arange(self.length)), self.word_bits)
+        return word, shift.astype(np.uint32), np.flatnonzero(shift + self.depth > self.word_bits)
 
-def layouts(data: bytes, depth: int, count: int) -> Iterator[Packing]:
-    """The ways in which programs lay out a line of `count` samples under this header."""
-    packing, n = field(data, PACKING, 2), np.arange(count)
-    if depth in (8, 16):
-        word, options = depth // 8, [n * depth]
-    elif packing == PACKED:
-        word, options = 4, [n * depth]
-    elif depth == 12:
-        word, options = 2, [16 * n + 4 * (packing == FILLED_LOW)]
-    else:
-        words = n // 3 * 32 + 2 * (packing == FILLED_LOW)
-        word, options = 4, [words + 10 * (2 - n % 3), words + 10 * (n % 3)]
-    for bits in options:
-        used = -(-(int(bits.max()) + depth) // (8 * word)) * word
-        whole = used + -used % 4
-        for length in dict.fromkeys((whole, used, whole + field(data, LINE_PADDING) % 0xFFFFFFFF)):
-            yield Packing(word, length, bits)
+    def _words(self, data: bytes | bytearray, start: int) -> Plane:
+        size = self.word_bits // 8
+        shape, dtype = (self.lines, self.line_bytes // size), f"{self.byte_order}u{size}"
+        return np.ndarray(shape, dtype, data, start, (self.stride, size))
 
+    def unpacked(self, data: bytes, start: int) -> Plane:
+        words, (word, shift, split) = self._words(data, start), self._places()
+        samples = words.take(word, axis=1) >> shift
+        samples[:, split] |= words[:, word[split] + 1] << self.word_bits - shift[split]
+        return (samples & top_of(self.depth)).astype(np.uint8 if self.depth == 8 else np.uint16)
 
-def flipped(data: bytes, layout: Packing, flips: Plane) -> bytes | None:
-    """The file with these bits of each sample inverted, or None if it is too short for `layout`."""
-    start, patched = field(data, START), np.frombuffer(data, np.uint8).copy()
-    if start + len(flips) * layout.line_bytes > len(data):
-        return None
-    rows, columns = np.nonzero(flips)
-    first, shift = np.divmod(layout.first_bits[columns], 8)
-    values = flips[rows, columns].astype(np.uint32) << shift.astype(np.uint32)
-    swap = layout.word_bytes - 1 if _order(data) == "big" else 0
-    for byte in range(3):
-        part = (values >> 8 * byte).astype(np.uint8)
-        places = start + rows * layout.line_bytes + (first + byte ^ swap)
-        np.bitwise_xor.at(patched, places[part > 0], part[part > 0])
-    return patched.tobytes()
+    def flip(self, data: bytearray, start: int, flips: Plane) -> None:
+        """Invert these bits of each sample."""
+        words, (word, shift, split) = self._words(data, start), self._places()
+        flips = flips.reshape(self.lines, self.length).astype(np.uint32)
+        for first in range(MOST_IN_A_WORD):
+            some = np.s_[first::MOST_IN_A_WORD]
+            words[:, word[some]] ^= (flips[:, some] << shift[some]).astype(words.dtype)
+        rest = flips[:, split] >> self.word_bits - shift[split]
+        words[:, word[split] + 1] ^= rest.astype(words.dtype)

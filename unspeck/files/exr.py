@@ -1,6 +1,7 @@
 """OpenEXR, through its makers' library. Each part that has colour is a page."""
 
 import logging
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,11 +13,23 @@ import OpenEXR
 
 from unspeck.base.errors import InputError
 
+from .exr_header import Header
 from .picture import Picture
 from .reading import ReadOptions, silenced
 
 log = logging.getLogger(__name__)
 LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "ZSTD", "HTJ2K256", "HTJ2K32")
+#: The attributes that say how the samples are stored. The library is shown no others.
+STORAGE = (
+    b"channels",
+    b"compression",
+    b"dataWindow",
+    b"lineOrder",
+    b"tiles",
+    b"type",
+    b"chunkCount",
+)
+REQUIRED = (b"displayWindow", b"pixelAspectRatio", b"screenWindowCenter", b"screenWindowWidth")
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class ExrSource:
     file: Any
     part: int
     colours: tuple[str, ...]
+    header: Header
 
 
 def _check(header: dict[str, Any], options: ReadOptions) -> None:
@@ -45,8 +59,20 @@ def _colours(channels: dict[str, Any]) -> tuple[str, ...]:
     return next((names for names in (("R", "G", "B"), ("Y",)) if channels.keys() >= set(names)), ())
 
 
+def _bare(header: Header) -> Header:
+    parts = [
+        {name: each for name, each in part.items() if name in STORAGE + REQUIRED}
+        | {b"name": (b"string", b"part%d" % number)}
+        for number, part in enumerate(header.parts)
+    ]
+    return header._replace(parts=parts)
+
+
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
-    with silenced():
+    whole = Header.of(data := path.read_bytes())
+    with silenced(), tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "bare.exr")).write_bytes(_bare(whole).in_place_of(data))
+        del data
         headers = [part.header for part in OpenEXR.File(str(path), header_only=True).parts]
         for header in headers:
             _check(header, options)
@@ -61,7 +87,8 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             samples = np.dstack(planes) if len(planes) > 1 else planes[0].copy()
             alpha = part.channels["A"].pixels[..., None] if "A" in part.channels else None
             alpha = None if alpha is None else alpha.astype(samples.dtype)
-            yield Picture(samples, alpha, source=ExrSource(file, number, colours), series=number)
+            source = ExrSource(file, number, colours, whole)
+            yield Picture(samples, alpha, alpha is not None, source=source, series=number)
 
 
 def _new_part(picture: Picture, number: int) -> Any:
@@ -69,6 +96,8 @@ def _new_part(picture: Picture, number: int) -> Any:
     names = {1: "Y", 3: "RGB"}.get(picture.channels, "") + "A" * (picture.alpha is not None)
     if stored.dtype not in (np.float16, np.float32) or len(names) != stored.shape[2]:
         raise InputError("OpenEXR holds grey or RGB floats of 16 or 32 bits; write a .tif file")
+    if picture.alpha is not None and not picture.premultiplied and (picture.alpha != 1).any():
+        raise InputError("OpenEXR's alpha is premultiplied, and this is not; write a .tif file")
     channels = {name: np.ascontiguousarray(stored[..., n]) for n, name in enumerate(names)}
     return OpenEXR.Part({"compression": OpenEXR.ZIP_COMPRESSION}, channels, f"page{number}")
 
@@ -92,7 +121,17 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
                 "the input's compression is %s; the output is written with lossless ZIP", coding
             )
             part.header["compression"] = OpenEXR.ZIP_COMPRESSION
-    try:
-        whole.write(str(file.name))
-    except RuntimeError as error:
-        raise InputError(f"OpenEXR cannot write it ({error})") from error
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            whole.write(str(path := Path(folder, "bare.exr")))
+        except RuntimeError as error:
+            raise InputError(f"OpenEXR cannot write it ({error})") from error
+        data = path.read_bytes()
+    if isinstance(source := pages[0].source, ExrSource):
+        new = Header.of(data)
+        parts = [
+            old | {name: each for name, each in part.items() if name in STORAGE}
+            for old, part in zip(source.header.parts, new.parts, strict=True)
+        ]
+        data = Header(source.header.version, parts, 0).in_place_of(data)
+    file.write(data)

@@ -15,7 +15,7 @@ from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
 from .fits_companions import as_variances, uncertainty
-from .fits_hdus import DTYPES, Hdu, chosen, hdus_in, opened
+from .fits_hdus import DTYPES, Hdu, check_sums, chosen, hdus_in, opened
 from .picture import Picture, native
 from .reading import ReadOptions
 
@@ -68,10 +68,13 @@ def stored_for(samples: Plane, source: FitsSource) -> Plane:
     return stored
 
 
-def _colour_order(*headers: fits.Header) -> str | None:
+def _colour_order(height: int, *headers: fits.Header) -> str | None:
     for header in headers:
         if (pattern := str(header.get("BAYERPAT", "")).lower()) in COLOUR_ORDERS:
             shift = [int(header.get(name, 0)) for name in ("YBAYROFF", "XBAYROFF")]
+            # The pattern describes the top of the picture, which such a file stores last.
+            orders = (str(each["ROWORDER"]).upper() for each in headers if "ROWORDER" in each)
+            shift[0] += (height - 1) * (next(orders, "") == "BOTTOM-UP")
             return "".join(np.roll(np.reshape(list(pattern), (2, 2)), shift, (0, 1)).ravel())
     return None
 
@@ -120,19 +123,19 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 rows = math.prod(hdu.shape[:-1]) if hdu.is_compressed else hdu.shape[-2]
                 options.check_size(hdu.shape[-1], rows)
         for number, hdu in enumerate(chosen(hdus, options.datasets)):
+            check_sums(file, hdu)
             if _scaling(hdu)[0] == 0:
                 raise InputError("its BSCALE is 0, so its samples mean nothing; mend the header")
             cfa = (
-                _colour_order(hdu.header, hdus[0].header)
+                _colour_order(hdu.shape[-2], hdu.header, hdus[0].header)
                 if len(hdu.shape) == 2 or hdu.shape[-3] != 3
                 else None
             )
-            blank = hdu.header.get("BLANK")
+            blank = hdu.header.get("ZBLANK", hdu.header.get("BLANK"))
             noise = _stated_noise(hdu.header, hdus[0].header)
             for stored, variances in zip(planes_of(path, file, hdu), _variances(path, hdu, hdus)):
-                undefined = (
-                    stored == blank if stored.dtype.kind != "f" and blank is not None else None
-                )
+                undefined = np.isnan(stored) if stored.dtype.kind == "f" else stored == blank
+                undefined = undefined if undefined.any() else None
                 source = FitsSource(path, hdu, stored)
                 samples = samples_of(stored, hdu)
                 yield Picture(

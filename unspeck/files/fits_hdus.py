@@ -153,6 +153,21 @@ def folded(total: int) -> int:
     return total and (total - 1) % 0xFFFFFFFF + 1
 
 
+def check_sums(file: BinaryIO, hdu: Hdu) -> None:
+    """An output gets new sums, which must not vouch for samples that failed the old."""
+    stated = str(hdu.header.get("DATASUM", "")).strip()
+    if not (stated.isdecimal() or str(hdu.header.get("CHECKSUM", "")).strip()):
+        return
+    file.seek(hdu.start)
+    of_header, of_data = word_sum(file.read(hdu.data_start - hdu.start)), 0
+    for start in range(hdu.data_start, end := padded(hdu.end), 1 << 22):
+        of_data += word_sum(file.read(min(end - start, 1 << 22)))
+    if stated.isdecimal() and folded(of_data) != int(stated):
+        log.warning("image %d fails its DATASUM, so its samples may be corrupt", hdu.index)
+    elif "CHECKSUM" in hdu.header and folded(of_header + of_data) != 0xFFFFFFFF:
+        log.warning("image %d fails its CHECKSUM, so it was edited or is corrupt", hdu.index)
+
+
 def checksum_text(total: int) -> str:
     """The 16 letters and digits that, in place of zeros, make a unit with this sum add up to -0."""
     columns = []

@@ -196,6 +196,7 @@ FITS = Format(
 HDF5 = Format(
     name="HDF5",
     module_name="hdf5",
+    writer_name="hdf5_writer",
     suffixes=(".h5", ".nxs", ".hdf5", ".hdf", ".nx", ".nx5"),
     magic=rb"\x89HDF",
     pages=True,
@@ -210,7 +211,7 @@ DPX = Format(
     magic=rb"SDPX|XPDS",
     max_bits=16,
     alpha=True,
-    needs=("OpenImageIO", "film"),
+    keeps=(ORIENTATION,),
     mask_suffix_of={".dpx": ".tif"},
 )
 EXR = Format(

@@ -1,11 +1,12 @@
-"""HDF5 and NeXus, through h5py. Changed frames are put into a copy of the input."""
+"""Reading HDF5 and NeXus, through h5py."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from .output import copy_into
+from . import gaps
 from .picture import Picture, native
 from .reading import MOST_CHANNELS, ReadOptions
 
@@ -25,6 +26,14 @@ LEAST_SIDE = 8
 MOST_CACHE_BYTES = 1 << 30
 #: No filter packs real frames this tightly, so a larger dataset was never written.
 MOST_PACKED = 10_000
+PIXEL_MASK = "entry/instrument/detector/pixel_mask"
+#: The attributes by which netCDF and others name the value that stands for no data.
+FILL_VALUES = ("_FillValue", "missing_value")
+#: What a detector stores beside its frames.
+HOUSEKEEPING = re.compile(
+    r"detectorspecific/|(mask|flat_?field|bad_?pix|correction|calibration|gain_?map|pedestal)[^/]*$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -67,15 +76,26 @@ def _signals(file: Any) -> list[Any]:
         return [signal]
     marked, images = [], []
 
-    def look(_: str, item: Any) -> None:
+    def look(name: str, item: Any) -> None:
         if isinstance(item, h5py.Group):
             marked.append(_signal_of(item))
         elif _text(item.attrs.get("signal", "")) == "1":
             marked.append(item)
-        images.extend([item] * _is_image(item, LEAST_SIDE))
+        if _is_image(item, LEAST_SIDE) and not HOUSEKEEPING.search(name):
+            images.append(item)
 
     file.visititems(look)
-    return list(dict.fromkeys(filter(_is_image, marked))) or images
+    if signals := list(dict.fromkeys(filter(_is_image, marked))):
+        return signals
+    links: list[Any] = []
+    file.visititems_links(
+        lambda name, link: None if HOUSEKEEPING.search(name) else links.append(link)
+    )
+    if others := [link.filename for link in links if isinstance(link, h5py.ExternalLink)]:
+        if not images:
+            raise InputError(f"its frames lie in other files; clean those, such as {others[0]}")
+        raise InputError(f"it links to {others[0]}; clean that, or give --dataset {images[0].name}")
+    return images
 
 
 def _chosen(file: Any, asked: Sequence[str]) -> list[Any]:
@@ -97,7 +117,7 @@ def _chosen(file: Any, asked: Sequence[str]) -> list[Any]:
     return found
 
 
-def _with_cache(file: Any, name: str) -> Any:
+def with_cache(file: Any, name: str) -> Any:
     """The dataset, with room to hold all the chunks that one frame touches."""
     dataset = file[name]
     if not dataset.chunks:
@@ -124,50 +144,25 @@ def _check(dataset: Any, path: Path, options: ReadOptions) -> None:
             raise InputError(f"it needs HDF5 filter {code}; try pip install hdf5plugin")
 
 
+def _undefined(samples: Plane, attributes: Any, is_counter: bool) -> Plane | None:
+    marks = gaps.marked_in(samples, is_detectors=is_counter)
+    for value in (attributes[name] for name in FILL_VALUES if name in attributes):
+        if np.asarray(value).dtype.kind in "uif":
+            is_nan = np.isnan(samples) & np.isnan(value).any()
+            found = np.asarray(np.atleast_3d(np.isin(samples, value) | is_nan).any(axis=2))
+            marks = found if marks is None else marks | found
+    return marks if marks is not None and marks.any() else None
+
+
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     with h5py.File(path, "r", locking=False) as file:
         for name in [dataset.name for dataset in _chosen(file, options.datasets)]:
             _check(file[name], path, options)
-            dataset = _with_cache(file, name)
+            dataset = with_cache(file, name)
+            # A 16-bit camera saturates at that value too, so this goes by a sign of a counter.
+            is_counter = dataset.dtype.itemsize >= 4 or PIXEL_MASK in file
             for index in np.ndindex(dataset.shape[: -_frame_axes(dataset)]):
                 samples = native(dataset[index])
-                yield Picture(samples, source=Hdf5Source(path, name, index, samples), series=name)
-
-
-def _new_stack(output: Any, first: Plane) -> Any:
-    output.attrs["default"] = "entry"
-    output.create_group("entry").attrs.update(NX_class="NXentry", default="data")
-    output["entry"].create_group("data").attrs.update(NX_class="NXdata", signal="data")
-    sizes = {"maxshape": (None, *first.shape), "chunks": (1, *first.shape)}
-    return output.create_dataset("entry/data/data", (0, *first.shape), first.dtype, **sizes)
-
-
-@contextmanager
-def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
-    output: Any = None
-    datasets: dict[str, Any] = {}
-
-    def add(picture: Picture) -> None:
-        nonlocal output
-        source, samples = picture.source, picture.interleaved()
-        if output is None:
-            if is_copy := isinstance(source, Hdf5Source):
-                copy_into(file, source.path)
-            output = stack.enter_context(
-                h5py.File(file.name, "r+" if is_copy else "w", locking=False)
-            )
-        if isinstance(source, Hdf5Source):
-            if source.dataset not in datasets:
-                datasets.clear()
-                datasets[source.dataset] = _with_cache(output, source.dataset)
-            if samples.tobytes() != source.samples.tobytes():
-                datasets[source.dataset][source.index] = samples
-            return
-        new = datasets[""] = datasets.get("") or _new_stack(output, samples)
-        if (new.shape[1:], new.dtype) != (samples.shape, samples.dtype):
-            raise InputError("the pages differ in size or type; write a .tif file")
-        new.resize(len(new) + 1, axis=0)
-        new[-1] = samples
-
-    with ExitStack() as stack:
-        yield add
+                source = Hdf5Source(path, name, index, samples)
+                no_data = _undefined(samples, dataset.attrs, is_counter)
+                yield Picture(samples, source=source, no_data=no_data, series=name)

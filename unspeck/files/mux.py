@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import av
@@ -13,6 +14,7 @@ from av.video.frame import PictureType
 
 from unspeck.base.errors import InputError
 
+from . import video_labels
 from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views, through_filter
 from .frames import ClipFormat, Encoding, SidePacket, VideoFrame, VideoWriter
 
@@ -153,6 +155,7 @@ def _describe_like(stream: Any, source: ContainerSource) -> None:
     if matrix := source.first_frame.side_data.get("DISPLAYMATRIX"):
         stream.set_display_matrix(struct.unpack("=9i", bytes(matrix)))
     _label_like(stream, source.stream)
+    video_labels.pass_on(stream, source)
 
 
 def _label_like(stream: Any, old: Any) -> None:
@@ -260,12 +263,20 @@ def writing(
     file: BinaryIO, muxer_name: str, format: ClipFormat, encoding: Encoding
 ) -> Iterator[VideoWriter]:
     os.environ.setdefault("SVT_LOG", "1")  # the AV1 encoder prints its settings otherwise
-    output = av.open(file, "w", format=muxer_name)
+    output = av.open(
+        file,
+        "w",
+        muxer_name,
+        container_options=video_labels.muxer_options(muxer_name, format.source),
+    )
     try:
         muxer = _Muxer(output, format, encoding)
         yield muxer.add
         muxer.finish()
         output.close()
+        if isinstance(format.source, ContainerSource):
+            file.flush()
+            video_labels.warn_of_lost(Path(file.name), format.source)
     except av.FFmpegError as error:
         raise InputError(
             f"FFmpeg cannot put this video in {muxer_name} ({error.strerror}); "

@@ -115,8 +115,8 @@ class Picture:
                 f"the picture needs {self.samples.dtype} samples of shape {self.samples.shape}, "
                 f"not {samples.dtype} of shape {samples.shape}"
             )
-        if self.premultiplied and self.alpha is not None:
-            # A colour raised above its alpha would glow when composited.
+        if self.premultiplied and self.alpha is not None and samples.dtype.kind != "f":
+            # A colour raised above its alpha would glow when composited. Floats may well pass it.
             ceiling = np.fmax(np.atleast_3d(self.samples), self.alpha[..., :1])
             samples = np.minimum(samples, ceiling.reshape(samples.shape))
         return replace(self, samples=samples)

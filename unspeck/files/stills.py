@@ -14,6 +14,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
+from . import gaps
 from .formats import FORMATS, Format, named_by, starting_with
 from .output import output_files
 from .picture import Picture
@@ -95,7 +96,14 @@ def read_pages(
         raise InputError(f"{path} is {format.name}, which has no datasets; leave --dataset out")
     with decoding(path, format.name):
         module = format.module
-    return guarded(module.read(path, options), path, format.name)
+    return map(_with_gaps, guarded(module.read(path, options), path, format.name))
+
+
+def _with_gaps(page: Picture) -> Picture:
+    """In 16 bits or fewer, a line at the greatest value is likelier to be stuck than a gap."""
+    if page.no_data is not None or page.samples.itemsize < 4:
+        return page
+    return replace(page, no_data=gaps.marked_in(page.samples))
 
 
 def read_picture(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Picture:

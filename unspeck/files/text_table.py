@@ -11,6 +11,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: In lines.
+LONGEST_CELL = 20
 _UNSEEN = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
@@ -27,22 +29,38 @@ def decoded(content: bytes) -> str | None:
 
 
 def lines_of(text: str) -> Iterator[tuple[int, str]]:
-    """Each line with its number. A quoted cell may run over several."""
-    start, held = 0, ""
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
-        start, held = (start, f"{held} {line}") if held else (number, line)
-        if not (held.count('"') % 2 and re.search(r'(^|[,;\t|]) *"([^"]|"")*$', held)):
-            yield start, held
-            held = ""
-        elif len(held) > 10_000:
-            break
-    if held:
-        yield start, held
+    """Each line with its number. A quoted cell may run over a few, unless those look like rows."""
+    lines, index = [line.rstrip(" ") for line in re.split(r"\n|\r", _one_return(text))], 0
+    while index < len(lines):
+        count = 1 + _continued(lines, index)
+        yield index + 1, " ".join(lines[index : index + count])
+        index += count
+
+
+def _one_return(text: str) -> str:
+    """A line's end that was converted twice has two returns."""
+    return re.sub(r"(?<!\r)\r+\n", "\n", text)
+
+
+def _continued(lines: list[str], index: int) -> int:
+    """How many more lines belong to a cell that this one opens."""
+    before, quote, _ = (line := lines[index].replace('""', "")).rpartition('"')
+    opens = quote and line.count('"') % 2 and before.rstrip(" ")[-1:] in ",;\t|"
+    if not opens or line.lstrip().startswith(("#", "//")):
+        return 0
+    for count, later in enumerate(lines[index + 1 : index + LONGEST_CELL], 1):
+        inside, quote, after = later.replace('""', "").partition('"')
+        if re.search(r"\d[ ,;\t|]{1,20}\d", inside):
+            return 0
+        if quote:
+            return count if after.lstrip(" ")[:1] in ",;\t|" else 0
+    return 0
 
 
 def separator_in(line: str) -> str:
     """The character between a line's cells, or a space for any run of blanks."""
-    return next((each for each in "\t;,|" if each in re.sub(r'"[^"]*"', "", line)), " ")
+    unquoted = "".join(line.split('"')[::2])
+    return next((each for each in "\t;,|" if each in unquoted), " ")
 
 
 def cells_of(line: str, separator: str) -> list[str]:

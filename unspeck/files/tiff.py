@@ -245,7 +245,8 @@ def _contents(picture: Picture, source: TiffSource) -> tuple[Plane, int | None, 
         stored = shrink(stored, picture.maxval)
     meaning: dict[str, Any] = {"photometric": photometric, "map": source.colour_map}
     if picture.alpha is not None:
-        last = (EXTRASAMPLE.UNASSALPHA,) * picture.alpha.shape[2]
+        kind = EXTRASAMPLE.ASSOCALPHA if picture.premultiplied else EXTRASAMPLE.UNASSALPHA
+        last = (kind,) * picture.alpha.shape[2]
         bands = (EXTRASAMPLE.UNSPECIFIED,) * (picture.channels - 1) if photometric in GREYS else ()
         meaning["extrasamples"] = source.extra_samples or bands + last
     return stored, source.depth, meaning

@@ -1,15 +1,16 @@
 """Turning a batch's files and folders into jobs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import identity
 from unspeck.files import videos
 from unspeck.files.formats import TIFF, named_by, with_suffix
 from unspeck.files.frames import Encoding
-from unspeck.values.job import Job
+from unspeck.values.job import Job, check_names
 
 
 class Batch(NamedTuple):
@@ -22,9 +23,9 @@ def _is_video(path: Path) -> bool:
     return path.suffix.lower() in videos.SUFFIXES
 
 
-def _entries(folder: Path, recursive: bool, avoid: set[Path]) -> Iterator[Path]:
+def _entries(folder: Path, recursive: bool, avoid: set[Hashable]) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.resolve() in avoid:
+        if path.name.startswith(".") or identity(path) in avoid:
             continue
         if recursive and path.is_dir() and not path.is_symlink():
             yield from _entries(path, recursive, avoid)
@@ -68,7 +69,7 @@ def batch_of(
             raise InputError(
                 f"cannot write {folder}: there is no folder {folder.parent}; make it first"
             )
-    avoid = {path.resolve() for path in (*template.outputs, template.mask) if path}
+    avoid = {identity(path) for path in (*template.outputs, template.mask) if path}
     found = Batch([], [])
     for source in dict.fromkeys(inputs):
         if source == videos.STANDARD_STREAM:
@@ -86,22 +87,5 @@ def batch_of(
     if not found.jobs:
         cure = "check the name, or give --recursive for subfolders or --raw for raw files"
         raise InputError(f"there are no pictures or videos in {inputs[0]}; {cure}")
-    _check_names(found.jobs)
+    check_names(found.jobs, in_place=False)
     return found
-
-
-def _check_names(jobs: list[Job]) -> None:
-    sources = {job.input.resolve() for job in jobs}
-    writers: dict[Path, Path] = {}
-    for job in jobs:
-        for output in job.outputs:
-            if output.resolve() in sources:
-                raise InputError(
-                    f"the batch would write over its input {output}; name another folder"
-                )
-            if other := writers.get(output.resolve()):
-                raise InputError(
-                    f"{output} would be written for both {other} and {job.input}; "
-                    "clean them into separate folders"
-                )
-            writers[output.resolve()] = job.input

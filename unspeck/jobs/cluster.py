@@ -6,14 +6,14 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from unspeck.base.errors import InputError, ToolError, UnspeckError
+from unspeck.base.errors import AT_ONCE, InputError, ToolError, UnspeckError
 from unspeck.base.threads import keep_to_this_thread
 from unspeck.base.version import __version__
 
@@ -21,7 +21,7 @@ from .warnings import collected_warnings
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, POLL_SECONDS = 10, 3
 #: Frames in one task: enough that the overlap costs little, and few enough to be quickly redone.
 LONGEST_PIECE = 48
 
@@ -73,11 +73,30 @@ class Cluster:
         # In a `partial`, Dask does not take the arguments apart in search of its own keys.
         return self._client.submit(partial(_task, function, *arguments), key=f"unspeck-{uuid4()}")
 
+    def _wait_for(self, futures: list[Any]) -> None:
+        """Until one is done. A cluster may well get new workers, so it never gives up."""
+        from distributed import wait
+
+        is_told = False
+        while not any(future.done() for future in futures):
+            with suppress(TimeoutError, CancelledError), self._client.as_current():
+                wait(futures, POLL_SECONDS, return_when="FIRST_COMPLETED")
+                return
+            with suppress(OSError, CancelledError, RuntimeError):  # the result says what went wrong
+                if not (is_told or self._client.nthreads()):
+                    is_told = True
+                    log.warning(
+                        "the cluster at %s has no workers; start one, or stop and use --resume",
+                        self._address,
+                        extra={AT_ONCE: True},
+                    )
+
     def _outcome(self, future: Any) -> Any:
         """What its task returns or raises."""
         from distributed import KilledWorker
 
         try:
+            self._wait_for([future])
             result, warnings = future.result()
         except CancelledError:
             raise ToolError(f"lost the scheduler at {self._address}; go on with --resume") from None
@@ -107,6 +126,7 @@ class Cluster:
                 running.add(future)
             if not numbers:
                 return
+            self._wait_for(list(numbers))
             future = next(running)
             yield numbers.pop(future), self._outcome(future)
 

@@ -1,13 +1,16 @@
 """The names of a sequence that is kept as numbered stills, such as scan/%06d.tif."""
 
+import logging
 import re
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from unspeck.base.errors import InputError
 from unspeck.values.job import Job
 
+log = logging.getLogger(__name__)
 _NUMBER = re.compile(r"%(?:0([1-9]\d?))?d")
 
 
@@ -56,6 +59,11 @@ def frames_of_pattern(job: Job, source: Pattern) -> list[Job]:
     numbers = source.numbers() if source.folder.is_dir() else []
     if not numbers:
         raise InputError(f"{job.input}: no file has such a name, as {source.path(1)} would")
+    if gaps := [number + 1 for number, next in pairwise(numbers) if next > number + 1]:
+        log.warning(
+            "%s is missing (%d in all), so the frames on each side of it are taken as neighbours",
+            *(source.path(gaps[0]), numbers[-1] - numbers[0] + 1 - len(numbers)),
+        )
     output, *masks = (_target(path, source) for path in job.outputs)
     return [
         replace(

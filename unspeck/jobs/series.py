@@ -10,13 +10,14 @@ from pathlib import Path
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import identity
 from unspeck.files import Picture, read_picture
 from unspeck.pipeline.stream import first_plan
 from unspeck.plan.planner import LOOK_AHEAD_FRAMES
 from unspeck.sink.pages import formats_of, page_sink
 from unspeck.sink.tally import Tally
 from unspeck.source.pages import page_frame
-from unspeck.values.job import Job, Tell
+from unspeck.values.job import Job, Tell, check_names
 from unspeck.values.plan import Plan
 
 from .cluster import Cluster
@@ -44,7 +45,7 @@ class Stills:
     @classmethod
     def of(cls, jobs: Sequence[Job]) -> "Stills":
         stills = cls(jobs)
-        jobs[0].check_names()
+        check_names(jobs)
         formats_of(jobs[0])
         with frames_of(jobs[0], stills._pages(range(len(jobs)))) as frames:
             return replace(stills, plan=first_plan(frames, jobs[0].recipe))
@@ -102,7 +103,7 @@ def clean_stills(
     resume: bool = False,
 ) -> Tally:
     stills, count = Stills.of(jobs), len(jobs)
-    is_in_place = jobs[0].input.resolve() == jobs[0].output.resolve()
+    is_in_place = any(identity(job.input) == identity(job.output) for job in jobs)
     if is_in_place and (cluster or resume):
         raise InputError(
             f"{jobs[0].output} would be written over while its frames may still be needed; "

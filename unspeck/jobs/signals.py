@@ -3,8 +3,10 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
+
+ENDINGS = "SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU"
 
 
 @contextmanager
@@ -19,9 +21,14 @@ def _handled(number: int, handler: Any) -> Iterator[None]:
         signal.signal(number, before)
 
 
-def termination_as_interrupt() -> AbstractContextManager[None]:
-    """Treat `kill` as Ctrl-C, so that unfinished files are removed on the way out."""
-    return _handled(signal.SIGTERM, signal.default_int_handler)
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """Treat `kill` and a closed terminal as Ctrl-C, so that unfinished files are removed."""
+    with ExitStack() as stack:
+        for number in filter(None, (getattr(signal, name, None) for name in ENDINGS)):
+            if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+                stack.enter_context(_handled(number, signal.default_int_handler))
+        yield
 
 
 def interrupts_ignored() -> AbstractContextManager[None]:

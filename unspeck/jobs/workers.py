@@ -18,7 +18,7 @@ from unspeck.sink.tally import Tally
 from unspeck.values.job import Job
 
 from .cluster import Cluster
-from .signals import interrupts_ignored
+from .signals import ENDINGS, interrupts_ignored
 from .single import clean_file
 
 
@@ -57,7 +57,9 @@ def _stop(*_: object) -> None:
 
 
 def _serve(connection: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
+    for name in ("SIGINT", *ENDINGS):  # the parent answers these for all
+        with suppress(AttributeError):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _stop)
     keep_to_this_thread()
     threading.Thread(target=_stop_with_parent, daemon=True).start()

@@ -11,7 +11,7 @@ from unspeck.model.diagnosis.lattice import Lattice, lattice_of
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, top_of
 from unspeck.values.holes import fill_holes
-from unspeck.values.levels import Range, is_plain
+from unspeck.values.levels import Range, is_past_floats, is_plain
 from unspeck.values.recipe import Recipe
 
 TOP = top_of(16)
@@ -35,6 +35,8 @@ class Scale(NamedTuple):
 def learn(picture: Plane) -> Scale | None:
     """None if the samples are levels as they stand. They must be free of holes."""
     low, high = float(picture.min()), float(picture.max())
+    if is_past_floats(picture) and high - low < abs(high) / 2**30:
+        return None
     if picture.dtype.kind == "b" or not math.isfinite(high - low):
         return None
     runs = _runs(picture)

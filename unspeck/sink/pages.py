@@ -15,6 +15,7 @@ from unspeck.files.frames import Encoding
 from unspeck.files.output import output_files
 from unspeck.files.picture import Quality
 from unspeck.files.stills import input_format, mask_format, output_format, page_writer
+from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned
 from unspeck.values.job import Job
 
@@ -30,6 +31,16 @@ def _mask_page(cleaned: Cleaned, format: Format, suffix: str, by_kind: bool) -> 
     metadata = Metadata(orientation=page.metadata.orientation) if turned else Metadata()
     shown = cleaned.kinds if by_kind else np.multiply(flagged, 255, dtype=np.uint8)
     return Picture(shown, metadata=metadata)
+
+
+def _still_undefined(samples: Plane, no_data: Plane, target: Format) -> Plane:
+    if samples.dtype.kind == "f":
+        return np.where(no_data.T, np.nan, samples.T).T
+    log.warning(
+        "the %s file has no mark for the undefined samples, which keep the value %s",
+        *(target.name, samples[no_data].flat[0]),
+    )
+    return samples
 
 
 def _quality(cleaned: Cleaned, job: Job) -> Quality:
@@ -63,6 +74,8 @@ def page_sink(job: Job) -> Iterator[Callable[[Cleaned, Sequence[str]], None]]:
             page, samples = cleaned.frame.origin, np.asarray(cleaned.planes[0])
             if job.mask_out and of_mask:
                 add_mask(_mask_page(cleaned, of_mask, job.mask_out.suffix, job.mask_kinds))
+            if source is not target and page.no_data is not None and not cleaned.frame.is_blank:
+                samples = _still_undefined(samples, page.no_data, target)
             if source is target and target.lossy and np.array_equal(samples, page.samples):
                 with job.input.open("rb") as original:  # coding it again could only lose detail
                     shutil.copyfileobj(original, files[0])

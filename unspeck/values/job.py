@@ -1,11 +1,12 @@
 """One file to clean, and what there is to say afterwards."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import check_written
 from unspeck.base.version import __version__
 from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
@@ -59,14 +60,7 @@ class Job:
         return ["--mask-kinds"] * self.mask_kinds + ["--dq-value", str(self.dq)] * bool(self.dq)
 
     def check_names(self) -> None:
-        """The output may replace the input, but nothing else may be written over."""
-        for path, others in (
-            (self.mask_out, (self.input, self.output)),
-            (self.mask, self.outputs),
-            (self.defects_out, (self.input, *self.outputs, *filter(None, [self.mask]))),
-        ):
-            if path and any(path.resolve() == other.resolve() for other in others):
-                raise InputError(f"{path} would be written over; give each file its own name")
+        check_names([self])
 
     def read_mask(self) -> KnownBad | None:
         return None if self.mask is None else read_mask(self.mask, self.reading)
@@ -99,3 +93,14 @@ class Job:
             words += ["--mask", self.mask_name or str(self.mask)]
         idle = "changed nothing" if has_left else "found no damage"
         return f"auto {idle if recipe.does_nothing else 'chose'}: {shlex.join(words)}"
+
+
+def check_names(jobs: Sequence[Job], *, in_place: bool = True) -> None:
+    """If `in_place`, an output may replace its own input. Nothing else may be written over."""
+    first = jobs[0]
+    written = [(job.output, job.input if in_place else None) for job in jobs]
+    written += [
+        (path, None) for path in (*(job.mask_out for job in jobs), first.defects_out) if path
+    ]
+    check_written((job.input for job in jobs), written)
+    check_written(filter(None, [first.mask]), ((path, None) for path, _ in written))

@@ -50,6 +50,10 @@ class Levels:
             return np.clip(levels - self.shift, limits.min, min(limits.max, 1 << 16)).astype(dtype)
         (low, high), share = self.spread, levels / top_of(self.bits)
         table = _nearest(low * (1 - share) + high * share, dtype)
+        if is_past_floats(self.samples):
+            least, most = int(self.samples.min()), int(self.samples.max())
+            exact = (int(low) + round(each * (high - low)) for each in share.tolist())
+            return np.array([min(max(each, least), most) for each in exact], dtype)
         # A value that the picture really holds is better: a hit on a flat 0.3 becomes just 0.3.
         for rows in _blocks(self.samples):
             samples = self.samples[rows]
@@ -61,6 +65,12 @@ class Levels:
 def is_plain(dtype: np.dtype[Any]) -> bool:
     """Whether filters take this dtype as it is."""
     return dtype.kind == "u" and dtype.itemsize <= 2
+
+
+def is_past_floats(samples: Plane) -> bool:
+    """Whether there are integers here that a float cannot hold."""
+    is_wide = samples.dtype.kind in "iu" and samples.itemsize == 8
+    return is_wide and max(int(samples.max()), -int(samples.min())) > 1 << 53
 
 
 def to_levels(samples: Plane, bits: int | None = None, value_range: Range | None = None) -> Levels:
@@ -117,9 +127,17 @@ def _spread(samples: Plane, bits: int, spread: Range) -> Levels:
     # Halves, since the difference of two floats may overflow.
     low, high = spread
     half_span, values = high / 2 - low / 2 or 1.0, np.empty(samples.shape, _container(bits))
+    is_wide = is_past_floats(samples) and abs(low) < 2**64
     for rows in _blocks(samples):
-        inside = np.fmin(np.fmax(samples[rows].astype(np.float64), low), high)
-        values[rows] = np.rint((inside / 2 - low / 2) / half_span * top_of(bits))
+        block = samples[rows]
+        if is_wide:  # each half of the word is exact
+            upper, lower = divmod(int(low), 1 << 32)
+            above = ((block >> 32) - float(upper)) * 2**31 + (
+                (block & 0xFFFFFFFF) - float(lower)
+            ) / 2
+        else:
+            above = np.fmax(block.astype(np.float64), low) / 2 - low / 2
+        values[rows] = np.rint(above.clip(0, half_span) / half_span * top_of(bits))
     return Levels(samples, values, bits, spread=spread)
 
 
@@ -147,6 +165,8 @@ def _own_range(samples: Plane) -> Range:
         low, high = float(block.min(initial=low)), float(block.max(initial=high))
     if low > high:
         return 0.0, 1.0
+    if is_past_floats(samples):
+        low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
     if below or above:
         # Wild samples land on an end, with a gap that makes them stand out from all the others.
         gap, largest = high - low, float(np.finfo(np.float64).max)
