@@ -13,12 +13,14 @@ from ..operators.tables import fitted
 from ..operators.windows import Plane
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
-from . import classifier, flicker, motion, movers
+from . import classifier, flicker, motion, movers, refill
 from .evidence import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
 SEARCH_LINES = 23
 REACH = SEARCH_LINES + 2 + movers.CELL + movers.MARGIN
+#: No strength makes up for a score this far below zero.
+LOWEST = 32
 
 
 class SampleFormat(NamedTuple):
@@ -80,15 +82,12 @@ class Neighbour(NamedTuple):
         return cls(samples, vectors, found, unmoved, evidence)
 
 
-@fused(strength=(0, 15), **EVIDENCE)
-def _shares(strength: int, kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
+@fused(**EVIDENCE)
+def _scores(kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
     do = arithmetic_for(evidence["own"])
     *_, last = classifier.scores(do, fitted("film"), features(evidence))
-    weight = (last["weight"] + strength - classifier.EVEN_STRENGTH).clip(
-        0, 1 << classifier.WEIGHT_BITS
-    )
-    mix = last["mix"].clip(0, 1 << classifier.MIX_BITS)
-    return (weight * ~kept).astype(np.int8), mix.astype(np.int8)
+    weight = np.where(kept, -LOWEST, last["weight"].clip(-LOWEST, LOWEST))
+    return weight.astype(np.int8), last["mix"].clip(0, 1 << classifier.MIX_BITS).astype(np.int8)
 
 
 class Scene(NamedTuple):
@@ -126,9 +125,14 @@ class Scene(NamedTuple):
 
     def shares(self, strength: int) -> tuple[Plane, Plane]:
         """Each pixel's weight and mix."""
+        score, mix = self.scores()
+        return (score + (strength - classifier.EVEN_STRENGTH)).clip(0, 1 << classifier.WEIGHT_BITS), mix
+
+    def scores(self) -> tuple[Plane, Plane]:
+        """The same, with the weight as it is before the strength is added."""
         shape, planes, parts = self.kept.shape, self.evidence | {"kept": self.kept}, []
         for _, padded, inner in strips(shape, 1 + sum(classifier.RADII), compiled=compiles(shape)):
-            found = _shares(strength, **{name: plane[padded] for name, plane in planes.items()})
+            found = _scores(**{name: plane[padded] for name, plane in planes.items()})
             parts.append([each[inner] for each in found])
         weight, mix = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
         return weight, mix
@@ -146,15 +150,19 @@ def shrunk(frame: Plane, scale: int) -> Plane:
     return np.asarray(sum(parts) // scale**2).astype(frame.dtype)
 
 
-def correct(frames: list[Plane], format: SampleFormat, strength: int, scale: int) -> Restored:
+def correct(frames: list[Plane], format: SampleFormat, strength: int, scale: int, refine: bool = False) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
     With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
     """
     small = [shrunk(frame, scale) for frame in frames]
     scene = Scene.of(small[0], small[1], small[2], format)
-    weight, mix = scene.shares(strength)
     height, width = frames[0].shape[:2]
+    if refine:
+        score, mix = (each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each for each in scene.scores())
+        motions, step = [each.motion for each in scene.neighbours], 1 << format.used_bits - 8
+        return refill.correct(frames, motions, (score, mix), strength=strength, scale=scale, step=step, top=top_of(format.bits))
+    weight, mix = scene.shares(strength)
     flags = weight > 0
     if scale > 1:
         flags = flags.repeat(scale, 1).repeat(scale, 0)[:height, :width]

@@ -14,6 +14,10 @@ from .evidence import Guide
 REPEAT = 0.2
 #: It also changes by less than this, or any short shot between two cuts would pass for repeats.
 MOST_REPEAT_CHANGE = 50
+#: A cut changes this many times as much as the frames beside it do, and by this much at least.
+CUT, LEAST_CUT_CHANGE = 3, 500
+#: A tape's dropout is at least this long, on one line.
+DROPOUT = 6
 #: A speck is round if its variance is under this many times greater one way than another.
 ROUND = 2
 #: A frame whose median is under this share of its range is a detector's floor, and no picture.
@@ -34,6 +38,13 @@ def is_repeat(changes: Sequence[float | None], index: int) -> bool:
     return own is not None and bool(usual) and own < min(REPEAT * min(usual), MOST_REPEAT_CHANGE)
 
 
+def is_cut(changes: Sequence[float | None], index: int) -> bool:
+    """Whether a frame starts another shot. `changes` is as for `is_repeat`."""
+    own, beside = changes[index], (*changes[max(index - 1, 0) : index], *changes[index + 1 : index + 2])
+    usual = [each for each in beside if each is not None]
+    return own is not None and bool(usual) and own > max(CUT * max(usual), LEAST_CUT_CHANGE)
+
+
 class Specks(NamedTuple):
     """A round flash, or any on an empty floor, may be the very thing measured, and is not here."""
 
@@ -45,8 +56,11 @@ def _outside(one: Guide, other: Guide) -> Plane:
     return (one.level > other.high + 8) | (one.level < other.low - 8)
 
 
-def sure_specks(scene: Scene) -> Specks:
-    """Count the specks that `film` takes out of calm places, where motion cannot be to blame."""
+def sure_specks(scene: Scene, movers: Plane | None = None, weight: Plane | None = None) -> Specks:
+    """Count the specks that `film` takes out of calm places, where motion cannot be to blame.
+
+    Those among `movers` do not count. `weight` saves working it out again.
+    """
     from scipy import ndimage
 
     own, before, after = scene.guides
@@ -58,10 +72,15 @@ def sure_specks(scene: Scene) -> Specks:
     below = np.minimum(before.low, after.low) - own.level > 16
     above = own.level - np.maximum(before.high, after.high) > 16
     # Lone pixels are noise, which other filters are for.
-    solid = [ndimage.minimum_filter(each & calm, 2) for each in (below, above)]
+    calm &= True if movers is None else ~movers
+    solid = [
+        ndimage.minimum_filter(each, 2) | ndimage.minimum_filter(each, (1, DROPOUT))
+        for each in (below & calm, above & calm)
+    ]
     if not any(each.any() for each in solid):
         return Specks(0, 0)
-    taken = scene.shares(EVEN_STRENGTH)[0] >= (1 << WEIGHT_BITS) - 2
+    weight = scene.shares(EVEN_STRENGTH)[0] if weight is None else weight
+    taken = weight >= (1 << WEIGHT_BITS) - 2
     dark = ndimage.label(solid[0] & taken, np.ones((3, 3)))[1]
     low, middle = np.quantile(own.level[::4, ::4], (0.01, 0.5))
     if middle - low < FLOOR * (own.level.max() - low):

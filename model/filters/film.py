@@ -35,6 +35,13 @@ SCALE = Option(
     in_core=(1,),
     for_width=scale_for,
 )
+REFINE = Option(
+    name="refine",
+    help="fit the motion and the flicker afresh round each speck, and clean the ends of a shot too",
+    default=False,
+    choices=(False, True),
+    in_core=(False,),
+)
 
 
 def restore(
@@ -49,6 +56,7 @@ def restore(
     strength: int,
     colour: str,
     scale: int | str,
+    refine: bool = False,
 ) -> Restored:
     """A frame that lacks a neighbour stays as it is. The `border` is always the edge, repeated."""
     if previous is None or next is None or (bayer and min(picture.shape[:2]) < 2):
@@ -60,7 +68,7 @@ def restore(
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
     format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
-    corrected = correct(frames, format, strength, scale)
+    corrected = correct(frames, format, strength, scale, refine)
     if not bayer:
         return Restored(*(each.reshape(picture.shape) for each in corrected))
     result = Restored(picture.copy(), np.zeros(picture.shape, bool))
@@ -73,7 +81,7 @@ def restore(
 FILTER = Filter(
     name="film",
     summary="takes dust, hair and blotches out of moving pictures, with three frames and motion",
-    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS),
+    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS, REFINE),
     restore=restore,
     vertical_radius=lambda settings: REACH,
     inputs=(SAMPLES, PREVIOUS, NEXT),

@@ -90,6 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for flag, help in (
         ("--shared-mask", "where scratch finds a mark in one channel, mend all of them"),
+        ("--keep-movers", "where film takes out something that goes on along a track, put it back"),
         ("--keep-nan", "leave NaN and infinite samples as they are"),
         ("--skip-transparent", "keep transparent pixels from the filters, as auto does"),
         ("--separately", "take each page or frame as a still, and not as part of a sequence"),

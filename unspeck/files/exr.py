@@ -1,6 +1,8 @@
 """OpenEXR, through its makers' library. Each part that has colour is a page."""
 
 import logging
+import re
+import struct
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -41,7 +43,7 @@ class ExrSource:
     header: Header
 
 
-def _check(header: dict[str, Any], options: ReadOptions) -> None:
+def _check(header: dict[str, Any]) -> None:
     if header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile):
         raise InputError("it holds deep data; flatten it first")
     if "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL:
@@ -50,8 +52,6 @@ def _check(header: dict[str, Any], options: ReadOptions) -> None:
         )
     if any(each.xSampling != 1 or each.ySampling != 1 for each in header["channels"]):
         raise InputError("its chroma is subsampled; convert it to RGB")
-    (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
-    options.check_size(right - left + 1, bottom - top + 1, len(header["channels"]))
 
 
 def _colours(channels: dict[str, Any]) -> tuple[str, ...]:
@@ -70,12 +70,16 @@ def _bare(header: Header) -> Header:
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
     whole = Header.of(data := path.read_bytes())
+    for each in whole.parts:  # before the library takes memory for them
+        left, top, right, bottom = struct.unpack("<4i", each[b"dataWindow"][1])
+        count = len(re.findall(rb"(?s)[^\0]+\0.{16}", each[b"channels"][1]))
+        options.check_size(right - left + 1, bottom - top + 1, count)
     with silenced(), tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "bare.exr")).write_bytes(_bare(whole).in_place_of(data))
         del data
         headers = [part.header for part in OpenEXR.File(str(path), header_only=True).parts]
         for header in headers:
-            _check(header, options)
+            _check(header)
         file = OpenEXR.File(str(path), separate_channels=True)
     if len(file.parts) < len(headers) or not all(part.channels for part in file.parts):
         raise ValueError("some of its samples are missing")

@@ -1,10 +1,15 @@
 """The part of planning that compares frames: is there dirt that shows in only one of them?"""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.model.film.classifier import EVEN_STRENGTH
+from unspeck.model.film.evidence import SIDES
+from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.film.datapath import Scene, shrunk
 from unspeck.model.film.survey import sure_specks
 from unspeck.model.filters import film
@@ -12,11 +17,16 @@ from unspeck.model.operators.windows import Plane
 from unspeck.run.neighbours import FrameWindow, sample_format, with_neighbours
 from unspeck.run.runner import Runner
 from unspeck.values.frame import Cleaned, Frame
-from unspeck.values.recipe import Recipe, levels_of
+from unspeck.values.recipe import NONE, Recipe, levels_of
 
 from .automatic import Decision
 from .scale import sequence_bits
 
+log = logging.getLogger(__name__)
+#: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
+MUCH_DIRT, STRONGEST = 0.006, 13
+#: If more of the specks than this are on tracks, the rest may well be too.
+MOSTLY_MOVING = 0.5
 #: It takes this many frames to see dirt at all, and the search stops after this many pixels.
 FEWEST_FRAMES, MOST_SEARCHED = 3, 12_000_000
 #: One frame in this many is looked at for the brightest sample.
@@ -40,7 +50,7 @@ def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
 
 
 def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
-    """The recipe that takes the dirt out of these frames, if they have any."""
+    """The recipe that takes the dirt out of these frames, if they have any; or why to leave it."""
     if len(frames) < FEWEST_FRAMES:
         return None
     bits = sequence_bits(frames[0].planes[0], asked)
@@ -50,36 +60,71 @@ def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
     # A dark scene may be followed by a bright one, so a bit or two to spare are not taken up.
     if (used_bits := max(peak.bit_length(), 8)) + 2 < bits:
         recipe = replace(recipe, options={**recipe.options, "used_bits": used_bits})
-    evidence = _evidence(frames, recipe)
-    return Decision(recipe, (f"{recipe.filter}: {evidence}",)) if evidence else None
+    seen = _seen(frames, recipe)
+    is_dirty = sum(seen.specks) >= max(len(seen.specks), 3) and 2 * np.count_nonzero(seen.specks) >= len(seen.specks)
+    if seen.moving > MOSTLY_MOVING * seen.blobs and seen.moving >= FEWEST_FRAMES:
+        reason = f"{seen.moving} of {seen.blobs} specks go on along tracks, as a ball or snow does"
+        if is_dirty:
+            log.warning("%s, so no dirt is taken out", reason)
+        cure = f"--filter {recipe.filter} --refine --keep-movers would mend any dirt among them"
+        return Decision(replace(asked, filter=NONE), left=(f"{reason}; {cure}",))
+    if not is_dirty:
+        return None
+    options = dict(recipe.options)
+    if recipe.engine == "model":
+        # The more dirt there is, the likelier a faint speck is dirt. `refine` allows for the grain.
+        halvings = np.log2(MUCH_DIRT / max(seen.share, 1e-9))
+        options |= {"strength": max(round(STRONGEST - max(halvings, 0)), EVEN_STRENGTH), "refine": True}
+    evidence = (
+        f"{recipe.filter}: {sum(seen.specks)} specks in {len(seen.specks)} frames are in neither "
+        f"frame beside theirs, and {seen.share:.2%} of the picture is dirt",
+    )
+    return Decision(replace(recipe, options=options, keep_movers=True), evidence, account=evidence)
 
 
 def _windows(frames: Sequence[Frame], recipe: Recipe) -> list[FrameWindow]:
     return [windows[0] for _, windows in with_neighbours(map(Cleaned.unchanged, frames), recipe)]
 
 
-def _evidence(frames: Sequence[Frame], recipe: Recipe) -> str | None:
-    """Some, if half the frames tried have a sure speck, and they have one each on average."""
-    windows = [window for window in _windows(frames, recipe) if window.previous is not None]
+class _Seen(NamedTuple):
+    """The sure specks of each frame; and of all that `film` takes out, the blobs and their area."""
+
+    specks: list[int]
+    blobs: int = 0
+    moving: int = 0
+    share: float = 0
+
+
+def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
+    levels, scale = levels_of(window.picture, recipe)[0], film.scale_for(window.picture.shape[1])
+    pictures = (each for each in window[1:4] if each is not None)
+    values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
+    own, before, after = (shrunk(np.atleast_3d(each), scale) for each in values)
+    return Scene.of(own, before, after, sample_format(recipe, levels.bits))
+
+
+def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
+    windows = [w for w in _windows(frames, recipe) if w.previous is not None and not w.is_repeat]
     if not windows:
-        return None
-    (height, width), counts = windows[0].picture.shape[:2], []
-    scale = film.scale_for(width)
-    # Counting back from the last keeps the choice away from a fade-in.
-    tried = windows[:: -max(len(windows) * height * width // scale**2 // MOST_SEARCHED, 1)]
-    for window in tried:
-        levels = levels_of(window.picture, recipe)[0]
-        pictures = (each for each in window[1:] if each is not None)
-        values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
-        own, before, after = (shrunk(np.atleast_3d(each), scale) for each in values)
-        counts.append(
-            sum(sure_specks(Scene.of(own, before, after, sample_format(recipe, levels.bits))))
-        )
-        if sum(counts) >= max(len(tried), 3) and 2 * np.count_nonzero(counts) >= len(tried):
-            return (
-                f"{sum(counts)} specks in {len(counts)} frames are in neither frame beside theirs"
-            )
-    return None
+        return _Seen([])
+    height, width = windows[0].picture.shape[:2]
+    # The last frames are furthest from a fade-in.
+    count = max(MOST_SEARCHED * film.scale_for(width) ** 2 // (height * width), BEHIND)
+    scenes = [_scene(window, recipe) for window in windows[-count:]]
+    tracker, found = Tracker(scenes[0].kept.shape), []
+    for scene in scenes:
+        weight, (own, before, after) = scene.shares(EVEN_STRENGTH)[0], (scene.evidence[n] for n in ("own", *SIDES))
+        blobs = Blobs.between(own, np.where(weight > 0, np.clip(own, np.minimum(before, after), np.maximum(before, after)), own))
+        found.append((weight, blobs, tracker.add(blobs)))
+    return _Seen(
+        [
+            sum(sure_specks(scene, blobs.cover(moves, weight.shape), weight))
+            for scene, (weight, blobs, moves) in zip(scenes, found)
+        ],
+        sum(len(moves) for *_, moves in found),
+        sum(int(moves.sum()) for *_, moves in found),
+        float(np.mean([blobs.areas[~moves].sum() / weight.size for weight, blobs, moves in found])),
+    )
 
 
 def corrected_samples(frames: Sequence[Frame], recipe: Recipe) -> Iterator[Plane]:

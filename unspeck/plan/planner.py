@@ -175,6 +175,8 @@ def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
         return None
     if (found := dirt.find(frames, asked)) is None:
         return None
+    if found.recipe.does_nothing:
+        return found
     asked, left = replace(asked, bits=found.recipe.bits, value_range=found.recipe.value_range), []
     for picture in dirt.corrected_samples(frames, found.recipe):
         left.append(picture)
@@ -186,6 +188,7 @@ def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
         rest.recipe,
         filter=found.recipe.filter + JOINER + rest.recipe.filter,
         options={**rest.recipe.options, **found.recipe.options},
+        keep_movers=True,
         **{name: getattr(asked, name) for name in ("sigma", "mend", "fwhm", "no_point_sources")},
     )
     return Decision(both, found.evidence + rest.evidence)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.film.datapath import SampleFormat
-from unspeck.model.film.survey import change, is_repeat
+from unspeck.model.film.survey import change, is_cut, is_repeat
+from unspeck.model.filters.film import REFINE
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned, parts
 from unspeck.values.plan import HELD_BESIDE, MOST_SHOWINGS
@@ -22,6 +23,7 @@ class FrameWindow(NamedTuple):
     picture: Plane
     previous: Plane | None = None
     next: Plane | None = None
+    is_repeat: bool = False
 
 
 class _Held(NamedTuple):
@@ -59,12 +61,34 @@ def _nearest(changes: list[float | None], index: int, step: int) -> int | None:
     return None
 
 
-def _window(held: deque[_Held], index: int, rows: slice) -> FrameWindow:
+def _in_the_shot(
+    changes: list[float | None], index: int, before: int | None, after: int | None
+) -> tuple[int | None, int | None]:
+    """At an end of a shot, the two nearest frames on its other side."""
+
+    def uncut(start: int, other: int | None) -> int | None:
+        if other is None:
+            return None
+        between = range(min(start, other) + 1, max(start, other) + 1)
+        return None if any(is_cut(changes, n) for n in between) else other
+
+    near = uncut(index, before), uncut(index, after)
+    for step, own, other in ((-1, *near), (1, *near[::-1])):
+        if own is not None and other is None:
+            further = uncut(own, _nearest(changes, own, step))
+            return (before, after) if further is None else (own, further)
+    return before, after
+
+
+def _window(held: deque[_Held], index: int, rows: slice, to_the_ends: bool) -> FrameWindow:
     changes = [None if h.changes is None else float(np.mean(h.changes[rows])) for h in held]
     before, after = (_nearest(changes, index, step) for step in (-1, 1))
+    if to_the_ends:
+        before, after = _in_the_shot(changes, index, before, after)
+    own, repeats = held[index].picture[rows], is_repeat(changes, index)
     if before is None or after is None:
-        return FrameWindow(rows, held[index].picture[rows])
-    return FrameWindow(rows, *(held[n].picture[rows] for n in (index, before, after)))
+        return FrameWindow(rows, own, is_repeat=repeats)
+    return FrameWindow(rows, own, held[before].picture[rows], held[after].picture[rows], repeats)
 
 
 def with_neighbours(
@@ -75,12 +99,13 @@ def with_neighbours(
     `recipe` is of one filter that takes other frames. There is a window for each field.
     """
     held, index = deque[_Held](), 0
+    to_the_ends = bool(recipe.options.get(REFINE.name))
     for arrival in chain(frames, [None]):
         if arrival is not None:
             held.append(_arrived(arrival, held[-1] if held else None, recipe))
         while index < len(held) - (0 if arrival is None else HELD_BESIDE + 1):
             cleaned = held[index].cleaned
-            yield cleaned, [_window(held, index, rows) for rows in cleaned.frame.fields]
+            yield cleaned, [_window(held, index, rows, to_the_ends) for rows in cleaned.frame.fields]
             index += 1
             if index > HELD_BESIDE:
                 held.popleft()

@@ -14,6 +14,7 @@ from unspeck.values.plan import Plan
 from unspeck.values.planar import averaged, coarser, joined, parted
 from unspeck.values.recipe import Recipe
 
+from .movers import with_movers_kept
 from .neighbours import with_neighbours
 from .runner import Runner, refilled
 from .transients import without_transients
@@ -29,7 +30,8 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
         cleaned = without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
         if part.takes_neighbours:
-            cleaned = _among_neighbours(cleaned, part)
+            steps = _among_neighbours(cleaned, part)
+            cleaned = with_movers_kept(steps, part) if part.keep_movers else (after for _, after, _ in steps)
         else:
             cleaned = map(_FrameRunner(part, plan.still), cleaned)
     return cleaned
@@ -46,22 +48,23 @@ def _woven(fields: Sequence[Restored]) -> Restored:
 
 
 def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
-    flags = (np.logical_or(old, new.flags, out=old) for old, new in zip(before.flags, results))
+    flags = (old | new.flags for old, new in zip(before.flags, results))
     return before._replace(planes=tuple(each.picture for each in results), flags=tuple(flags))
 
 
-def _among_neighbours(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[Cleaned]:
+def _among_neighbours(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
+    """Each frame before and after, and whether it repeats the one before."""
     runner = Runner(recipe)
     for before, windows in with_neighbours(frames, recipe):
         result = _woven(
             [runner.restore(w.picture, previous=w.previous, next=w.next) for w in windows]
         )
         if not before.frame.is_yuv:
-            yield _after(before, [result])
+            yield before, _after(before, [result]), windows[0].is_repeat
             continue
         planes = parted(result.picture, before.planes, before.frame.steps, len(windows) > 1)
         flags = in_any_channel(result.flags), *before.flags[1:]
-        yield _after(before, list(map(Restored, planes, flags)))
+        yield before, _after(before, list(map(Restored, planes, flags))), windows[0].is_repeat
 
 
 class _FrameRunner:

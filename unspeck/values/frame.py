@@ -171,3 +171,14 @@ class Cleaned(NamedTuple):
             if places is not None:
                 kinds[places] = kind
         return kinds
+
+    def taken_back(self, pixels: Plane, earlier: "Cleaned") -> "Cleaned":
+        """With these pixels as they were at an earlier stage."""
+        planes, flags = [], []
+        for step, *each in zip(self.frame.steps, self.planes, earlier.planes, self.flags, earlier.flags):
+            new, old, new_flags, old_flags = each
+            where = coarser(pixels, step)
+            planes.append(new.copy())
+            planes[-1][where] = old[where]
+            flags.append(np.where(where.T, old_flags.T, new_flags.T).T)
+        return self._replace(planes=tuple(planes), flags=tuple(flags))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from unspeck.model.defects import Defects
 from unspeck.model.exposure import TRANSIENTS
 from unspeck.model.exposure.transients import OTHERS
+from unspeck.model.film.tracks import AHEAD, BEHIND
 from unspeck.model.filter import Filter
 from unspeck.model.options import AUTO
 
@@ -26,7 +27,8 @@ def overlap_of(recipe: Recipe) -> int:
         return max([(HELD_BESIDE + 1) * bool(filter.neighbours), *(each.frames for each in state)])
 
     compares = recipe.filter == AUTO or TRANSIENTS in recipe.kinds_to_mend
-    return sum(map(overlap, recipe.possible_filters)) + OTHERS * compares
+    tracked = (BEHIND + AHEAD) * (recipe.filter == AUTO or recipe.keep_movers)
+    return sum(map(overlap, recipe.possible_filters)) + OTHERS * compares + tracked
 
 
 @dataclass(frozen=True)

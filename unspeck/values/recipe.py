@@ -31,6 +31,7 @@ JOINER = "+"
 #: Settings that are on or off, and whose flags have their names.
 SWITCHES = (
     "shared_mask", "keep_nan", "skip_transparent", "separately", "no_point_sources", "flag_only",
+    "keep_movers",
 )  # fmt: skip
 #: Settings that are real numbers, and the least and greatest that each may be.
 NUMBERS = {
@@ -91,6 +92,7 @@ class Recipe:
     gain: float | None = field(default=None, repr=False)
     read_noise: float | None = field(default=None, repr=False)
     bias: float | None = field(default=None, repr=False)
+    keep_movers: bool = field(default=False, repr=False)
     flag_only: bool = field(default=False, repr=False)
     #: What the file says of options that would otherwise be measured.
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
@@ -203,6 +205,8 @@ class Recipe:
             raise InputError(f"{self.filter} has no marks to share; name the filter {finders}")
         if self.separately and self.takes_neighbours:
             raise InputError(f"{self.filter} needs the frames beside each; leave out --separately")
+        if self.keep_movers and self.filter != AUTO and not self.takes_neighbours:
+            raise InputError(f"{self.filter} has no other frames to find movers in; name film")
         if self.compares_frames and self.separately:
             raise InputError(
                 "fixed defects and transients need other frames; leave out --separately"

@@ -104,7 +104,7 @@ def as_dng(random, name):
 def by_either(name):
     """FFmpeg refuses OpenImageIO's 10-bit grey, which is packed."""
     image = OpenImageIO.ImageBuf(name)
-    if (image.spec().nchannels, image.spec()["oiio:BitsPerSample"]) == (1, 10):
+    if Path(name).read_bytes()[800:804:3] == bytes([6, 10]):
         return image.get_pixels("uint16").squeeze() >> 6
     return by_ffmpeg(name)
 
