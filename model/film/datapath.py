@@ -126,7 +126,9 @@ class Scene(NamedTuple):
     def shares(self, strength: int) -> tuple[Plane, Plane]:
         """Each pixel's weight and mix."""
         score, mix = self.scores()
-        return (score + (strength - classifier.EVEN_STRENGTH)).clip(0, 1 << classifier.WEIGHT_BITS), mix
+        return (score + (strength - classifier.EVEN_STRENGTH)).clip(
+            0, 1 << classifier.WEIGHT_BITS
+        ), mix
 
     def scores(self) -> tuple[Plane, Plane]:
         """The same, with the weight as it is before the strength is added."""
@@ -150,7 +152,9 @@ def shrunk(frame: Plane, scale: int) -> Plane:
     return np.asarray(sum(parts) // scale**2).astype(frame.dtype)
 
 
-def correct(frames: list[Plane], format: SampleFormat, strength: int, scale: int, refine: bool = False) -> Restored:
+def correct(
+    frames: list[Plane], format: SampleFormat, strength: int, scale: int, refine: bool = False
+) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
     With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
@@ -159,9 +163,20 @@ def correct(frames: list[Plane], format: SampleFormat, strength: int, scale: int
     scene = Scene.of(small[0], small[1], small[2], format)
     height, width = frames[0].shape[:2]
     if refine:
-        score, mix = (each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each for each in scene.scores())
+        score, mix = (
+            each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each
+            for each in scene.scores()
+        )
         motions, step = [each.motion for each in scene.neighbours], 1 << format.used_bits - 8
-        return refill.correct(frames, motions, (score, mix), strength=strength, scale=scale, step=step, top=top_of(format.bits))
+        return refill.correct(
+            frames,
+            motions,
+            (score, mix),
+            strength=strength,
+            scale=scale,
+            step=step,
+            top=top_of(format.bits),
+        )
     weight, mix = scene.shares(strength)
     flags = weight > 0
     if scale > 1:

@@ -1,7 +1,7 @@
 """A closer look, in software, at the blocks where `film` sees dirt.
 
-The search gives only even vectors. Here each neighbour gets a 3x3 filter, fitted to the clean pixels
-round the block. That undoes the rest of the motion and the flicker, and averages some grain away.
+The search gives only even vectors. Here each neighbour gets a 3x3 filter, fitted to the clean
+pixels round the block. That undoes the rest of the motion and the flicker, and averages some grain.
 """
 
 from typing import NamedTuple
@@ -64,7 +64,7 @@ def fitted(own: Plane, is_clean: Plane, other: Plane) -> Fit:
     misses = (own - middle).reshape(count, -1) - taps[:, 4]
     weights = is_clean.reshape(count, -1) * (abs(misses) < OUTLIER)
     weighted = taps * weights[:, None]
-    pull = np.diag(np.float32([PULL] * 9 + [1]))
+    pull = np.diag(np.array([PULL] * 9 + [1], np.float32))
     sums = weighted @ misses[..., None]
     filters = np.linalg.solve(weighted @ taps.swapaxes(1, 2) + pull, sums)
     change = (filters.swapaxes(1, 2) @ taps)[:, 0]
@@ -106,7 +106,10 @@ def correct(
             fills.append(np.stack([fit.samples for fit in fits], axis=3))
             errors.append(np.max([fit.error for fit in fits], axis=0)[:, None, None, None])
         agree = np.exp(-(((fills[0] - fills[1]) / APART) ** 2))
-        mix = agree * errors[0] / (errors[0] + errors[1]) + (1 - agree) * mix[middle][..., None] / 2**MIX_BITS
+        mix = (
+            agree * errors[0] / (errors[0] + errors[1])
+            + (1 - agree) * mix[middle][..., None] / 2**MIX_BITS
+        )
         # Where even the fit misses, the motion is in doubt, and so is the dirt.
         doubt = np.maximum(np.log2(np.minimum(*errors) / GRAIN), -1)
         weight = ((score[middle][..., None] + lift - doubt) / 2**WEIGHT_BITS).clip(0, 1)

@@ -40,7 +40,10 @@ def is_repeat(changes: Sequence[float | None], index: int) -> bool:
 
 def is_cut(changes: Sequence[float | None], index: int) -> bool:
     """Whether a frame starts another shot. `changes` is as for `is_repeat`."""
-    own, beside = changes[index], (*changes[max(index - 1, 0) : index], *changes[index + 1 : index + 2])
+    own, beside = (
+        changes[index],
+        (*changes[max(index - 1, 0) : index], *changes[index + 1 : index + 2]),
+    )
     usual = [each for each in beside if each is not None]
     return own is not None and bool(usual) and own > max(CUT * max(usual), LEAST_CUT_CHANGE)
 

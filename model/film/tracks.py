@@ -8,13 +8,14 @@ import numpy as np
 from ..exposure.clusters import Clusters
 from ..operators.windows import Plane
 
-#: A track is followed this many frames back, drawn on this many past its ends, and may skip so many.
+#: In frames: how far back a track is followed, how far past its ends, and its longest gap.
 BEHIND, AHEAD, LONGEST_GAP = 5, 2, 2
 #: A track is believed if chance would make one so good for under this share of blobs.
 CHANCE = 0.01
 #: What each frame in which it is not seen multiplies that by.
 MISSED = 4
-#: The least and most pixels a frame at standard definition; and how far a third sighting may lie off the line.
+#: In pixels at standard definition: a frame's least and greatest step, and how far off the line a
+#: third sighting may lie.
 SLOWEST, FASTEST, OFF_COURSE = 1.5, 76, 4.5
 STANDARD_WIDTH = 720
 #: In 8-bit steps: what stands out by less is not followed, and how far one thing's tone may vary.
@@ -49,7 +50,9 @@ class Blobs(NamedTuple):
 
         def mean(values: Plane, weights: Plane | float = 1.0) -> Plane:
             weights = np.broadcast_to(weights, labels.shape)
-            return np.bincount(labels, values * weights, count) / np.bincount(labels, weights, count)
+            return np.bincount(labels, values * weights, count) / np.bincount(
+                labels, weights, count
+            )
 
         y, x = np.divmod(places, before.shape[1])
         centres = np.stack([mean(y), mean(x)], axis=1)
@@ -58,12 +61,18 @@ class Blobs(NamedTuple):
         root = np.sqrt(np.maximum(yy * xx - xy * xy, 0))
         shapes = np.stack([yy + root, xx + root, xy], axis=1) / np.sqrt(yy + xx + 2 * root)[:, None]
         tones = mean(before.take(places), moves**4)
-        return cls(*(each[areas >= LEAST_AREA] for each in (centres, areas, shapes, tones, mean(moves) > 0)))
+        return cls(
+            *(
+                each[areas >= LEAST_AREA]
+                for each in (centres, areas, shapes, tones, mean(moves) > 0)
+            )
+        )
 
     def cover(self, chosen: Plane, shape: tuple[int, ...]) -> Plane:
         """A mask with a disc round each of these."""
         mask = np.zeros(shape[:2], bool)
-        for (y, x), radius in zip(self.centres[chosen], 2 * self.shapes[chosen, :2].max(axis=1) + RIM):
+        radii = 2 * self.shapes[chosen, :2].max(axis=1) + RIM
+        for (y, x), radius in zip(self.centres[chosen].tolist(), radii.tolist()):
             top, left = max(int(y - radius), 0), max(int(x - radius), 0)
             box = mask[top : int(y + radius) + 2, left : int(x + radius) + 2]
             rows, columns = np.indices(box.shape, sparse=True)
@@ -109,7 +118,9 @@ class Tracker:
     def _link(self, gap: int) -> None:
         """Draw a line through each two like blobs, and look for more of them along it."""
         (new, tree, _), (old, old_tree, _) = self._held[0], self._held[gap]
-        pairs = tree.sparse_distance_matrix(old_tree, FASTEST * self._size * gap, output_type="ndarray")
+        pairs = tree.sparse_distance_matrix(
+            old_tree, FASTEST * self._size * gap, output_type="ndarray"
+        )
         alike = _are_alike(new, pairs["i"], old, pairs["j"]) & (pairs["v"] >= SLOWEST * gap)
         these, those = pairs["i"][alike], pairs["j"][alike]
         steps = (new.centres[these] - old.centres[those]) / gap
@@ -128,12 +139,12 @@ class Tracker:
             course[-1] = np.where(is_seen[:, None], blobs.centres[found], course[-1])
             seen += is_seen
         sure = (seen > 0) & (chance * MISSED ** (gap - 1) < CHANCE)
-        own = new.areas[these[sure]], new.is_bright[these[sure]]
+        areas, bright = new.areas[these[sure]], new.is_bright[these[sure]]
         for back, centres in enumerate(course):
             is_near = back <= gap + seen[sure] + AHEAD
-            self._claim(back, _Things(centres[sure][is_near], *(each[is_near] for each in own), 2))
+            self._claim(back, _Things(centres[sure][is_near], areas[is_near], bright[is_near], 2))
         for ahead, expected in enumerate(self._expected, 1):
-            expected.append(_Things((course[0] + ahead * steps)[sure], *own, ahead))
+            expected.append(_Things((course[0] + ahead * steps)[sure], areas, bright, ahead))
 
     def _claim(self, back: int, things: "_Things") -> None:
         """What lies where a track leads is that thing, or as much of it as was taken out."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.film.classifier import EVEN_STRENGTH
-from unspeck.model.film.evidence import SIDES
-from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.film.datapath import Scene, shrunk
+from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.survey import sure_specks
+from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.filters import film
 from unspeck.model.operators.windows import Plane
 from unspeck.run.neighbours import FrameWindow, sample_format, with_neighbours
@@ -61,7 +61,9 @@ def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
     if (used_bits := max(peak.bit_length(), 8)) + 2 < bits:
         recipe = replace(recipe, options={**recipe.options, "used_bits": used_bits})
     seen = _seen(frames, recipe)
-    is_dirty = sum(seen.specks) >= max(len(seen.specks), 3) and 2 * np.count_nonzero(seen.specks) >= len(seen.specks)
+    is_dirty = sum(seen.specks) >= max(len(seen.specks), 3) and 2 * np.count_nonzero(
+        seen.specks
+    ) >= len(seen.specks)
     if seen.moving > MOSTLY_MOVING * seen.blobs and seen.moving >= FEWEST_FRAMES:
         reason = f"{seen.moving} of {seen.blobs} specks go on along tracks, as a ball or snow does"
         if is_dirty:
@@ -74,7 +76,10 @@ def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
     if recipe.engine == "model":
         # The more dirt there is, the likelier a faint speck is dirt. `refine` allows for the grain.
         halvings = np.log2(MUCH_DIRT / max(seen.share, 1e-9))
-        options |= {"strength": max(round(STRONGEST - max(halvings, 0)), EVEN_STRENGTH), "refine": True}
+        options |= {
+            "strength": max(round(STRONGEST - max(halvings, 0)), EVEN_STRENGTH),
+            "refine": True,
+        }
     evidence = (
         f"{recipe.filter}: {sum(seen.specks)} specks in {len(seen.specks)} frames are in neither "
         f"frame beside theirs, and {seen.share:.2%} of the picture is dirt",
@@ -113,8 +118,16 @@ def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
     scenes = [_scene(window, recipe) for window in windows[-count:]]
     tracker, found = Tracker(scenes[0].kept.shape), []
     for scene in scenes:
-        weight, (own, before, after) = scene.shares(EVEN_STRENGTH)[0], (scene.evidence[n] for n in ("own", *SIDES))
-        blobs = Blobs.between(own, np.where(weight > 0, np.clip(own, np.minimum(before, after), np.maximum(before, after)), own))
+        weight, (own, before, after) = (
+            scene.shares(EVEN_STRENGTH)[0],
+            (scene.evidence[n] for n in ("own", *SIDES)),
+        )
+        blobs = Blobs.between(
+            own,
+            np.where(
+                weight > 0, np.clip(own, np.minimum(before, after), np.maximum(before, after)), own
+            ),
+        )
         found.append((weight, blobs, tracker.add(blobs)))
     return _Seen(
         [

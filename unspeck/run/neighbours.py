@@ -105,7 +105,10 @@ def with_neighbours(
             held.append(_arrived(arrival, held[-1] if held else None, recipe))
         while index < len(held) - (0 if arrival is None else HELD_BESIDE + 1):
             cleaned = held[index].cleaned
-            yield cleaned, [_window(held, index, rows, to_the_ends) for rows in cleaned.frame.fields]
+            yield (
+                cleaned,
+                [_window(held, index, rows, to_the_ends) for rows in cleaned.frame.fields],
+            )
             index += 1
             if index > HELD_BESIDE:
                 held.popleft()

@@ -31,7 +31,11 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
     for part in plan.recipe.parts():
         if part.takes_neighbours:
             steps = _among_neighbours(cleaned, part)
-            cleaned = with_movers_kept(steps, part) if part.keep_movers else (after for _, after, _ in steps)
+            cleaned = (
+                with_movers_kept(steps, part)
+                if part.keep_movers
+                else (after for _, after, _ in steps)
+            )
         else:
             cleaned = map(_FrameRunner(part, plan.still), cleaned)
     return cleaned
@@ -52,7 +56,9 @@ def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
     return before._replace(planes=tuple(each.picture for each in results), flags=tuple(flags))
 
 
-def _among_neighbours(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
+def _among_neighbours(
+    frames: Iterable[Cleaned], recipe: Recipe
+) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
     """Each frame before and after, and whether it repeats the one before."""
     runner = Runner(recipe)
     for before, windows in with_neighbours(frames, recipe):

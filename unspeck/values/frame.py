@@ -175,7 +175,9 @@ class Cleaned(NamedTuple):
     def taken_back(self, pixels: Plane, earlier: "Cleaned") -> "Cleaned":
         """With these pixels as they were at an earlier stage."""
         planes, flags = [], []
-        for step, *each in zip(self.frame.steps, self.planes, earlier.planes, self.flags, earlier.flags):
+        for step, *each in zip(
+            self.frame.steps, self.planes, earlier.planes, self.flags, earlier.flags
+        ):
             new, old, new_flags, old_flags = each
             where = coarser(pixels, step)
             planes.append(new.copy())
