@@ -12,10 +12,11 @@ from unspeck.base.version import __version__
 from unspeck.model.options import AUTO
 
 from .interfaces import Top, top_of
+from .interfaces.buses import vivado_attributes
 from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
-from .verilog import to_verilog, without_needless_zeros
+from .verilog import to_verilog
 
 # The kinds of warning that `verilator --lint-only -Wall` gives, and why none is a fault.
 _WAIVERS = {
@@ -89,9 +90,13 @@ def export(config: CoreConfig, name: str | None = None) -> Exported:
 def exported(top: Top, name: str | None = None) -> Exported:
     config = top.config
     name = f"unspeck_{config.filter.identifier}" if name is None else name
-    module = to_verilog(top, name)
-    if config.filter.neighbours:  # the only core so large that this costs it clock rate
-        module = without_needless_zeros(module)
+    module = to_verilog(
+        top,
+        name,
+        # Only a core with other frames is so large that they cost it clock rate.
+        needless_zeros=not config.filter.neighbours,
+        port_attributes=vivado_attributes(top.signature),
+    )
     waivers = _WAIVERS | (_CROSSING_WAIVERS if config.wrapping.input_clock else {})
     off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in waivers.items())
     on = "".join(f"/* verilator lint_on {kind} */\n" for kind in waivers)

@@ -17,6 +17,7 @@ from unspeck.base.threads import count_from
 from .devices import ICE40, PINS_FILE, Device, Family
 from .netlists import Module, amd_luts, count
 from .tools import find_tool, run_tool, run_yosys, tool_failure
+from .verilog import without_comments
 
 NETLIST = "netlist.json"
 #: With more cells than this, each round of the usual placer takes minutes.
@@ -135,7 +136,7 @@ def synthesise(
     """Write the netlist of module `name` and its harness into `folder`."""
     if family is ICE40 and 'ram_style = "distributed"' in verilog:
         raise DoesNotFit("it needs LUT RAM, which an iCE40 lacks", lacks_ram=False)
-    (folder / "core.v").write_text(verilog)
+    (folder / "core.v").write_text(without_comments(verilog))
     (folder / "harness.v").write_text(harness(name, signature))
     written = f"-json {NETLIST}" if family.router else f"\nwrite_json {NETLIST}"
     # The module stays whole, so that none of it is optimised away or mixed with the harness.

@@ -117,8 +117,6 @@ def build(
     """
     flags = ["--cc", "--prefix", "Vtop", "--top-module", top, "-Mdir", "model", "-Wno-fatal"]
     flags += ["-Wno-lint", "-Wno-style", "--x-assign", "fast", "--x-initial", "fast"]
-    # Releases 5.048 and 5.052 get a sum in `fill` wrong when they optimise its data flow graph.
-    flags += ["-fno-dfg"]
     # Compilers take far longer over one huge function than over many small ones.
     flags += ["--output-split-cfuncs", "300", *verilator_flags]
     runtime = (*_RUNTIME, *(("verilated_vpi", "verilated_dpi") if "--vpi" in flags else ()))

@@ -141,7 +141,8 @@ class RegisterBank(wiring.Component):
         m.d.sync += self.irq.eq((words["status"] & words["interrupts"]).any())
 
         # A read of the queue leaves the next entry a cycle more to come up.
-        reading, popped = Signal(len(selects)), Signal()
+        reading = Signal(len(selects))
+        popped = Signal()
         m.d.sync += [
             reading.eq(Cat(selects)),
             bus.arready.eq(bus.arvalid & ~bus.arready & ~bus.rvalid & ~popped),

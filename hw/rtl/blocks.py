@@ -53,7 +53,8 @@ class Kernel(wiring.Component):
         shape: Shape | int,
         members: Mapping[str, wiring.Member] | None = None,
     ) -> None:
-        self._valid, self._inputs = Signal(), Signal(data.ArrayLayout(shape, count))
+        self._valid = Signal()
+        self._inputs = Signal(data.ArrayLayout(shape, count))
         pipeline = Pipeline(VideoFormat(), valid=self._valid, last=Const(0), active=Const(1))
         self._graph = graph = Graph(pipeline, Module())
         samples = [entering(graph, pipeline.input([sample], "sample")) for sample in self._inputs]

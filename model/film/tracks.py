@@ -72,7 +72,7 @@ class Blobs(NamedTuple):
         """A mask with a disc round each of these."""
         mask = np.zeros(shape[:2], bool)
         radii = 2 * self.shapes[chosen, :2].max(axis=1) + RIM
-        for (y, x), radius in zip(self.centres[chosen].tolist(), radii.tolist()):
+        for y, x, radius in np.column_stack([self.centres[chosen], radii]).tolist():
             top, left = max(int(y - radius), 0), max(int(x - radius), 0)
             box = mask[top : int(y + radius) + 2, left : int(x + radius) + 2]
             rows, columns = np.indices(box.shape, sparse=True)

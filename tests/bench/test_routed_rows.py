@@ -17,7 +17,9 @@ def test_no_row_has_gone_stale_unseen(rows):
     assert found == {key: known[key].get("stale", False) for key in found}
 
 
-def test_a_fingerprint_follows_even_a_name():
+def test_a_fingerprint_follows_even_a_name_but_no_comment():
     core = MEDIAN[0].exported()
-    renamed = core._replace(verilog=core.verilog.replace("datapath_", "other_"))
+    renamed = core._replace(verilog=core.verilog.replace("sequencer_", "other_"))
     assert route.fingerprint(MEDIAN[0], renamed) != route.fingerprint(MEDIAN[0], core)
+    commented = core._replace(verilog=f"// A remark\n{core.verilog}")
+    assert route.fingerprint(MEDIAN[0], commented) == route.fingerprint(MEDIAN[0], core)

@@ -30,7 +30,10 @@ class ClockCrossing(wiring.Component):
             fifo.r_en.eq(self.o.ready),
         ]
         # The request stays up until it is answered, so it is seen whichever clock is faster.
-        request, asked, answered, was_asked = Signal(), Signal(), Signal(), Signal()
+        request = Signal()
+        asked = Signal()
+        answered = Signal()
+        was_asked = Signal()
         m.submodules.request_cdc = FFSynchronizer(request, asked, reset_less=False)
         m.submodules.answer_cdc = FFSynchronizer(
             asked, answered, o_domain="source", reset_less=False

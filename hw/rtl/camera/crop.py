@@ -26,13 +26,25 @@ class Crop(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, format, beat = Module(), self._format, self.i.payload
         lane_bits, even = format.pixels_per_clock.bit_length() - 1, -format.stride
-        beats = [Signal(beat.shape(), reset_less=True) for _ in range(self.latency)]
-        valid, after_line, is_locked = Signal(self.latency), Signal(), Signal()
+        beats = [
+            Signal(beat.shape(), reset_less=True, name=f"beat{n}") for n in range(self.latency)
+        ]
+        valid = Signal(self.latency)
+        after_line = Signal()
+        is_locked = Signal()
         # Counted from the window's corner, and so negative before it.
-        x, y = Signal(17 - lane_bits + 1), Signal(18)
-        left, top, last_x = Signal(16 - lane_bits), Signal(16), Signal(16 - lane_bits)
-        starts_line, owes_first = Signal(), Signal()
-        after_left, after_top, before_right, at_right, before_bottom = (Signal() for _ in range(5))
+        x = Signal(17 - lane_bits + 1)
+        y = Signal(18)
+        left = Signal(16 - lane_bits)
+        top = Signal(16)
+        last_x = Signal(16 - lane_bits)
+        starts_line = Signal()
+        owes_first = Signal()
+        after_left = Signal()
+        after_top = Signal()
+        before_right = Signal()
+        at_right = Signal()
+        before_bottom = Signal()
         is_pixel = [valid[n] & ~each.end for n, each in enumerate(beats)]
 
         m.d.comb += [

@@ -28,7 +28,8 @@ class Gate(wiring.Component):
         m = Module()
         beat, arriving = self.i.payload, self.i.valid
         out = Signal(beat.shape(), reset_less=True)
-        is_dropping, has_ended = Signal(), Signal()
+        is_dropping = Signal()
+        has_ended = Signal()
         refused = self.o.valid & ~self.o.ready
         tail_follows = (refused & ~out.end & ~out.last) | is_dropping
         drops = arriving & tail_follows & ~beat.first

@@ -54,9 +54,14 @@ class RasterDelay(wiring.Component):
         )
         bits = (LONGEST_LINE * self._lines + fixed).bit_length()
         # It counts `lines` for each cycle, and so needs no multiplier.
-        span, measured = Signal(bits + 1, init=1 << bits), Signal(bits, reset_less=True)
-        delay, error = Signal(bits, init=fixed), Signal(bits + 1, reset_less=True)
-        stage, is_near, is_locked, misses = Signal(3), Signal(), Signal(), Signal(MISSES - 1)
+        span = Signal(bits + 1, init=1 << bits)
+        measured = Signal(bits, reset_less=True)
+        delay = Signal(bits, init=fixed)
+        error = Signal(bits + 1, reset_less=True)
+        stage = Signal(3)
+        is_near = Signal()
+        is_locked = Signal()
+        misses = Signal(MISSES - 1)
         with m.If(self.line_starts):
             m.d.sync += [span.eq(fixed + self._lines), measured.eq(span)]
         with m.Elif(~span[-1]):
@@ -77,13 +82,20 @@ class RasterDelay(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, width = Module(), len(self.i)
-        delay, phase = self._delay(m), Signal(SLOT, init=1)
-        now, then = Signal(len(delay) + 1), Signal(len(delay) + 1)
+        delay = self._delay(m)
+        phase = Signal(SLOT, init=1)
+        now = Signal(len(delay) + 1)
+        then = Signal(len(delay) + 1)
         m.submodules.edges = edges = inferred_memory(len(now) + SLOT * width, DEPTH)
-        reader, writer = edges.read_port(), edges.write_port()
-        head, tail = Signal(range(DEPTH)), Signal(range(DEPTH))
+        reader = edges.read_port()
+        writer = edges.write_port()
+        head = Signal(range(DEPTH))
+        tail = Signal(range(DEPTH))
 
-        wave, has_edge, is_full, writing = Signal(SLOT * width), Signal(), Signal(), Signal()
+        wave = Signal(SLOT * width)
+        has_edge = Signal()
+        is_full = Signal()
+        writing = Signal()
         is_edge = has_edge | (self.i != wave[-width:])
         m.d.sync += [
             phase.eq(phase.rotate_left(1)),
@@ -99,8 +111,10 @@ class RasterDelay(wiring.Component):
         with m.If(phase[0]):
             m.d.sync += [now.eq(now + 1), tail.eq(tail + writing)]
 
-        entry, playing = Signal(len(reader.data), reset_less=True), Signal.like(wave)
-        is_waiting, is_early = Signal(), Signal()
+        entry = Signal(len(reader.data), reset_less=True)
+        playing = Signal.like(wave)
+        is_waiting = Signal()
+        is_early = Signal()
         m.d.comb += [reader.addr.eq(head), self.o.eq(playing[:width])]
         m.d.sync += [
             entry.eq(reader.data),

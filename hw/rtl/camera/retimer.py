@@ -46,7 +46,8 @@ class Retimer(wiring.Component):
         m = Module()
         m.submodules.delay = delay = self._delay
         # A bit that flips at each start of frame goes through the delay beside the syncs.
-        entering, leaving = delay.i, Signal(4)
+        entering = delay.i
+        leaving = Signal(4)
         m.d.sync += [
             entering.eq(Cat(self.syncs, entering[3] ^ self.starts_frame)),
             delay.line_starts.eq(self.syncs[2] & ~entering[2]),
@@ -60,7 +61,9 @@ class Retimer(wiring.Component):
 
         # The raster's lines that have started, less those whose results have ended, less one.
         owed = Signal(signed(7), init=-1)
-        is_closed, next_is_on_its_way, is_trusted = Signal(init=1), Signal(), Signal()
+        is_closed = Signal(init=1)
+        next_is_on_its_way = Signal()
+        is_trusted = Signal()
         head, taken = self.i.payload, self.i.valid & self.i.ready
         m.d.comb += self.i.ready.eq(~(head.first & next_is_on_its_way) & (is_closed | ~owed[-1]))
         ends_line = taken & head.last
@@ -72,7 +75,8 @@ class Retimer(wiring.Component):
             self.o.eq(Mux(taken & leaving[2], head, 0)),
             self.lost.eq(delay.lost | leaving[2] & ~taken & is_trusted & ~is_closed),
         ]
-        has_locked, entered_in_lock = Signal(), Signal()
+        has_locked = Signal()
+        entered_in_lock = Signal()
         with m.If(delay.frame_starts):
             m.d.sync += entered_in_lock.eq(has_locked)
         with m.If(starts_frame):

@@ -34,10 +34,14 @@ class SyncDecoder(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         pins = Cat(self.vsync, self.hsync, self.de, self.data)
-        after, now = (Signal(len(pins), reset_less=True) for _ in range(2))
+        after = Signal(len(pins), reset_less=True)
+        now = Signal(len(pins), reset_less=True)
         out = Signal(self.o.payload.shape(), reset_less=True)
         #: Which of the registers above have been loaded since reset.
-        warm, is_edge, is_due, is_locked = Signal(2), Signal(), Signal(), Signal()
+        warm = Signal(2)
+        is_edge = Signal()
+        is_due = Signal()
+        is_locked = Signal()
         de = now[2] & warm[1]
         begins = warm[1] & (~now[2] & after[2] if self._line_scan else now[0] ^ after[0])
         m.d.sync += [

@@ -47,14 +47,18 @@ class Unpacker(wiring.Component):
         spare = {n: count for n, count in spare.items() if count < lanes}
 
         earlier = Signal(8 * (group_bytes - 1), reset_less=True)
-        phase, owes_first = Signal(period, init=1), Signal()
+        phase = Signal(period, init=1)
+        owes_first = Signal()
         now, window = Mux(beat.first & ~beat.end, 1, phase), Cat(earlier, beat.data)
         ends = [len(window) - 8 * count for count in spare.values()]
         groups = [window[end - 8 * group_bytes : end] for end in ends]
         completes = Cat(now[n] for n in spare).any() | beat.last | beat.end
 
         pixels = Signal(group_pixels * bits, reset_less=True)
-        left, first, last, end = Signal(beats_out), Signal(), Signal(), Signal()
+        left = Signal(beats_out)
+        first = Signal()
+        last = Signal()
+        end = Signal()
         is_final = ~left[1:].any()
         m.d.comb += [
             self.i.ready.eq(~left[0] | self.o.ready & is_final | ~completes),

@@ -9,6 +9,7 @@ from ..memory.ram import RegisteredRam
 from ..schedule.counters import line_register
 from ..schedule.depth import CYCLE
 from ..schedule.graph import Graph
+from ..schedule.origins import origin_of_call
 from ..schedule.pipeline import Lag, Placed
 from ..schedule.ranges import Interval
 from .position import is_active
@@ -70,7 +71,7 @@ class Ram:
     def __init__(self, graph: Graph, *, depth: int, bits: int, parts: int, within: int) -> None:
         self._graph, self._shape, self._parts, self._within = graph, Shape(bits), parts, within
         self._ram = RegisteredRam(width=bits * parts, depth=depth, kind=graph.format.ram)
-        graph.m.submodules += self._ram
+        graph.m.submodules[origin_of_call().named(f"ram{len(graph.operations)}")] = self._ram
 
     def read(self, address: Timed) -> Timed:
         delay, ram = Lag(cycles=2), self._ram

@@ -218,7 +218,7 @@ def _expression(
 ) -> Timed:
     """`make` gets a socket for each part of each value. They are wired up once it is scheduled."""
     graph, lag = values[0].graph, _earliest(values)
-    sockets = {v: [Signal(v.shape(), name=f"{v.name}_in") for _ in range(v.parts)] for v in values}
+    sockets = {v: [Signal(v.shape(), name="") for _ in range(v.parts)] for v in values}
     owners = {id(socket): value for value, each in sockets.items() for socket in each}
     parts = make(sockets)
     shape = Shape.cast(shape or parts[0].shape())

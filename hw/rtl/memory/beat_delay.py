@@ -22,8 +22,10 @@ class BeatDelay(wiring.Component):
         m = Module()
         bits = ceil_log2(self._beats)
         m.submodules.ram = ram = inferred_memory(len(self.i), 1 << bits, None)
-        reader, writer = ram.read_port(), ram.write_port()
-        tail, head = Signal(bits, init=self._beats - 1), Signal(bits)
+        reader = ram.read_port()
+        writer = ram.write_port()
+        tail = Signal(bits, init=self._beats - 1)
+        head = Signal(bits)
         with m.If(self.valid):
             m.d.sync += [tail.eq(one_more(tail)), head.eq(one_more(head))]
         m.d.comb += [

@@ -34,8 +34,10 @@ class DelayLine(wiring.Component):
         m = Module()
         bits = ceil_log2(self._distance + 1)
         m.submodules.ram = ram = inferred_memory(len(self.i), 1 << bits, None)
-        reader, writer = ram.read_port(), ram.write_port()
-        tail, head = Signal(bits, init=self._distance), Signal(bits)
+        reader = ram.read_port()
+        writer = ram.write_port()
+        tail = Signal(bits, init=self._distance)
+        head = Signal(bits)
         word = Signal.like(self.o, reset_less=True)
         m.d.sync += [tail.eq(one_more(tail)), head.eq(one_more(head)), word.eq(reader.data)]
         m.d.comb += [

@@ -86,7 +86,8 @@ class LineBuffer(wiring.Component):
         m.d.comb += [column[0].eq(beat.fields[n]) for n, column in zip(self._fields, columns)]
         word, reading = ram.read_data, (self.i.valid, self.i.payload.last)
         if self._reads_early:
-            word, reading = Signal(len(word), reset_less=True), (self.next_valid, self.next_last)
+            word = Signal(len(word), reset_less=True)
+            reading = (self.next_valid, self.next_last)
             m.d.sync += word.eq(ram.read_data)
         m.d.comb += [
             self.o.valid.eq(valid),

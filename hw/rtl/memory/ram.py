@@ -57,7 +57,8 @@ class RegisteredRam(wiring.Component):
             return m
 
         m.submodules.lines = lines = inferred_memory(self._width, self._depth)
-        reader, writer = lines.read_port(), lines.write_port()
+        reader = lines.read_port()
+        writer = lines.write_port()
         word = Signal(self._width, reset_less=True)
         m.d.sync += word.eq(reader.data)
         m.d.comb += [

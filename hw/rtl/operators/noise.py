@@ -36,10 +36,8 @@ def shares_exceeded(
         )
         return frame.sum(term)
 
-    signs, exceeded = (
-        Signal(len(shares), reset_less=True),
-        Signal(range(len(shares) + 1), reset_less=True),
-    )
+    signs = Signal(len(shares), reset_less=True)
+    exceeded = Signal(range(len(shares) + 1), reset_less=True)
     frame.m.d.sync += [
         signs.eq(Cat(balance(share)[-1] for share in shares)),
         exceeded.eq(truth_table(int.bit_count, signs, len(exceeded))),

@@ -10,6 +10,7 @@ from ..memory.ram import bits_per_block
 from . import delay_paths, timing
 from .delay_paths import DelayPath
 from .graph import Graph, Net, Tuning
+from .origins import Origin
 from .pipeline import Lag, Placed
 from .rings import LONGEST, Rings
 from .roms import RomPool
@@ -80,12 +81,14 @@ def emit(graph: Graph) -> None:
     block_bits = bits_per_block(pipeline.format.beats_per_line) if fills_blocks else None
     for operation, paths in delay_paths.plan(lags, block_bits).items():
         lag, operands = lags[operation], list(map(operand, paths))
-        keywords = {}
+        pipeline.origin, keywords = operation.origin, {}
         if operation.table:
             keywords["words"] = [
-                roms.read(operation.table, a, lag.cycles) for a in operands[0].parts
+                roms.read(operation.table, a, lag.cycles, operation.origin.named("table"))
+                for a in operands[0].parts
             ]
         made.update(zip(operation.results, operation.build(lag, *operands, **keywords)))
+    pipeline.origin = Origin()
     delays.rings.build(graph.m)
     roms.build(graph.m)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from amaranth import Module
 
+from .origins import Origin, origin_of_call
 from .pipeline import Lag, Pipeline, Placed
 from .ranges import Interval
 
@@ -108,6 +109,7 @@ class Operation:
     is_local: bool = False
     tied_to: "tuple[Operation, int] | None" = None
     results: list[Net] = field(default_factory=list)
+    origin: Origin = field(default_factory=origin_of_call)
 
 
 class Graph:

@@ -21,7 +21,8 @@ def lines_later(m: Module, padding: Placed, lines: int) -> Placed:
     tail = Signal(bits, init=lines - 1, name="padding_tail")
     head, later = Signal(bits, name="padding_head"), Signal(name="padding")
     m.submodules.line_ends = ends = inferred_memory(len(column), 1 << bits, None)
-    reader, writer = ends.read_port(), ends.write_port()
+    reader = ends.read_port()
+    writer = ends.write_port()
     m.d.comb += [
         writer.en.eq(valid & ~padding.parts[0]),
         writer.addr.eq(tail),

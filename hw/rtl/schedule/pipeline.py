@@ -16,6 +16,7 @@ from ..config import VideoFormat
 from ..memory.beat_delay import BeatDelay
 from ..memory.delay_line import SHALLOW, DelayLine
 from ..memory.line_buffer import LineBuffer
+from .origins import Origin
 from .polarity import Polarities
 
 
@@ -37,6 +38,8 @@ class Placed:
         self, pipeline: "Pipeline", parts: Sequence[Value], lag: Lag, name: str = "value"
     ) -> None:
         self.pipeline, self.parts, self.lag, self.name = pipeline, list(parts), lag, name
+        #: What the signals of its copies are named after.
+        self.label, self.location = name, pipeline.origin.location
         #: This value at every lag where it already exists; the list is shared among them.
         self.copies = [self]
         #: For a framing tag, what its history holds after reset.
@@ -57,6 +60,17 @@ class Placed:
         other.copies, other.after_reset = self.copies, self.after_reset
         self.copies.append(other)
         return other
+
+    def label_at(self, lag: Lag) -> str:
+        """Its name, and the lines, beats and cycles by which it is then delayed."""
+        first = self.copies[0]
+        steps = zip("lbd", lag, first.lag)
+        return first.label + "".join(f"_{unit}{new - old}" for unit, new, old in steps if new > old)
+
+    def new_copy(self, lag: Lag) -> "Placed":
+        """Signals that the caller drives with this value at another lag."""
+        label, location = self.label_at(lag), self.copies[0].location
+        return self.copy(self.pipeline.signals(self.shape(), len(self.parts), label, location), lag)
 
     def arrival(self, lines: int) -> int:
         """The first cycle at which this value can lag by `lines`."""
@@ -104,13 +118,13 @@ class Placed:
             lines = self.lag.lines + len(self._lines)
             lag = Lag(lines, self.lag.beats, self.arrival(self.lag.lines + 1))
             if self.after_reset is None:
-                parts = pipeline.signals(self.shape(), len(self.parts), f"{self.name}_line")
+                line = self.new_copy(lag)
             elif self._lines:
                 ends = pipeline.valid(lag.cycles) & pipeline.last.at(lag._replace(lines=0)).parts[0]
-                parts = pipeline.hold(self._lines[-1].parts, ends, self)
+                line = self.copy(pipeline.hold(self._lines[-1].parts, ends, self, lag), lag)
             else:
-                parts = self.parts
-            self._lines.append(self.copy(parts, lag))
+                line = self.copy(self.parts, lag)
+            self._lines.append(line)
             self._lines[-1]._line_source = self
             if self.after_reset is None and len(self._lines) == 1:
                 pipeline.store_lines(self, self._lines)
@@ -121,11 +135,12 @@ class Placed:
         lines, beats, cycles = self.lag
         while len(self._beats) < count:
             newer = self._beats[-1] if self._beats else self.parts
-            parts = self.pipeline.hold(newer, self.pipeline.valid(cycles), self)
+            lag = Lag(lines, beats + len(self._beats) + 1, cycles)
+            parts = self.pipeline.hold(newer, self.pipeline.valid(cycles), self, lag)
             # Once the beat has shifted in, the same registers are one beat less behind.
             self.copy(parts, Lag(lines, beats + len(self._beats), cycles + 1))
             self._beats.append(parts)
-            self.copy(parts, Lag(lines, beats + len(self._beats), cycles))
+            self.copy(parts, lag)
         return self._beats[count - 1] if count else self.parts
 
 
@@ -154,6 +169,8 @@ class Pipeline(Elaboratable):
         stride: int | None = None,
     ) -> None:
         self.format, self.stride = format, stride or format.stride
+        #: That of the operation being built.
+        self.origin = Origin()
         self.last, self.active = self.input([last], "last"), self.input([active], "active")
         self.last.after_reset, self.active.after_reset = 1, 0
         #: Lets helpers build a thing once, however often it is asked for.
@@ -191,7 +208,7 @@ class Pipeline(Elaboratable):
     def valid(self, cycles: int) -> Value:
         """High when there is a beat `cycles` into the pipeline."""
         while len(self._valid) <= cycles:
-            self._valid.append(Signal(name=f"valid_{len(self._valid)}"))
+            self._valid.append(Signal(name=f"valid_d{len(self._valid)}"))
             self._clocked.append((None, [self._valid[-1].eq(self._valid[-2])]))
         return self._valid[cycles]
 
@@ -199,30 +216,48 @@ class Pipeline(Elaboratable):
         """The end-of-line tag, which a lag of whole lines does not alter."""
         return self.last.at(lag._replace(lines=0))
 
-    def signals(self, shape: Shape, count: int, name: str, init: int | None = None) -> list[Signal]:
-        """Signals with names of their own. Only those with an `init` are reset."""
-        first = self._names[name]
-        self._names[name] += count
-        return [
-            Signal(shape, name=f"{name}_{first + n}", init=init or 0, reset_less=init is None)
-            for n in range(count)
-        ]
+    def _unique(self, label: str) -> str:
+        self._names[label] += 1
+        return label if self._names[label] == 1 else f"{label}_{self._names[label]}"
 
-    def hold(self, parts: Sequence[Value], enable: Value, like: Placed) -> list[Signal]:
-        """Registers that take `parts` when `enable` is high."""
-        held = self.signals(parts[0].shape(), len(parts), f"{like.name}_held", like.after_reset)
+    def signals(
+        self, shape: Shape, count: int, label: str, location: Any, init: int | None = None
+    ) -> list[Signal]:
+        """With no `label` they have no names. Only those with an `init` are reset."""
+        names = [label and label + f"_p{part}" * (count > 1) for part in range(count)]
+        signals = [Signal(shape, name=n, init=init or 0, reset_less=init is None) for n in names]
+        for signal in signals:
+            signal.src_loc = location or signal.src_loc
+        return signals
+
+    def _new(
+        self, shape: Shape, count: int, lag: Lag, name: str, *, is_alias: bool = False
+    ) -> Placed:
+        label = self._unique(self.origin.named(name))
+        signals = self.signals(shape, count, "" if is_alias else label, self.origin.location)
+        result = Placed(self, signals, lag, name)
+        result.label = label
+        return result
+
+    def hold(
+        self, parts: Sequence[Value], enable: Value, like: Placed, lag: Lag | None = None
+    ) -> list[Signal]:
+        """Registers that take `parts` when `enable` is high. They are `like`, perhaps at `lag`."""
+        label = like.label_at(lag) if lag else self._unique(self.origin.named(f"{like.name}_held"))
+        location = like.copies[0].location if lag else self.origin.location
+        held = self.signals(parts[0].shape(), len(parts), label, location, like.after_reset)
         self._clocked.append((enable, [new.eq(old) for new, old in zip(held, parts)]))
         return held
 
     def register(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Placed:
         """Expressions at `lag`, one cycle later."""
-        signals = self.signals(shape, len(parts), name)
-        result = Placed(self, signals, lag._replace(cycles=lag.cycles + 1), name)
+        result = self._new(shape, len(parts), lag._replace(cycles=lag.cycles + 1), name)
         self._registers[result] = list(parts)
         return result
 
     def wire(self, parts: Sequence[Value], shape: Shape, lag: Lag, name: str) -> Placed:
-        result = Placed(self, self.signals(shape, len(parts), name), lag, name)
+        is_alias = all(isinstance(part, Signal) for part in parts)
+        result = self._new(shape, len(parts), lag, name, is_alias=is_alias)
         self._comb += [signal.eq(part) for signal, part in zip(result.parts, parts)]
         return result
 
@@ -231,7 +266,7 @@ class Pipeline(Elaboratable):
         if cycles >= self._long_delay and len(value) > 1:
             return self.delay_with_others(value, cycles)
         lag = value.lag._replace(cycles=value.lag.cycles + 1)
-        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        later = value.new_copy(lag)
         self._registers[later] = value.parts
         self._delays.append((value, later))
 
@@ -243,7 +278,7 @@ class Pipeline(Elaboratable):
             return
         beats = min(beats, SHALLOW)
         lag = value.lag._replace(beats=value.lag.beats + beats)
-        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        later = value.new_copy(lag)
         delay = BeatDelay(width, beats)
         self._beat_delays.append(delay)
         self._comb += [delay.valid.eq(self.valid(lag.cycles)), delay.i.eq(Cat(value.parts))]
@@ -252,7 +287,7 @@ class Pipeline(Elaboratable):
     def delay_with_others(self, value: Placed, cycles: int) -> None:
         """Copy a value through the one RAM that serves all delays over those same cycles."""
         lag = value.lag._replace(cycles=value.lag.cycles + cycles)
-        later = value.copy(self.signals(value.shape(), len(value.parts), value.name), lag)
+        later = value.new_copy(lag)
         self._long_delays[range(value.lag.cycles, lag.cycles)].append((value, later))
 
     def is_worth_ram(self, value: Placed, cycles: int) -> bool:
@@ -285,7 +320,7 @@ class Pipeline(Elaboratable):
         """
         shape = Shape(1 if ordered else len(a) + 1)
         name = "greater" if ordered else "difference"
-        result = Placed(self, self.signals(shape, len(a.parts), name), lag, name)
+        result = self._new(shape, len(a.parts), lag, name)
         self._subtractions.append((a, b, result, ordered))
         return result
 
@@ -304,7 +339,8 @@ class Pipeline(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.d.comb += self._comb
-        m.submodules += self._beat_delays
+        for index, delay in enumerate(self._beat_delays):
+            m.submodules[f"beat_delay{index}"] = delay
         for enable, statements in self._clocked:
             with m.If(1 if enable is None else enable):
                 m.d.sync += statements
@@ -315,7 +351,8 @@ class Pipeline(Elaboratable):
             if value in inverted:
                 inverse[value] = [Signal.like(part, name_suffix="_n") for part in value.parts]
                 for part, stored, source in zip(value.parts, inverse[value], sources):
-                    wide = Signal.like(part, name_suffix="_next")
+                    stored.src_loc = part.src_loc
+                    wide = Signal(part.shape(), name="")
                     m.d.comb += [wide.eq(source), part.eq(~stored)]
                     m.d.sync += stored.eq(~wide)
             else:

@@ -23,7 +23,7 @@ class Rings:
 
     def delayed(self, value: Placed, cycles: int) -> Placed:
         lag = value.lag._replace(cycles=value.lag.cycles + cycles)
-        later = value.copy(value.pipeline.signals(value.shape(), len(value.parts), value.name), lag)
+        later = value.new_copy(lag)
         self._rings[cycles, value.lag.cycles // REGION].append((value, later))
         return later
 
@@ -33,7 +33,8 @@ class Rings:
             place = Signal(range(cycles - 1), name=f"ring{cycles}_{region}_place")
             ram = memory.Memory(shape=len(early), depth=1 << len(place), init=[])
             m.submodules[f"ring{cycles}_{region}"] = ram
-            reader, writer = ram.read_port(), ram.write_port()
+            reader = ram.read_port()
+            writer = ram.write_port()
             m.d.sync += place.eq(truth_table(lambda n: (n + 1) % (cycles - 1), place, len(place)))  # noqa: B023
             m.d.comb += [
                 writer.en.eq(1),

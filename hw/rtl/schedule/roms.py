@@ -22,6 +22,7 @@ class _Read(NamedTuple):
     address: Value
     data: Value
     cycle: int
+    name: str
 
 
 def _fits(table: Table) -> bool:
@@ -47,14 +48,14 @@ class RomPool:
     def __init__(self) -> None:
         self._reads: list[_Read] = []
 
-    def read(self, table: Table, address: Value, cycle: int) -> Value:
+    def read(self, table: Table, address: Value, cycle: int, name: str) -> Value:
         """The word at `address`, a cycle later."""
-        word, step = Signal(table.width, name="word"), bits_per_block(len(table.words))
+        word, step = Signal(table.width, name=""), bits_per_block(len(table.words))
         address = Cat(address, Const(0, 16))[: ceil_log2(len(table.words))]
         for low in range(0, table.width, step):
             width = min(step, table.width - low)
             piece = Table(tuple(entry >> low & (1 << width) - 1 for entry in table.words), width)
-            self._reads.append(_Read(piece, address, word[low : low + width], cycle))
+            self._reads.append(_Read(piece, address, word[low : low + width], cycle, name))
         return word
 
     def build(self, m: Module) -> None:
@@ -69,16 +70,16 @@ class RomPool:
             near = single.issuperset(pair) and abs(a.cycle - b.cycle) <= NEARBY
             if near and (found := _joined(a.table, b.table)):
                 single.difference_update(pair)
-                _add_rom(m, found[0], (a, 0, 0), (b, *found[1:]))
+                _add_rom(m, f"{a.name}{pair[0]}", found[0], (a, 0, 0), (b, *found[1:]))
         for n in sorted(single):
-            _add_rom(m, reads[n].table, (reads[n], 0, 0))
+            _add_rom(m, f"{reads[n].name}{n}", reads[n].table, (reads[n], 0, 0))
 
 
-def _add_rom(m: Module, table: Table, *ports: tuple[_Read, int, int]) -> None:
+def _add_rom(m: Module, name: str, table: Table, *ports: tuple[_Read, int, int]) -> None:
     rom = memory.Memory(
         shape=table.width, depth=len(table.words), init=table.words, attrs={"rom_style": "block"}
     )
-    m.submodules += rom
+    m.submodules[name] = rom
     for read, first_word, lowest_bit in ports:
         port = rom.read_port()
         m.d.comb += [port.addr.eq(read.address | first_word), read.data.eq(port.data[lowest_bit:])]

@@ -42,7 +42,8 @@ def in_use(frame: Frame) -> InUse:
         return given
     m, measured = frame.m, frame.state[STATE]
     # The next frame's options come before it starts, while this is still needed for the state.
-    noise, just_started = Signal.like(given.noise, name="noise_in_use"), Signal()
+    noise = Signal.like(given.noise, name="noise_in_use")
+    just_started = Signal()
     m.d.sync += just_started.eq(frame.started)
     with m.If(just_started):
         m.d.sync += noise.eq(Mux(measured[-1], given.noise, measured))
@@ -50,9 +51,12 @@ def in_use(frame: Frame) -> InUse:
     def plain(shape: Any) -> Signal:
         return Signal(shape, reset_less=True, src_loc_at=1)
 
-    rise, shift = plain(signed(6)), plain(range(2 * MOST_STOPS + 1))
-    scaled, floor = plain(len(given.floor) + MOST_STOPS), plain(len(given.floor))
-    sharper, sharpness = plain(5), plain(len(given.sharpness))
+    rise = plain(signed(6))
+    shift = plain(range(2 * MOST_STOPS + 1))
+    scaled = plain(len(given.floor) + MOST_STOPS)
+    floor = plain(len(given.floor))
+    sharper = plain(5)
+    sharpness = plain(len(given.sharpness))
 
     def shift_for(code: int) -> int:
         return MOST_STOPS - min(max((code ^ 32) - 32 + 1 >> 1, -MOST_STOPS), MOST_STOPS)
@@ -116,9 +120,7 @@ def track(frame: Frame, codes: Timed, noise: Value) -> None:
 
     ups = [is_won(steps + 1, -1) for steps in range(SLEW)]
     wins = Cat(*ups, *(is_won(-steps, 1) for steps in range(SLEW)))
-    move, moved = (
-        Signal(range(-SLEW, SLEW + 1), reset_less=True),
-        Signal(signed(7), reset_less=True),
-    )
+    move = Signal(range(-SLEW, SLEW + 1), reset_less=True)
+    moved = Signal(signed(7), reset_less=True)
     m.d.sync += [move.eq(truth_table(up_less_down, wins, len(move))), moved.eq(noise + move)]
     frame.keep(STATE, Mux(moved[-1], 0, Mux(moved[-2], MOST_NOISE, moved[:5])))

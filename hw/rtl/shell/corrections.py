@@ -46,8 +46,12 @@ class CorrectionQueue(wiring.Component):
         )
         m.submodules.fifo = fifo = OutputFifo(layout, in_flight=0, room=self._depth - 2)
 
-        entry, was_last = Signal(layout, reset_less=True), Signal(reset_less=True)
-        is_armed, is_open, found, ending = Signal(), Signal(), Signal(), Signal(_SETTLING)
+        entry = Signal(layout, reset_less=True)
+        was_last = Signal(reset_less=True)
+        is_armed = Signal()
+        is_open = Signal()
+        found = Signal()
+        ending = Signal(_SETTLING)
         opens = self.i.valid & beat.first & is_armed
         with m.If(self.i.valid):
             m.d.sync += [entry.changed.eq(beat.changed), was_last.eq(beat.last)]
@@ -66,7 +70,8 @@ class CorrectionQueue(wiring.Component):
             fifo.i.payload.eq(entry),
         ]
 
-        lost, dropped = Signal(range(lanes + 1)), Signal(len(port.dropped) + 1)
+        lost = Signal(range(lanes + 1))
+        dropped = Signal(len(port.dropped) + 1)
         m.d.sync += lost.eq(Mux(found & ~fifo.not_almost_full, sum(entry.changed), 0))
         with m.If(~dropped[-1]):
             m.d.sync += dropped.eq(dropped + lost)
@@ -74,7 +79,8 @@ class CorrectionQueue(wiring.Component):
             m.d.sync += dropped.eq(0)
         m.d.sync += port.dropped.eq(dropped | dropped[-1].replicate(len(port.dropped)))
 
-        head, given = fifo.o.payload, Signal(lanes)
+        head = fifo.o.payload
+        given = Signal(lanes)
         left = head.changed & ~given
         lowest = [left[n] & ~left[:n].any() for n in range(lanes)]
         lane = one_hot_mux(lowest, [Const(n, lanes.bit_length() - 1) for n in range(lanes)])

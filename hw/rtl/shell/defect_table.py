@@ -88,10 +88,20 @@ def _fill_spare_bank(
 ) -> None:
     bits = _group_bits(config)
     entries, columns = store.entries.write_port(), store.columns.write_port()
-    length, wiped = Signal(len(store.length)), Signal(bits)
-    entry, least = Signal(32, reset_less=True), Signal(29)
-    is_open, wiping, checking, adding, is_column, full, wrong = (Signal() for _ in range(7))
-    later_row, same_row, later_group = (Signal(reset_less=True) for _ in range(3))
+    length = Signal(len(store.length))
+    wiped = Signal(bits)
+    entry = Signal(32, reset_less=True)
+    least = Signal(29)
+    is_open = Signal()
+    wiping = Signal()
+    checking = Signal()
+    adding = Signal()
+    is_column = Signal()
+    full = Signal()
+    wrong = Signal()
+    later_row = Signal(reset_less=True)
+    same_row = Signal(reset_less=True)
+    later_group = Signal(reset_less=True)
 
     # An entry is compared in one cycle, judged in the next and stored in a third.
     m.d.sync += [
@@ -137,9 +147,13 @@ def _walk(
 ) -> Placed:
     """The bad pixels of the group at `place`, and above them a bit for a bad row. Two cycles."""
     pipeline, layout, reader = place.pipeline, _layout(config), store.entries.read_port()
-    head, second = Signal(layout, reset_less=True), Signal(layout, reset_less=True)
-    fetched, real = Signal(len(store.length)), Signal(3)
-    age, priming, popped = Signal(3), Signal(), Signal()
+    head = Signal(layout, reset_less=True)
+    second = Signal(layout, reset_less=True)
+    fetched = Signal(len(store.length))
+    real = Signal(3)
+    age = Signal(3)
+    priming = Signal()
+    popped = Signal()
 
     # Whether `head` will have moved on is not known in time, so both entries are compared.
     at_head = stage(lambda at: real[2] & (at == head.as_value()[GROUP:]), place, name="at")
@@ -179,7 +193,8 @@ def listed(
     found = _walk(m, config, store, started, place, ends_group)
 
     found = found.later(1)
-    in_bad_row, cycles = Signal(), found.lag.cycles
+    in_bad_row = Signal()
+    cycles = found.lag.cycles
     with m.If(pipeline.valid(cycles)):
         ended = pipeline.last_at(found.lag).parts[0]
         m.d.sync += in_bad_row.eq((in_bad_row | found.parts[0][GROUP]) & ~ended)

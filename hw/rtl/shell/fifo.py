@@ -53,7 +53,8 @@ class OutputFifo(wiring.Component):
         m = Module()
         width = Shape.cast(self.i.payload.shape()).width
         m.submodules.queue = queue = inferred_memory(width, self.depth, self._style)
-        reader, writer = queue.read_port(), queue.write_port()
+        reader = queue.read_port()
+        writer = queue.write_port()
         tail, head = self.tail, self.head
         fetched = Signal()
         word = Signal(width, reset_less=True)

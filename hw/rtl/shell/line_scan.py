@@ -10,8 +10,11 @@ def only_first_start(m: Module, front: Sequencer, first: Value) -> Value:
 
     A line is known to be whole if it has `first`, or follows one that has ended.
     """
-    has_begun, after_line, width = Signal(), Signal(), Signal(16)
-    start, is_same_width = (first | after_line) & ~has_begun, Signal(init=1)
+    has_begun = Signal()
+    after_line = Signal()
+    width = Signal(16)
+    start = (first | after_line) & ~has_begun
+    is_same_width = Signal(init=1)
     m.d.sync += is_same_width.eq(~has_begun | (width == front.frame_width))
     with m.If(~has_begun):
         m.d.sync += width.eq(front.frame_width)

@@ -126,7 +126,9 @@ class Sequencer(wiring.Component):
 
     def _has_ended(self, m: Module, has_beat: Value, running: Value) -> Value:
         """High once `end_of_frame` has come, and every beat before it has gone."""
-        pending, ended, arriving = Signal(), Signal(), self.i.valid & self.i.ready
+        pending = Signal()
+        ended = Signal()
+        arriving = self.i.valid & self.i.ready
         is_over = arriving & self.i.payload.first | ended & ~running
         m.d.sync += [
             pending.eq(self.end_of_frame | pending & ~is_over),

@@ -16,7 +16,8 @@ class SkidBuffer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        head, skid = (Signal.like(self.i.payload, reset_less=True) for _ in range(2))
+        head = Signal.like(self.i.payload, reset_less=True)
+        skid = Signal.like(self.i.payload, reset_less=True)
         skidded = Signal()
         advance, offered = ~self.o.valid | self.o.ready, skidded | self.i.valid & self.i.ready
         with m.If(self.i.ready):

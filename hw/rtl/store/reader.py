@@ -53,12 +53,20 @@ class FrameReader(wiring.Component):
         layout = self._layout
         left = Signal.like(self.bursts, reset_less=True)
         place = Signal(layout.place_bits, reset_less=True)
-        slot, turn = Signal.like(self.slot, reset_less=True), Signal(len(STEPS), init=1)
-        asked, none_left, has_credit, all_used = Signal.like(used), Signal(), Signal(), Signal()
+        slot = Signal.like(self.slot, reset_less=True)
+        turn = Signal(len(STEPS), init=1)
+        asked = Signal.like(used)
+        none_left = Signal()
+        has_credit = Signal()
+        all_used = Signal()
         steps = [Const(step % SLOTS, len(slot)) for step in STEPS.values()]
         # A token goes round these states, one bit each, so every enable is a register. Nothing
         # that `slot` depends on changes while an address is on offer.
-        settling, deciding, taken, round_over, finishing = (Signal() for _ in range(5))
+        settling = Signal()
+        deciding = Signal()
+        taken = Signal()
+        round_over = Signal()
+        finishing = Signal()
         m.d.sync += [
             slot.eq(self.slot + Mux(self.alone, 0, one_hot_mux(list(turn), steps))),
             none_left.eq(left == 0),
@@ -85,7 +93,8 @@ class FrameReader(wiring.Component):
 
     def _receive(self, m: Module) -> list[OutputFifo]:
         shape = data.StructLayout({"data": self._layout.word_bits, "failed": 1})
-        word, turn = Signal(shape, reset_less=True), Signal(len(STEPS), init=1)
+        word = Signal(shape, reset_less=True)
+        turn = Signal(len(STEPS), init=1)
         m.d.sync += [word.data.eq(self.rdata), word.failed.eq(self.rresp[1])]
         m.d.sync += self.error.eq(self.rvalid & self.rresp[1])
         with m.If(self.rvalid & self.rlast):
@@ -101,7 +110,8 @@ class FrameReader(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, layout = Module(), self._layout
-        fifos, used = self._receive(m), Signal(range(2 * AHEAD))
+        fifos = self._receive(m)
+        used = Signal(range(2 * AHEAD))
         self._ask(m, used)
         m.submodules.beats = beats = OutputFifo(self.o.p.shape(), in_flight=6, style="distributed")
         wiring.connect(m, beats.o, wiring.flipped(self.o))
@@ -109,8 +119,10 @@ class FrameReader(wiring.Component):
         # `left` has a bit for each pixel that the words in hand still hold. The FIFOs are popped
         # a cycle after they are copied. The last is filled last, so it speaks for all three.
         words = [Signal(layout.word_bits, reset_less=True, name=f"{name}_word") for name in STEPS]
-        left, failed = Signal(layout.word_pixels), Signal(reset_less=True)
-        in_burst, pop = Signal(range(BURST_WORDS)), Signal()
+        left = Signal(layout.word_pixels)
+        failed = Signal(reset_less=True)
+        in_burst = Signal(range(BURST_WORDS))
+        pop = Signal()
         going = beats.not_almost_full & left[0]
         load = beats.not_almost_full & ~left[1] & fifos[-1].o.valid
         with m.If(beats.not_almost_full):
@@ -128,9 +140,13 @@ class FrameReader(wiring.Component):
             with m.If(in_burst.all()):
                 m.d.sync += used.eq(used + 1)
 
-        beat, inside = Signal.like(beats.i.payload, reset_less=True), Signal()
-        columns_left, lines_left = (Signal(16, reset_less=True) for _ in range(2))
-        first, last, on_last_line = (Signal(reset_less=True) for _ in range(3))
+        beat = Signal.like(beats.i.payload, reset_less=True)
+        inside = Signal()
+        columns_left = Signal(16, reset_less=True)
+        lines_left = Signal(16, reset_less=True)
+        first = Signal(reset_less=True)
+        last = Signal(reset_less=True)
+        on_last_line = Signal(reset_less=True)
         with m.If(going):
             m.d.sync += [first.eq(0), last.eq(columns_left == 2), columns_left.eq(columns_left - 1)]
             with m.If(last):

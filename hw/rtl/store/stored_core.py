@@ -80,8 +80,13 @@ class StoredCore(CoreWrapper):
         fields = {"controls": front.sampled.shape(), "bursts": writer.bursts.shape()}
         record = data.StructLayout(fields | {"slot": range(SLOTS), "follows": 1})
         held, job = (Signal(record, reset_less=True, name=name) for name in ("held", "job"))
-        holding, held_whole, closing = Signal(), Signal(), Signal()
-        slot, flushing, whole, same_size = Signal(range(SLOTS)), Signal(), Signal(), Signal()
+        holding = Signal()
+        held_whole = Signal()
+        closing = Signal()
+        slot = Signal(range(SLOTS))
+        flushing = Signal()
+        whole = Signal()
+        same_size = Signal()
         first_place = Signal(layout.place_bits, reset_less=True)
         sizes = [(each.frame_width, each.frame_height) for each in (held.controls, front.sampled)]
         m.d.sync += [

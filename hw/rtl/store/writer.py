@@ -54,13 +54,19 @@ class FrameWriter(wiring.Component):
         # The bus may be far away, so `wready` does not reach into the FIFO.
         m.submodules.outlet = outlet = SkidBuffer(shape)
 
-        valid, beat = Signal(), Signal.like(self.i.payload, reset_less=True)
+        valid = Signal()
+        beat = Signal.like(self.i.payload, reset_less=True)
         m.d.sync += [valid.eq(self.i.valid), beat.eq(self.i.payload)]
-        writing, past_end, on_last_line = Signal(), Signal(), Signal(reset_less=True)
-        lines_left, line_ended = Signal(16, reset_less=True), Signal()
+        writing = Signal()
+        past_end = Signal()
+        on_last_line = Signal(reset_less=True)
+        lines_left = Signal(16, reset_less=True)
+        line_ended = Signal()
         pixel = Signal(range(BURST_WORDS * layout.word_pixels))
         word = Signal(layout.word_bits, reset_less=True)
-        taking, ends_word, ends_burst = valid & writing, Signal(), Signal()
+        taking = valid & writing
+        ends_word = Signal()
+        ends_burst = Signal()
         with m.If(valid):
             m.d.sync += word.eq(Cat(word[layout.pixel_bits :], beat.data))
         with m.If(taking):
@@ -83,8 +89,12 @@ class FrameWriter(wiring.Component):
         m.d.comb += words.i.p.data.eq(word)
 
         # Bursts that have been filled, addressed, begun and answered. At most nine are under way.
-        filled, addressed, begun, answered = (Signal(4) for _ in range(4))
-        sending, place = Signal(), Signal(layout.place_bits, reset_less=True)
+        filled = Signal(4)
+        addressed = Signal(4)
+        begun = Signal(4)
+        answered = Signal(4)
+        sending = Signal()
+        place = Signal(layout.place_bits, reset_less=True)
         accepted = Signal()
         with m.If(words.i.p.last):
             m.d.sync += [filled.eq(filled + 1), self.bursts.eq(self.bursts + 1)]

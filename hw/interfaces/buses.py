@@ -1,0 +1,69 @@
+"""A core's ports, grouped into the bus interfaces of AMD's catalogue."""
+
+from typing import NamedTuple
+
+from amaranth.lib import wiring
+
+_VIDEO_PINS = {"data": "DATA", "de": "ACTIVE_VIDEO", "hsync": "HSYNC", "vsync": "VSYNC"}
+#: The clocks that only a core's input runs on, and that input.
+_INPUT_CLOCKS = {"s_axis_aclk": "s_axis", "vid_in_clk": "vid_in"}
+
+
+class Bus(NamedTuple):
+    name: str
+    #: The library and the name of its definition, such as "interface" and "axis".
+    library: str
+    kind: str
+    is_master: bool
+    #: The logical name of each of its ports.
+    pins: dict[str, str]
+    parameters: dict[str, str]
+
+
+def _data_buses(ports: list[str]) -> list[Bus]:
+    found: dict[str, Bus] = {}
+    for port in ports:
+        name, _, pin = port.rpartition("_")
+        if name.startswith(("s_axis", "m_axis")) and pin.startswith("t"):
+            kind, logical, parameters = "axis", pin.upper(), {}
+        elif name in ("s_axi", "m_axi"):
+            protocol = "AXI4LITE" if name == "s_axi" else "AXI4"
+            kind, logical, parameters = "aximm", pin.upper(), {"PROTOCOL": protocol}
+        elif name in ("vid_in", "vid_out") and pin in _VIDEO_PINS:
+            kind, logical, parameters = "vid_io", _VIDEO_PINS[pin], {}
+        else:
+            continue
+        bus = Bus(name, "interface", kind, name.startswith(("m_", "vid_out")), {}, parameters)
+        found.setdefault(name, bus).pins[port] = logical
+    return list(found.values())
+
+
+def buses_of(signature: wiring.Signature) -> list[Bus]:
+    ports = list(signature.members)
+    buses = _data_buses(ports)
+    clocked = {clock: [bus] for clock, bus in _INPUT_CLOCKS.items() if clock in ports}
+    clocked["aclk"] = [bus.name for bus in buses if [bus.name] not in clocked.values()]
+    for clock, names in clocked.items():
+        parameters = {"ASSOCIATED_BUSIF": ":".join(names)}
+        parameters |= {"ASSOCIATED_RESET": "aresetn"} if clock == "aclk" else {}
+        buses.append(Bus(clock, "signal", "clock", False, {clock: "CLK"}, parameters))
+    polarity = {"POLARITY": "ACTIVE_LOW"}
+    buses.append(Bus("aresetn", "signal", "reset", False, {"aresetn": "RST"}, polarity))
+    if "irq" in ports:
+        level = {"SENSITIVITY": "LEVEL_HIGH"}
+        buses.append(Bus("irq", "signal", "interrupt", True, {"irq": "INTERRUPT"}, level))
+    return buses
+
+
+def vivado_attributes(signature: wiring.Signature) -> dict[str, dict[str, str]]:
+    """For each port, what makes a block design take it as part of its interface."""
+    attributes: dict[str, dict[str, str]] = {}
+    for bus in buses_of(signature):
+        for port, pin in bus.pins.items():
+            info = f"xilinx.com:{bus.library}:{bus.kind}:1.0 {bus.name} {pin}"
+            attributes[port] = {"X_INTERFACE_INFO": info}
+        if bus.parameters:
+            pairs = {"XIL_INTERFACENAME": bus.name, **bus.parameters}.items()
+            listed = ", ".join(f"{key} {value}" for key, value in pairs)
+            attributes[next(iter(bus.pins))]["X_INTERFACE_PARAMETER"] = listed
+    return attributes
