@@ -17,6 +17,8 @@ LEAST_SIGMA = 4.5
 PART = 2.5
 #: Outwards, a hit's rim falls to less than this share of itself. A source beside it does not.
 STEEP = 0.3
+#: A line of the scene that crosses the window stays under this many times its height in the ring.
+ABOVE_A_LINE = 1.25
 
 
 def _grown(own: Plane) -> Plane:
@@ -31,7 +33,7 @@ def _extents(spots: Spots, is_hit: Plane, criteria: Criteria) -> Plane:
     sigmas = np.maximum(
         criteria.noise.sigma(ground), spots.texture[is_hit, None, None] / TEXTURE_SCATTER
     )
-    raised = heights > np.maximum(PART * sigmas, spots.ring[is_hit, -4, None, None])
+    raised = heights > np.maximum(PART * sigmas, ABOVE_A_LINE * spots.ring[is_hit, -4, None, None])
     if criteria.fwhm:
         rows, columns = (OFFSETS + np.sign(OFFSETS)).clip(-RADIUS, RADIUS) + RADIUS
         beyond = heights[:, rows, columns]

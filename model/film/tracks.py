@@ -75,7 +75,7 @@ class Blobs(NamedTuple):
         for y, x, radius in np.column_stack([self.centres[chosen], radii]).tolist():
             top, left = max(int(y - radius), 0), max(int(x - radius), 0)
             box = mask[top : int(y + radius) + 2, left : int(x + radius) + 2]
-            rows, columns = np.indices(box.shape, sparse=True)
+            rows, columns = np.ogrid[: box.shape[0], : box.shape[1]]
             box |= np.hypot(rows + top - y, columns + left - x) <= radius
         return mask
 

@@ -93,8 +93,8 @@ def test_identical_pictures_give_valid_json(run):
     [
         ("damage grey.png out.png --kind salt --density 20", "density must be from 0 to 1"),
         ("damage grey.png out.png --kind salt --seed -1", "seed must be"),
-        ("damage grey.png out.png --kind salt --mask-out out.png", "name of its own"),
-        ("damage grey.png out.png --kind salt --mask-out grey.png", "name of its own"),
+        ("damage grey.png out.png --kind salt --mask-out out.png", "would be written over"),
+        ("damage grey.png out.png --kind salt --mask-out grey.png", "would be written over"),
         ("damage grey.png out.png --kind salt --mask-out mask.jpg", "write a .png"),
         ("damage grey.png out.png --kind salt --mask-out no/mask.png", "no folder"),
         ("damage colour.png out.png --kind salt --mask-out mask.pgm", "cannot hold colour"),

@@ -245,8 +245,13 @@ class Sequencer(wiring.Component):
         with m.If(~running):
             m.d.sync += [line.eq(2), on_last_line.eq(0)]
         # A frame of one beat may wait with the next start behind it. Any good width can pad it.
-        with m.If(idle & next_width_checks.all()):
-            m.d.sync += [beats.eq(next_beats), options.eq(next_options)]
+        loading = idle & next_width_checks.all()
+        with m.If(loading):
+            m.d.sync += beats.eq(next_beats)
+        # As an enable of so many registers, this would go the long way through a global buffer.
+        old, new = options.as_value(), next_options.as_value()
+        each = loading.replicate(len(old))
+        m.d.sync += options.eq(new & each | old & ~each)
         if self._line_scan:
             with m.If(self.o.valid & self.o.payload.last):
                 m.d.sync += options.eq(self.options)

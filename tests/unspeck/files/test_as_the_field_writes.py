@@ -77,13 +77,15 @@ def as_dpx(random, name):
     depth, channels = pick(random, 8, 10, 12, 16), pick(random, 1, 3)
     picture = samples_of(random, "u2", (channels,), top=1 << depth - 1)
     yield picture.squeeze()
-    spec = OpenImageIO.ImageSpec(picture.shape[1], len(picture), channels, "uint16")
+    spec = OpenImageIO.ImageSpec(
+        picture.shape[1], len(picture), channels, f"uint{8 << (depth > 8)}"
+    )
     spec["oiio:BitsPerSample"] = depth
     spec["dpx:Packing"] = pick(random, "Filled, method A", "Filled, method B")
     spec["oiio:Endian"] = pick(random, "big", "little")
     writer = OpenImageIO.ImageOutput.create("dpx")
     writer.open(name, spec)
-    writer.write_image(picture << 16 - depth | picture >> max(2 * depth - 16, 0))
+    assert writer.write_image(picture << 16 - depth | picture >> max(2 * depth - 16, 0))
     writer.close()
 
 

@@ -85,8 +85,8 @@ def test_a_wrongly_labelled_file_gets_one_line(command, suffix):
 def test_a_missing_library_is_named_with_its_extra(command, suffix, monkeypatch):
     write(f"in.{suffix}", frame())
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    if suffix == "dng":
-        command.clean("in.dng", "out.dng")
+    if suffix in ("dng", "dpx"):
+        command.clean(f"in.{suffix}", f"out.{suffix}")
     else:
         assert "pip install 'unspeck[" in command.refuses("clean", f"in.{suffix}", "out.tif")
 
