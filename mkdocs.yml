@@ -39,6 +39,7 @@ nav:
       - filters.md
       - quality.md
       - integration.md
+      - package.md
       - camera.md
       - frame-store.md
       - performance.md

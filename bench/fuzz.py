@@ -20,8 +20,8 @@ import numpy as np
 
 from unspeck import InputError
 from unspeck.files import Picture, RawLayout, ReadOptions, read_defects, read_pages, write_picture
-from unspeck.files.mipi import PACKINGS
 from unspeck.files.videos import open_video
+from unspeck.model.operators.mipi import PACKINGS
 
 Random = np.random.Generator
 MOST_BYTES, MOST_SECONDS = 2 << 30, 10

@@ -1,6 +1,6 @@
-"""The timing constraints of a core whose input has a clock of its own."""
+"""A core's timing constraints: its clocks, and the crossing from an input's own clock."""
 
-from .driver import MARK
+from .templates import MARK
 
 #: The first register of each synchroniser.
 SYNCHRONISERS = "*_cdc_stage0*"
@@ -39,3 +39,16 @@ set_min_delay -to [get_registers {{{SYNCHRONISERS}}}] -100
 set_false_path -to [get_registers {{{RESET_SYNCHRONISERS}}}]
 set_max_delay -from [get_registers {{{STORAGE}}}] {BOUND}
 """
+
+
+def clocks(ports: list[str], mhz: float) -> str:
+    """For a core that is built alone. It is both SDC and XDC."""
+    lines = [
+        f"# {MARK}",
+        "# For the core alone, as out of context. In a design, its clocks come from yours.",
+        *(
+            f"create_clock -name {each} -period {1000 / mhz:.3f} [get_ports {each}]"
+            for each in ports
+        ),
+    ]
+    return "\n".join(lines) + "\n"

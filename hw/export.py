@@ -1,7 +1,5 @@
-"""The files that `unspeck verilog` writes for a core."""
+"""A core as a Verilog file, with its header."""
 
-import json
-import re
 import textwrap
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ from unspeck.model.options import AUTO
 
 from .interfaces import Top, top_of
 from .interfaces.buses import vivado_attributes
+from .package.fusesoc import fusesoc_core as fusesoc_core  # released from here
 from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout
@@ -35,6 +34,20 @@ class Exported(NamedTuple):
     ports: wiring.Signature
     latency_lines: int
     latency_cycles: int
+
+
+class Port(NamedTuple):
+    name: str
+    #: "in" or "out".
+    way: str
+    bits: int
+
+
+def ports_of(signature: wiring.Signature) -> list[Port]:
+    return [
+        Port(name, "in" if member.flow == wiring.In else "out", Shape.cast(member.shape).width)
+        for name, member in signature.members.items()
+    ]
 
 
 def _header(top: Top, name: str) -> str:
@@ -74,8 +87,7 @@ def instance_template(config: CoreConfig, name: str, ports: wiring.Signature) ->
     }
     ties.pop("store_base", None)
     lines = [f"{name} {name}_0 ("]
-    for number, (port, member) in enumerate(ports.members.items(), 1):
-        width, way = Shape.cast(member.shape).width, "in" if member.flow == wiring.In else "out"
+    for number, (port, way, width) in enumerate(ports_of(ports), 1):
         wire = f"{width}'d{ties[port]}" if port in ties else port
         connection = f".{port}({wire})" + "," * (number < len(ports.members))
         lines.append(f"    {connection:<48} // {way}, {width} bit{'s' * (width > 1)}")
@@ -103,63 +115,3 @@ def exported(top: Top, name: str | None = None) -> Exported:
     template = f"/* Instantiation template:\n{instance_template(config, name, top.signature)}*/\n"
     text = f"{_header(top, name)}\n{template}\n{_TIMESCALE}{off}{module}{on}"
     return Exported(name, text, top.signature, top.latency_lines, top.latency_cycles)
-
-
-def fusesoc_core(
-    config: CoreConfig,
-    name: str,
-    verilog_file: str,
-    header_file: str | None,
-    primitives_file: str | None = None,
-) -> str:
-    """A FuseSoC core description, to sit beside the files it names.
-
-    `primitives_file` has stand-ins for a vendor's primitives, which only the lint is given.
-    """
-    # JSON is YAML, and keeps any file name as plain text.
-    filesets: dict[str, object] = {
-        "rtl": {"files": [verilog_file], "file_type": "verilogSource-2005"}
-    }
-    if header_file is not None:
-        filesets["software"] = {"files": [header_file], "file_type": "user"}
-    default, linted = list(filesets), ["rtl"]
-    if primitives_file is not None:
-        filesets["primitives"] = {"files": [primitives_file], "file_type": "verilogSource-2005"}
-        linted.append("primitives")
-    lint = {"tool": "verilator", "verilator_options": ["-Wall"]}
-    description = {
-        "name": f"unspeck:cores:{name}:{__version__}",
-        "description": f"unspeck {config.flags()}",
-        "filesets": filesets,
-        "targets": {
-            "default": {"filesets": default, "toplevel": name},
-            "lint": {"filesets": linted, "toplevel": name, "flow": "lint", "flow_options": lint},
-        },
-    }
-    return f"CAPI=2:\n{_yaml(description)}"
-
-
-def ecp5_ram_stand_in(verilog: str) -> str:
-    """An empty DP16KD with the parameters and pins that a core uses."""
-    instance = re.findall(r"DP16KD #\((.*?)\) \w+ \((.*?)\);", verilog, re.DOTALL)[0]
-    parameters, pins = (re.findall(r"\.(\w+)\(", part) for part in instance)
-    ports = (f"  {'output' if pin.startswith('DO') else 'input'} {pin}" for pin in pins)
-    waived = ("DECLFILENAME", "TIMESCALEMOD", "UNDRIVEN", "UNUSEDPARAM", "UNUSEDSIGNAL")
-    return "\n".join(
-        [
-            "// For lint only: the ECP5's block RAM, with no behaviour.",
-            *(f"/* verilator lint_off {kind} */" for kind in waived),
-            "module DP16KD (\n" + ",\n".join(ports) + "\n);",
-            *(f"  parameter {name} = 0;" for name in parameters),
-            "endmodule\n",
-        ]
-    )
-
-
-def _yaml(mapping: dict, indent: str = "") -> str:
-    return "".join(
-        f"{indent}{key}:\n{_yaml(value, indent + '  ')}"
-        if isinstance(value, dict)
-        else f"{indent}{key}: {json.dumps(value, ensure_ascii=False)}\n"
-        for key, value in mapping.items()
-    )

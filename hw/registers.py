@@ -1,4 +1,4 @@
-"""The AXI4-Lite register map: the one source of the hardware, the C header and the manual."""
+"""The AXI4-Lite register map: the one source of the hardware, of every export and of the manual."""
 
 import re
 from typing import Literal, NamedTuple
@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from unspeck.base.version import __version__
 
 from .rtl.config import CoreConfig
+from .templates import MARK
 
 ADDRESS_BITS = 8
 IDENTITY = 0x5553504B  # "USPK"
@@ -24,11 +25,23 @@ class Field(NamedTuple):
     help: str
     reset: int = 0
 
+    @property
+    def mask(self) -> int:
+        return (1 << self.bits) - 1 << self.low
+
 
 class Register(NamedTuple):
     name: str
     offset: int
     fields: tuple[Field, ...]
+
+    @property
+    def reset(self) -> int:
+        return sum(field.reset << field.low for field in self.fields)
+
+    def name_of(self, field: Field, joint: str = "_") -> str:
+        """A field that has its register to itself goes by the register's name."""
+        return self.name if len(self.fields) == 1 else f"{self.name}{joint}{field.name}"
 
 
 def _single(name: str, offset: int, bits: int, access: Access, help: str, reset: int) -> Register:
@@ -164,20 +177,20 @@ def c_header(config: CoreConfig, name: str) -> str:
     """The map as C macros, each starting with the module's name."""
     prefix = name.upper()
     lines = [
+        f"/* {MARK} */",
         f"/* AXI4-Lite registers of {name}. Writes take effect at the next start of frame. */",
         f"#ifndef {prefix}_H",
         f"#define {prefix}_H",
     ]
     for register in register_map(config):
         stem = f"{prefix}_{register.name.upper()}"
-        reset = sum(field.reset << field.low for field in register.fields)
         lines += ["", f"#define {stem}_OFFSET 0x{register.offset:02X}u"]
-        lines.append(f"#define {stem}_RESET 0x{reset:08X}u")
+        lines.append(f"#define {stem}_RESET 0x{register.reset:08X}u")
         for field in register.fields:
-            macro = stem if len(register.fields) == 1 else f"{stem}_{field.name.upper()}"
+            macro = f"{prefix}_{register.name_of(field).upper()}"
             lines.append(f"/* {field.access}: {field.help} */")
             lines.append(f"#define {macro}_SHIFT {field.low}")
-            lines.append(f"#define {macro}_MASK 0x{(1 << field.bits) - 1 << field.low:08X}u")
+            lines.append(f"#define {macro}_MASK 0x{field.mask:08X}u")
     return "\n".join([*lines, "", "#endif", ""])
 
 
@@ -187,7 +200,7 @@ def markdown_table(config: CoreConfig) -> str:
     for register in register_map(config):
         for field in register.fields:
             high = f"{field.low + field.bits - 1}:" if field.bits > 1 else ""
-            name = register.name + (f".{field.name}" if len(register.fields) > 1 else "")
+            name = register.name_of(field, ".")
             reset = f"0x{field.reset:X}" if field.reset > 0xFFFF else field.reset
             lines.append(
                 f"| 0x{register.offset:02X} | `{name}` | {high}{field.low} | {field.access} "

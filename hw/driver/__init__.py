@@ -1,16 +1,12 @@
 """The C driver that goes with a core's registers."""
 
 import re
-from importlib.resources import files
 
 from unspeck.base.errors import InputError
 
 from ..registers import Field, register_map
 from ..rtl.config import MIN_SIZE, CoreConfig
-
-#: The first line of each file has this, so that a later export knows it may replace them.
-MARK = "Written by unspeck verilog. SPDX-License-Identifier: BSD-2-Clause"
-_OPTIONAL = re.compile(r"//@if (.*)\n((?s:.*?))//@end\n")
+from ..templates import filled
 
 
 def _settings(config: CoreConfig) -> list[Field]:
@@ -50,16 +46,7 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
         "writes": [f"WRITE({field.name.upper()}, settings->{field.name});" for field in fields],
     }
     words = {key: "\n".join(f"    {line}" for line in each) for key, each in lines.items()}
-    words |= {"core": name, "CORE": prefix, "mark": MARK}
+    words |= {"core": name, "CORE": prefix}
     words |= {"register_header": register_header, "driver_header": header}
     words["STATE"] = "".join(f"KEPT_{each.name.upper()}" for each in config.state[:1])
-
-    def kept(part: re.Match[str]) -> str:
-        join = all if " and " in part[1] else any
-        return part[2] if join(has[word] for word in part[1].split()[::2]) else ""
-
-    def filled(template: str) -> str:
-        text = _OPTIONAL.sub(kept, files(__package__).joinpath(template).read_text())
-        return re.sub(r"@(\w+)@", lambda found: words[found[1]], text).rstrip() + "\n"
-
-    return filled("driver.h"), filled("driver.c")
+    return filled(__name__, "driver.h", words, has), filled(__name__, "driver.c", words, has)

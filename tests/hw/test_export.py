@@ -11,6 +11,8 @@ from unspeck.hw import CoreConfig
 from unspeck.hw.registers import register_map
 from unspeck.hw.tools import run_tool, search_path
 from unspeck.sim.cpp import compiler
+from unspeck.sim.design import Design
+from unspeck.sim.sampling import default_config
 from unspeck.sim.verilator import find_verilator, run_verilator
 
 ROOT = Path(__file__).parents[2]
@@ -150,3 +152,17 @@ def test_the_manuals_amaranth_example_runs():
     variables = {}
     exec(example, variables)
     assert variables["result"] == [100] * 256
+
+
+@pytest.mark.parametrize("name", ["median", "road", pytest.param("sensor", marks=pytest.mark.slow)])
+def test_signals_are_named_and_lead_to_their_source(name):
+    verilog = Design.exported(default_config(name)).files["core.v"]
+    names = re.findall(r"^  (?:reg|wire) (?:signed )?(?:\[.*?\] )?(\w+)", verilog, re.MULTILINE)
+    generated = [each for each in names if not re.search("[a-z]{3}", each)]
+    assert len(names) > 100 and len(generated) < 0.05 * len(names)
+    heading, module = re.search(
+        r"^  // (sequencer): shell\.sequencer\n((?:  \w.*\n)+)", verilog, re.MULTILINE
+    ).groups()
+    source = (ROOT / "hw/rtl/shell/sequencer.py").read_text().splitlines()
+    found = re.findall(rf" {heading}_(\w+).*// line (\d+)", module)
+    assert sum(signal in source[int(line) - 1] for signal, line in found) > 0.7 * len(found) > 5

@@ -18,6 +18,7 @@ _REGROUPED = {
     ("", "run"): "engines neighbours",
     ("", "sink"): "tally",
     ("", "api"): "lazy",
+    ("files", "model.operators"): "mipi",
     ("jobs", "values"): "planar",
     ("model", "base"): "atomic errors",
     ("model", "model.diagnosis"): "artwork survey",

@@ -8,7 +8,7 @@ import numpy as np
 
 from unspeck.base.errors import InputError
 from unspeck.files import MAX_PIXELS, RawLayout, ReadOptions
-from unspeck.files.mipi import PACKINGS
+from unspeck.model.operators.mipi import PACKINGS
 from unspeck.values.levels import Range
 
 RAW_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")

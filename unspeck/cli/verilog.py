@@ -2,88 +2,101 @@
 
 import argparse
 import sys
-from contextlib import ExitStack
+from contextlib import suppress
 from pathlib import Path
 
-from unspeck.base.atomic import replacing
 from unspeck.base.errors import InputError
-from unspeck.hw.constraints import sdc, xdc
-from unspeck.hw.driver import MARK, c_driver
-from unspeck.hw.export import Exported, ecp5_ram_stand_in, export, fusesoc_core
+from unspeck.hw.devices import DEVICES, find_device
+from unspeck.hw.export import export
 from unspeck.hw.names import check_module_name
-from unspeck.hw.registers import c_header
-from unspeck.hw.rtl.config import CoreConfig
+from unspeck.jobs.export import EXTRAS, USUAL_MHZ, ExportJob, write_core
+from unspeck.model.options import flag_of
 
 from .core_flags import add_core_arguments, core_config
-
-#: A user may well have files of these names, so only those that carry the mark are replaced.
-_MARKED = ("_driver.h", "_driver.c", ".xdc", ".sdc")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_core_arguments(parser)
-    add = parser.add_argument
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
     add(
         "-o",
         "--output",
-        required=True,
         metavar="FILE",
         help="the Verilog file, or - for stdout; with --axi-lite, a C driver goes beside it",
     )
-    add("--name", metavar="TOP", help="the module's name (default unspeck_FILTER)")
-    add("--fusesoc", action="store_true", help="also write a FuseSoC file beside it, as .core")
+    add(
+        "--package",
+        type=Path,
+        metavar="FOLDER",
+        help="the Verilog and every file below, with a clock constraint, licence and datasheet",
+    )
+    parser.add_argument("--name", metavar="TOP", help="the module's name (default unspeck_FILTER)")
+    add = parser.add_argument_group("beside the Verilog").add_argument
+    add("--testbench", action="store_true", help="a testbench in plain Verilog, as _tb.v")
+    add(
+        "--testbench-picture",
+        type=Path,
+        metavar="FILE",
+        help="one that sends this picture or stack",
+    )
+    add("--ip-xact", action="store_true", help="component.xml, for Vivado's catalogue")
+    add("--vhdl", action="store_true", help="a VHDL package with the component, as _pkg.vhd")
+    add("--systemrdl", action="store_true", help="with --axi-lite, the registers, as .rdl")
+    add("--fusesoc", action="store_true", help="a FuseSoC file, as .core")
+    add(
+        "--clock",
+        type=float,
+        metavar="MHZ",
+        help=f"for a package's constraint (default {USUAL_MHZ})",
+    )
+    add("--device", help=f"measure the core for a package's datasheet, on {', '.join(DEVICES)}")
 
 
-def _beside(config: CoreConfig, arguments: argparse.Namespace) -> list[str]:
-    """The files that go beside the Verilog, by how their names end."""
-    kinds = [".h", "_driver.h", "_driver.c"] * config.axi_lite
-    kinds += [".xdc", ".sdc"] * config.wrapping.input_clock
-    return kinds + [".core", *[".lint.v"] * (config.format.ram == "ecp5")] * arguments.fusesoc
-
-
-def _texts(
-    config: CoreConfig, core: Exported, verilog: str, names: dict[str, str]
-) -> dict[str, str]:
-    texts = {".h": c_header(config, core.name), ".xdc": xdc(core.name), ".sdc": sdc()}
-    texts[".core"] = fusesoc_core(config, core.name, verilog, names.get(".h"), names.get(".lint.v"))
-    if ".lint.v" in names:
-        texts[".lint.v"] = ecp5_ram_stand_in(core.verilog)
-    if config.axi_lite:
-        driver = c_driver(config, core.name, names[".h"], names["_driver.h"])
-        texts["_driver.h"], texts["_driver.c"] = driver
-    return texts
+def _job(arguments: argparse.Namespace) -> ExportJob:
+    config, folder = core_config(arguments), arguments.package
+    name = f"unspeck_{config.filter.identifier}" if arguments.name is None else arguments.name
+    check_module_name(name)
+    wanted = {extra for extra in EXTRAS if getattr(arguments, extra)}
+    wanted |= {"testbench"} if arguments.testbench_picture else set()
+    if "systemrdl" in wanted and not config.axi_lite:
+        raise InputError("this core has no registers to describe; add --axi-lite")
+    for flag in ("clock", "device"):
+        if folder is None and getattr(arguments, flag) is not None:
+            raise InputError(f"--{flag} is for a package; give --package FOLDER in place of -o")
+    mhz = USUAL_MHZ if arguments.clock is None else arguments.clock
+    if not 0.1 <= mhz <= 2000:
+        raise InputError(f"--clock is in MHz, from 0.1 to 2000, not {mhz:g}")
+    return ExportJob(
+        config=config,
+        name=name,
+        verilog=Path(arguments.output) if folder is None else folder / f"{name}.v",
+        wanted=wanted if folder is None else {*EXTRAS, "package"},
+        picture=arguments.testbench_picture,
+        mhz=mhz,
+        device=None if arguments.device is None else find_device(arguments.device),
+        read=[arguments.defects] if arguments.defects else [],
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = core_config(arguments)
-    if arguments.name is not None:
-        check_module_name(arguments.name)
+    job, folder = _job(arguments), arguments.package
     if arguments.output == "-":
-        if arguments.fusesoc:
-            raise InputError("a FuseSoC file names the Verilog file; give -o a file, not -")
-        sys.stdout.write(export(config, arguments.name).verilog)
+        if job.wanted:
+            flag = flag_of(min(job.wanted))
+            raise InputError(f"{flag} writes a file beside the Verilog; give -o a file, not -")
+        sys.stdout.write(export(job.config, job.name).verilog)
         return
-
-    verilog = Path(arguments.output)
-    paths = {kind: verilog.with_name(verilog.stem + kind) for kind in _beside(config, arguments)}
-    # All the files appear or none does, and a path that cannot be written is found at once.
-    with ExitStack() as stack:
-        scratch = {verilog: stack.enter_context(replacing(verilog))}
-        for kind, path in paths.items():
-            if path == verilog or (verilog.exists() and not verilog.is_file()):
-                raise InputError(f"{kind} cannot go beside {verilog}; name a .v file")
-            if kind in _MARKED and path.is_file() and MARK.encode() not in path.read_bytes()[:200]:
-                raise InputError(f"{path} is not unspeck's own; move it, or give -o another name")
-            scratch[path] = stack.enter_context(replacing(path))
-        core = export(config, arguments.name)
-        texts = _texts(
-            config, core, verilog.name, {kind: path.name for kind, path in paths.items()}
-        )
-        scratch[verilog].write_text(core.verilog, encoding="utf-8", newline="\n")
-        for kind, path in paths.items():
-            scratch[path].write_text(texts[kind], encoding="utf-8", newline="\n")
+    if is_new := folder is not None and not folder.is_dir():
+        folder.mkdir(parents=True)
+    try:
+        core, paths = write_core(job)
+    finally:
+        with suppress(OSError):
+            if is_new:
+                folder.rmdir()  # only if it has stayed empty
+    written = ", ".join(map(str, paths)) if folder is None else f"{len(paths)} files in {folder}"
     print(
         f"{core.name}: latency {core.latency_lines} lines and {core.latency_cycles} cycles; "
-        f"wrote {', '.join(map(str, scratch))}",
+        f"wrote {written}",
         file=sys.stderr,
     )

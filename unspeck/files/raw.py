@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from unspeck.base.errors import InputError
+from unspeck.model.operators import mipi
 from unspeck.model.operators.windows import Plane
 
-from . import mipi
 from .picture import Picture, native
 from .reading import RawLayout, ReadOptions
 

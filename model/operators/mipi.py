@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from unspeck.model.operators.windows import Plane
+from .windows import Plane
 
 PACKINGS = {"raw10": 10, "raw12": 12, "raw14": 14}
 
