@@ -61,6 +61,7 @@ def rows() -> list[Row]:
     slow = find_device("ecp5-25k", 6)
     four_k = {"pixels_per_clock": 4, "max_width": 3840}
     raw = {"bayer": True, "bits": 12}
+    scan = {"bits": 10, "channels": 3, "max_width": 2048}
     adapt = {"adapt": True}
     camera = {**adapt, "interface": "video"}
     return [
@@ -82,6 +83,8 @@ def rows() -> list[Row]:
         Row("sensor", {"stages": 1, **raw, **camera, "max_width": 1280}, hx8k),
         Row("sensor", {**raw, **camera, "axi_lite": True, "defect_table": 1024}, ecp5[1]),
         Row("film", {"ram": "ecp5"}, ecp5[2]),
+        Row("tramline", scan, ecp5[1]),
+        *(Row(name, scan, amd) for name in ("film", "tramline")),
         *(Row("road", {"max_window": 3}, device) for device in (gw2a, gw1n, nexus, amd)),
         *(Row("sensor", {"stages": 1, **raw}, device) for device in (gw2a, gw1n, nexus, amd)),
         *(Row("median", options, amd) for options in ({}, {"size": 5})),

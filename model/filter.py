@@ -1,7 +1,7 @@
 """What every filter has in common: its options, and how it is applied to a whole picture."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,6 +30,16 @@ class Restored(NamedTuple):
 
     picture: Plane
     flags: Plane
+
+
+class OverFrames(NamedTuple):
+    """What software runs on a whole sequence, in place of `restore`, while a switch is on."""
+
+    switch: str
+    #: How many frames on each side can bear on one.
+    reach: int
+    #: Takes pictures, the settings, and how many of the first channels hold light.
+    run: Callable[[Iterable[Plane], Settings, int], Iterator[Plane]]
 
 
 @formerly(reach="vertical_radius")
@@ -63,6 +73,8 @@ class Filter:
         What it changes in one channel is a mark that `--shared-mask` corrects in all.
     fill_depth
         Given its options, how far from a good sample it fills a masked one.
+    over_frames
+        A form for software alone, which may look at frames to come.
     """
 
     name: str
@@ -80,6 +92,7 @@ class Filter:
     state: tuple[State, ...] = ()
     finds_marks: bool = False
     fill_depth: Callable[[Mapping[str, object]], int] | None = None
+    over_frames: OverFrames | None = None
 
     def __post_init__(self) -> None:
         if self.takes_mask and MASK not in self.inputs:
@@ -108,6 +121,14 @@ class Filter:
     def neighbours(self) -> tuple[Input, ...]:
         """The other frames that it takes. It is then given whole frames, as things move."""
         return tuple(each for each in self.side_inputs if not each.is_flag)
+
+    @property
+    def needs_sequence(self) -> bool:
+        """It does little for a still. It is given whole frames, and its core one pixel a clock."""
+        return bool(self.neighbours) or any(each.in_ram for each in self.state)
+
+    def runs_over_frames(self, settings: Mapping[str, object]) -> bool:
+        return self.over_frames is not None and bool(settings.get(self.over_frames.switch))
 
     def taken(self, **offered: Any) -> dict[str, Any]:
         """Those of some side inputs that this filter takes."""
@@ -195,7 +216,7 @@ class Filter:
         kept = self.initial_state()
         for _ in range(self.history(settings)):
             kept, before = self.next_state(kept, settings, seen), kept
-            if kept == before:
+            if not self.needs_sequence and kept == before:
                 break
         return kept
 
@@ -244,13 +265,13 @@ class Filter:
         keywords = settings | self.taken() | ({"bayer": bayer} if self.together else {})
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
         for index, (source, *targets) in enumerate(parts):
-            reach = len(source) if self.neighbours else self.vertical_radius(settings)
+            reach = len(source) if self.needs_sequence else self.vertical_radius(settings)
             compiled = self.is_fused and compiles(source.shape)
             for rows, padded, inner in strips(source.shape, reach, compiled=compiled):
                 beside = {name: side[index][padded] for name, side in given.items()}
                 strip = self.restore(np.ascontiguousarray(source[padded]), **keywords | beside)
                 is_whole = strip.picture.shape == picture.shape == source[rows].shape
-                if is_whole and (compiled or self.neighbours):
+                if is_whole and (compiled or self.needs_sequence):
                     return strip
                 for target, found in zip(targets, strip):
                     target[rows] = found[inner]

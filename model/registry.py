@@ -9,12 +9,12 @@ from .filter import Filter
 #: The modules in `filters`, in the order in which they are listed to users.
 NAMES = [
     *("median", "road", "rank_gap", "median_mean", "directional", "expanding"),
-    *("impulse", "fill", "scratch", "sensor", "film"),
+    *("impulse", "fill", "scratch", "sensor", "film", "tramline"),
 ]
 _declared = (import_module(f".filters.{name}", __package__).FILTER for name in NAMES)
 FILTERS: dict[str, Filter] = {filter.name: filter for filter in _declared}
 #: Those that need no other frame.
-STILL_FILTERS = {name: filter for name, filter in FILTERS.items() if not filter.neighbours}
+STILL_FILTERS = {name: filter for name, filter in FILTERS.items() if not filter.needs_sequence}
 
 
 def find_filter(name: str) -> Filter:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .operators.windows import Plane
 
 #: The value of each `State` of a filter, by name.
-Kept = dict[str, int]
+Kept = dict[str, Any]
 
 
 class WholeFrame(NamedTuple):
@@ -40,15 +40,19 @@ class State:
         The option that must be on for it to exist, if any.
     help
         What it is, for the register that shows it.
+    in_ram
+        It is not a number but some words for each column, which the core keeps in RAM of its own.
+        No register shows it, and after a broken frame it is `initial` again.
     """
 
     name: str
     bits: int
-    initial: int
-    update: Callable[[int, WholeFrame, dict[str, Any]], int]
+    initial: Any
+    update: Callable[[Any, WholeFrame, dict[str, Any]], Any]
     frames: int = 1
     switch: str | None = None
     help: str = "the state that the present frame was filtered with"
+    in_ram: bool = False
 
     def exists(self, settings: Mapping[str, object]) -> bool:
         return self.switch is None or bool(settings.get(self.switch))

@@ -1,4 +1,4 @@
-"""Scenarios for a filter that takes other frames: as three streams, or through a frame store."""
+"""Scenarios for a filter of sequences: a scratched reel, three streams, or a frame store."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from unspeck.hw.rtl.config import CoreConfig
+from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
+from unspeck.model.damage.tramlines import Tramline, scratched
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import OptionValue
+from unspeck.model.options import OptionValue, top_of
 
 from .beats import LAST, Beats, pack, unpack
 from .scenario import Scenario
@@ -31,6 +32,26 @@ class _Shots(Scenario):
         calm = ndimage.median_filter(picture, 3, axes=(0, 1))
         step = self.random.integers(-4, 5, 2)
         return [np.roll(calm, side * step, (0, 1)) for side in (-1, 1)]
+
+
+class Scratched(_Shots):
+    """Mostly, a frame has the size and the scratches of the one before."""
+
+    _frames: Iterator[Plane] | None = None
+
+    def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
+        random = self.random
+        if self._frames is None or size or random.random() < 0.05:
+            size = size or self.random_size(64, random.choice([40, 140]))
+            lines = [Tramline.anywhere(random, size[1]) for _ in range(random.integers(1, 4))]
+            lines = [
+                each._replace(opacity=each.opacity * random.choice([1, 1, 4])) for each in lines
+            ]
+            top = top_of(self.config.format.bits)
+            self._frames = scratched(self._shot(size), lines, random, top)
+        frame = next(self._frames)
+        narrower = max(frame.shape[1] - 9 * (random.random() < 0.1), MIN_SIZE)
+        self.add(frame[:, :narrower], self.random_options(), fault)
 
 
 class ThreeStreams(_Shots):
@@ -132,4 +153,6 @@ class ThroughStore(_Shots):
 def scenario_for(config: CoreConfig, random: np.random.Generator) -> Scenario:
     if config.has_store:
         return ThroughStore(config, random)
-    return (ThreeStreams if config.filter.neighbours else Scenario)(config, random)
+    if config.filter.neighbours:
+        return ThreeStreams(config, random)
+    return (Scratched if config.filter.needs_sequence else Scenario)(config, random)

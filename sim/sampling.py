@@ -70,8 +70,10 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
         "ram": any_of("inferred", "inferred", "ecp5"),
         **({} if fixed.keys() & {"channels", "bayer"} else colour),
     }
+    if filter.needs_sequence:
+        drawn |= {"pixels_per_clock": 1, "bayer": False}
     if filter.neighbours:
-        drawn |= {"pixels_per_clock": 1, "bayer": False, "frame_store": any_of(*FRAME_STORES)}
+        drawn |= {"frame_store": any_of(*FRAME_STORES)}
         drawn |= {"max_height": TEST_WIDTH} if (drawn | fixed)["frame_store"] == "axi" else {}
     return CoreConfig.make(filter.name, **(drawn | options | fixed))
 

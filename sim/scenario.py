@@ -179,7 +179,10 @@ class Scenario:
 
         if fault != "no-sof":
             self._kept = self._next_kept
-        self._next_kept = self._kept if fault else self._state_after(picture, known_bad, settings)
+        self._next_kept = self._state_after(picture, known_bad, settings)
+        if fault:
+            lost = {each.name: each.initial for each in config.filter.state if each.in_ram}
+            self._next_kept = self._kept | lost
         result = config.filter.apply(
             picture, bayer=format.bayer, mask=known_bad, kept=self._kept, **around, **settings
         ).picture
@@ -198,7 +201,7 @@ class Scenario:
 
     def _state_after(
         self, picture: Plane, mask: Plane | None, settings: dict[str, Any]
-    ) -> dict[str, int]:
+    ) -> dict[str, Any]:
         """A core updates all its state, whether or not an option has asked for it."""
         filter = self.config.filter
         wanted = settings | {each.name: AUTO for each in filter.state if each.name in settings}

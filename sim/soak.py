@@ -83,7 +83,7 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
     # Garbage can pass for a whole frame, so the good one is not left to a noise estimate.
     options = {option.name: 1 for option in config.runtime_options if option.automatic}
     for _ in range(rounds):
-        if any(state.name not in options for state in config.state):
+        if any(state.name not in options for state in config.filter.state_for(config.settings)):
             harness.reset(seed=int(random.integers(1 << 32)))
         scenario = scenario_for(config, random)
         scenario.add(scenario.fitted(scenario.random_plane((MIN_SIZE, MIN_SIZE))), dict(options))

@@ -88,9 +88,9 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
                 f"{option.name} {settings[option.name]} is only for the model; "
                 f"a core has {option.name} {option.in_core[0]}"
             )
-    if filter.neighbours and format.pixels_per_clock != 1:
+    if filter.needs_sequence and format.pixels_per_clock != 1:
         raise InputError(f"{filter.name} takes one pixel a clock; leave pixels_per_clock out")
-    if filter.neighbours and format.bayer:
+    if filter.needs_sequence and format.bayer:
         raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
 
 
@@ -216,13 +216,16 @@ class CoreConfig:
                 raise InputError(f"{wrapping.packing} is one channel with bits {bits}, and no mask")
         if wrapping.line_scan and wrapping.corrections:
             raise InputError("a line scan has no frame to capture; leave out corrections")
+        if wrapping.line_scan and self.filter.needs_sequence:
+            raise InputError(f"{name} learns from whole frames; leave out line_scan")
         if wrapping.line_scan and (state := self.filter.live_state(self.settings)):
             cure = f"leave out {state[0].switch}" if state[0].switch else f"give {state[0].name}"
             raise InputError(f"a line scan has no frames for {name} to measure; {cure}")
 
     @property
     def state(self) -> list[State]:
-        return self.filter.state_for(self.settings)
+        """That which is in registers."""
+        return [each for each in self.filter.state_for(self.settings) if not each.in_ram]
 
     @property
     def queue_depth(self) -> int:

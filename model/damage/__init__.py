@@ -14,6 +14,7 @@ from ..operators.windows import Plane
 from ..options import top_of, whole_number
 from .dirt import specks
 from .hits import log_uniform, particle_track, scattered
+from .tramlines import Tramline
 
 
 class Damaged(NamedTuple):
@@ -150,6 +151,17 @@ def _dirt(canvas: _Canvas, density: float) -> None:
         )
 
 
+def _tramlines(canvas: _Canvas, density: float) -> None:
+    for _ in range(max(round(density * canvas.width), int(density > 0))):
+        line = Tramline.anywhere(canvas.random, canvas.width)
+        opacities = line.opacities(canvas.random, (canvas.height, canvas.width))
+        places = np.nonzero(opacities)
+        under = canvas.samples[places].astype(float)
+        canvas.paint(
+            places, np.rint(under + (line.tone * canvas.top - under) * opacities[places][:, None])
+        )
+
+
 class Kind(NamedTuple):
     paint: Callable[[_Canvas, float], None]
     default_density: float
@@ -167,6 +179,7 @@ KINDS = {
     "hot-pixels": Kind(_hot_pixels, 0.002, "share of samples"),
     "tracks": Kind(_tracks, 1 / 8000, "tracks per pixel"),
     "dirt": Kind(_dirt, 0.02, "share of the area"),
+    "tramlines": Kind(_tramlines, 1 / 100, "scratches per column"),
 }
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import entries_for
+from unspeck.model.damage.tramlines import Tramline, scratched
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
@@ -39,13 +40,15 @@ def _width_step(config: CoreConfig) -> int:
 
 
 def drawn_frames(config: CoreConfig) -> list[Plane]:
-    """A moving scene with something for every filter: dirt, impulses, a cut and a faint line."""
+    """A moving scene with something for every filter: dirt, impulses and scratches."""
     format, random = config.format, np.random.default_rng(_SEED)
-    height, width = min(32, config.max_height), min(64, format.max_width)
+    learns = config.filter.needs_sequence and not config.filter.neighbours
+    height, width = min(96 if learns else 32, config.max_height), min(64, format.max_width)
     size, top = (height, width - width % _width_step(config)), top_of(format.bits)
-    frames = list(islice(shot(random, size, format.bits, format.channels), FRAMES))
+    scene = islice(shot(random, size, format.bits, format.channels), FRAMES + 2 * learns)
+    lines = [Tramline(5 + 30 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
+    frames = list(scratched(scene, lines, random, top))
     for frame in frames:
-        frame[:, 5] -= frame[:, 5] // 4
         frame[4:15, 11] = top
         hit = random.random(frame.shape) < np.linspace(-0.2, 0.3, frame.size).reshape(frame.shape)
         frame[hit] = (random.uniform(-1, 2, hit.sum()).clip(0, 1) * top).astype(frame.dtype)
@@ -70,7 +73,7 @@ def fitted_frames(config: CoreConfig, pictures: Sequence[Plane]) -> list[Plane]:
         raise InputError(f"a testbench takes at most {MOST_PIXELS:,} pixels a frame; crop it")
     if width % (step := _width_step(config)):
         raise InputError(f"the picture is {width} wide, and this core needs a multiple of {step}")
-    if config.filter.neighbours and len(pictures) < FRAMES:
+    if config.filter.needs_sequence and len(pictures) < FRAMES:
         raise InputError(
             f"{config.filter.name} needs {FRAMES} frames; give a stack, such as a TIFF"
         )

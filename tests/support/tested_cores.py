@@ -14,6 +14,7 @@ DEFECTS = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
 #: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
 DEFAULTS = {name: default_config(name) for name in STILL_FILTERS}
 DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
+DEFAULTS["tramline"] = default_config("tramline")
 CORES = DEFAULTS | {
     "narrow median": narrow("median"),
     "5x5 median": narrow("median", size=5, border="replicate", bits=9),
@@ -35,6 +36,7 @@ CORES = DEFAULTS | {
     ),
     "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
     "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3),
+    "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
     "film with a store": default_config("film"),
 }
 #: Those for sources that cannot wait.

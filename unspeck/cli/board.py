@@ -137,9 +137,8 @@ def _seconds(text: str) -> float:
 def run(arguments: argparse.Namespace) -> None:
     name = getattr(arguments, "filter", None)
     if name and name not in STILL_FILTERS and find_filter(name):
-        raise InputError(
-            f"{name} needs a frame store, and no board design has one; use another filter"
-        )
+        needs = "a frame store" if find_filter(name).neighbours else "a film's whole frames"
+        raise InputError(f"{name} needs {needs}, which no board design has; use another filter")
     with termination_as_interrupt():
         arguments.action(arguments)
 

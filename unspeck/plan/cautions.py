@@ -28,6 +28,8 @@ def about_frames(frames: Sequence[Frame], recipe: Recipe) -> None:
     if recipe.takes_neighbours and len(frames) < 3:
         name = next(filter.name for filter in recipe.chain if filter.neighbours)
         log.warning("%s needs a frame before and after, so it changes nothing here", name)
+    elif len(frames) < 3 and recipe.options.get("steady") != "mend" and recipe.has_option("steady"):
+        log.warning("one frame cannot tell a scratch from a pole; --steady mend takes out both")
     if recipe.chain and first.bayer and not recipe.bayer:
         log.warning("the file says that it is a Bayer mosaic, whose colours will mix; add --bayer")
     if recipe.chain and not recipe.skip_transparent and first.transparent is not None:

@@ -35,7 +35,7 @@ LOOK_EVERY = 8
 
 def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
     """A recipe with the colour space and the range in which to compare these frames."""
-    if frames[0].is_yuv:
+    if frames[0].is_yuv and recipe.has_option(film.COLOUR.name):
         return replace(recipe, options={**recipe.options, "colour": "yuv"})
     if recipe.value_range is not None or frames[0].planes[0].dtype.kind != "f":
         return recipe
@@ -49,17 +49,23 @@ def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
     return replace(recipe, value_range=(low, white)) if low < white < some.max() else recipe
 
 
-def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
-    """The recipe that takes the dirt out of these frames, if they have any; or why to leave it."""
-    if len(frames) < FEWEST_FRAMES:
-        return None
+def in_used_range(frames: Sequence[Frame], asked: Recipe) -> Recipe:
+    """A filter for footage, with the width, the range and the bits that these frames use."""
     bits = sequence_bits(frames[0].planes[0], asked)
-    recipe = for_neighbours(frames, replace(asked, filter=film.FILTER.name, bits=bits))
+    recipe = for_neighbours(frames, replace(asked, bits=bits))
     pictures = (each.picture(each.planes, asked.skip_transparent) for each in frames[::-LOOK_EVERY])
     peak = max(int(levels_of(picture, recipe)[0].values.max()) for picture in pictures)
     # A dark scene may be followed by a bright one, so a bit or two to spare are not taken up.
     if (used_bits := max(peak.bit_length(), 8)) + 2 < bits:
         recipe = replace(recipe, options={**recipe.options, "used_bits": used_bits})
+    return recipe
+
+
+def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
+    """The recipe that takes the dirt out of these frames, if they have any; or why to leave it."""
+    if len(frames) < FEWEST_FRAMES:
+        return None
+    recipe = in_used_range(frames, replace(asked, filter=film.FILTER.name))
     seen = _seen(frames, recipe)
     is_dirty = sum(seen.specks) >= max(len(seen.specks), 3) and 2 * np.count_nonzero(
         seen.specks

@@ -19,7 +19,7 @@ from unspeck.values.frame import Frame, check_mask, either
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import JOINER, NONE, Recipe
 
-from . import cautions, dirt, header, scale, series
+from . import cautions, dirt, header, scale, series, tramlines
 from .automatic import Decision, decide, measured
 
 #: The frames that planning looks at: to decide or measure, and to find a range for neighbours.
@@ -34,7 +34,7 @@ def frames_needed(recipe: Recipe, dtype: np.dtype) -> int:
         return 1
     if recipe.filter == AUTO or recipe.unmeasured or recipe.compares_frames:
         return LOOK_AHEAD_FRAMES
-    if recipe.takes_neighbours:
+    if any(filter.needs_sequence for filter in recipe.chain):
         return RANGE_FRAMES if dtype.kind == "f" else dirt.FEWEST_FRAMES
     # A second frame tells a sequence from a still, which matters only to a filter with a state.
     return 1 + any(filter.state_for(recipe.options) for filter in recipe.chain)
@@ -56,7 +56,7 @@ def plan_for(
         Defects.from_mask(first.known_bad).check_room(recipe.defect_table)
     recipe = header.with_stated_noise(first, recipe)
     cautions.about_frames(frames, recipe)
-    if recipe.takes_neighbours:
+    if any(filter.needs_sequence for filter in recipe.chain):
         recipe = dirt.for_neighbours(frames, recipe)
     fixed = None
     if still:
@@ -101,14 +101,24 @@ def _judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
 
 
 def _for_frames(frames: Sequence[Frame], asked: Recipe) -> tuple[Decision, Defects | None]:
-    """Dirt is sought first in footage, and last in a sensor's frames, whose hits look like it."""
+    """Scratches and dirt are sought first in footage; a sensor's hits only look like dirt."""
     first, pictures = frames[0], _judged(frames, asked)
     if asked.filter != AUTO and not asked.compares_frames:
         return _for_sequence(pictures, asked, first), None
     wide = replace(asked, bits=scale.sequence_bits(pictures[0], asked))
     channels = series.of(frames, scale.for_sequence(pictures[-1], wide)[0])
-    if not series.has_hits_or_sources(channels, first) and (dirty := _for_dirt(frames, asked)):
-        return dirty, None
+    is_footage = not series.has_hits_or_sources(channels, first)
+    is_open = asked.filter == AUTO and not asked.bayer and first.known_bad is None
+    if is_footage and is_open:
+        if series.is_for_viewing(channels, first) and (found := tramlines.find(frames, asked)):
+            lines, mended = found
+            rest = _for_dirt(mended, asked) or _for_sequence(_judged(mended, asked), asked, first)
+            # A film's grain can pass for a sensor's noise.
+            return lines if rest.recipe.has_option(ADAPT.name) else tramlines.before(
+                lines, rest
+            ), None
+        if dirty := _for_dirt(frames, asked):
+            return dirty, None
     seeks = asked.filter == AUTO or FIXED in asked.kinds_to_find
     fixed, faint = series.fixed(channels, asked, first) if seeks else (None, 0)
     whole = channels[0] if len(channels) == len(first.planes) == len(first.fields) == 1 else None
@@ -171,8 +181,6 @@ def _for_sequence(
 
 def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
     """The filter for dirt, if "auto" sees any, and then filters for damage that outlasts it."""
-    if asked.filter != AUTO or asked.bayer or frames[0].known_bad is not None:
-        return None
     if (found := dirt.find(frames, asked)) is None:
         return None
     if found.recipe.does_nothing:

@@ -17,6 +17,8 @@ from unspeck.values.frame import Frame
 from unspeck.values.recipe import Recipe, levels_of
 
 log = logging.getLogger(__name__)
+#: Of its range: a picture's median is above this, and the ground under a spectrum's lines is not.
+LEAST_LIT = 0.15
 
 
 def of(frames: Sequence[Frame], recipe: Recipe) -> list[Series]:
@@ -64,3 +66,14 @@ def has_hits_or_sources(channels: Sequence[Series], frame: Frame) -> bool:
         return True
     is_plain = survey.scatter.is_plain and not survey.is_shallow
     return is_plain and survey.is_raw and bool(survey.sources or survey.hit_count)
+
+
+def is_for_viewing(channels: Sequence[Series], frame: Frame) -> bool:
+    """Whether these are pictures, and not measurements, in which a line may be the very signal."""
+    if len(channels) != 1 or frame.is_yuv:
+        return bool(channels)
+    if channels[0].bayer:
+        return False
+    survey = Survey(last := channels[0].frames[-1], False)
+    floor, middle, peak = np.quantile(last, (0.001, 0.5, 0.999))
+    return survey.is_shallow or middle - floor > LEAST_LIT * (peak - floor) or not survey.is_linear

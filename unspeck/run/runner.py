@@ -11,6 +11,7 @@ from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.values.frame import in_any_channel
 from unspeck.values.holes import with_holes_back
+from unspeck.values.levels import Levels
 from unspeck.values.recipe import Recipe, known_bad, levels_of
 
 from . import sure
@@ -32,6 +33,20 @@ def refilled(levels: Plane, marks: Plane, recipe: Recipe, bits: int) -> Restored
     recipe = replace(recipe, filter=fill.FILTER.name, options=options, defect_table=0)
     ((_, engine),) = engines_for(recipe, bits)
     return engine.still(levels, mask=marks)
+
+
+def as_samples(
+    filtered: Restored, picture: Plane, levels: Levels, holes: Plane | None, recipe: Recipe
+) -> Restored:
+    """The way back from `levels_of`."""
+    flags = filtered.flags if holes is None else filtered.flags | holes
+    samples = levels.samples_for(filtered.picture)
+    result = samples.astype(picture.dtype, copy=np.may_share_memory(samples, picture))
+    if recipe.keep_nan:
+        flags &= np.isfinite(np.asarray(picture))
+    if np.ma.is_masked(picture):
+        flags &= ~np.ma.getmask(picture)
+    return Restored(with_holes_back(result, picture, recipe.keep_nan), flags)
 
 
 class Runner:
@@ -68,13 +83,4 @@ class Runner:
             stated = recipe.stated(levels, variances)
             values, flags = sure.settled(levels.values, values, mask, recipe, stated)
         flags = np.zeros(picture.shape, bool) if flags is None else flags
-        if holes is not None:
-            flags = flags | holes
-        samples = levels.samples_for(values)
-        shared = np.may_share_memory(samples, picture)
-        result = samples.astype(picture.dtype, copy=shared)
-        if recipe.keep_nan:
-            flags &= np.isfinite(np.asarray(picture))
-        if np.ma.is_masked(picture):
-            flags &= ~np.ma.getmask(picture)
-        return Restored(with_holes_back(result, picture, recipe.keep_nan), flags)
+        return as_samples(Restored(values, flags), picture, levels, holes, recipe)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import starmap
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from unspeck.values.recipe import Recipe
 
 from .movers import with_movers_kept
 from .neighbours import with_neighbours
+from .over_frames import over_frames
 from .runner import Runner, refilled
 from .transients import without_transients
 
@@ -36,6 +38,8 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
                 if part.keep_movers
                 else (after for _, after, _ in steps)
             )
+        elif any(map(part.sees_others, part.chain)):
+            cleaned = starmap(_after_whole, over_frames(cleaned, part))
         else:
             cleaned = map(_FrameRunner(part, plan.still), cleaned)
     return cleaned
@@ -56,6 +60,16 @@ def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
     return before._replace(planes=tuple(each.picture for each in results), flags=tuple(flags))
 
 
+def _after_whole(before: Cleaned, result: Restored) -> Cleaned:
+    """`result` is for all the planes as one picture."""
+    frame = before.frame
+    if not frame.is_yuv:
+        return _after(before, [result])
+    planes = parted(result.picture, before.planes, frame.steps, len(frame.fields) > 1)
+    flags = in_any_channel(result.flags), *before.flags[1:]
+    return _after(before, list(map(Restored, planes, flags)))
+
+
 def _among_neighbours(
     frames: Iterable[Cleaned], recipe: Recipe
 ) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
@@ -65,12 +79,7 @@ def _among_neighbours(
         result = _woven(
             [runner.restore(w.picture, previous=w.previous, next=w.next) for w in windows]
         )
-        if not before.frame.is_yuv:
-            yield before, _after(before, [result]), windows[0].is_repeat
-            continue
-        planes = parted(result.picture, before.planes, before.frame.steps, len(windows) > 1)
-        flags = in_any_channel(result.flags), *before.flags[1:]
-        yield before, _after(before, list(map(Restored, planes, flags))), windows[0].is_repeat
+        yield before, _after_whole(before, result), windows[0].is_repeat
 
 
 class _FrameRunner:

@@ -24,6 +24,10 @@ def overlap_of(recipe: Recipe) -> int:
 
     def overlap(filter: Filter) -> int:
         state = filter.state if recipe.filter == AUTO else filter.state_for(recipe.options)
+        if filter.over_frames and (
+            recipe.filter == AUTO or filter.runs_over_frames(recipe.options)
+        ):
+            return max([filter.over_frames.reach + 1, *(each.frames for each in state)])
         return max([(HELD_BESIDE + 1) * bool(filter.neighbours), *(each.frames for each in state)])
 
     compares = recipe.filter == AUTO or TRANSIENTS in recipe.kinds_to_mend

@@ -161,10 +161,14 @@ class Recipe:
     def takes_neighbours(self) -> bool:
         return any(filter.neighbours for filter in self.chain)
 
+    def sees_others(self, filter: Filter) -> bool:
+        is_model = self.engine == "model"
+        return bool(filter.neighbours) or (is_model and filter.runs_over_frames(self.options))
+
     def parts(self) -> list["Recipe"]:
-        """The chain in pieces: each filter that takes other frames alone, and the runs between."""
+        """The chain in pieces: each filter that sees other frames alone, and the runs between."""
         pieces: list[list[str]] = []
-        for needs_others, run in groupby(self.chain, lambda filter: bool(filter.neighbours)):
+        for needs_others, run in groupby(self.chain, self.sees_others):
             names = [filter.name for filter in run]
             pieces += [[name] for name in names] if needs_others else [names]
         return [replace(self, filter=JOINER.join(names)) for names in pieces] or [self]
@@ -203,7 +207,7 @@ class Recipe:
         if self.shared_mask and not any(filter.finds_marks for filter in chain):
             finders = " or ".join(name for name, each in FILTERS.items() if each.finds_marks)
             raise InputError(f"{self.filter} has no marks to share; name the filter {finders}")
-        if self.separately and self.takes_neighbours:
+        if self.separately and any(filter.needs_sequence for filter in chain):
             raise InputError(f"{self.filter} needs the frames beside each; leave out --separately")
         if self.keep_movers and self.filter != AUTO and not self.takes_neighbours:
             raise InputError(f"{self.filter} has no other frames to find movers in; name film")

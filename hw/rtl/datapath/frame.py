@@ -31,6 +31,8 @@ class Frame:
         Takes the scheduler's tuning, and the border of windows that are not given their own.
     started
         A pulse, with a frame's first beat.
+    whole
+        During that pulse: the frame before was not broken.
     m
         The core's module, for logic that is not part of the stream.
     """
@@ -56,7 +58,7 @@ class Frame:
         }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Placed, int]] = []
-        self._options, self.started, self._whole = options, started, whole
+        self._options, self.started, self.whole = options, started, whole
 
     @property
     def mask(self) -> Timed | None:
@@ -102,7 +104,7 @@ class Frame:
         The state then holds still from one cycle into the pipeline.
         """
         thawed = ~self._options["freeze"] if "freeze" in self._options else 1
-        with self.m.If(self.started & self._whole & thawed):
+        with self.m.If(self.started & self.whole & thawed):
             self.m.d.sync += self.state[name].eq(value)
 
     def automatic(self, name: str, estimate: Value) -> Signal:

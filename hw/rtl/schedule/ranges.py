@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from amaranth import Const, Shape, Signal, Value
 from amaranth.hdl._ast import Concat, Operator, Part, Slice, SwitchValue
+from amaranth.utils import bits_for
 
 
 class Interval(NamedTuple):
@@ -24,7 +25,8 @@ class Interval(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        return Shape.cast(range(min(self.least, 0), max(self.most, 1) + 1))
+        is_signed, ends = self.least < 0, (min(self.least, 0), max(self.most, 1))
+        return Shape(max(bits_for(end, is_signed) for end in ends), is_signed)
 
     def within(self, shape: Shape) -> "Interval":
         """What is left after an assignment to `shape`, which may wrap."""

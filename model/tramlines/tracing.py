@@ -1,0 +1,120 @@
+"""The lines of one frame, whether scratches or the scene's own, and taking chosen ones out."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..operators.windows import Plane
+from .fitting import Fit, Shape, Strip, fit, undo
+from .search import BANDS, by_band, search
+
+STEPS = 4
+RIDGE_ROWS = 4
+#: A line, and its part in one more channel, must stand out by so many sigmas.
+LEAST_SIGMAS = 5
+LEAST_OPACITY = 0.015
+
+
+class Line(NamedTuple):
+    is_bright: bool
+    #: For each channel that it shows in, starting with the one that it was found in.
+    fits: dict[int, Fit]
+
+    @property
+    def fit(self) -> Fit:
+        return next(iter(self.fits.values()))
+
+    @property
+    def column(self) -> float:
+        return self.fit.shape.column
+
+
+def _ridges(planes: list[Plane]) -> Plane:
+    """How much darker than its sides each place is, smoothly enough to be read between columns."""
+    from scipy.ndimage import correlate1d
+
+    bands = sum(by_band(plane, max(len(plane) // RIDGE_ROWS, 1)) for plane in planes)
+    off = np.arange(-7, 8) / 1.7
+    hat = (off**2 - 1) * np.exp(-(off**2) / 2)
+    return np.asarray(correlate1d(correlate1d(bands, [1, 2, 2, 2, 1], 0), hat - hat.mean(), 1))
+
+
+class Traced:
+    """`lit` is how many channels, from the first, hold light. Any others are colour differences."""
+
+    def __init__(self, picture: Plane, bits: int, lit: int) -> None:
+        self._picture, self._bits, self._lit = picture, bits, lit
+        planes = self._planes()
+        self._backgrounds, found = zip(*(search(plane, bits) for plane in planes[:lit]))
+        #: The scene without its thin lines, as differences across each band of rows.
+        self.scene = np.diff(
+            by_band(self._backgrounds[lit // 2][::2], min(BANDS, -(-len(picture) // 2)))
+        )
+        self.scene /= 1 << bits - 8
+        self.ridges = _ridges(planes[:lit])
+        self.lines: list[Line] = []
+        ranked = sorted(((each, n) for n, some in enumerate(found) for each in some), reverse=True)
+        for (_, is_bright, column, lean), channel in ranked:
+            if any(e.is_bright == is_bright and abs(e.column - column) < 1.5 for e in self.lines):
+                continue
+            if line := self._fitted(planes, channel, is_bright, Shape(column, lean)):
+                self._undo(planes, line)
+                self.lines.append(line)
+
+    def ridges_along(self, courses: Plane) -> Plane:
+        places = courses.clip(0, self.ridges.shape[1] - 1.001)
+        rows, left = np.arange(len(self.ridges)), places.astype(int)
+        low, high = self.ridges[rows, left], self.ridges[rows, left + 1]
+        return np.asarray(low + (high - low) * (places - left))
+
+    def _planes(self) -> list[Plane]:
+        return [plane.copy() for plane in np.moveaxis(np.atleast_3d(self._picture), 2, 0)]
+
+    def _tone(self, channel: int, is_bright: bool) -> int | None:
+        return 255 * is_bright if channel < self._lit else None
+
+    def _fitted(
+        self,
+        planes: list[Plane],
+        first: int,
+        is_bright: bool,
+        shape: Shape,
+        usual: float | None = None,
+    ) -> Line | None:
+        fits: dict[int, Fit] = {}
+        for channel in dict.fromkeys([first, *range(len(planes))]):
+            strip, tone = Strip(planes[channel], shape, self._bits), self._tone(channel, is_bright)
+            if tone is None:
+                contrast = np.ones_like(strip.samples)
+            else:
+                contrast = tone - strip.of(self._backgrounds[channel])
+            if fits:
+                found = fit(strip, contrast * (fits[first].strength != 0), shape, steps=0)
+                found = found._replace(strength=found.strength * (fits[first].strength != 0))
+            else:
+                found = fit(strip, contrast, shape, steps=STEPS, usual=usual)
+            least = LEAST_OPACITY if usual is None or fits else usual / 3
+            there = found.strength[found.strength != 0]
+            if found.sigmas >= LEAST_SIGMAS and (tone is None or there.mean() >= least):
+                fits[channel], shape = found, found.shape
+            elif not fits:
+                return None
+        return Line(is_bright, fits)
+
+    def _undo(self, planes: list[Plane], line: Line) -> None:
+        for channel, found in line.fits.items():
+            strip = Strip(planes[channel], found.shape, self._bits)
+            undo(planes[channel], strip, found, self._tone(channel, line.is_bright), self._bits)
+
+    def without(self, lines: Iterable[Line], sought: Iterable[Line] = ()) -> Plane:
+        """`sought` has lines of other frames, of which this one may have a part."""
+        planes = self._planes()
+        for line in lines:
+            self._undo(planes, line)
+        for other in sought:
+            shape, usual = other.fit.shape, float(other.fit.strength.mean())
+            part = self._fitted(planes, next(iter(other.fits)), other.is_bright, shape, usual)
+            if part and abs(part.column - other.column) < 2 and part.fit.strength.any():
+                self._undo(planes, part)
+        return planes[0] if self._picture.ndim == 2 else np.dstack(planes)
