@@ -3,10 +3,12 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
 from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
 from unspeck.model.damage.mosaic import developed, exposed
+from unspeck.model.damage.tramlines import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .film_animation import footage
@@ -31,6 +33,14 @@ def row(name: str) -> list[tuple[str, Plane]]:
     if name == "film":
         frames = list(footage())[4:9]
         return [("dirt", frames[2]), (name, list(clean_frames(frames, name))[2])]
+    if name == "tramline":
+        random, scene = np.random.default_rng(3), portrait()[120:320, 150:400]
+        lines = [Tramline.anywhere(random, 200) for _ in range(5)]
+        frames = list(scratched((scene[:, 2 * n :][:, :200] for n in range(7)), lines, random, 255))
+        return [
+            ("line scratches", frames[3]),
+            (f"{name} --refine", list(clean_frames(frames, name, refine=True))[3]),
+        ]
     if name == "sensor":
         scenes = portrait("RGB")[110:330, 150:370], data.hubble_deep_field()[300:520, 380:600]
         pairs = (raw_pair(each, "hot-pixels", 0.004, bits=12, black=64) for each in scenes)

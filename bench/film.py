@@ -1,6 +1,8 @@
-"""Print the tables of docs/cores/film.md: UNSPECK_DATA=FOLDER python -m bench.film"""
+"""Print the tables of the film datasheets: UNSPECK_DATA=FOLDER python -m bench.film"""
 
 import os
+import time
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,11 +10,17 @@ from typing import Any
 import numpy as np
 
 import unspeck
+from unspeck.model.damage.tramlines import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .markdown import table
 
-VISIBLE = 12
+VISIBLE, TIMED_FRAMES = 12, 96
+FOR_DIRT = {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
+FOR_LINES = {
+    "`tramline`": {"filter": "tramline"},
+    "`tramline --steady mend`": {"filter": "tramline", "steady": "mend"},
+}
 
 
 def restored(frames: Plane, filter: str = "film", **options: Any) -> Plane:
@@ -30,12 +38,16 @@ def moved(frames: Plane, result: Plane) -> float:
     return float(100 * np.mean(abs(result - frames.astype(float))[1:-1] > VISIBLE))
 
 
-def _rows(clips: list[Any]) -> Iterator[list[str]]:
-    runs: dict[str, dict[str, Any]] = {
-        "untouched": {"filter": "none"},
-        "`auto`": {"filter": "auto"},
-    }
-    runs |= {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
+def with_tramlines(clean: Plane, seed: int) -> dict[str, Plane]:
+    """One for each 100 columns."""
+    random, width = np.random.default_rng(seed), clean.shape[2]
+    lines = [Tramline.anywhere(random, width) for _ in range(max(width // 100, 2))]
+    damaged = np.array(list(scratched(clean, lines, random, 255)))
+    return {"clean": clean, "damaged": damaged, "alpha": damaged != clean}
+
+
+def _rows(clips: list[Any], named: dict[str, dict[str, Any]]) -> Iterator[list[str]]:
+    runs = {"untouched": {"filter": "none"}, "`auto`": {"filter": "auto"}} | named
     for name, options in runs.items():
         found = np.array([scores(clip, restored(clip["damaged"], **options)) for clip in clips])
         clean = [moved(clip["clean"], restored(clip["clean"], **options)) for clip in clips]
@@ -50,12 +62,38 @@ def _rows(clips: list[Any]) -> Iterator[list[str]]:
         ]
 
 
+def _speeds(clean: Plane) -> Iterator[list[str]]:
+    """On a clip that is tiled to 1920x1080, and played to and fro."""
+    tiled = np.pad(clean, [(0, 0), (0, 1080 - clean.shape[1]), (0, 1920 - clean.shape[2])], "wrap")
+    lines = with_tramlines(np.concatenate([tiled, tiled[::-1]]), 0)["damaged"]
+    dirt = np.array(
+        [
+            unspeck.damage(each, "dirt", 0.005, n).picture
+            for n, each in enumerate(np.concatenate([tiled, tiled[::-1]]))
+        ]
+    )
+    both = with_tramlines(dirt, 0)["damaged"]
+    for name, frames, options in (
+        ("`tramline`", lines, {"filter": "tramline"}),
+        ("`auto`, scratches", lines, {}),
+        ("`auto`, dirt", dirt, {}),
+        ("`auto`, both", both, {}),
+    ):
+        deque(unspeck.clean_frames(frames[:4], **options), maxlen=0)  # type: ignore[arg-type]
+        start, reel = time.process_time(), (frames[n % len(frames)] for n in range(TIMED_FRAMES))
+        deque(unspeck.clean_frames(reel, **options), maxlen=0)  # type: ignore[arg-type]
+        yield [name, f"{TIMED_FRAMES * frames[0].size / 1e6 / (time.process_time() - start):.1f}"]
+
+
 def main() -> None:
     paths = sorted(Path(os.environ.get("UNSPECK_DATA", ""), "film").glob("*.npz"))
     if not paths:
         raise SystemExit("set UNSPECK_DATA to the folder that holds film/*.npz")
     head = ["PSNR", *(path.stem for path in paths), "mean", "harm", "clean frames (worst clip)"]
-    print(table(head, _rows([dict(np.load(path)) for path in paths])))
+    clips = [dict(np.load(path)) for path in paths]
+    lines = [with_tramlines(clip["clean"], seed) for seed, clip in enumerate(clips)]
+    print(table(head, _rows(clips, FOR_DIRT)), table(head, _rows(lines, FOR_LINES)), sep="\n\n")
+    print("\n" + table(["1080p, grey", "Mpixel/s"], _speeds(clips[0]["clean"])))
 
 
 if __name__ == "__main__":

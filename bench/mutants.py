@@ -274,5 +274,21 @@ _FAULTS: dict[str, list[tuple]] = {
         ("shell/collector.py", "held.last | beat.padding", "held.last", MEDIAN),
         ("shell/collector.py", "self.drained & self.whole", "self.drained", MEDIAN),
     ],
+    "tramline": [
+        ("cores/tramline.py", old, new, "tramline" if n % 2 else "colour tramline")
+        for n, (old, new) in enumerate(
+            [
+                ("was_whole.eq(frame.whole)", "was_whole.eq(1)"),
+                ("(x <= columns)", "(x <= columns + 9)"),
+                ("limit - 1)", "limit)"),
+                ("n & ~(a & b)", "n"),
+                ("n.bit_count() < 2", "n.bit_count() < 1"),
+                ("(n & y[model.BAND])", "0"),
+                ("Mux(t.all(), Cat(new, old[:-1]), 0)", "Cat(new, old[:-1])"),
+                ("model.OPAQUE)", "model.OPAQUE - 256)"),
+                ("Mux(g[-1], -room, room)", "room"),
+            ]
+        )
+    ],
 }
 MUTANTS = [Mutant(kind, *fault) for kind, faults in _FAULTS.items() for fault in faults]

@@ -19,7 +19,9 @@ GRAIN = 2.0
 #: How far a row's strength strays from the line's, and how many rows one of the picture's does.
 SWING, ALIKE_ROWS = 0.4, 3
 #: From this opacity to that, interpolation takes over from what shows through.
-FADING = 0.65, 0.92
+FADING = 0.7, 0.92
+#: It starts from samples whose opacity is under this.
+FAINT = 0.2
 #: In pixels: a step of the fit that is too small to go on for.
 SETTLED = 0.04
 #: The least and the greatest of a profile's half width, and of its flatness.
@@ -164,8 +166,8 @@ def undo(plane: Plane, strip: Strip, found: Fit, tone: int | None, bits: int) ->
     else:
         opacity = opacity.clip(0, FADING[1])
         under = (samples - opacity * tone) / (1 - opacity)
-        if (lost := ((opacity - FADING[0]) / (FADING[1] - FADING[0])).clip(0, 1)).any():
-            under += lost * (_bridged(under, opacity < FADING[0] / 2) - under)
+        if (lost := ((found.strength - FADING[0]) / (FADING[1] - FADING[0])).clip(0, 1)).any():
+            under += lost * (_bridged(under, opacity < FAINT) - under)
     levels = np.rint((under * strip.unit).clip(0, np.maximum(2**bits - 1, samples * strip.unit)))
     rows, columns = np.broadcast_arrays(*strip.places)
     plane[rows[strip.inside], columns[strip.inside]] = levels[strip.inside]

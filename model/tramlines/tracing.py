@@ -11,8 +11,8 @@ from .search import BANDS, by_band, search
 
 STEPS = 4
 RIDGE_ROWS = 4
-#: A line, and its part in one more channel, must stand out by so many sigmas.
-LEAST_SIGMAS = 5
+#: By how many sigmas a line must stand out; and a part of it that no other frame votes on.
+LEAST_SIGMAS = 3.5, 5
 LEAST_OPACITY = 0.015
 
 
@@ -96,7 +96,9 @@ class Traced:
                 found = fit(strip, contrast, shape, steps=STEPS, usual=usual)
             least = LEAST_OPACITY if usual is None or fits else usual / 3
             there = found.strength[found.strength != 0]
-            if found.sigmas >= LEAST_SIGMAS and (tone is None or there.mean() >= least):
+            if found.sigmas >= LEAST_SIGMAS[bool(fits or usual)] and (
+                tone is None or there.mean() >= least
+            ):
                 fits[channel], shape = found, found.shape
             elif not fits:
                 return None

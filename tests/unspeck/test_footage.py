@@ -20,6 +20,8 @@ import unspeck
 CLEAN = reel(7, (1, 4))
 DIRTY = dirty(CLEAN)
 WANTED = cleaned(DIRTY)
+AS_AUTO = {"strength": 13, "refine": True, "keep_movers": True}
+BY_AUTO = cleaned(DIRTY, **AS_AUTO)
 
 
 def test_each_frame_is_filtered_between_its_neighbours_and_the_ends_stay():
@@ -100,7 +102,7 @@ def test_a_light_that_is_on_for_two_frames_of_a_still_scene_stays():
 
 
 def test_auto_picks_film_for_dirt_alone():
-    assert_array_equal(cleaned(DIRTY, "auto"), WANTED)
+    assert_array_equal(cleaned(DIRTY, "auto"), BY_AUTO)
     assert_array_equal(cleaned(CLEAN, "auto"), CLEAN)
     salted = [unspeck.damage(frame, "salt", 0.2, n).picture for n, frame in enumerate(CLEAN)]
     assert_array_equal(cleaned(salted, "auto"), cleaned(salted, "fill"))
@@ -121,7 +123,7 @@ def test_a_pipe_with_no_flags(command):
     words = [sys.executable, "-m", "unspeck", "clean", "-", "-"]
     done = subprocess.run(words, input=Path("in.y4m").read_bytes(), capture_output=True, check=True)
     Path("out.y4m").write_bytes(done.stdout)
-    assert_array_equal([planes[0] for planes in decoded_planes("out.y4m")], WANTED)
+    assert_array_equal([planes[0] for planes in decoded_planes("out.y4m")], BY_AUTO)
     assert b"--filter film" in done.stderr
 
 
@@ -169,7 +171,7 @@ def specked(tone, opacity):
 def test_auto_takes_dark_specks_out_of_a_stack(command):
     tifffile.imwrite("in.tif", frames := specked(0, 0.8))
     command.clean("in.tif", "out.tif")
-    assert_array_equal(tifffile.imread("out.tif"), cleaned(frames))
+    assert_array_equal(tifffile.imread("out.tif"), cleaned(frames, **AS_AUTO))
 
 
 def test_auto_leaves_a_stack_its_bright_flashes(command):
@@ -189,8 +191,9 @@ def test_numbered_stills_keep_their_numbers(command, output, written):
     write_numbered()
     Image.fromarray(CLEAN[0]).save("scan/f09999.png")  # another way to write a number is not taken
     command.clean("scan/f%04d.png", output, "--mask-out", "masks/%06d.png")
-    assert command.out.splitlines()[1:] == ["auto chose: --filter film --bits 8"]
-    assert_array_equal([Image.open(written % n) for n in range(9998, 10005)], WANTED)
+    flags = "--filter film --strength 13 --refine --bits 8 --keep-movers"
+    assert command.out.splitlines()[1:] == [f"auto chose: {flags}"]
+    assert_array_equal([Image.open(written % n) for n in range(9998, 10005)], BY_AUTO)
     assert len(list(Path("out").glob("[!.]*"))) == len(list(Path("masks").iterdir())) == 7
 
 

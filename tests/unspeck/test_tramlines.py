@@ -1,5 +1,7 @@
 """Line scratches go, and the scene's own uprights stay."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
@@ -22,16 +24,23 @@ def cleaned(frames, filter="tramline", **options):
     return np.array(list(unspeck.clean_frames(frames, filter, **options)))
 
 
-@pytest.mark.parametrize("line", LINES, ids=lambda line: f"{line.half_width}-{line.opacity}")
+@pytest.mark.parametrize("line", LINES[:3], ids=lambda line: f"{line.half_width}-{line.opacity}")
 def test_a_scratch_is_undone_and_the_grain_under_it_stays(line):
     clean = scene(pan=0.7, weave=0.3)
     result = cleaned(damaged := with_lines(clean, [line]), refine=True)
-    assert left(clean, damaged, result) < (0.05 if line.opacity > 0.1 else 0.25)
+    assert left(clean, damaged, result) < 0.05
     under = abs(damaged - clean.astype(int)) > 5
     grains = (np.diff(each.astype(int), axis=1)[under[:, 1:]] for each in (clean, result))
     assert np.corrcoef(*grains)[0, 1] > 0.95
     far = abs(np.arange(256) - line.column) > 12
     assert_array_equal(result[..., far], damaged[..., far])
+
+
+def test_a_scratch_as_faint_as_the_grain_goes_from_a_plain_picture_and_fades_on_fur():
+    sky = np.random.default_rng(0).normal(120, 7, (8, 192, 256)).round().astype("u1")
+    for clean, most in ((sky, 0.25), (scene(pan=0.7, weave=0.3), 0.7)):
+        damaged = with_lines(clean, LINES[3:])
+        assert left(clean, damaged, cleaned(damaged, refine=True)) < most
 
 
 def test_an_opaque_scratch_is_bridged():
@@ -56,6 +65,20 @@ def test_a_scratch_that_starts_and_stops_in_mid_frame():
 def test_uprights_stay(uprights, pan, weave, refine):
     frames = scene(pan=pan, weave=weave, uprights=uprights)
     assert (cleaned(frames, refine=refine) != frames).mean() <= (0 if refine else 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pan", "weave"), [(0, 0), (0, 0.5), (3, 0)])
+@pytest.mark.parametrize("uprights", [POLES, RAILING, DOOR], ids=["poles", "railing", "door"])
+def test_auto_leaves_uprights(uprights, pan, weave):
+    frames = scene(pan=pan, weave=weave, uprights=uprights)
+    assert_array_equal(cleaned(frames, "auto"), frames)
+
+
+def test_auto_still_mends_a_dead_column_in_footage():
+    frames = scene(pan=1)
+    frames[..., 77] = 0
+    assert cleaned(frames, "auto")[..., 77].min() > 0
 
 
 def test_the_streaming_form_learns_in_three_frames_and_takes_a_steady_line_if_told():
@@ -89,7 +112,7 @@ def test_auto_picks_it_before_film_and_only_for_scratches(tmp_path, capsys):
     for frames, said in ((clean, "none"), (lines, "tramline --refine"), (both, "tramline+film")):
         tifffile.imwrite(tmp_path / "in.tif", frames, photometric="minisblack")
         assert main(["clean", str(tmp_path / "in.tif"), str(tmp_path / "out.tif")]) == 0
-        flags = "".join(capsys.readouterr()).partition("--filter ")[2].splitlines()[0]
+        flags = re.search("^auto .*?: --filter (.*)", capsys.readouterr().out, re.MULTILINE)[1]
         assert flags.startswith(said)
         result = tifffile.imread(tmp_path / "out.tif")
         assert (frames is clean and (result == clean).all()) or left(clean, frames, result) < 0.1

@@ -29,6 +29,7 @@ from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job
+from unspeck.values.leave import Leave
 from unspeck.values.recipe import ENGINES, NUMBERS, SWITCHES, Recipe
 
 
@@ -152,6 +153,8 @@ def run(arguments: argparse.Namespace) -> int:
         mask_kinds=arguments.mask_kinds,
         dq=arguments.dq_value or DQ_BIT * arguments.dq,
         defects_out=arguments.defects_out,
+        report=arguments.report,
+        leave=tuple(map(Leave.of, arguments.leave)),
     )
     job.check()
     numbered = not inputs[1:] and Pattern.of(inputs[0])
@@ -164,8 +167,9 @@ def run(arguments: argparse.Namespace) -> int:
     is_batch = bool(inputs[1:]) or inputs[0].is_dir() or (into_folder and not numbered)
     if not is_batch:
         _refuse_batch_flags(job, arguments, bool(numbered))
-    elif job.defects_out and not arguments.series:
-        raise InputError("a batch has no one list of defects; add --series, or leave it out")
+    elif (job.defects_out or job.report) and not arguments.series:
+        what = "report" if job.report else "list of defects"
+        raise InputError(f"a batch has no one {what}; add --series, or leave it out")
     if arguments.scheduler is not None and arguments.jobs:
         raise InputError("a cluster has its own workers; leave out --jobs")
     with connected(arguments.scheduler) as cluster:

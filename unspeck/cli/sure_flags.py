@@ -5,6 +5,7 @@ from pathlib import Path
 
 from unspeck.model.exposure import MENDED
 from unspeck.values.frame import Kind
+from unspeck.values.leave import FORMS
 
 #: Hubble's pipelines use this bit for cosmic rays that are found after calibration.
 DQ_BIT = 4096
@@ -51,4 +52,14 @@ def add_sure_options(parser: argparse.ArgumentParser) -> None:
     )
     told.add_argument(
         "--defects-out", type=Path, metavar="FILE", help="save the fixed defects as a defect list"
+    )
+    told.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write one page for reviewing a reel"
+    )
+    told.add_argument(
+        "--leave",
+        action="append",
+        default=[],
+        metavar="WHERE",
+        help=f"frames or a rectangle to keep as they are: {FORMS}; may be repeated",
     )

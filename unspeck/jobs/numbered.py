@@ -67,7 +67,7 @@ def frames_of_pattern(job: Job, source: Pattern) -> list[Job]:
     output, *masks = (_target(path, source) for path in job.outputs)
     return [
         replace(
-            job,
+            job.as_frame(number),
             input=source.path(number),
             output=output.path(number),
             mask_out=masks[0].path(number) if masks else None,

@@ -18,6 +18,7 @@ from unspeck.sink.pages import formats_of, page_sink
 from unspeck.sink.tally import Tally
 from unspeck.source.pages import page_frame
 from unspeck.values.job import Job, Tell, check_names
+from unspeck.values.leave import left_alone
 from unspeck.values.plan import Plan
 
 from .cluster import Cluster
@@ -32,7 +33,7 @@ def in_name_order(jobs: Iterable[Job]) -> list[Job]:
         parts = re.split(r"([0-9]+)", str(job.input))
         return [(int(part), "") if n % 2 else (0, part) for n, part in enumerate(parts)]
 
-    return sorted(jobs, key=key)
+    return [job.as_frame(number) for number, job in enumerate(sorted(jobs, key=key))]
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,12 @@ class Stills:
         pages = chain(before, self._pages(range(run.start, len(self.jobs))))
         cleaned = islice(cleaned_pages(self.jobs[run.start], pages, self.plan), len(before), None)
         for index, (result, lines) in zip(run, cleaned):
-            with page_sink(self.jobs[index]) as add:
+            job, tally = self.jobs[index], Tally.for_job(self.jobs[0])
+            result = left_alone(result, job.number, job.leave)
+            with page_sink(job) as add:
                 add(result, lines)
-            tally = Tally(keeps_fixed=index == run.start and bool(self.jobs[0].defects_out))
-            tally.count(result)
+            tally.keeps_fixed &= index == run.start
+            tally.count(result, job.number)
             yield index, lines, tally
 
 

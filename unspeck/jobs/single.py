@@ -1,10 +1,14 @@
 """Cleaning one file, whether still or video, or one reel of numbered stills."""
 
 from collections.abc import Sequence
+from functools import partial
 
+from unspeck.base.atomic import write_text
 from unspeck.base.errors import InputError
 from unspeck.files.defect_list import write_defects
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
+from unspeck.sink.review import Review
+from unspeck.sink.review_page import review_page
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job, Tell
 
@@ -15,6 +19,11 @@ from .stack import clean_stack
 from .still import clean_still
 from .video import clean_video
 from .warnings import collected_warnings
+
+
+def _tell_and_keep(tell: Tell, told: list[str], line: str) -> None:
+    tell(line)
+    told.append(line)
 
 
 def clean_file(
@@ -39,6 +48,10 @@ def clean_file(
         job.output == STANDARD_STREAM or job.output.suffix.lower() in SUFFIXES
     ):
         raise InputError(f"{job.input} is a still, not a video; name a picture file to write")
+    if job.report and not job.report.parent.is_dir():
+        raise InputError(f"cannot write {job.report}: there is no folder {job.report.parent}")
+    told: list[str] = []
+    tell = partial(_tell_and_keep, tell, told)
     try:
         with collected_warnings() as warnings:
             if pattern or series:
@@ -54,6 +67,9 @@ def clean_file(
         ) from None
     if job.defects_out and tally.fixed is not None:
         write_defects(job.defects_out, tally.fixed)
+    if job.report:
+        lines = [*told, str(tally), *(f"warning: {each}" for each in warnings)]
+        write_text(job.report, review_page(tally.review or Review(), job.input.name, lines))
     if total is not None:
         total += tally
     return list(warnings)

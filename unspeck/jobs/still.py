@@ -14,6 +14,7 @@ from unspeck.sink.tally import Tally
 from unspeck.source.pages import page_frames
 from unspeck.values.frame import Cleaned, Frame
 from unspeck.values.job import Job, Tell
+from unspeck.values.leave import left_alone
 from unspeck.values.plan import Plan
 
 #: A cleaned page, and the lines that tell what was chosen for it.
@@ -58,15 +59,17 @@ def tell_choices(choices: list[list[str]], tell: Tell) -> None:
 
 def clean_still(job: Job, tell: Tell, progress: bool, pages: Iterable[Page] | None = None) -> Tally:
     """`pages` has the results, if they are cleaned elsewhere."""
-    choices, tally = [], Tally(keeps_fixed=bool(job.defects_out))
+    choices, tally = [], Tally.for_job(job)
     with (
         page_sink(job) as add,
         tqdm(unit=" pages", delay=1, leave=False, disable=None if progress else True) as bar,
     ):
-        for result, lines in pages or cleaned_pages(job, read_pages(job.input, job.reading)):
+        pages = pages or cleaned_pages(job, read_pages(job.input, job.reading))
+        for number, (result, lines) in enumerate(pages):
+            result = left_alone(result, number, job.leave)
             add(result, lines)
             choices.append(lines)
-            tally.count(result)
+            tally.count(result, number)
             bar.update()
     tell_choices(choices, tell)
     return tally

@@ -15,6 +15,7 @@ from unspeck.sink.tally import Tally
 from unspeck.sink.video import video_files, video_sink
 from unspeck.source.video import video_frames
 from unspeck.values.job import Job, Tell
+from unspeck.values.leave import left_alone
 
 Item = TypeVar("Item")
 
@@ -22,7 +23,7 @@ Item = TypeVar("Item")
 def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
     known_bad, tally, packets = (
         job.read_mask(),
-        Tally(keeps_fixed=bool(job.defects_out)),
+        Tally.for_job(job),
         deque[SidePacket](),
     )
     with video_files(job) as files, open_video(job.input, job.reading) as video:
@@ -40,14 +41,15 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
             video_sink(job, files, format) as add,
             tqdm(total=format.frame_count, unit=" frames", leave=False, disable=hidden) as bar,
         ):
-            for result, plan in chain(_drained(first), results):
+            for number, (result, plan) in enumerate(chain(_drained(first), results)):
+                result = left_alone(result, number, job.leave)
                 if (lines := job.choice_lines(plan)) != told:
                     for line in (told := lines):
                         tell(line)
                 for packet in _drained(packets):
                     add(packet)
                 add(result)
-                tally.count(result)
+                tally.count(result, number)
                 bar.update()
             for packet in packets:
                 add(packet)

@@ -107,22 +107,19 @@ def _for_frames(frames: Sequence[Frame], asked: Recipe) -> tuple[Decision, Defec
         return _for_sequence(pictures, asked, first), None
     wide = replace(asked, bits=scale.sequence_bits(pictures[0], asked))
     channels = series.of(frames, scale.for_sequence(pictures[-1], wide)[0])
-    is_footage = not series.has_hits_or_sources(channels, first)
     is_open = asked.filter == AUTO and not asked.bayer and first.known_bad is None
-    if is_footage and is_open:
-        if series.is_for_viewing(channels, first) and (found := tramlines.find(frames, asked)):
-            lines, mended = found
-            rest = _for_dirt(mended, asked) or _for_sequence(_judged(mended, asked), asked, first)
-            # A film's grain can pass for a sensor's noise.
-            return lines if rest.recipe.has_option(ADAPT.name) else tramlines.before(
-                lines, rest
-            ), None
-        if dirty := _for_dirt(frames, asked):
-            return dirty, None
+    is_footage = is_open and not series.has_hits_or_sources(channels, first)
+    is_viewed = is_footage and series.is_for_viewing(channels, first)
+    if is_viewed and (scratched := _for_scratches(frames, asked)):
+        return scratched, None
+    if is_footage and (dirty := _for_dirt(frames, asked)):
+        return dirty, None
     seeks = asked.filter == AUTO or FIXED in asked.kinds_to_find
     fixed, faint = series.fixed(channels, asked, first) if seeks else (None, 0)
     whole = channels[0] if len(channels) == len(first.planes) == len(first.fields) == 1 else None
     decision = _for_sequence(pictures, asked, first, fixed, whole)
+    if is_viewed and fixed is None:
+        decision = tramlines.unless_uprights(decision, frames, asked)
     if faint:
         left = f"{faint} faint fixed defects; --sigma 1 would mend them"
         decision = decision._replace(left=(*decision.left, left))
@@ -179,6 +176,18 @@ def _for_sequence(
     return decision._replace(recipe=recipe)
 
 
+def _for_scratches(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
+    """The filter for line scratches, if "auto" sees any, and then those for what is left."""
+    if (found := tramlines.find(frames, asked)) is None:
+        return None
+    lines, mended = found
+    if (rest := _for_dirt(mended, asked)) is None:
+        rest = _for_sequence(_judged(mended, asked), asked, frames[0])
+        rest = tramlines.unless_uprights(rest, mended, asked)
+    # A film's grain can pass for a sensor's noise.
+    return lines if rest.recipe.has_option(ADAPT.name) else tramlines.before(lines, rest)
+
+
 def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
     """The filter for dirt, if "auto" sees any, and then filters for damage that outlasts it."""
     if (found := dirt.find(frames, asked)) is None:
@@ -190,7 +199,12 @@ def _for_dirt(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
         left.append(picture)
         if decide(picture, asked, None).recipe.filter == NONE:
             return found
-    if len(left) < 2 or (rest := _for_sequence(left, asked, frames[0])).recipe.filter == NONE:
+    if len(left) < 2:
+        return found
+    rest = _for_sequence(left, asked, frames[0])
+    if (
+        rest := tramlines.unless_uprights(rest, [Frame((each,)) for each in left], asked)
+    ).recipe.filter == NONE:
         return found
     both = replace(
         rest.recipe,

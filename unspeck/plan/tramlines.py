@@ -1,18 +1,20 @@
 """The part of planning that seeks line scratches, and puts their filter first."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from unspeck.model.filters.tramline import FILTER, REFINE
+from unspeck.model.tramlines.tracks import without_uprights
 from unspeck.run.sequence import run
 from unspeck.values.frame import Frame, in_any_channel
 from unspeck.values.plan import Plan
-from unspeck.values.recipe import JOINER, NONE, Recipe
+from unspeck.values.recipe import JOINER, NONE, Recipe, levels_of
 
 from . import dirt
-from .automatic import Decision
+from .automatic import Decision, decide
 
 
 def find(frames: Sequence[Frame], asked: Recipe) -> tuple[Decision, Sequence[Frame]] | None:
@@ -31,6 +33,23 @@ def find(frames: Sequence[Frame], asked: Recipe) -> tuple[Decision, Sequence[Fra
     )
     decision = Decision(refined if asked.engine == "model" else recipe, evidence, account=evidence)
     return decision, [replace(each.frame, planes=each.planes) for each in results]
+
+
+def unless_uprights(decision: Decision, frames: Sequence[Frame], asked: Recipe) -> Decision:
+    """In one frame, a pole looks like a stripe or a mark. Two frames tell them apart."""
+    chosen = decision.recipe
+    if not ("lines" in chosen.kinds_to_find or any(each.finds_marks for each in chosen.chain)):
+        return decision
+    first, last = (levels_of(each.planes[0], chosen)[0] for each in frames[-2:])
+    lit = min(np.atleast_3d(last.values).shape[2], 3)
+    bare = without_uprights(last.values, first.values, last.bits, lit)
+    if (bare == last.values).all() or not decide(
+        bare, replace(asked, value_range=None, bits=last.bits), None, still=False
+    ).recipe.does_nothing:
+        return decision
+    cure = shlex.join(chosen.flags())
+    left = f"lines that keep to the scene, as poles do; {cure} would take them out"
+    return Decision(replace(asked, filter=NONE), left=(left,))
 
 
 def before(first: Decision, rest: Decision) -> Decision:

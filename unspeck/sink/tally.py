@@ -7,6 +7,9 @@ import numpy as np
 
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned, Kind
+from unspeck.values.job import Job
+
+from .review import Review
 
 
 @dataclass
@@ -20,8 +23,15 @@ class Tally:
     keeps_fixed: bool = False
     #: The pixels that planning found wrong in every frame, and the first frame's bad lines.
     fixed: Plane | None = field(default=None, compare=False, repr=False)
+    review: Review | None = field(default=None, compare=False, repr=False)
 
-    def count(self, cleaned: Cleaned) -> None:
+    @classmethod
+    def for_job(cls, job: Job) -> Self:
+        return cls(keeps_fixed=bool(job.defects_out), review=Review() if job.report else None)
+
+    def count(self, cleaned: Cleaned, number: int = 0) -> None:
+        if self.review is not None:
+            self.review += Review.of(cleaned, number)
         if cleaned.planes is cleaned.frame.planes:
             self.flagged += sum(map(np.count_nonzero, cleaned.flags))
         if self.keeps_fixed and self.fixed is None:
@@ -43,6 +53,9 @@ class Tally:
         self.filled += other.filled
         self.flagged += other.flagged
         self.fixed = other.fixed if self.fixed is None else self.fixed
+        if other.review is not None:
+            self.review = self.review or Review()
+            self.review += other.review
         return self
 
     def __str__(self) -> str:

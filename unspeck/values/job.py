@@ -13,6 +13,7 @@ from unspeck.files.frames import Encoding
 from unspeck.files.masks import KnownBad, read_mask
 from unspeck.model.options import AUTO
 
+from .leave import Leave
 from .plan import Plan
 from .recipe import NONE, Recipe
 
@@ -37,6 +38,10 @@ class Job:
     #: The bits to set in a file's own quality plane.
     dq: int = 0
     defects_out: Path | None = None
+    report: Path | None = None
+    leave: tuple[Leave, ...] = ()
+    #: That of its first frame, for `leave` and the report.
+    number: int = 0
 
     @property
     def outputs(self) -> list[Path]:
@@ -48,16 +53,25 @@ class Job:
         moved = {name: path and path.absolute() for name, path in paths.items()}
         return replace(self, **moved, mask_name=self.mask_name or str(self.mask))
 
+    def as_frame(self, number: int) -> "Job":
+        """One still of a sequence. It keeps only what bears on it, so `--resume` redoes few."""
+        return replace(self, number=number, leave=tuple(e for e in self.leave if e.covers(number)))
+
     def check(self) -> None:
         """Refuse flags that have nothing to act on."""
+        if self.report and self.report.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"the report is a web page; end {self.report} with .html")
+        if self.report and self.recipe.flag_only:
+            raise InputError("--flag-only makes no changes to report; leave one of them out")
         if self.recipe.flag_only and not (self.mask_out or self.dq or self.defects_out):
             raise InputError("--flag-only needs a place for the map; add --mask-out or --dq")
         if self.mask_kinds and not self.mask_out:
             raise InputError("--mask-kinds needs a place for the map; add --mask-out")
 
     def output_flags(self) -> list[str]:
-        """Those that change what is written, and no sample."""
-        return ["--mask-kinds"] * self.mask_kinds + ["--dq-value", str(self.dq)] * bool(self.dq)
+        """Those that change what is written, and not how it is cleaned."""
+        words = ["--mask-kinds"] * self.mask_kinds + ["--dq-value", str(self.dq)] * bool(self.dq)
+        return words + [word for each in self.leave for word in ("--leave", each.text)]
 
     def check_names(self) -> None:
         check_names([self])
@@ -100,7 +114,9 @@ def check_names(jobs: Sequence[Job], *, in_place: bool = True) -> None:
     first = jobs[0]
     written = [(job.output, job.input if in_place else None) for job in jobs]
     written += [
-        (path, None) for path in (*(job.mask_out for job in jobs), first.defects_out) if path
+        (path, None)
+        for path in (*(job.mask_out for job in jobs), first.defects_out, first.report)
+        if path
     ]
     check_written((job.input for job in jobs), written)
     check_written(filter(None, [first.mask]), ((path, None) for path, _ in written))

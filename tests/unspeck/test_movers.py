@@ -1,0 +1,63 @@
+"""What flies stays, and `--refine` fills dirt better, to the ends of a shot."""
+
+import numpy as np
+import pytest
+import tifffile
+from drawn_film import cleaned, dirty, disc, gain, reel, under
+from numpy.testing import assert_array_equal
+
+SHAPE = 160, 440
+
+
+def thrown(frames, speed, tone):
+    """A ball that crosses the frame and falls, and its opacity."""
+    times = np.arange(len(frames)) - len(frames) // 2
+    opacity = np.array([disc(SHAPE, (60 + t * t, 220 + speed * t), 8) for t in times])
+    return under(frames, opacity, tone), opacity
+
+
+def kept(clean, frames, opacity, result):
+    had, has = ((each - clean.astype(float))[opacity > 0.5] for each in (frames, result))
+    return had @ has / (had @ had)
+
+
+@pytest.mark.parametrize(("speed", "tone"), [(24, 240), (-44, 15), (64, 240)])
+def test_a_fast_ball_stays_while_the_dirt_goes(speed, tone):
+    clean = reel(7, (0, 2), SHAPE)
+    frames, opacity = thrown(clean, speed, tone)
+    assert kept(clean, frames, opacity, cleaned(frames)) < 0.5
+    assert kept(clean, frames, opacity, cleaned(frames, "auto")) == 1
+    result = cleaned(damaged := dirty(frames, 0.005), "auto")
+    assert kept(clean, frames, opacity, result) > 0.8 and gain(frames, damaged, result) > 7
+
+
+def test_auto_leaves_falling_snow_and_says_why(command):
+    random, frames = np.random.default_rng(0), reel(8, shape=SHAPE)
+    for start, speed in zip(
+        random.uniform((-60, 0), SHAPE, (60, 2)), random.uniform((7, -4), (14, 4), (60, 2))
+    ):
+        frames = under(frames, np.array([disc(SHAPE, start + speed * t, 4) for t in range(8)]), 245)
+    tifffile.imwrite("in.tif", frames)
+    command.clean("in.tif", "out.tif")
+    assert_array_equal(tifffile.imread("out.tif"), frames)
+    assert "go on along tracks" in command.out
+
+
+def test_refine_gains_under_flicker_and_cleans_the_ends_and_both_sides_of_a_cut():
+    shots = reel(5, (1, 3)), reel(5, (0, -2), seed=1)[:, ::-1]
+    clean = np.concatenate(shots) + np.array([0, 6] * 5, "u1")[:, None, None]
+    damaged = dirty(clean)
+    plain, refined = (cleaned(damaged, refine=refine) for refine in (False, True))
+    assert gain(clean, damaged, refined) > gain(clean, damaged, plain) + 0.5
+    before, after = (
+        ((each - clean.astype(float)) ** 2).mean(axis=(1, 2)) for each in (damaged, refined)
+    )
+    assert (after < before / 2).all()
+
+
+def test_a_dropout_in_one_line_goes():
+    clean = reel(7, (1, 2))
+    damaged = clean.copy()
+    for number, frame in enumerate(damaged):
+        frame[10 + 11 * number, 20:110], frame[85 - 9 * number, 60:100] = 235, 16
+    assert gain(clean, damaged, cleaned(damaged, "auto")) > 10
