@@ -10,7 +10,7 @@ from unspeck.base.threads import in_threads
 from ..compiled.fused import compiles, fused
 from ..filter import Restored, strips
 from ..operators.tables import fitted
-from ..operators.windows import Plane
+from ..operators.windows import Plane, ranked, window
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
 from . import classifier, flicker, motion, movers, refill
@@ -99,7 +99,16 @@ class Scene(NamedTuple):
     kept: Plane
 
     @classmethod
-    def of(cls, frame: Plane, previous: Plane, next: Plane, format: SampleFormat) -> "Scene":
+    def of(
+        cls,
+        frame: Plane,
+        previous: Plane,
+        next: Plane,
+        format: SampleFormat,
+        *,
+        dropouts: bool = False,
+    ) -> "Scene":
+        """With `dropouts`, a line or two that are unlike both neighbours are not a flash."""
         own = format.guide(frame)
         neighbours = in_threads(lambda other: Neighbour.of(other, own, format), (previous, next))
         unmoved, evidence = [each.unmoved for each in neighbours], {"own": own}
@@ -113,7 +122,9 @@ class Scene(NamedTuple):
         for found in in_threads(lambda task: task(), tasks):
             evidence |= found
         kept = evidence.pop("kept")
-        kept |= np.minimum(*(each.flicker.mismatches for each in neighbours)) >= flicker.UNRELATED
+        for name in ("surge", *(f"mismatches_{side}" for side in SIDES)) if dropouts else ():
+            evidence[name] = ranked(window(evidence[name], (5, 1), "reflect")[::2])[1]
+        kept |= np.minimum(*(evidence[f"mismatches_{side}"] for side in SIDES)) >= flicker.UNRELATED
         return cls(neighbours, evidence, kept)
 
     @property
@@ -160,7 +171,7 @@ def correct(
     With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
     """
     small = [shrunk(frame, scale) for frame in frames]
-    scene = Scene.of(small[0], small[1], small[2], format)
+    scene = Scene.of(small[0], small[1], small[2], format, dropouts=refine)
     height, width = frames[0].shape[:2]
     if refine:
         score, mix = (

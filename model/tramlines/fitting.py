@@ -109,28 +109,36 @@ def _extent(gains: Plane) -> Plane:
 
 
 def fit(
-    strip: Strip, contrast: Plane, shape: Shape, *, steps: int, usual: float | None = None
+    strip: Strip,
+    contrast: Plane,
+    shape: Shape,
+    rows: int,
+    *,
+    steps: int,
+    usual: float | None = None,
 ) -> Fit:
     """`contrast` is the tone less the background. The shape is improved `steps` times.
 
+    Each row is the mean of `rows` of the frame's.
     With the `usual` strength of a line that is known to be near, this finds the rows that it is in.
     """
     seen, y = _across(strip.samples), np.linspace(-1, 1, contrast.shape[1], dtype=np.float32)
     strength, present = np.zeros(len(y), np.float32), np.ones(len(y), bool)
-    moved = np.inf
+    moved, alike, smooth = np.inf, max(ALIKE_ROWS / rows, 1), max(SMOOTH / rows, 2)
     for step in range(steps + 1):
         profile, off, raised = strip.profile(shape)
         mark = _across(full := profile * contrast)
         weights = _weights(seen - strength * mark, 0.2 * (step >= 2))
-        weighted = weights * mark / ALIKE_ROWS
+        weighted = weights * mark / alike
         sums, certainty = (weighted * seen).sum(axis=0), (weighted * mark).sum(axis=0) + 1e-6
         if usual:
             present = _extent(usual * (sums - 0.3 * usual * certainty))
         mean = float((sums * present).sum() / ((certainty * present).sum() + 1e-6))
         prior = 1 / (SWING * mean) ** 2 if abs(mean) > 1e-4 else 1e9
-        total = _smooth(certainty * present, SMOOTH) + prior
-        strength = (_smooth(sums * present, SMOOTH) + prior * mean) / total * present
-        if step == steps or (step >= 2 and moved < SETTLED):
+        total = _smooth(certainty * present, smooth) + prior
+        strength = (_smooth(sums * present, smooth) + prior * mean) / total * present
+        is_nothing = step >= 1 and mean * np.sqrt((certainty * present).sum()) < 2
+        if step == steps or is_nothing or (step >= 2 and moved < SETTLED):
             break
         slope = full * strength * raised * np.float32(shape.power / 2 / shape.width)
         sideways = _across(slope * off / (off * off + np.float32(1e-4)))
@@ -146,7 +154,7 @@ def fit(
             strength * mark,
         ]
         jacobian = np.reshape(changes, (len(changes), -1))
-        weighted = jacobian * (weights.ravel() / ALIKE_ROWS)
+        weighted = jacobian * (weights.ravel() / alike)
         normal = weighted @ jacobian.T + np.diag([*_LEEWAY**-2.0, 1])
         pull = np.array([0, 0, shape.bow, 0, shape.power - 2, 0]) * [*_LEEWAY**-2.0, 0]
         move = np.linalg.solve(normal, weighted @ (seen - strength * mark).ravel() - pull)[:-1]

@@ -48,8 +48,8 @@ def by_band(plane: Plane, bands: int) -> Plane:
     return np.array(sums, np.float32)
 
 
-def search(plane: Plane, bits: int) -> tuple[Plane, list[Candidate]]:
-    """The plane's background, and its likeliest lines, best first."""
+def search(plane: Plane, bits: int, rows: int) -> tuple[Plane, list[Candidate]]:
+    """The background, and the likeliest lines, best first. Each row stands for `rows`."""
     from scipy.ndimage import maximum_filter1d
 
     (height, width), unit = plane.shape, 1 << bits - 8
@@ -58,7 +58,7 @@ def search(plane: Plane, bits: int) -> tuple[Plane, list[Candidate]]:
     if bands < 4 or width <= 2 * MARGIN:
         return under, []
     votes, level = by_band(votes, bands) / (CLIP * unit), by_band(under[::2], bands) / unit
-    reach = int(STEEPEST * height / 2 + 1.5)
+    reach = int(STEEPEST * rows * height / 2 + 1.5)
     leans, places = (
         np.arange(-2 * reach, 2 * reach + 1) / 2,
         np.linspace(-1, 1, 2 * bands + 1)[1::2],

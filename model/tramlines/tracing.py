@@ -11,6 +11,8 @@ from .search import BANDS, by_band, search
 
 STEPS = 4
 RIDGE_ROWS = 4
+#: A taller frame's rows are averaged in groups, down to about so many.
+FITTED_ROWS = 240
 #: By how many sigmas a line must stand out; and a part of it that no other frame votes on.
 LEAST_SIGMAS = 3.5, 5
 LEAST_OPACITY = 0.015
@@ -30,11 +32,18 @@ class Line(NamedTuple):
         return self.fit.shape.column
 
 
-def _ridges(planes: list[Plane]) -> Plane:
+def _pooled(plane: Plane, rows: int) -> Plane:
+    groups = plane[: len(plane) // rows * rows].reshape(-1, rows, plane.shape[1])
+    return ((groups.sum(axis=1, dtype=np.uint32) + rows // 2) // rows).astype(plane.dtype)
+
+
+def _ridges(planes: list[Plane], rows: int) -> Plane:
     """How much darker than its sides each place is, smoothly enough to be read between columns."""
     from scipy.ndimage import correlate1d
 
-    bands = sum(by_band(plane, max(len(plane) // RIDGE_ROWS, 1)) for plane in planes)
+    bands = sum(
+        by_band(plane, max(len(plane) // max(RIDGE_ROWS // rows, 1), 1)) for plane in planes
+    )
     off = np.arange(-7, 8) / 1.7
     hat = (off**2 - 1) * np.exp(-(off**2) / 2)
     return np.asarray(correlate1d(correlate1d(bands, [1, 2, 2, 2, 1], 0), hat - hat.mean(), 1))
@@ -45,14 +54,16 @@ class Traced:
 
     def __init__(self, picture: Plane, bits: int, lit: int) -> None:
         self._picture, self._bits, self._lit = picture, bits, lit
-        planes = self._planes()
-        self._backgrounds, found = zip(*(search(plane, bits) for plane in planes[:lit]))
+        self._rows = max(len(picture) // FITTED_ROWS, 1)
+        self._pooled = [_pooled(plane, self._rows) for plane in self._planes()]
+        planes = [plane.copy() for plane in self._pooled]
+        self._backgrounds, found = zip(*(search(plane, bits, self._rows) for plane in planes[:lit]))
         #: The scene without its thin lines, as differences across each band of rows.
         self.scene = np.diff(
-            by_band(self._backgrounds[lit // 2][::2], min(BANDS, -(-len(picture) // 2)))
+            by_band(self._backgrounds[lit // 2][::2], min(BANDS, -(-len(planes[0]) // 2)))
         )
         self.scene /= 1 << bits - 8
-        self.ridges = _ridges(planes[:lit])
+        self.ridges = _ridges(planes[:lit], self._rows)
         self.lines: list[Line] = []
         ranked = sorted(((each, n) for n, some in enumerate(found) for each in some), reverse=True)
         for (_, is_bright, column, lean), channel in ranked:
@@ -69,7 +80,7 @@ class Traced:
         return np.asarray(low + (high - low) * (places - left))
 
     def _planes(self) -> list[Plane]:
-        return [plane.copy() for plane in np.moveaxis(np.atleast_3d(self._picture), 2, 0)]
+        return list(np.moveaxis(np.atleast_3d(self._picture), 2, 0))
 
     def _tone(self, channel: int, is_bright: bool) -> int | None:
         return 255 * is_bright if channel < self._lit else None
@@ -90,10 +101,12 @@ class Traced:
             else:
                 contrast = tone - strip.of(self._backgrounds[channel])
             if fits:
-                found = fit(strip, contrast * (fits[first].strength != 0), shape, steps=0)
+                found = fit(
+                    strip, contrast * (fits[first].strength != 0), shape, self._rows, steps=0
+                )
                 found = found._replace(strength=found.strength * (fits[first].strength != 0))
             else:
-                found = fit(strip, contrast, shape, steps=STEPS, usual=usual)
+                found = fit(strip, contrast, shape, self._rows, steps=STEPS, usual=usual)
             least = LEAST_OPACITY if usual is None or fits else usual / 3
             there = found.strength[found.strength != 0]
             if found.sigmas >= LEAST_SIGMAS[bool(fits or usual)] and (
@@ -107,16 +120,25 @@ class Traced:
     def _undo(self, planes: list[Plane], line: Line) -> None:
         for channel, found in line.fits.items():
             strip = Strip(planes[channel], found.shape, self._bits)
+            if len(planes[channel]) > len(found.strength):
+                places = (np.arange(len(planes[channel])) + 0.5) / self._rows - 0.5
+                strength = np.interp(places, np.arange(len(found.strength)), found.strength)
+                found = found._replace(strength=strength.astype(np.float32))
             undo(planes[channel], strip, found, self._tone(channel, line.is_bright), self._bits)
 
     def without(self, lines: Iterable[Line], sought: Iterable[Line] = ()) -> Plane:
         """`sought` has lines of other frames, of which this one may have a part."""
-        planes = self._planes()
-        for line in lines:
-            self._undo(planes, line)
+        lines, sought = list(lines), list(sought)
+        pooled = [plane.copy() for plane in self._pooled]
+        for line in lines if sought else ():
+            self._undo(pooled, line)
         for other in sought:
             shape, usual = other.fit.shape, float(other.fit.strength.mean())
-            part = self._fitted(planes, next(iter(other.fits)), other.is_bright, shape, usual)
-            if part and abs(part.column - other.column) < 2 and part.fit.strength.any():
-                self._undo(planes, part)
+            part = self._fitted(pooled, next(iter(other.fits)), other.is_bright, shape, usual)
+            if part and abs(part.column - other.column) < 2:
+                self._undo(pooled, part)
+                lines.append(part)
+        planes = [plane.copy() for plane in self._planes()]
+        for line in lines:
+            self._undo(planes, line)
         return planes[0] if self._picture.ndim == 2 else np.dstack(planes)

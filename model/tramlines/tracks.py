@@ -17,6 +17,8 @@ from .tracing import Line, Traced
 #: The frames on each side that vote on a line, and that may show where to look for part of one.
 VOTERS, HINTS = 3, 2
 REACH = VOTERS + HINTS
+#: How many votes for a scratch outweigh one against.
+ODDS = 3
 #: Of the frame's width, and at least in pixels: how far a scratch may wander in a frame.
 WANDER, LEAST_WANDER = 1 / 300, 2.2
 #: In pixels: the fastest pan that is followed, and the scene on each side that shows it.
@@ -36,21 +38,28 @@ def _wander(frame: Traced) -> float:
 
 
 def _misfits(a: Traced, b: Traced, column: float) -> Plane:
-    """How ill each motion, from -FASTEST on, explains the scene round a column."""
+    """How ill each motion, from -FASTEST on, explains the scene: on the left, and on the right."""
     middle, span = round(column), np.arange(-FLANK - FASTEST, FLANK + FASTEST + 1)
     own = a.scene.take(middle + span[FASTEST:-FASTEST], axis=1, mode="clip")
     others = np.lib.stride_tricks.sliding_window_view(
         b.scene.take(middle + span, axis=1, mode="clip"), 2 * FLANK + 1, axis=1
     )
-    return np.asarray(np.minimum(abs(others - own[:, None]), 8).mean(axis=(0, 2)))
+    gaps = np.minimum(abs(others - own[:, None]), 8).mean(axis=0)
+    return np.array([gaps[:, :FLANK].mean(axis=1), gaps[:, FLANK:].mean(axis=1)])
 
 
 def _vote(line: Line, own: Traced, other: Traced) -> int:
     """For a scratch, if the other frame cannot explain it when moved as the scene may have."""
     misfits = _misfits(own, other, line.column)
-    if not MARGIN < line.column + misfits.argmin() - FASTEST < own.scene.shape[1] - MARGIN:
+    if (
+        not MARGIN
+        < line.column + misfits.sum(axis=0).argmin() - FASTEST
+        < own.scene.shape[1] - MARGIN
+    ):
         return 0  # an upright would have left the frame
-    fair = np.flatnonzero(misfits <= AS_GOOD * misfits.min() + 0.02) - FASTEST
+    # Something may be passing on one side, so either side's motion will do.
+    is_fair = misfits <= AS_GOOD * misfits.min(axis=1, keepdims=True) + 0.02
+    fair = np.flatnonzero(is_fair.any(axis=0)) - FASTEST
     moves = np.unique(fair[:, None] + [-0.5, -0.25, 0, 0.25, 0.5])
     course = line.fit.shape.course(len(own.ridges))
     strength, others = own.ridges_along(course), other.ridges_along(course + moves[:, None])
@@ -113,7 +122,7 @@ def _scratches(held: Sequence[_Held], at: int) -> list[Line]:
                     break
                 index = link.index
                 votes.append(link.vote)
-        if votes.count(1) >= max(2, 2 * votes.count(-1)):
+        if votes.count(1) >= max(2, ODDS * votes.count(-1)):
             found.append(line)
     return found
 

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 #: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
 MUCH_DIRT, STRONGEST = 0.006, 13
 #: If more of the specks than this are on tracks, the rest may well be too.
-MOSTLY_MOVING = 0.5
+MOSTLY_MOVING = 0.2
 #: It takes this many frames to see dirt at all, and the search stops after this many pixels.
 FEWEST_FRAMES, MOST_SEARCHED = 3, 12_000_000
 #: One frame in this many is looked at for the brightest sample.
@@ -111,7 +111,7 @@ def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
     pictures = (each for each in window[1:4] if each is not None)
     values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
     own, before, after = (shrunk(np.atleast_3d(each), scale) for each in values)
-    return Scene.of(own, before, after, sample_format(recipe, levels.bits))
+    return Scene.of(own, before, after, sample_format(recipe, levels.bits), dropouts=True)
 
 
 def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
