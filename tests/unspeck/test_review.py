@@ -51,7 +51,7 @@ def test_the_report_shows_the_cut_and_the_largest_change_and_its_flag_undoes_tha
 ):
     result, first = clean(form, frames, "--report", "r.html"), FIRST[form]
     page = (tmp_path / "r.html").read_text()
-    assert f"Shots start at frames {first + 5}." in page and page.count("<rect") == 9
+    assert f"Frames that start a shot: {first + 5}." in page and page.count("<rect") == 9
     assert "<i>" not in page and "&lt;i&gt;" in page and not re.search("<script|https?:", page)
     flag = re.search("<code>--leave (.*?)<", page)[1]
     number, width, height, x, y = map(int, re.findall(r"\d+", flag))

@@ -79,7 +79,7 @@ def review_page(review: Review, name: str, told: Sequence[str]) -> str:
 <h2>Along the reel</h2>
 {_chart(review, cuts) if review.numbers else "<p>No frame was cleaned in this run.</p>"}
 <h2>Cuts</h2>
-<p>{"Shots start at frames " + ", ".join(map(str, cuts)) if cuts else "None was found"}.</p>
+<p>{"Frames that start a shot: " + ", ".join(map(str, cuts)) if cuts else "None was found"}.</p>
 <h2>The largest changes</h2>
 <p>Before is on the left. To keep a place as it was, run again with the flag under it.</p>
 {_figures(review.largest)}
