@@ -17,6 +17,7 @@ from .markdown import table
 
 VISIBLE, TIMED_FRAMES = 12, 96
 FOR_DIRT = {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
+FOR_DIRT["`film --mover-reach 48`"] = {"mover_reach": 48}
 FOR_LINES = {
     "`tramline`": {"filter": "tramline"},
     "`tramline --steady mend`": {"filter": "tramline", "steady": "mend"},

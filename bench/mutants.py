@@ -27,6 +27,7 @@ IMPULSE, FILL, LANES, SCRATCH = "deep impulse", "colour fill", "two-lane fill", 
 STREAMS, STORE = "film", "film with a store"
 VIDEO = "test_camera.py::test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing"
 VIDEO, MARKS = f"{VIDEO}[video]", f"{VIDEO}[two-lane video]"
+REELS = "test_film_cores.py::test_tramline_on_long_reels_under_stalls"
 MODES = "test_camera.py::test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame"
 NOISE = "test_camera.py::test_video_recovers_from_any_noise_on_its_pins"
 ENDS = "test_camera.py::test_a_broken_frame_costs_an_axi_output_nothing[free-running]"
@@ -275,7 +276,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("shell/collector.py", "self.drained & self.whole", "self.drained", MEDIAN),
     ],
     "tramline": [
-        ("cores/tramline.py", old, new, "tramline" if n % 2 else "colour tramline")
+        ("cores/tramline.py", old, new, "tramline" if n == 0 else REELS)
         for n, (old, new) in enumerate(
             [
                 ("was_whole.eq(frame.whole)", "was_whole.eq(1)"),

@@ -35,6 +35,7 @@ HEADLINE = (
     ("sensor --stages 1 --bayer --bits 12", "ice40-hx8k"),
     ("sensor --bayer --bits 12", "ecp5-25k speed 8"),
     ("film --ram ecp5", "ecp5-85k speed 8"),
+    ("tramline", "ecp5-25k speed 8"),
     ("median", "ice40-hx8k"),
     ("road --max-window 3", "ice40-hx8k"),
     ("road", "ecp5-25k speed 8"),

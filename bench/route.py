@@ -83,6 +83,7 @@ def rows() -> list[Row]:
         Row("sensor", {"stages": 1, **raw, **camera, "max_width": 1280}, hx8k),
         Row("sensor", {**raw, **camera, "axi_lite": True, "defect_table": 1024}, ecp5[1]),
         Row("film", {"ram": "ecp5"}, ecp5[2]),
+        Row("film", {"ram": "ecp5", "mover_reach": 48}, ecp5[2]),
         Row("tramline", scan, ecp5[1]),
         *(Row(name, scan, amd) for name in ("film", "tramline")),
         *(Row("road", {"max_window": 3}, device) for device in (gw2a, gw1n, nexus, amd)),

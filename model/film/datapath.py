@@ -107,6 +107,7 @@ class Scene(NamedTuple):
         format: SampleFormat,
         *,
         dropouts: bool = False,
+        reach: int = movers.USUAL_REACH,
     ) -> "Scene":
         """With `dropouts`, a line or two that are unlike both neighbours are not a flash."""
         own = format.guide(frame)
@@ -115,7 +116,9 @@ class Scene(NamedTuple):
         for side, each in zip(SIDES, neighbours):
             evidence |= {name.format(side): plane for name, plane in each.evidence.items()}
         tasks: list[Callable[[], dict[str, Plane]]] = [
-            lambda: {"kept": movers.movers(own, [evidence[side] for side in SIDES], unmoved)},
+            lambda: {
+                "kept": movers.movers(own, [evidence[side] for side in SIDES], unmoved, reach)
+            },
             lambda: ranges_nearby(unmoved),
             lambda: {"surge": flicker.surge(*(each.flicker for each in neighbours))},
         ]
@@ -164,14 +167,19 @@ def shrunk(frame: Plane, scale: int) -> Plane:
 
 
 def correct(
-    frames: list[Plane], format: SampleFormat, strength: int, scale: int, refine: bool = False
+    frames: list[Plane],
+    format: SampleFormat,
+    strength: int,
+    scale: int,
+    refine: bool = False,
+    reach: int = movers.USUAL_REACH,
 ) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
     With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
     """
     small = [shrunk(frame, scale) for frame in frames]
-    scene = Scene.of(small[0], small[1], small[2], format, dropouts=refine)
+    scene = Scene.of(small[0], small[1], small[2], format, dropouts=refine, reach=reach)
     height, width = frames[0].shape[:2]
     if refine:
         score, mix = (

@@ -11,8 +11,8 @@ from ..operators.windows import Plane
 from .evidence import Guide
 
 CELL = 4
-#: How far off the candidates may be, in cells.
-REACH_DOWN, REACH_ACROSS = 3, 4
+#: How far off the candidates may be: in cells, and usually in pixels.
+REACH_DOWN, USUAL_REACH = 3, 16
 #: A pixel stands out if it lies this far outside the 3x3 ranges of both other frames.
 STANDS_OUT, CANDIDATE_STANDS_OUT = 16, 24
 #: A candidate counts only where the other two frames differ by less than this.
@@ -54,18 +54,19 @@ def _matches(a: Plane, b: Plane) -> Plane:
     return (a >> TONE_BITS == b >> TONE_BITS) & (abs(a - b) <= 1)
 
 
-def movers(own: Plane, moved: list[Plane], unmoved: list[Plane]) -> Plane:
+def movers(own: Plane, moved: list[Plane], unmoved: list[Plane], reach: int) -> Plane:
     """The pixels to leave alone, given the neighbours' guides with and without motion compensation.
 
     Candidates are sought without it, since the search steers round what is in one frame only.
     """
     marks, *candidates = map(_greatest_in_cells, _marks_and_candidates(own, *moved, *unmoved))
-    before, after = (np.pad(each, ((REACH_DOWN,) * 2, (REACH_ACROSS,) * 2)) for each in candidates)
+    across = reach // CELL
+    before, after = (np.pad(each, ((REACH_DOWN,) * 2, (across,) * 2)) for each in candidates)
     rows, columns = np.nonzero(marks)
     marks, moving = marks[rows, columns], np.zeros(len(rows), bool)
     for y in range(2 * REACH_DOWN + 1):
-        for x in range(2 * REACH_ACROSS + 1):
-            opposite = after[rows + 2 * REACH_DOWN - y, columns + 2 * REACH_ACROSS - x]
+        for x in range(2 * across + 1):
+            opposite = after[rows + 2 * REACH_DOWN - y, columns + 2 * across - x]
             moving |= _matches(marks, before[rows + y, columns + x]) & _matches(marks, opposite)
     kept = np.zeros(np.add(own.shape, 2 * MARGIN), bool)
     side = np.arange(CELL + 2 * MARGIN)

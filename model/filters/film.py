@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..film.datapath import REACH, SampleFormat, correct
+from ..film.movers import USUAL_REACH
 from ..filter import Filter, Restored, planes
 from ..inputs import NEXT, PREVIOUS, SAMPLES
 from ..operators.tables import USED_BITS
@@ -42,6 +43,12 @@ REFINE = Option(
     choices=(False, True),
     in_core=(False,),
 )
+MOVER_REACH = Option(
+    name="mover_reach",
+    help="keep small things that cross up to this many pixels a frame; more also keeps some dirt",
+    default=USUAL_REACH,
+    choices=(USUAL_REACH, 48),
+)
 
 
 def restore(
@@ -57,6 +64,7 @@ def restore(
     colour: str,
     scale: int | str,
     refine: bool = False,
+    mover_reach: int = USUAL_REACH,
 ) -> Restored:
     """A frame that lacks a neighbour stays as it is. The `border` is always the edge, repeated."""
     if previous is None or next is None or (bayer and min(picture.shape[:2]) < 2):
@@ -68,7 +76,7 @@ def restore(
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
     format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
-    corrected = correct(frames, format, strength, scale, refine)
+    corrected = correct(frames, format, strength, scale, refine, mover_reach)
     if not bayer:
         return Restored(*(each.reshape(picture.shape) for each in corrected))
     result = Restored(picture.copy(), np.zeros(picture.shape, bool))
@@ -81,7 +89,7 @@ def restore(
 FILTER = Filter(
     name="film",
     summary="takes dust, hair and blotches out of moving pictures, with three frames and motion",
-    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS, REFINE),
+    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS, REFINE, MOVER_REACH),
     restore=restore,
     vertical_radius=lambda settings: REACH,
     inputs=(SAMPLES, PREVIOUS, NEXT),

@@ -1,4 +1,4 @@
-"""`film` as exported Verilog, with a frame store and with three streams."""
+"""`film` as exported Verilog, with a frame store and with three streams; and `tramline`."""
 
 import re
 import shutil
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from drawn_film import dirty, reel
+from tested_cores import CORES
 
 import unspeck
 from unspeck.cli import main
@@ -95,3 +96,28 @@ def test_no_x_comes_out_even_with_no_initial_values():
 def test_a_core_that_cannot_be_built_is_refused(name, options, cause):
     with pytest.raises(unspeck.InputError, match=cause):
         CoreConfig.make(name, **options)
+
+
+@pytest.mark.sweep
+def test_a_wider_reach_for_movers():
+    core = design(frame_store="none", mover_reach=48, max_width=128)
+    harness, frames = Harness(core), reel(3, shape=(48, 128))
+    for number, frame in enumerate(frames):
+        frame[20:26, 20 + 40 * number :][:, :6] = 250
+    result = harness.filter_frame(frames[1], {"strength": 8}, None, frames[::2])[0]
+    wide, usual = (list(unspeck.clean_frames(frames, "film", mover_reach=n))[1] for n in (48, 16))
+    assert (result == wide).all() and wide[22, 62] == 250 > usual[22, 62]
+    soak(harness, 40)
+
+
+@pytest.mark.slow
+def test_tramline_on_long_reels_under_stalls():
+    """It learns over several whole frames, which a soak's faults seldom leave it."""
+    harness = Harness(Design.exported(CORES["colour tramline"]))
+    harness.idle_percent = harness.stall_percent = 30
+    scenario = scenario_for(harness.config, np.random.default_rng(0))
+    for _ in range(300):
+        scenario.add_random()
+    play(harness, scenario)
+    changed = [(each.sent.data != each.expected.data).any() for each in scenario.transfers]
+    assert np.mean(changed) > 0.3

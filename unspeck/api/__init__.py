@@ -212,7 +212,7 @@ class VideoCleaner:
             raise InputError(
                 "fixed defects and transients need other frames; use unspeck.clean_frames"
             )
-        if self.recipe.takes_neighbours:
+        if any(map(self.recipe.sees_others, self.recipe.chain)):
             raise InputError(f"{filter} needs the frame after each one; use unspeck.clean_frames")
         self._mask = as_mask(mask)
         self._runner: Runner | None = None

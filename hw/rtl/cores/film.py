@@ -61,7 +61,7 @@ def build(frame: Frame) -> Timed:
     weight = step(lambda v: v + push, found["weight"], name="weight")
     fill = blend(frames[1], frames[2], as_weight(found["mix"], MIX_BITS), MIX_BITS)
     corrected = blend(frame.samples, fill, as_weight(weight, WEIGHT_BITS), WEIGHT_BITS)
-    moving = movers(raster, present, neighbours, unmoved)
+    moving = movers(raster, present, neighbours, unmoved, frame.settings["mover_reach"])
     unrelated = step(lambda both: Cat(at_least(n, UNRELATED) for n in both).all(), mismatches)
     kept = step(lambda a, b: a | b, moving, unrelated, name="kept")
     return step(lambda keep, old, new: Mux(keep, old, new), kept, frame.samples, corrected)

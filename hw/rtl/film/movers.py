@@ -17,7 +17,6 @@ from unspeck.model.film.movers import (
     CANDIDATE_STANDS_OUT,
     CELL,
     MARGIN,
-    REACH_ACROSS,
     REACH_DOWN,
     STANDS_OUT,
     STILL,
@@ -90,7 +89,9 @@ def _any(flags: list[Timed]) -> Timed:
     return tree(lambda some: step(lambda bits: Cat(bits).any(), some, name="any"), flags, 8)
 
 
-def movers(raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide]) -> Timed:
+def movers(
+    raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide], reach: int
+) -> Timed:
     """`unmoved` are the frame and its neighbours as they enter."""
     marks = _marks(own, moved[0], moved[1], STANDS_OUT)
     present, before, after = unmoved
@@ -100,7 +101,7 @@ def movers(raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide])
     (mark,) = _in_cells(raster, marks, reach=0, lead=0)
     rows = [each.registered() for each in _in_cells(raster, candidates, REACH_DOWN, LEAD)]
     adjacent = step(_adjacent_pair, mark, name="adjacent")
-    offsets = range(-CELL * REACH_ACROSS, CELL * REACH_ACROSS + 1, CELL)
+    offsets = range(-reach, reach + 1, CELL)
     matches = [
         [step(_matches, mark, adjacent, tap, name="match") for tap in taps]
         for taps in zip(*(along_raster(each, offsets) for each in rows))
