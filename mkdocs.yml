@@ -16,6 +16,7 @@ nav:
   - Datasheets:
       - sensor: cores/sensor.md
       - film: cores/film.md
+      - tramline: cores/tramline.md
       - impulse: cores/impulse.md
       - fill: cores/fill.md
       - scratch: cores/scratch.md

@@ -15,7 +15,7 @@ from unspeck.model.operators.windows import Plane
 
 from .markdown import table
 
-VISIBLE, TIMED_FRAMES = 12, 96
+VISIBLE, TIMED_FRAMES = 12, 240
 FOR_DIRT = {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
 FOR_DIRT["`film --mover-reach 48`"] = {"mover_reach": 48}
 FOR_LINES = {

@@ -12,7 +12,6 @@ import pytest
 
 import unspeck
 from bench import manual, waveform
-from unspeck.files import read_picture
 from unspeck.hw.tools import search_path
 
 ROOT = Path(__file__).parents[1]
@@ -78,7 +77,9 @@ def test_the_camera_walk_through(tmp_path):
 def test_the_film_walk_through(tmp_path):
     printed = follow("film", tmp_path)
     assert "auto chose: --filter film" in printed and "0 of 12 frames cleaned" in printed
-    assert read_picture(tmp_path / "masks/000005.tif").samples.any()
+    assert (
+        "1 of 12 frames cleaned" in printed and "<figure>" in (tmp_path / "reel.html").read_text()
+    )
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ AROUND = 6
 #: In 8-bit steps: a pixel that is further off its neighbour is dirt in one of them.
 OUTLIER = 40
 #: How hard the filter is pulled towards a plain copy, as so many pixels that are one step off.
-PULL = 500
+PULL = 300
 #: Where the neighbours are this far apart, one has dirt of its own, and the classifier picks.
 APART = 15
 #: The mean square error of a fit in ordinary grain. Each doubling of it takes 1 off the strength.
@@ -48,31 +48,32 @@ def squares(frame: Plane, tops: Plane, lefts: Plane, side: int) -> Plane:
     return np.asarray(found)
 
 
-def _taps(wide: Plane) -> Plane:
+def _taps(wide: Plane, down: int = 1) -> Plane:
     """The nine shifts of squares with a rim of one, and a constant: shape (count, 10, pixels)."""
     side = wide.shape[1] - 2
-    taps = np.ones((len(wide), 10, side, side), np.float32)
+    taps = np.ones((len(wide), 10, side // down, side), np.float32)
     for number, (y, x) in enumerate(np.ndindex(3, 3)):
-        taps[:, number] = wide[:, y : y + side, x : x + side]
+        taps[:, number] = wide[:, y : y + side : down, x : x + side]
     return taps.reshape(len(wide), 10, -1)
 
 
 def fitted(own: Plane, is_clean: Plane, other: Plane) -> Fit:
-    """`own` and `is_clean` are squares round some blocks; `other` is a pixel wider all round."""
-    middle = other.mean(axis=(1, 2), keepdims=True, dtype=np.float32)
-    taps, count = _taps(other - middle), len(own)
-    misses = (own - middle).reshape(count, -1) - taps[:, 4]
-    weights = is_clean.reshape(count, -1) * (abs(misses) < OUTLIER)
-    weighted = taps * weights[:, None]
+    """`own` and `is_clean` are squares round some blocks; `other` is a pixel wider all round.
+
+    Every other row is enough for the fit.
+    """
+    middle = other[:, ::4].mean(axis=(1, 2), keepdims=True, dtype=np.float32)
+    other, count = other - middle, len(own)
+    taps, clean = _taps(other, down=2), is_clean[:, ::2].reshape(count, -1)
+    misses = (own[:, ::2] - middle).reshape(count, -1) - taps[:, 4]
+    weighted = taps * (clean & (abs(misses) < OUTLIER)).astype(np.float32)[:, None]
     pull = np.diag(np.array([PULL] * 9 + [1], np.float32))
-    sums = weighted @ misses[..., None]
-    filters = np.linalg.solve(weighted @ taps.swapaxes(1, 2) + pull, sums)
-    change = (filters.swapaxes(1, 2) @ taps)[:, 0]
-    clean = is_clean.reshape(count, -1)
-    errors = (np.minimum((misses - change) ** 2, OUTLIER**2) * clean).sum(axis=1)
-    inner = np.s_[:, AROUND:-AROUND, AROUND:-AROUND]
-    samples = (change + taps[:, 4]).reshape(own.shape) + middle
-    return Fit(samples[inner], (errors + 100) / (clean.sum(axis=1) + 4))
+    filters = np.linalg.solve(weighted @ taps.swapaxes(1, 2) + pull, weighted @ misses[..., None])
+    filters = filters.swapaxes(1, 2)
+    errors = (np.minimum((misses - (filters @ taps)[:, 0]) ** 2, OUTLIER**2) * clean).sum(axis=1)
+    inner = _taps(other[:, AROUND:-AROUND, AROUND:-AROUND])
+    samples = ((filters @ inner)[:, 0] + inner[:, 4]).reshape(count, BLOCK, BLOCK) + middle
+    return Fit(samples, (errors + 50) / (clean.sum(axis=1) + 2))
 
 
 def correct(

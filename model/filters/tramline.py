@@ -30,8 +30,8 @@ REFINE = replace(
 def _after(kept: list[Columns] | None, seen: WholeFrame, settings: Settings) -> list[Columns]:
     own, bits, shift = list(planes(*seen[:2])), settings["bits"], settings["used_bits"] - 8
     return [
-        stream.after(np.ascontiguousarray(plane), columns, bits, shift)
-        for plane, columns in zip(own, kept or [None] * len(own))
+        stream.after(np.ascontiguousarray(plane), kept[n] if kept else None, bits, shift)
+        for n, plane in enumerate(own)
     ]
 
 

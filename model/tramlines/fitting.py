@@ -123,7 +123,8 @@ def fit(
     With the `usual` strength of a line that is known to be near, this finds the rows that it is in.
     """
     seen, y = _across(strip.samples), np.linspace(-1, 1, contrast.shape[1], dtype=np.float32)
-    strength, present = np.zeros(len(y), np.float32), np.ones(len(y), bool)
+    strength: Plane = np.zeros(len(y), np.float32)
+    present: Plane = np.ones(len(y), bool)
     moved, alike, smooth = np.inf, max(ALIKE_ROWS / rows, 1), max(SMOOTH / rows, 2)
     for step in range(steps + 1):
         profile, off, raised = strip.profile(shape)

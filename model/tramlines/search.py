@@ -1,5 +1,6 @@
 """Where in one frame a thin line runs from top to bottom."""
 
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -72,7 +73,7 @@ def search(plane: Plane, bits: int, rows: int) -> tuple[Plane, list[Candidate]]:
         views = np.lib.stride_tricks.sliding_window_view(
             np.pad(counts, ((0, 0), (reach, reach))), width, 1
         )
-        means = sum(views[band, shifts[:, band]] for band in range(bands)) / bands
+        means = reduce(np.add, (views[band, shifts[:, band]] for band in range(bands))) / bands
         best = np.max(means, axis=0)
         is_peak = (best >= maximum_filter1d(best, 5)) & (best > LEAST_MEAN)
         for column in np.flatnonzero(is_peak[MARGIN:-MARGIN]) + MARGIN:

@@ -95,7 +95,8 @@ def _round_lines(on_line: Plane, gaps: Plane) -> tuple[Plane, Plane]:
     """Whether a lone line is near, and the area of its profile."""
     near = _any_within(on_line, NEAR)
     left, right = (_beside(_beside(near, WEIGHED)[side], WEIGHED)[side] for side in (0, -1))
-    area = np.minimum(abs(reduce(add, _beside(gaps, WEIGHED))) >> 1, (1 << AREA_BITS) - 1)
+    total: Plane = reduce(add, _beside(gaps, WEIGHED))
+    area = np.minimum(np.abs(total) >> 1, (1 << AREA_BITS) - 1)
     return near & ~(left & right), area.astype(np.uint8)
 
 

@@ -81,7 +81,7 @@ def _vote(line: Line, own: Traced, other: Traced) -> int:
 def without_uprights(picture: Plane, other: Plane, bits: int, lit: int) -> Plane:
     """A picture without the lines that another frame shows to be the scene's. A stuck one stays."""
     own, beside = Traced(picture, bits, lit), Traced(other, bits, lit)
-    is_stuck = ~np.atleast_3d(np.ptp(picture, axis=0, keepdims=True)).any(axis=2)[0]
+    is_stuck = np.ptp(np.atleast_3d(picture), axis=0).max(axis=1) == 0
     live = (each for each in own.lines if not is_stuck.take(round(each.column), mode="clip"))
     return own.without(each for each in live if _vote(each, own, beside) < 0)
 
@@ -89,7 +89,7 @@ def without_uprights(picture: Plane, other: Plane, bits: int, lit: int) -> Plane
 class Link(NamedTuple):
     """A line's place in the next frame, and a vote for a scratch (1), against (-1) or neither."""
 
-    index: int
+    line: int
     vote: int
 
 
@@ -120,7 +120,7 @@ def _scratches(held: Sequence[_Held], at: int) -> list[Line]:
             for place in range(at, at + step * VOTERS, step):
                 if (link := held[place].links[step].get(index)) is None:
                     break
-                index = link.index
+                index = link.line
                 votes.append(link.vote)
         if votes.count(1) >= max(2, ODDS * votes.count(-1)):
             found.append(line)
@@ -149,7 +149,7 @@ def mended(pictures: Iterable[Plane], bits: int, lit: int) -> Iterator[Plane]:
         new = _Held(Traced(picture, bits, lit), {-1: {}, 1: {}})
         if held:
             forward = held[-1].links[1] = _links(held[-1].traced, new.traced)
-            new.links[-1] = {link.index: link._replace(index=n) for n, link in forward.items()}
+            new.links[-1] = {link.line: link._replace(line=n) for n, link in forward.items()}
         held.append(new)
         if (waiting := waiting + 1) > REACH:
             yield _mended(held, len(held) - waiting)

@@ -42,7 +42,7 @@ def _sources(config: CoreConfig, core: Exported, trial: Trial) -> dict[str, Plan
 def _expected(config: CoreConfig, core: Exported, trial: Trial) -> Plane:
     frames = []
     for frame, result in zip(trial.frames, trial.results):
-        changed = np.atleast_3d(frame != result).any(axis=2) & config.wrapping.mark_changed
+        changed = np.atleast_3d(frame != result).max(axis=2) & config.wrapping.mark_changed
         if config.wrapping.line_scan:
             rows = max(len(result) - core.latency_lines - _TRAILING_LINES, 1)
             result, changed = result[:rows], changed[:rows]

@@ -25,7 +25,7 @@ from .scale import sequence_bits
 log = logging.getLogger(__name__)
 #: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
 MUCH_DIRT, STRONGEST = 0.006, 13
-#: Dirty footage has so many sure specks. Clean footage has a few too, where things move fast.
+#: Dirty footage has so many sure specks; or one, if anything flies, since that leaves some too.
 SPECKS_A_FRAME = 0.75
 #: If more of the specks than this are on tracks, the rest may well be too.
 MOSTLY_MOVING = 0.2
@@ -69,8 +69,9 @@ def find(frames: Sequence[Frame], asked: Recipe) -> Decision | None:
         return None
     recipe = in_used_range(frames, replace(asked, filter=film.FILTER.name))
     seen = _seen(frames, recipe)
-    is_dirty = sum(seen.specks) >= max(SPECKS_A_FRAME * len(seen.specks), FEWEST_FRAMES)
-    is_dirty &= 2 * np.count_nonzero(seen.specks) >= len(seen.specks)
+    least = 1 if seen.moving else SPECKS_A_FRAME
+    is_dirty = sum(seen.specks) >= max(least * len(seen.specks), FEWEST_FRAMES)
+    is_dirty &= 2 * sum(map(bool, seen.specks)) >= len(seen.specks)
     if seen.moving > MOSTLY_MOVING * seen.blobs and seen.moving >= FEWEST_FRAMES:
         reason = f"{seen.moving} of {seen.blobs} specks go on along tracks, as a ball or snow does"
         if is_dirty:

@@ -30,7 +30,8 @@ def over_frames(frames: Iterable[Cleaned], recipe: Recipe) -> Iterator[tuple[Cle
         return
     frame, settings = held[0][0].frame, recipe.settings(filter, held[0][2].bits)
     lit = 1 if frame.is_yuv else min(np.atleast_3d(first).shape[2], 3)
-    parts = [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)] if recipe.bayer else frame.fields
+    phases = [np.s_[y::2, x::2] for y in (0, 1) for x in (0, 1)]
+    parts = phases if recipe.bayer else [np.s_[rows, :] for rows in frame.fields]
     # Unlike `tee`, which keeps dozens at a time, these let each picture go at once.
     queues = [deque([first]) for _ in parts]
 

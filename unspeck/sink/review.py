@@ -85,7 +85,8 @@ class Review:
             array("q", [number]),
             array("f", [areas.sum() / moved.size]),
             array("f", [np.nan]),
-            *(_spot(scores, number, pair) for scores in (sizes, doubts)),
+            _spot(sizes, number, pair),
+            _spot(doubts, number, pair),
             ends=(thumbnail, thumbnail),
         )
 
