@@ -266,7 +266,7 @@ _FAULTS: dict[str, list[tuple]] = {
             "If(self.i.payload.first)",
             ROAD3,
         ),
-        ("shell/sequencer.py", "If(idle & next_width", "If(~running & next_width", ROAD3),
+        ("shell/sequencer.py", "= idle & next_width", "= ~running & next_width", ROAD3),
         ("shell/sequencer.py", "running & ~skipping\n        is_", "running\n        is_", MEDIAN),
         ("shell/sequencer.py", "format.max_width + 1)", "format.max_width + 2)", MEDIAN),
         ("shell/sequencer.py", "start & beat.last\n", "start & 0\n", MEDIAN),

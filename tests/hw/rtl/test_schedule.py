@@ -66,7 +66,7 @@ def test_tables_that_share_a_block_keep_their_own_words():
     random, m, pool, address = np.random.default_rng(0), Module(), RomPool(), Signal(12)
     shapes = [(256, 9), (1024, 5), (4096, 2), (4096, 2), (512, 23)]
     tables = [Table(tuple(random.integers(0, 1 << w, n).tolist()), w) for n, w in shapes]
-    words = [pool.read(table, address, cycle=0) for table in tables]
+    words = [pool.read(table, address, cycle=0, name="word") for table in tables]
     pool.build(m)
 
     async def bench(ctx):
