@@ -16,8 +16,8 @@ ON_PICTURES = 3
 def only_sure_damage(trial: Trial) -> Verdict:
     survey = trial.survey
     if "sensor" in trial.filters or trial.mend:
-        # A count is uncertain by its root, and chance alone gives a peak or two.
-        share = (survey.hit_count - np.sqrt(survey.hit_count)) / survey.looked_at
+        # Two standard errors under the count, since chance alone gives a peak or two.
+        share = (survey.hit_count - 2 * np.sqrt(survey.hit_count)) / survey.looked_at
         if "sensor" in trial.filters:
             share = max(share, 2.0 ** (survey.sensor["eagerness"] - 17))
         sigma = np.interp(np.log(max(share, SHARES[0])), np.log(SHARES), SIGMAS)
