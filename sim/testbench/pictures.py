@@ -45,9 +45,11 @@ def drawn_frames(config: CoreConfig) -> list[Plane]:
     learns = config.filter.needs_sequence and not config.filter.neighbours
     height, width = min(96 if learns else 32, config.max_height), min(64, format.max_width)
     size, top = (height, width - width % _width_step(config)), top_of(format.bits)
-    scene = islice(shot(random, size, format.bits, format.channels), FRAMES + 2 * learns)
-    lines = [Tramline(5 + 30 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
-    frames = list(scratched(scene, lines, random, top))
+    scene = islice(shot(random, size, format.bits, format.channels), FRAMES * (1 + learns))
+    lines = [Tramline(5 + 40 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
+    # Among strong detail a scratch is not trusted.
+    plain = ((each >> 5) + (top >> 1) for each in scene) if learns else scene
+    frames = list(scratched(plain, lines, random, top))
     for frame in frames:
         frame[4:15, 11] = top
         hit = random.random(frame.shape) < np.linspace(-0.2, 0.3, frame.size).reshape(frame.shape)

@@ -11,9 +11,11 @@ import pytest
 import tifffile
 
 from unspeck.cli import main
+from unspeck.hw import CoreConfig
 from unspeck.hw.tools import search_path
 from unspeck.model.registry import FILTERS
 from unspeck.sim.shots import shot
+from unspeck.sim.testbench.pictures import drawn_frames, trial_of
 from unspeck.sim.verilator import find_verilator
 
 pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
@@ -66,14 +68,20 @@ def assert_fails(folder, why, simulator="iverilog"):
     assert status != 0 and "PASS" not in said and re.search(f"FAIL: .*{why}", said), said
 
 
+@pytest.mark.parametrize("options", [{}, {"bits": 12, "channels": 3}], ids=["grey", "colour"])
+@pytest.mark.parametrize("name", FILTERS)
+def test_its_frames_give_each_filter_work(name, options):
+    config = CoreConfig.make(name, **options)
+    trial = trial_of(config, drawn_frames(config), drawn=True, has_mask=False)
+    assert np.count_nonzero(np.not_equal(trial.frames, trial.results)) > 50
+
+
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[] if n == "median" else sweep) for n in FILTERS]
 )
 def test_it_passes_on_each_filters_core_and_fails_on_a_broken_one(tmp_path, name):
     export(tmp_path, name)
     assert_passes(tmp_path)
-    bench = (tmp_path / "core_tb.v").read_text()
-    assert int(re.search(r"changed_count !== (\d+)", bench)[1]) > 10
     # One bit is wrong in one value of 16.
     broken = r"assign m_axis_tdata = (\1) ^ (((\1) & 15) == 9 ? 64 : 0);"
     edit(tmp_path / "core.v", r"assign m_axis_tdata = (.*);", broken)
