@@ -47,11 +47,13 @@ def drawn_frames(config: CoreConfig) -> list[Plane]:
     size, top = (height, width - width % _width_step(config)), top_of(format.bits)
     scene = islice(shot(random, size, format.bits, format.channels), FRAMES * (1 + learns))
     lines = [Tramline(5 + 40 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
-    # Among strong detail a scratch is not trusted.
-    plain = ((each >> 5) + (top >> 1) for each in scene) if learns else scene
+    # Among strong detail, the filters for film trust little of what they see.
+    faded = 5 if learns else 2 * config.filter.needs_sequence
+    plain = ((each >> faded) + (top - (top >> faded) >> 1) for each in scene)
     frames = list(scratched(plain, lines, random, top))
     for frame in frames:
         frame[4:15, 11] = top
+        frame[random.integers(8) :, random.integers(size[1] - 7) :][:7, :7] = 0
         hit = random.random(frame.shape) < np.linspace(-0.2, 0.3, frame.size).reshape(frame.shape)
         frame[hit] = (random.uniform(-1, 2, hit.sum()).clip(0, 1) * top).astype(frame.dtype)
         frame >>= format.bits - config.settings.get("used_bits", format.bits)
