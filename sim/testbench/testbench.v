@@ -200,6 +200,8 @@ endmodule
 //@if ecp5
 
 `ifndef VENDOR_DP16KD
+/* verilator lint_off WIDTH */
 @ram@
+/* verilator lint_on WIDTH */
 `endif
 //@end
