@@ -1,9 +1,10 @@
 """Print the tables of the film datasheets: UNSPECK_DATA=FOLDER python -m bench.film"""
 
 import os
-import time
 from collections import deque
 from collections.abc import Iterator
+from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from unspeck.model.damage.tramlines import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .markdown import table
+from .speed import on_each_core
 
 VISIBLE, TIMED_FRAMES = 12, 240
 FOR_DIRT = {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
@@ -63,6 +65,10 @@ def _rows(clips: list[Any], named: dict[str, dict[str, Any]]) -> Iterator[list[s
         ]
 
 
+def _play(frames: Plane, count: int, options: Any) -> None:
+    deque(unspeck.clean_frames(islice(cycle(frames), count), **options), maxlen=0)
+
+
 def _speeds(clean: Plane) -> Iterator[list[str]]:
     """On a clip that is tiled to 1920x1080, and played to and fro."""
     tiled = np.pad(clean, [(0, 0), (0, 1080 - clean.shape[1]), (0, 1920 - clean.shape[2])], "wrap")
@@ -80,10 +86,9 @@ def _speeds(clean: Plane) -> Iterator[list[str]]:
         ("`auto`, dirt", dirt, {}),
         ("`auto`, both", both, {}),
     ):
-        deque(unspeck.clean_frames(frames[:4], **options), maxlen=0)  # type: ignore[arg-type]
-        start, reel = time.process_time(), (frames[n % len(frames)] for n in range(TIMED_FRAMES))
-        deque(unspeck.clean_frames(reel, **options), maxlen=0)  # type: ignore[arg-type]
-        yield [name, f"{TIMED_FRAMES * frames[0].size / 1e6 / (time.process_time() - start):.1f}"]
+        _play(frames, 4, options)  # compiles
+        taken = on_each_core(partial(_play, frames, TIMED_FRAMES, options))
+        yield [name, f"{TIMED_FRAMES * frames[0].size / 1e6 / taken:.1f}"]
 
 
 def main() -> None:

@@ -90,6 +90,11 @@ def _scores(kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
     return weight.astype(np.int8), last["mix"].clip(0, 1 << classifier.MIX_BITS).astype(np.int8)
 
 
+@fused(plane=EVIDENCE["surge"])
+def _past_dropouts(plane: Plane) -> tuple[Plane]:
+    return (ranked(window(plane, (5, 1), "reflect")[::2])[1],)
+
+
 class Scene(NamedTuple):
     """All that the classifier's features are made from."""
 
@@ -126,7 +131,7 @@ class Scene(NamedTuple):
             evidence |= found
         kept = evidence.pop("kept")
         for name in ("surge", *(f"mismatches_{side}" for side in SIDES)) if dropouts else ():
-            evidence[name] = ranked(window(evidence[name], (5, 1), "reflect")[::2])[1]
+            evidence[name] = _past_dropouts(evidence[name])[0]
         kept |= np.minimum(*(evidence[f"mismatches_{side}"] for side in SIDES)) >= flicker.UNRELATED
         return cls(neighbours, evidence, kept)
 

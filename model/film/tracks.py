@@ -82,12 +82,13 @@ class Blobs(NamedTuple):
 
 def _are_alike(one: Blobs, these: Plane, other: Blobs, those: Plane) -> Plane:
     areas = one.areas[these] + 2, other.areas[those] + 2
-    size = np.maximum(one.shapes[these, :2].max(axis=-1), other.shapes[those, :2].max(axis=-1))
+    shapes = one.shapes.T.take(these, axis=1), other.shapes.T.take(those, axis=1)
+    size = np.maximum(*shapes)[:2].max(axis=0)
     return np.asarray(
         (one.is_bright[these] == other.is_bright[those])
         & (abs(one.tones[these] - other.tones[those]) <= TONE)
         & (np.maximum(*areas) <= AREA * np.minimum(*areas))
-        & (abs(one.shapes[these] - other.shapes[those]).max(axis=-1) <= EXTENT / 2 + size / 6)
+        & (abs(shapes[0] - shapes[1]).max(axis=0) <= EXTENT / 2 + size / 6)
     )
 
 

@@ -4,6 +4,7 @@ A scratch of some opacity mixes the picture with a tone, black or white. The fit
 squares on differences across the line, so busy rows and the picture's own edges count for little.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ SETTLED = 0.04
 WIDTHS, POWERS = (0.35, 3.2), (2, 6)
 
 
+@lru_cache(maxsize=8)
+def _downwards(height: int) -> Plane:
+    return np.linspace(-1, 1, height, dtype=np.float32)
+
+
 class Shape(NamedTuple):
     """The column at half height, its lean and bow; and a profile, exp(-|u / width|**power / 2)."""
 
@@ -38,12 +44,16 @@ class Shape(NamedTuple):
     power: float = 2
 
     def course(self, height: int) -> Plane:
-        y = np.linspace(-1, 1, height, dtype=np.float32)
+        y = _downwards(height)
         return np.asarray(self.column + y * (self.lean + y * self.bow), np.float32)
 
 
-#: How far one step of the fit may be expected to move each of a shape's numbers.
-_LEEWAY = np.array([1, 1, 0.15, 0.4, 0.4])
+#: The inverse square of how far one step may be expected to move each of a shape's numbers, and
+#: the strength.
+_STIFFNESS = np.diag(np.array([1, 1, 0.15, 0.4, 0.4, 1]) ** -2)
+_OFFSETS = np.arange(-REACH, REACH + 1)[:, None]
+#: Takes the mean of the three outermost differences on each side of a strip.
+_OUTERMOST = np.r_[[1 / 6] * 3, [0] * (2 * REACH - 6), [1 / 6] * 3].astype(np.float32)
 
 
 class Fit(NamedTuple):
@@ -63,14 +73,14 @@ class Strip:
 
     def __init__(self, plane: Plane, shape: Shape, bits: int) -> None:
         height, width = plane.shape
-        middle = np.rint(shape.course(height)).astype(int)
-        self.columns = middle + np.arange(-REACH, REACH + 1)[:, None]
-        self.places = np.arange(height), self.columns.clip(0, width - 1)
-        self.inside, self.unit = self.places[1] == self.columns, (2**bits - 1) / 255
-        self.columns, self.samples = self.columns.astype(np.float32), self.of(plane)
+        columns = np.rint(shape.course(height)).astype(int) + _OFFSETS
+        nearest = np.minimum(np.maximum(columns, 0), width - 1)
+        self.places = nearest + np.arange(0, plane.size, width)
+        self.inside, self.unit = nearest == columns, (2**bits - 1) / 255
+        self.columns, self.samples = columns.astype(np.float32), self.of(plane)
 
     def of(self, plane: Plane) -> Plane:
-        return plane[self.places].astype(np.float32) / np.float32(self.unit)
+        return plane.take(self.places) / np.float32(self.unit)
 
     def profile(self, shape: Shape) -> tuple[Plane, Plane, Plane]:
         """The profile; each sample's offset in widths, and that to the power."""
@@ -83,10 +93,15 @@ def _across(values: Plane) -> Plane:
     return np.asarray(values[1:] - values[:-1])
 
 
-def _smooth(values: Plane, rows: float) -> Plane:
-    from scipy.ndimage import gaussian_filter1d
+@lru_cache(maxsize=8)
+def _bell(rows: float) -> Plane:
+    reach = int(3 * rows + 0.5)
+    return np.exp(-((np.arange(-reach, reach + 1, dtype=np.float32) / rows) ** 2) / 2)
 
-    return np.asarray(gaussian_filter1d(values, rows, mode="constant", truncate=3) * (2.5 * rows))
+
+def _smooth(values: Plane, rows: float) -> Plane:
+    bell = _bell(rows)
+    return np.convolve(values, bell)[len(bell) // 2 :][: len(values)]
 
 
 def _weights(rest: Plane, trust: float) -> Plane:
@@ -94,8 +109,7 @@ def _weights(rest: Plane, trust: float) -> Plane:
     from scipy.ndimage import uniform_filter1d
 
     energy = uniform_filter1d(rest * rest, 5)
-    beside = (energy[:3].mean(axis=0) + energy[-3:].mean(axis=0)) / 2
-    return np.asarray(1 / (GRAIN**2 + np.float32(trust) * energy + beside))
+    return np.asarray(1 / (np.float32(trust) * energy + (GRAIN**2 + _OUTERMOST @ energy)))
 
 
 def _extent(gains: Plane) -> Plane:
@@ -122,7 +136,7 @@ def fit(
     Each row is the mean of `rows` of the frame's.
     With the `usual` strength of a line that is known to be near, this finds the rows that it is in.
     """
-    seen, y = _across(strip.samples), np.linspace(-1, 1, contrast.shape[1], dtype=np.float32)
+    seen, y = _across(strip.samples), _downwards(contrast.shape[1])
     strength: Plane = np.zeros(len(y), np.float32)
     present: Plane = np.ones(len(y), bool)
     moved, alike, smooth = np.inf, max(ALIKE_ROWS / rows, 1), max(SMOOTH / rows, 2)
@@ -141,33 +155,33 @@ def fit(
         is_nothing = step >= 1 and mean * np.sqrt((certainty * present).sum()) < 2
         if step == steps or is_nothing or (step >= 2 and moved < SETTLED):
             break
-        slope = full * strength * raised * np.float32(shape.power / 2 / shape.width)
-        sideways = _across(slope * off / (off * off + np.float32(1e-4)))
-        flatter = _across(slope * np.log(abs(off) + np.float32(1e-3))) * -(
-            shape.width / shape.power
-        )
-        changes = [
-            sideways,
-            sideways * y,
-            sideways * y * y,
-            _across(slope),
-            flatter,
-            strength * mark,
-        ]
-        jacobian = np.reshape(changes, (len(changes), -1))
-        weighted = jacobian * (weights.ravel() / alike)
-        normal = weighted @ jacobian.T + np.diag([*_LEEWAY**-2.0, 1])
-        pull = np.array([0, 0, shape.bow, 0, shape.power - 2, 0]) * [*_LEEWAY**-2.0, 0]
-        move = np.linalg.solve(normal, weighted @ (seen - strength * mark).ravel() - pull)[:-1]
-        moved = abs(move[[0, 1, 3]]).max()
-        column, lean, bow, width, power = np.add(shape, move.clip(-0.7, 0.7)).tolist()
-        shape = Shape(
-            column, lean, bow, float(np.clip(width, *WIDTHS)), float(np.clip(power, *POWERS))
-        )
+        slope = full * raised * (strength * (shape.power / 2 / shape.width))
+        sideways = _across(slope * off / (off * off + 1e-4))
+        flatter = _across(slope * np.log(abs(off) + 1e-3)) * -(shape.width / shape.power)
+        drawn = strength * mark
+        changes = sideways, sideways * y, sideways * (y * y), _across(slope), flatter, drawn
+        shape, moved = _improved(shape, changes, seen - drawn, weights / alike)
     return Fit(shape, strength, certainty)
 
 
-def undo(plane: Plane, strip: Strip, found: Fit, tone: int | None, bits: int) -> None:
+def _improved(
+    shape: Shape, changes: tuple[Plane, ...], rest: Plane, weights: Plane
+) -> tuple[Shape, float]:
+    """One Gauss-Newton step, and its length in pixels. `changes` are the Jacobian's columns."""
+    terms = np.concatenate([*changes, rest]).reshape(len(changes) + 1, -1)
+    products = (terms[:-1] * weights.ravel()) @ terms.T
+    pull = _STIFFNESS @ [0, 0, shape.bow, 0, shape.power - 2, 0]
+    move = np.linalg.solve(products[:, :-1] + _STIFFNESS, products[:, -1] - pull).tolist()
+    column, lean, bow, width, power = (a + _within(b, -0.7, 0.7) for a, b in zip(shape, move))
+    better = Shape(column, lean, bow, _within(width, *WIDTHS), _within(power, *POWERS))
+    return better, max(abs(move[n]) for n in (0, 1, 3))
+
+
+def _within(value: float, least: float, most: float) -> float:
+    return float(min(max(value, least), most))
+
+
+def undo(plane: Plane, strip: Strip, found: Fit, tone: int | None) -> None:
     """Take a line out of a plane, in place. With no tone it is an offset, as in chroma."""
     opacity, samples = strip.profile(found.shape)[0] * found.strength, strip.samples
     if tone is None:
@@ -175,11 +189,12 @@ def undo(plane: Plane, strip: Strip, found: Fit, tone: int | None, bits: int) ->
     else:
         opacity = opacity.clip(0, FADING[1])
         under = (samples - opacity * tone) / (1 - opacity)
-        if (lost := ((found.strength - FADING[0]) / (FADING[1] - FADING[0])).clip(0, 1)).any():
-            under += lost * (_bridged(under, opacity < FAINT) - under)
-    levels = np.rint((under * strip.unit).clip(0, np.maximum(2**bits - 1, samples * strip.unit)))
-    rows, columns = np.broadcast_arrays(*strip.places)
-    plane[rows[strip.inside], columns[strip.inside]] = levels[strip.inside]
+        if (rows := np.flatnonzero(found.strength > FADING[0])).size:
+            lost = np.minimum((found.strength[rows] - FADING[0]) / (FADING[1] - FADING[0]), 1)
+            some = under[:, rows]
+            under[:, rows] = some + lost * (_bridged(some, opacity[:, rows] < FAINT) - some)
+    levels = np.rint(np.minimum(np.maximum(under, 0), np.maximum(samples, 255)) * strip.unit)
+    plane.put(strip.places[strip.inside], levels[strip.inside].astype(plane.dtype))
 
 
 def _bridged(values: Plane, good: Plane) -> Plane:

@@ -44,6 +44,8 @@ def _votes(plane: Plane, clip: int) -> tuple[Plane, Plane]:
 
 
 def by_band(plane: Plane, bands: int) -> Plane:
+    if bands == len(plane):
+        return plane.astype(np.float32)
     edges = np.linspace(0, len(plane), bands + 1).round().astype(int)
     sums = [plane[a:b].sum(axis=0, dtype=np.int32) / (b - a) for a, b in pairwise(edges)]
     return np.array(sums, np.float32)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..operators.windows import Plane
-from .fitting import Fit, Shape, Strip, fit, undo
+from .fitting import REACH, Fit, Shape, Strip, fit, undo
 from .search import BANDS, by_band, search
 
 STEPS = 4
@@ -31,6 +31,11 @@ class Line(NamedTuple):
     def column(self) -> float:
         return self.fit.shape.column
 
+    def is_near(self, other: "Line") -> bool:
+        """Whether taking one out may change the fit of the other."""
+        column, lean, bow, *_ = abs(np.subtract(self.fit.shape, other.fit.shape))
+        return bool(column - lean - bow < 3 * REACH)
+
 
 def _pooled(plane: Plane, rows: int) -> Plane:
     groups = plane[: len(plane) // rows * rows].reshape(-1, rows, plane.shape[1])
@@ -39,14 +44,13 @@ def _pooled(plane: Plane, rows: int) -> Plane:
 
 def _ridges(planes: list[Plane], rows: int) -> Plane:
     """How much darker than its sides each place is, smoothly enough to be read between columns."""
-    from scipy.ndimage import correlate1d
-
-    bands = sum(
-        by_band(plane, max(len(plane) // max(RIDGE_ROWS // rows, 1), 1)) for plane in planes
-    )
-    off = np.arange(-7, 8) / 1.7
+    count = max(len(planes[0]) // max(RIDGE_ROWS // rows, 1), 1)
+    bands = np.pad(sum(by_band(plane, count) for plane in planes), ((2, 2), (7, 7)), "symmetric")
+    bands = bands[:-4] + 2 * (bands[1:-3] + bands[2:-2] + bands[3:-1]) + bands[4:]
+    off = np.arange(-7, 8, dtype=np.float32) / 1.7
     hat = (off**2 - 1) * np.exp(-(off**2) / 2)
-    return np.asarray(correlate1d(correlate1d(bands, [1, 2, 2, 2, 1], 0), hat - hat.mean(), 1))
+    width = planes[0].shape[1]
+    return np.asarray(sum(w * bands[:, n : n + width] for n, w in enumerate(hat - hat.mean())))
 
 
 class Traced:
@@ -74,10 +78,11 @@ class Traced:
                 self.lines.append(line)
 
     def ridges_along(self, courses: Plane) -> Plane:
-        places = courses.clip(0, self.ridges.shape[1] - 1.001)
-        rows, left = np.arange(len(self.ridges)), places.astype(int)
-        low, high = self.ridges[rows, left], self.ridges[rows, left + 1]
-        return np.asarray(low + (high - low) * (places - left))
+        width = self.ridges.shape[1]
+        part, whole = np.modf(courses.clip(0, width - 1.001).astype(np.float32))
+        left = whole.astype(int) + np.arange(0, self.ridges.size, width)
+        low, high = (self.ridges.take(at, mode="clip") for at in (left, left + 1))
+        return np.asarray(low + (high - low) * part)
 
     def _planes(self) -> list[Plane]:
         return list(np.moveaxis(np.atleast_3d(self._picture), 2, 0))
@@ -124,14 +129,15 @@ class Traced:
                 places = (np.arange(len(planes[channel])) + 0.5) / self._rows - 0.5
                 strength = np.interp(places, np.arange(len(found.strength)), found.strength)
                 found = found._replace(strength=strength.astype(np.float32))
-            undo(planes[channel], strip, found, self._tone(channel, line.is_bright), self._bits)
+            undo(planes[channel], strip, found, self._tone(channel, line.is_bright))
 
     def without(self, lines: Iterable[Line], sought: Iterable[Line] = ()) -> Plane:
         """`sought` has lines of other frames, of which this one may have a part."""
         lines, sought = list(lines), list(sought)
         pooled = [plane.copy() for plane in self._pooled]
-        for line in lines if sought else ():
-            self._undo(pooled, line)
+        for line in lines:
+            if any(line.is_near(other) for other in sought):
+                self._undo(pooled, line)
         for other in sought:
             shape, usual = other.fit.shape, float(other.fit.strength.mean())
             part = self._fitted(pooled, next(iter(other.fits)), other.is_bright, shape, usual)

@@ -113,6 +113,7 @@ def test_colour_with_every_option_left_open(both_ways, name):
         (10, 3, (67, 101), {"colour": "yuv", "strength": 15}),
         (12, 1, (90, 130), {"bayer": True, "used_bits": 11}),
         (16, 3, (81, 150), {"scale": 2, "strength": 3}),
+        (8, 1, (75, 140), {"refine": True}),
     ],
     ids=str,
 )
