@@ -96,14 +96,15 @@ def test_it_passes_on_each_filters_core_and_fails_on_a_broken_one(tmp_path, name
         "median --interface video-to-axi --input-clock --bits 10 --packing raw10 --bayer",
         "median --free-running --pixels-per-clock 4 --bits 12 --packing raw12 --crop",
         "median --line-scan --interface video-to-axi --crop --ram ecp5",
-        pytest.param("median --line-scan --input-clock --mark-changed", marks=slow),
-        pytest.param("sensor --stages 1 --defect-table 8 --mask-in-tuser", marks=slow),
+        "median --line-scan --input-clock --mark-changed",
+        "sensor --stages 1 --defect-table 8 --mask-in-tuser",
         pytest.param("sensor --stages 1 --bayer --bits 12 --adapt --interface video", marks=slow),
         pytest.param("sensor --stages 1 --line-scan --free-running --defect-table 4", marks=sweep),
         pytest.param("film --frame-store none", marks=sweep),
         pytest.param("film --axi-lite --ram ecp5", marks=sweep),
     ],
 )
+@slow
 def test_it_passes_on_each_interface(tmp_path, flags):
     export(tmp_path, flags)
     assert_passes(tmp_path)
@@ -135,6 +136,7 @@ def test_a_plain_run_of_verilator_passes(tmp_path, flags):
         ("core_tb.v", r"32'h0000003C", "32'h00000010", "frame 0"),
     ],
 )
+@slow
 def test_it_sees_hangs_framing_stalls_and_registers(tmp_path, file, pattern, replacement, why):
     export(tmp_path, f"{ROAD} --axi-lite --threshold 60")
     edit(tmp_path / file, pattern, replacement)
