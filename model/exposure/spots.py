@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..operators.quantiles import medians
 from ..operators.windows import Plane
 from .noise import Noise
 
@@ -71,12 +72,6 @@ def in_parts(places: Plane) -> Iterator[Plane]:
     return (places[start : start + AT_ONCE] for start in range(0, max(len(places), 1), AT_ONCE))
 
 
-def _median(rows: Plane) -> Plane:
-    middle = rows.shape[1] // 2
-    ordered = np.sort(np.ascontiguousarray(rows), axis=1)
-    return np.asarray((ordered[:, middle - 1] + ordered[:, middle]) / 2)
-
-
 class Spots:
     """The 9x9 windows round some flat indices of a plane. With a `sign` of -1, dark is high.
 
@@ -97,10 +92,10 @@ class Spots:
         if ground is not None:
             self.ground = windows_at(ground, places, RADIUS)
         elif bayer:
-            each = [_median(self.samples[:, RING & (phase == _PHASES)]) for phase in range(4)]
+            each = [medians(self.samples[:, RING & (phase == _PHASES)]) for phase in range(4)]
             self.ground = np.stack(each, axis=1)[:, _PHASES]
         else:
-            level = _median(self.samples[:, RING])
+            level = medians(self.samples[:, RING])
             self.ground = np.broadcast_to(level[:, None, None], self.samples.shape)
         self.sign, self.heights = sign, sign * (self.samples - self.ground)
         self.peak = self.at(0, 0)
@@ -140,14 +135,14 @@ class Spots:
     def curvature(self) -> Plane:
         """As `texture`, but blind to a slope."""
         paired = (self.heights + self.heights[:, ::-1, ::-1])[:, RING]
-        return np.asarray(_median(abs(paired - _median(paired)[:, None])) * 1.05)
+        return np.asarray(medians(abs(paired - medians(paired)[:, None])) * 1.05)
 
     @property
     def asymmetry(self) -> Plane:
         """As `texture`, but blind to the wings of a round source."""
         paired = self.heights + self.heights[:, ::-1, ::-1]
         turned = abs(paired - np.rot90(paired, axes=(1, 2)))[:, RING]
-        return np.asarray(_median(turned) * 0.74)
+        return np.asarray(medians(turned) * 0.74)
 
     @property
     def is_flat_topped(self) -> Plane:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnosis.artwork import is_drawn
+from ..operators.quantiles import medians
 from ..operators.windows import Plane
 from ..sensor.settings import squares_of
 
@@ -63,12 +64,6 @@ class _Columns(NamedTuple):
     soft: int = 0
 
 
-def _medians_down(values: Plane) -> Plane:
-    """As `np.median`, several times quicker, since only sorts along rows are vectorised."""
-    ordered, count = np.sort(np.ascontiguousarray(values.T), axis=1), len(values)
-    return np.asarray((ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2)
-
-
 def _columns(plane: Plane) -> _Columns:
     from scipy import ndimage  # slow to import
 
@@ -78,12 +73,12 @@ def _columns(plane: Plane) -> _Columns:
         return _Columns(found)
     rows = np.linspace(0, height - 1, min(height, MOST_ALONG)).astype(int)
     steps = np.diff(plane[rows].astype(np.int32), axis=1)
-    usual = _medians_down(steps)
+    usual = medians(steps.T)
     slope = ndimage.median_filter(usual, 9, mode="mirror")
     profile = usual - slope
-    by_part = np.array([_medians_down(part) for part in np.array_split(steps, PARTS)]) - slope
+    by_part = np.array([medians(part.T) for part in np.array_split(steps, PARTS)]) - slope
     noise = ndimage.median_filter(
-        _medians_down(abs(steps - usual.astype(np.float32))), 9, mode="mirror"
+        medians(abs(steps - usual.astype(np.float32)).T), 9, mode="mirror"
     )
     ripple = ndimage.median_filter(abs(profile), 31, mode="mirror") * 1.5
     error = np.maximum(np.maximum(1.9 * noise / np.sqrt(len(rows)), ripple), 0.4)

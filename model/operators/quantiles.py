@@ -19,7 +19,6 @@ def quantile(values: Plane, share: float) -> Any:
 
 
 def medians(rows: Plane) -> Plane:
-    """As `np.median` of each row, in float32. No value is negative, so they sort as integers."""
-    as_integers, length = rows.astype(np.float32, copy=False).view(np.int32), rows.shape[1]
-    ordered = np.sort(as_integers, axis=1).view(np.float32)
-    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
+    """As `np.median` along the last axis, for values with no NaN whose sums do not overflow."""
+    ordered, length = np.sort(np.ascontiguousarray(rows)), rows.shape[-1]
+    return np.asarray((ordered[..., (length - 1) // 2] + ordered[..., length // 2]) / 2)

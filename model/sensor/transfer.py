@@ -46,12 +46,12 @@ def _levels_and_variances(tiles: Plane) -> tuple[Plane, Plane]:
     """Each tile's median, and the variance of its finest detail with the outliers left out."""
     detail = np.diff(np.diff(tiles, axis=1), axis=2).reshape(len(tiles), -1)
     detail *= detail / 4
-    variances = medians(detail) * 2.2
+    variances = medians(detail.astype(np.float32, copy=False)) * 2.2
     for _ in range(3):
         kept = detail <= np.maximum(7 * variances[:, None], 1)
         counts = kept.view(np.uint8).sum(axis=1, dtype=np.uint8).astype(np.intp)
         variances = np.einsum("ij,ij->i", detail, kept) / np.maximum(counts, 1) * 1.09
-    return medians(tiles.reshape(len(tiles), -1)), variances
+    return medians(tiles.reshape(len(tiles), -1).astype(np.float32, copy=False)), variances
 
 
 def _few_photons(tiles: list[Plane], most_floor: int) -> Curve | None:

@@ -172,12 +172,12 @@ def _improved(
     products = (terms[:-1] * weights.ravel()) @ terms.T
     pull = _STIFFNESS @ [0, 0, shape.bow, 0, shape.power - 2, 0]
     move = np.linalg.solve(products[:, :-1] + _STIFFNESS, products[:, -1] - pull).tolist()
-    column, lean, bow, width, power = (a + _within(b, -0.7, 0.7) for a, b in zip(shape, move))
-    better = Shape(column, lean, bow, _within(width, *WIDTHS), _within(power, *POWERS))
+    column, lean, bow, width, power = (a + _clipped(b, -0.7, 0.7) for a, b in zip(shape, move))
+    better = Shape(column, lean, bow, _clipped(width, *WIDTHS), _clipped(power, *POWERS))
     return better, max(abs(move[n]) for n in (0, 1, 3))
 
 
-def _within(value: float, least: float, most: float) -> float:
+def _clipped(value: float, least: float, most: float) -> float:
     return float(min(max(value, least), most))
 
 

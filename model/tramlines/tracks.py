@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..operators.quantiles import medians
 from ..operators.windows import Plane
 from .search import MARGIN
 from .tracing import Line, Traced
@@ -48,12 +49,6 @@ def _misfits(a: Traced, b: Traced, column: float) -> Plane:
     return np.array([gaps[:, :FLANK].mean(axis=1), gaps[:, FLANK:].mean(axis=1)])
 
 
-def _median(values: Plane) -> Plane:
-    """Along the last axis. On short rows a sort is several times as quick as `np.median`."""
-    ordered, count = np.sort(values), values.shape[-1]
-    return np.asarray(ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
-
-
 def _vote(line: Line, own: Traced, other: Traced) -> int:
     """For a scratch, if the other frame cannot explain it when moved as the scene may have."""
     misfits = _misfits(own, other, line.column)
@@ -73,14 +68,14 @@ def _vote(line: Line, own: Traced, other: Traced) -> int:
     usual, others = abs(strength).mean() + 1e-6, others[likeliest]
     others *= (usual / (abs(others).mean(axis=1, keepdims=True) + 1e-6)).clip(1 / GAIN, GAIN)
     rows = np.arange(len(strength)) + np.arange(-TILT, TILT + 1)[:, None]
-    gaps = _median(abs(others.take(rows, axis=1, mode="clip") - strength))
+    gaps = medians(abs(others.take(rows, axis=1, mode="clip") - strength))
     best, tilt = np.unravel_index(gaps.argmin(), gaps.shape)
     if gaps[best, tilt] < REPEATED * usual:
         return 0
     # Grain makes a faint upright differ too, but as much as the picture beside it.
     sides = course + np.array([[-BESIDE], [BESIDE]])
     moved = other.ridges_along(sides + moves[likeliest[best]]).take(rows[tilt], axis=1, mode="clip")
-    grain = _median(abs(moved - own.ridges_along(sides))).min()
+    grain = medians(abs(moved - own.ridges_along(sides))).min()
     return 1 if gaps[best, tilt] > STEADY * usual + grain else -1
 
 

@@ -226,5 +226,6 @@ def test_a_bad_setting_is_named(monkeypatch, name):
 def test_quantiles_are_numpys(size):
     rows = np.random.default_rng(size).normal(size=(3, size)).astype(np.float32)
     assert_array_equal(medians(abs(rows)), np.median(abs(rows), axis=1))
+    assert_array_equal(medians(rows.T[None]), np.median(rows.T[None], axis=2))
     for share in (0, 0.15, 0.5, 0.98, 1):
         assert quantile(rows, share) == pytest.approx(np.quantile(rows, share), rel=1e-5)

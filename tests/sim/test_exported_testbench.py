@@ -98,7 +98,7 @@ def test_it_passes_on_each_filters_core_and_fails_on_a_broken_one(tmp_path, name
         "median --line-scan --interface video-to-axi --crop --ram ecp5",
         "median --line-scan --input-clock --mark-changed",
         "sensor --stages 1 --defect-table 8 --mask-in-tuser",
-        pytest.param("sensor --stages 1 --bayer --bits 12 --adapt --interface video", marks=slow),
+        "sensor --stages 1 --bayer --bits 12 --adapt --interface video",
         pytest.param("sensor --stages 1 --line-scan --free-running --defect-table 4", marks=sweep),
         pytest.param("film --frame-store none", marks=sweep),
         pytest.param("film --axi-lite --ram ecp5", marks=sweep),
