@@ -109,7 +109,7 @@ class LiteXCore(LiteXModule):
     def _add_registers(self, config: CoreConfig) -> dict[str, Any]:
         # LiteX numbers CSRs in the order in which they are made, so new ones go last.
         stored = {n: self._storage(n) for n in ("frame_width", "frame_height", *config.port_widths)}
-        ports = {f"o_{name}": self._status(name) for name in ("changed_count", "size_error")}
+        ports = {f"o_{name}": self._status(name) for name in (*config.counts, "size_error")}
         flags = [CSRField(name, description=help) for name, help in STREAM_ERRORS.items()]
         self.errors = CSRStatus(fields=flags, name="errors")
         self.clear_errors = CSRStorage(name="clear_errors", description="write to clear errors")

@@ -10,7 +10,7 @@ from .templates import MARK
 
 ADDRESS_BITS = 8
 IDENTITY = 0x5553504B  # "USPK"
-FIRST_OPTION, NAME, FIRST_STATE = 0x40, 0x80, 0xC0
+FIRST_OPTION, NAME, FIRST_STATE, FIRST_COUNT = 0x40, 0x80, 0xC0, 0xF0
 NAME_BYTES = 12
 
 #: Read-only; read and write; set by the core and cleared by writing a one; or write-only.
@@ -159,6 +159,8 @@ def register_map(config: CoreConfig) -> list[Register]:
     for n, state in enumerate(config.state):
         name, offset = f"kept_{state.name}", FIRST_STATE + 4 * n
         registers.append(_single(name, offset, state.bits, "ro", state.help, state.initial))
+    for n, count in enumerate(config.filter.counts):
+        registers.append(_single(count.name, FIRST_COUNT + 4 * n, 32, "ro", count.help, 0))
     if config.defect_table:
         registers += _table_registers(config.defect_table)
     if config.has_store:

@@ -14,7 +14,7 @@ from .compiled.fused import compiles
 from .inputs import INPUTS, MASK, SAMPLES, Input
 from .operators.windows import Plane
 from .options import AUTO, BORDER, Option, top_of, whole_number
-from .state import Kept, State, WholeFrame
+from .state import Count, Kept, State, WholeFrame
 
 #: Every option of a filter with its checked value, and `bits`.
 Settings = dict[str, Any]
@@ -75,6 +75,10 @@ class Filter:
         Given its options, how far from a good sample it fills a masked one.
     over_frames
         A form for software alone, which may look at frames to come.
+    counts
+        What its core counts in each frame, beside the samples that it changes.
+    single_lane
+        Its core takes one pixel a clock, and no mosaic.
     """
 
     name: str
@@ -93,6 +97,8 @@ class Filter:
     finds_marks: bool = False
     fill_depth: Callable[[Mapping[str, object]], int] | None = None
     over_frames: OverFrames | None = None
+    counts: tuple[Count, ...] = ()
+    single_lane: bool = False
 
     def __post_init__(self) -> None:
         if self.takes_mask and MASK not in self.inputs:
@@ -124,7 +130,7 @@ class Filter:
 
     @property
     def needs_sequence(self) -> bool:
-        """It does little for a still. It is given whole frames, and its core one pixel a clock."""
+        """It does little for a still, and is given whole frames."""
         return bool(self.neighbours) or any(each.in_ram for each in self.state)
 
     def runs_over_frames(self, settings: Mapping[str, object]) -> bool:

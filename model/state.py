@@ -56,3 +56,15 @@ class State:
 
     def exists(self, settings: Mapping[str, object]) -> bool:
         return self.switch is None or bool(settings.get(self.switch))
+
+
+class Count(NamedTuple):
+    """Something that a core counts in each whole frame, and shows on a port and in a register.
+
+    `of` is the model's count, and takes the same arguments as the filter's `restore`. A core's
+    `build` gives the term to add up to `frame.count`.
+    """
+
+    name: str
+    help: str
+    of: Callable[..., int]

@@ -15,7 +15,7 @@ from .design import Design
 
 SIMULATORS = ("verilator", "icarus-2005", "icarus-2012")
 # Only ports are made visible to cocotb, which leaves Verilator free to optimise the rest.
-_PORTS: tuple[str, ...] = ("a*", "?_axi*", "frame_*", "stream_error", "size_error", "changed_count")
+_PORTS: tuple[str, ...] = ("a*", "?_axi*", "frame_*", "stream_error", "size_error", "*_count")
 _PORTS += ("flush", "store_*")
 _BENCHES = ("benches", "store_benches")
 # Left to itself, cocotb rewrites the assertions of every module that is imported, SciPy's too.

@@ -48,5 +48,15 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
     words = {key: "\n".join(f"    {line}" for line in each) for key, each in lines.items()}
     words |= {"core": name, "CORE": prefix}
     words |= {"register_header": register_header, "driver_header": header}
+    readers = {
+        c: f"uint32_t {name}_{c.name}(const {name}_device *device)" for c in config.filter.counts
+    }
+    words["count_readers"] = "".join(
+        f"\n/* Reads the {c.help}. */\n{r};\n" for c, r in readers.items()
+    )
+    words["count_bodies"] = "".join(
+        f"\n{reader} {{ return READ({count.name.upper()}); }}\n"
+        for count, reader in readers.items()
+    )
     words["STATE"] = "".join(f"KEPT_{each.name.upper()}" for each in config.state[:1])
     return filled(__name__, "driver.h", words, has), filled(__name__, "driver.c", words, has)

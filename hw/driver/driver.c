@@ -63,7 +63,7 @@ uint32_t @core@_service(const @core@_device *device) {
     WRITE(STATUS, status);
     return status;
 }
-
+@count_bodies@
 //@if state
 void @core@_freeze(const @core@_device *device, int frozen) {
     const uint32_t others = READ(CONTROL) & ~@CORE@_CONTROL_FREEZE_MASK;

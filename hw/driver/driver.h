@@ -53,7 +53,7 @@ int @core@_set_up(const @core@_device *device, const @core@_settings *settings,
 
 /* Call it on the interrupt, or poll it. Returns the status bits that were set, and clears them. */
 uint32_t @core@_service(const @core@_device *device);
-
+@count_readers@
 //@if state
 /* While it is frozen, the core keeps what it has measured. */
 void @core@_freeze(const @core@_device *device, int frozen);

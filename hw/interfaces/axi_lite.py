@@ -48,7 +48,7 @@ class RegisterBank(wiring.Component):
         writable = [field for field in self._fields.values() if field.access == "rw"]
         #: The members that hold a value for the core, and those that are shown what it gives.
         self.controls = [field.name for field in writable if field.name not in own]
-        self._shown = ["size_error", "changed_count", *(f"kept_{s.name}" for s in config.state)]
+        self._shown = ["size_error", *config.counts, *(f"kept_{s.name}" for s in config.state)]
         self._events = [n for n in ("frame_done", "store_error", "overflow") if n in self._fields]
         self.watched = ["stream_error", *self._shown, *self._events]
         super().__init__(

@@ -41,7 +41,7 @@ class Top(wiring.Component):
         self.remarks: list[str] = []
         self._registers = RegisterBank(config) if config.axi_lite and registers else None
         controls = ["frame_width", "frame_height", *core.option_widths]
-        self._status = ["stream_error", "size_error", "changed_count"]
+        self._status = ["stream_error", "size_error", *config.counts]
         self._buses: dict[str, wiring.PureInterface] = {}
         if config.has_store:
             controls += ["store_base", "flush"]

@@ -88,9 +88,9 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
                 f"{option.name} {settings[option.name]} is only for the model; "
                 f"a core has {option.name} {option.in_core[0]}"
             )
-    if filter.needs_sequence and format.pixels_per_clock != 1:
+    if filter.single_lane and format.pixels_per_clock != 1:
         raise InputError(f"{filter.name} takes one pixel a clock; leave pixels_per_clock out")
-    if filter.needs_sequence and format.bayer:
+    if filter.single_lane and format.bayer:
         raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
 
 
@@ -226,6 +226,11 @@ class CoreConfig:
     def state(self) -> list[State]:
         """That which is in registers."""
         return [each for each in self.filter.state_for(self.settings) if not each.in_ram]
+
+    @property
+    def counts(self) -> list[str]:
+        """The outputs that hold a count from the last whole frame."""
+        return ["changed_count", *(each.name for each in self.filter.counts)]
 
     @property
     def queue_depth(self) -> int:

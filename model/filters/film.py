@@ -94,4 +94,5 @@ FILTER = Filter(
     vertical_radius=lambda settings: REACH,
     inputs=(SAMPLES, PREVIOUS, NEXT),
     together=True,
+    single_lane=True,
 )

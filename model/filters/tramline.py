@@ -76,6 +76,7 @@ FILTER = Filter(
     restore=restore,
     vertical_radius=lambda settings: 0,
     together=True,
+    single_lane=True,
     state=(
         State(
             name="columns",

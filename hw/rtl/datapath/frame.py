@@ -58,6 +58,7 @@ class Frame:
         }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Placed, int]] = []
+        self.counts: dict[str, Signal] = {}
         self._options, self.started, self.whole = options, started, whole
 
     @property
@@ -82,6 +83,10 @@ class Frame:
         )
         leaving([term], lambda placed: self._accumulate(placed, total))
         return total
+
+    def count(self, name: str, term: Timed) -> None:
+        """Add up an unsigned term over each frame, for the `Count` of this name."""
+        self.counts[name] = self.sum(term)
 
     def _accumulate(self, term: Placed, total: Signal) -> None:
         terms, pipeline = sum_of_parts(term), term.pipeline

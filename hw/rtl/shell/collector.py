@@ -21,8 +21,8 @@ class Collector(wiring.Component):
         From the sequencer.
     drained
         A pulse: the frame's last beat has left.
-    counted
-        A pulse: `changed_count` has just been set from a whole frame.
+    settled, counted
+        Pulses: a whole frame's counts are complete, and a cycle later `changed_count` is set.
     """
 
     latency = 2
@@ -41,6 +41,7 @@ class Collector(wiring.Component):
                 "started": In(1),
                 "whole": In(1),
                 "drained": Out(1),
+                "settled": Out(1),
                 "counted": Out(1),
                 "changed_count": Out(32),
             }
@@ -74,12 +75,11 @@ class Collector(wiring.Component):
         m.submodules.count = count = Accumulator(self.changed.shape(), unsigned(bits))
         m.d.comb += [count.term.eq(self.changed), count.clear.eq(self.started)]
         assert count.latency <= 2, "the count must settle before the last beat leaves the FIFO"
-        settled = Signal()
         m.d.sync += [
             self.drained.eq(valid & held_active & ~beat.active),
-            settled.eq(self.drained & self.whole),
-            self.counted.eq(settled),
+            self.settled.eq(self.drained & self.whole),
+            self.counted.eq(self.settled),
         ]
-        with m.If(settled):
+        with m.If(self.settled):
             m.d.sync += self.changed_count.eq(count.total)
         return m

@@ -65,6 +65,7 @@ class Core(wiring.Component):
         High while the sampled size is out of range. That frame is dropped.
     changed_count
         The samples changed in the last whole frame. `frame_done` pulses when it has been set.
+        Each `Count` of the filter is an output like it.
 
     Attributes
     ----------
@@ -95,7 +96,7 @@ class Core(wiring.Component):
                 **{name: In(width) for name, width in self.option_widths.items()},
                 "stream_error": Out(4),
                 "size_error": Out(1),
-                "changed_count": Out(32),
+                **dict.fromkeys(config.counts, Out(32)),
                 "frame_done": Out(1),
                 **({"table": In(TABLE_PORT)} if writable else {}),
                 **({"queue": In(QUEUE_PORT)} if config.queue_depth else {}),
@@ -192,6 +193,8 @@ class Core(wiring.Component):
             whole=front.whole,
         )
         result = self._scheduled(frame, padding)
+        with m.If(back.settled):
+            m.d.sync += [getattr(self, name).eq(total) for name, total in frame.counts.items()]
         if "freeze" in options:
             m.d.comb += [getattr(self, f"kept_{n}").eq(value) for n, value in frame.state.items()]
         if "bypass" in options:

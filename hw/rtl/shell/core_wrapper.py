@@ -37,7 +37,7 @@ class CoreWrapper(wiring.Component):
             entry.i.p.beat.eq(self.i.payload),
             *(entry.i.p.controls[name].eq(getattr(self, name)) for name in self.controls),
             self.i.ready.eq(entry.i.ready),
-            self.changed_count.eq(core.changed_count),
+            *(getattr(self, name).eq(getattr(core, name)) for name in self.config.counts),
             self.frame_done.eq(core.frame_done),
         ]
         return entry.o
