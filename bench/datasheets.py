@@ -1,11 +1,12 @@
 """The tables of a core's datasheet, from its declaration, its Verilog and the routed rows."""
 
 import re
+from typing import Any
 
 from unspeck import FILTERS
 from unspeck.hw import CoreConfig
 from unspeck.hw.registers import FIRST_OPTION, NAME, register_map
-from unspeck.model.options import AUTO, Option
+from unspeck.model.options import Option
 from unspeck.sim.design import Design
 from unspeck.sim.sampling import default_config
 
@@ -19,11 +20,10 @@ def _option_row(option: Option) -> list[object]:
     if option.limits and option.limits(8) != option.limits(16):
         limits = f"{option.limits(8)[0]} to `--bits`" if option.limits(16)[1] == 16 else limits
     values = "on or off" if option.is_switch else limits or ", ".join(map(str, option.choices))
-    default = "off" if option.is_switch else option.default_for(8)
+    default = ("off", "on")[bool(option.default)] if option.is_switch else option.default_for(8)
     default = "`--bits`" if (default, option.default_for(16)) == (8, 16) else default
     when = "at run time" if option.runtime else "at export"
-    when += ", if not 0 at export" * option.optional
-    when += "; software measures it" * (option.measured and default == AUTO)
+    when += ", with registers or a number at export" * option.optional
     return [f"`{option.flag}`", values, default, when, option.help]
 
 
@@ -43,15 +43,14 @@ def ports(name: str) -> str:
 
 def registers(name: str) -> str:
     """Those that not every core has."""
-    return _registers(CoreConfig.make(name), CoreConfig.make("median"))
+    more: dict[str, Any] = {"axi_lite": True, **({"learn": 4096} if name == "sensor" else {})}
+    return _registers(CoreConfig.make(name, **more), CoreConfig.make("median"))
 
 
 def camera_registers() -> str:
     """Those that the options for a camera add."""
-    camera = CoreConfig.make(
-        "sensor", adapt=True, interface="video", crop=True, axi_lite=True, corrections=512
-    )
-    return _registers(camera, CoreConfig.make("sensor"))
+    camera = CoreConfig.make("median", interface="video", crop=True, axi_lite=True, corrections=512)
+    return _registers(camera, CoreConfig.make("median"))
 
 
 def _registers(config: CoreConfig, plain: CoreConfig) -> str:

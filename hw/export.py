@@ -7,7 +7,6 @@ from amaranth import Shape
 from amaranth.lib import wiring
 
 from unspeck.base.version import __version__
-from unspeck.model.options import AUTO
 
 from .interfaces import Top, top_of
 from .interfaces.buses import vivado_attributes
@@ -66,15 +65,11 @@ def _header(top: Top, name: str) -> str:
         lines[-1] += ", after the next frame is stored"
         lines.append(f"Frame store: up to {size:,} bytes from store_base, a multiple of 16 KB")
     lines += top.remarks
-    unmeasured = [
-        o.name for o in config.filter.options if o.measured and config.settings[o.name] == AUTO
-    ]
+    if measured := " ".join(f"{n}={v}" for n, v in config.first_measurements.items()):
+        lines.append(f"Until it has measured a frame, auto stands for {measured}")
     if not config.axi_lite:
         for port, value in config.port_values.items():
-            if port in unmeasured:
-                lines.append(f"Drive {port} with what 'unspeck clean' prints, or {value} to start")
-            else:
-                lines.append(f"Drive {port} with {value} for {port} = {config.settings[port]}")
+            lines.append(f"Drive {port} with {value} for {port} = {config.settings[port]}")
     if config.defects is not None:
         lines.append(f"The defect table starts with {len(config.defects)} entries")
     return "".join(f"// {line}".rstrip() + "\n" for line in lines)

@@ -34,8 +34,8 @@ class LiteXCore(LiteXModule):
 
     The CSRs are the size, the run-time options, `changed_count`, `size_error`, `bypass`, `hold`,
     and `errors`, whose bits stay until `clear_errors` is written. A defect table adds its three,
-    and a filter that measures adds `freeze` and its measurement. The events of `ev` are
-    `frame_done` and `error`.
+    and a filter that measures adds `freeze` and its measurements. A learnt list adds its own. The
+    events of `ev` are `frame_done` and `error`.
     """
 
     def __init__(self, platform: Any, config: CoreConfig, name: str | None = None) -> None:
@@ -54,6 +54,7 @@ class LiteXCore(LiteXModule):
         ports |= self._add_streams(config, core.ports.members["s_axis_tdata"].shape)
         ports |= self._add_registers(config)
         ports |= self._add_table() if config.defect_table else {}
+        ports |= self._add_learnt_list() if config.learnt_entries else {}
         self._add_frames(ports["i_frame_height"])
         self.ev = EventManager()
         self.ev.frame_done = EventSourcePulse(description=self._fields["frame_done"].help)
@@ -97,8 +98,9 @@ class LiteXCore(LiteXModule):
         ]
 
     def _storage(self, name: str) -> Any:
-        _, _, bits, _, help, reset = self._fields[name]
-        setattr(self, name, CSRStorage(bits, reset=reset, name=name, description=help))
+        field = self._fields[name]
+        csr = CSRStorage(field.bits, reset=field.reset, name=name, description=field.help)
+        setattr(self, name, csr)
         return getattr(self, name).storage
 
     def _status(self, name: str) -> Any:
@@ -116,7 +118,7 @@ class LiteXCore(LiteXModule):
         pulses = Signal(len(flags))
         self.sync += Cat(flags).eq(pulses | Mux(self.clear_errors.re, 0, Cat(flags)))
         stored |= {
-            name: self._storage(name) for name in ("bypass", *["freeze"] * bool(config.state))
+            name: self._storage(name) for name in ("bypass", *["freeze"] * config.can_freeze)
         }
         hold = self._storage("hold")
         for name, storage in stored.items():
@@ -137,6 +139,25 @@ class LiteXCore(LiteXModule):
         ports = {"i_table_add": self.defect_entry.re, "i_table_entry": self.defect_entry.storage}
         ports |= {f"i_table_{field.name}": field for field in control}
         return ports | {f"o_table_{field.name}": field for field in status}
+
+    def _add_learnt_list(self) -> dict[str, Any]:
+        pulses = {"begin": "pause", "commit": "replace", "end": "resume"}
+        control = [
+            CSRField(n, description=self._fields[n].help, pulse=True) for n in pulses.values()
+        ]
+        status = [CSRField("busy", description="touch no register of the list until this is 0")]
+        self.learnt_control = CSRStorage(fields=control, name="learnt_control")
+        self.learnt_status = CSRStatus(fields=status, name="learnt_status")
+        ports = {
+            "o_learnt_oldest": self._status("learnt_entry"),
+            "i_learnt_pop": self.learnt_entry.we,
+            "i_learnt_entry": self._storage("learnt_load"),
+            "i_learnt_add": self.learnt_load.re,
+            "o_learnt_length": self._status("entries"),
+            "o_list_full": self._status("list_full"),
+            "o_learnt_busy": status[0],
+        }
+        return ports | {f"i_learnt_{name}": field for name, field in zip(pulses, control)}
 
 
 def _kept(name: str, verilog: str) -> Path:

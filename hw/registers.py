@@ -24,6 +24,8 @@ class Field(NamedTuple):
     access: Access
     help: str
     reset: int = 0
+    #: Reading it takes an entry out of a queue.
+    pops: bool = False
 
     @property
     def mask(self) -> int:
@@ -90,8 +92,8 @@ def _naming_registers(filter: str) -> list[Register]:
 
 def _queue_registers(depth: int) -> list[Register]:
     place = (
-        Field("x", 0, 16, "ro", "of the oldest correction, which reading takes out", 0xFFFF),
-        Field("y", 16, 16, "ro", "all ones if there is none", 0xFFFF),
+        Field("x", 0, 16, "ro", "of the oldest correction, which reading takes out", 0xFFFF, True),
+        Field("y", 16, 16, "ro", "all ones if there is none", 0xFFFF, True),
     )
     status = (
         Field("dropped", 0, 16, "ro", "corrections of this capture that found no room; it sticks"),
@@ -102,6 +104,29 @@ def _queue_registers(depth: int) -> list[Register]:
         _single("capture", 0xA0, 1, "wo", "queue the corrections of the next frame", 0),
         Register("correction", 0xA4, place),
         Register("capture_status", 0xA8, status),
+    ]
+
+
+def _learnt_registers(room: int) -> list[Register]:
+    control = (
+        Field("pause", 0, 1, "wo", "stop learning, go to the list's start, and begin a new one"),
+        Field("replace", 1, 1, "wo", "learn on from the new list at the next start of frame"),
+        Field("resume", 2, 1, "wo", "learn on from the old list at the next start of frame"),
+    )
+    status = (
+        Field("entries", 0, 16, "ro", "in the list, those that are not yet confirmed included"),
+        Field("capacity", 16, 16, "ro", "entries that the list holds", room),
+    )
+    read = "while paused: the next entry, as the defect table's, or all ones after the last"
+    return [
+        Register("learnt_control", 0xB0, control),
+        Register(
+            "learnt_entry", 0xB4, (Field("learnt_entry", 0, 32, "ro", read, 0xFFFFFFFF, True),)
+        ),
+        _single(
+            "learnt_load", 0xB8, 32, "wo", "while paused: add to the new list, in rising order", 0
+        ),
+        Register("learnt_status", 0xBC, status),
     ]
 
 
@@ -126,12 +151,14 @@ def register_map(config: CoreConfig) -> list[Register]:
     if config.has_store:
         control += (Field("flush", 2, 1, "wo", "no frame follows the present one, so let it out"),)
         status += (Field("store_error", 6, 1, "w1c", "the memory answered with an error"),)
-    if config.state:
+    if config.state or config.learnt_entries:
         control += (Field("freeze", 3, 1, "rw", "keep what was measured, and measure no more"),)
     if config.source_cannot_wait:
         status += (Field("overflow", 7, 1, "w1c", "a pixel was lost"),)
     if config.queue_depth:
         status += (Field("captured", 8, 1, "w1c", "a capture of corrections is over"),)
+    if config.learnt_entries:
+        status += (Field("list_full", 9, 1, "ro", "the learnt list turned a defect away"),)
     enables = (
         Field(f"on_{f.name}", f.low, 1, "rw", "raise `irq` while that status bit is set")
         for f in status
@@ -158,7 +185,10 @@ def register_map(config: CoreConfig) -> list[Register]:
         registers += _queue_registers(config.queue_depth)
     for n, state in enumerate(config.state):
         name, offset = f"kept_{state.name}", FIRST_STATE + 4 * n
-        registers.append(_single(name, offset, state.bits, "ro", state.help, state.initial))
+        bits = state.width(format.bits)
+        registers.append(_single(name, offset, bits, "ro", state.help, state.initial))
+    if config.learnt_entries:
+        registers += _learnt_registers(config.learnt_entries)
     for n, count in enumerate(config.filter.counts):
         registers.append(_single(count.name, FIRST_COUNT + 4 * n, 32, "ro", count.help, 0))
     if config.defect_table:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -42,6 +42,18 @@ class OverFrames(NamedTuple):
     run: Callable[[Iterable[Plane], Settings, int], Iterator[Plane]]
 
 
+class Observer(Protocol):
+    """Filters one `WholeFrame` and measures it, for a filter in which the two share their work.
+
+    `in_use` is the settings with the state in place of each "auto".
+    """
+
+    def restored(self, in_use: Settings) -> Restored: ...
+
+    def next_state(self, names: set[str], settings: Settings, in_use: Settings, kept: Kept) -> Kept:
+        """The next value of each state that is named."""
+
+
 @formerly(reach="vertical_radius")
 @dataclass(frozen=True, kw_only=True)
 class Filter:
@@ -59,8 +71,9 @@ class Filter:
     estimate, first_estimate
         A short way to declare the state of its one automatic option: a function that picks it
         from the planes of a picture and the settings, and its initial value.
-    measure
-        Given a picture, the settings, `bayer` and a mask, settles the options that are `measured`.
+    observer
+        In place of `restore` and each state's `update`: makes an `Observer` from a `WholeFrame` and
+        the sample width.
     inputs
         The samples, and any side inputs.
     together
@@ -84,11 +97,11 @@ class Filter:
     name: str
     summary: str
     own_options: tuple[Option, ...]
-    restore: Callable[..., Restored]
     vertical_radius: Callable[[Settings], int]
+    restore: Callable[..., Restored] | None = None
     estimate: Callable[[list[Plane], Settings], int] | None = None
     first_estimate: int = 0
-    measure: Callable[[Plane, Settings, bool, Plane | None], Settings] | None = None
+    observer: Callable[[WholeFrame, int], Observer] | None = None
     inputs: tuple[Input, ...] = (SAMPLES,)
     together: bool = False
     takes_mask: bool = False
@@ -131,7 +144,7 @@ class Filter:
     @property
     def needs_sequence(self) -> bool:
         """It does little for a still, and is given whole frames."""
-        return bool(self.neighbours) or any(each.in_ram for each in self.state)
+        return bool(self.neighbours) or any(s.in_ram and not s.switch for s in self.state)
 
     def runs_over_frames(self, settings: Mapping[str, object]) -> bool:
         return self.over_frames is not None and bool(settings.get(self.over_frames.switch))
@@ -157,10 +170,13 @@ class Filter:
         """Those that every core of this filter has."""
         return self.ported_options({})
 
-    def ported_options(self, settings: Mapping[str, object]) -> tuple[Option, ...]:
-        """The run-time options of a core with these settings."""
-        runtime = (option for option in self.options if option.runtime)
-        return tuple(each for each in runtime if not each.optional or settings.get(each.name))
+    def ported_options(
+        self, settings: Mapping[str, object], *, registers: bool = False
+    ) -> tuple[Option, ...]:
+        """The run-time options of a core with these settings, and with `registers` or ports."""
+        absent = (0,) if registers else (0, AUTO)
+        runtime = (option.built_with(settings) for option in self.options if option.runtime)
+        return tuple(o for o in runtime if not o.optional or settings.get(o.name, 0) not in absent)
 
     def settings(self, bits: int, given: Mapping[str, object]) -> Settings:
         """Check the given options and fill in the rest. None asks for the default."""
@@ -171,7 +187,8 @@ class Filter:
                 raise InputError(
                     f"{self.name} has no option {name}; its options are {', '.join(names)}"
                 )
-        for option in self.options:
+        switches = {name: value for name, value in given.items() if value is not None}
+        for option in (each.built_with(switches) for each in self.options):
             value = given.get(option.name)
             if value is None:
                 value = option.default_for(settings["bits"])
@@ -183,59 +200,105 @@ class Filter:
             )
         return settings
 
-    def measured(
+    def state_for(self, settings: Mapping[str, object]) -> list[State]:
+        """The state that a core with these settings keeps. One left out has its default."""
+        defaults = {option.name: option.default for option in self.options}
+        given = defaults | {name: value for name, value in settings.items() if value is not None}
+        return [each for each in self.state if each.switch is None or given[each.switch]]
+
+    def live_state(self, settings: Mapping[str, object]) -> list[State]:
+        """All of its state, but for that of automatic options that have been given numbers."""
+        return [
+            each
+            for each in self.state_for(settings)
+            if any(settings.get(name) in (None, AUTO) for name in each.serves or [each.name])
+        ]
+
+    def history(self, settings: Settings) -> int:
+        """How many earlier frames can bear on a frame, through the state."""
+        return max((each.frames for each in self.live_state(settings)), default=0)
+
+    def warms_up(self, settings: Settings) -> bool:
+        """Whether software lets the state settle on a sequence's first frame, as on a still.
+
+        Otherwise the first frames would keep most of their defects. A list that is learnt would
+        take the repeated frame's noise for defects, so with one the filter starts as a core does.
+        """
+        state = self.live_state(settings)
+        return bool(self.observer and state) and not any(each.in_ram for each in state)
+
+    def initial_state(self) -> Kept:
+        return {each.name: each.initial for each in self.state}
+
+    def _observe(self, settings: Settings, seen: WholeFrame) -> Observer | None:
+        return self.observer(seen, settings["bits"]) if self.observer else None
+
+    def _updated(
+        self,
+        states: list[State],
+        kept: Kept,
+        settings: Settings,
+        seen: WholeFrame,
+        observer: Observer | None,
+    ) -> Kept:
+        if observer is not None:
+            names, in_use = {each.name for each in states}, self.with_state(settings, kept)
+            return kept | observer.next_state(names, settings, in_use, kept)
+        return kept | {s.name: s.update(kept[s.name], seen, settings) for s in states if s.update}
+
+    def next_state(
+        self, kept: Kept, settings: Settings, seen: WholeFrame, *, every: bool = False
+    ) -> Kept:
+        """What a whole frame leaves for the next. A core updates `every` state, used or not."""
+        states = self.state_for(settings) if every else self.live_state(settings)
+        return self._updated(states, kept, settings, seen, self._observe(settings, seen))
+
+    def settled_state(
+        self, settings: Settings, seen: WholeFrame, observer: Observer | None = None
+    ) -> Kept:
+        """The state for a still: as if every frame before it had been the same."""
+        kept, live = self.initial_state(), self.live_state(settings)
+        observer = observer or self._observe(settings, seen)
+        for _ in range(self.history(settings)):
+            kept, before = self._updated(live, kept, settings, seen, observer), kept
+            if not any(each.in_ram for each in live) and kept == before:
+                break
+        return kept
+
+    def with_state(self, settings: Settings, kept: Kept) -> Settings:
+        """The keywords for `restore`: the settings, with the state beside or in place of "auto"."""
+        found = {each.keyword: kept[each.name] for each in self.live_state(settings)}
+        for option in self.options:
+            if option.name in found:
+                found[option.name] = option.value_of(found[option.name], settings["bits"])
+        return settings | found
+
+    def estimated(
         self,
         settings: Settings,
         picture: Plane | None,
         bayer: bool = False,
         mask: Plane | None = None,
     ) -> Settings:
-        """Settle each "auto" that a core cannot: from `picture`, or by default if it is None."""
-        unsettled = [o for o in self.options if o.measured and settings[o.name] == AUTO]
-        if picture is None or not unsettled:
-            return settings | {option.name: option.unmeasured for option in unsettled}
-        assert self.measure is not None
-        return self.measure(picture, settings, bayer, None if mask is None else mask != 0)
-
-    def state_for(self, settings: Mapping[str, object]) -> list[State]:
-        """The state that a core with these settings keeps."""
-        return [each for each in self.state if each.exists(settings)]
-
-    def live_state(self, settings: Settings) -> list[State]:
-        """All of its state, but for that of an automatic option that has been given a number."""
-        return [each for each in self.state_for(settings) if settings.get(each.name, AUTO) == AUTO]
-
-    def history(self, settings: Settings) -> int:
-        """How many earlier frames can bear on a frame, through the state."""
-        return max((each.frames for each in self.live_state(settings)), default=0)
-
-    def initial_state(self) -> Kept:
-        return {each.name: each.initial for each in self.state}
-
-    def next_state(self, kept: Kept, settings: Settings, seen: WholeFrame) -> Kept:
-        """What a whole frame leaves for the next."""
-        live = self.live_state(settings)
-        return kept | {each.name: each.update(kept[each.name], seen, settings) for each in live}
-
-    def settled_state(self, settings: Settings, seen: WholeFrame) -> Kept:
-        """The state for a still: as if every frame before it had been the same."""
-        kept = self.initial_state()
-        for _ in range(self.history(settings)):
-            kept, before = self.next_state(kept, settings, seen), kept
-            if not self.needs_sequence and kept == before:
-                break
-        return kept
-
-    def with_state(self, settings: Settings, kept: Kept) -> Settings:
-        """The keywords for `restore`: the settings, with the state beside or in place of "auto"."""
-        return settings | {each.name: kept[each.name] for each in self.live_state(settings)}
-
-    def estimated(self, settings: Settings, picture: Plane | None, bayer: bool = False) -> Settings:
         """Give each "auto" option the value that it has for a still, or with None after reset."""
-        settings, kept = self.measured(settings, picture, bayer), self.initial_state()
+        kept = self.initial_state()
         if picture is not None:
-            kept = self.settled_state(settings, WholeFrame(picture, bayer))
-        return {name: self.with_state(settings, kept)[name] for name in settings}
+            kept = self.settled_state(settings, WholeFrame(picture, bayer, mask))
+        found = self.with_state(settings, kept)
+        return {name: found[name] for name in settings}
+
+    def step(
+        self, kept: Kept, settings: Settings, seen: WholeFrame, **frames: Plane | None
+    ) -> tuple[Restored, Kept]:
+        """Filter the next frame of a video. Returns it, and the state that it leaves."""
+        picture, bayer, mask = seen
+        if observer := self._observe(settings, seen):
+            self.check(picture, settings["bits"], bayer, mask, **frames)
+            result = observer.restored(self.with_state(settings, kept))
+        else:
+            given: dict[str, Any] = settings | frames
+            result = self.apply(picture, bayer=bayer, mask=mask, kept=kept, **given)
+        return result, self._updated(self.live_state(settings), kept, settings, seen, observer)
 
     def apply(
         self,
@@ -256,11 +319,13 @@ class Filter:
         sides: dict[str, Any] = {name: options.pop(name) for name in INPUTS.keys() & options.keys()}
         settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
         self.check(picture, settings["bits"], bayer, mask, **sides)
-        settings = self.measured(settings, picture, bayer, mask)
-        kept = (
-            self.settled_state(settings, WholeFrame(picture, bayer, mask)) if kept is None else kept
-        )
+        seen = WholeFrame(picture, bayer, mask)
+        observer = self._observe(settings, seen)
+        kept = self.settled_state(settings, seen, observer) if kept is None else kept
         settings = self.with_state(settings, kept)
+        if observer is not None:
+            return observer.restored(settings)
+        assert self.restore is not None
         if mask is not None:
             flags = mask != 0
             sides[MASK.name] = (

@@ -1,7 +1,7 @@
 """How a filter declares an option, once, for the API, the command line and the core's ports."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -36,16 +36,16 @@ class Option:
     runtime
         A core takes it on a port, sampled at start of frame. Other options are built in.
     automatic
-        It may also be "auto": the filter's state of that name. On a port, that is all ones.
-    unmeasured
-        If given, it may also be "auto", which software settles with the filter's `measure`; no
-        core can. This is the value until there is a picture, and so a register's after reset.
+        It may also be "auto", for which a `State` of the filter stands. On a port that is all ones.
+    switch, unmeasured
+        The option that builds the measurement in, and what "auto" stands for while that is off.
     in_core
         If only some of the choices can be built into a core, those.
     for_width
         If given, it may also be "auto", which goes by the picture's width.
     optional
-        A run-time option that 0 turns off. A core has its port only if built with another value.
+        A run-time option that 0 turns off. A core has its port only if built with another number.
+        If it is "auto", only a core with registers can set it.
     is_level
         It names a sample value, and not a difference between samples.
     """
@@ -57,6 +57,7 @@ class Option:
     limits: Callable[[int], tuple[int, int]] | None = None
     runtime: bool = False
     automatic: bool = False
+    switch: str | None = None
     unmeasured: OptionValue | None = None
     in_core: tuple[OptionValue, ...] = ()
     for_width: Callable[[int], int] | None = None
@@ -70,11 +71,27 @@ class Option:
     @property
     def is_switch(self) -> bool:
         """Its flag takes no value, and its keyword is True or False."""
-        return self.default is False
+        return isinstance(self.default, bool)
 
     @property
     def measured(self) -> bool:
-        return self.unmeasured is not None
+        """A core measures it, unless its `switch` is off."""
+        return self.switch is not None
+
+    def built_with(self, settings: Mapping[str, object]) -> "Option":
+        """With its `switch` off, it takes neither "auto" nor a negative number."""
+        if self.switch is None or settings.get(self.switch, True):
+            return self
+        whole = self.limits
+        limits = whole and (lambda bits: (0, whole(bits)[1]))
+        assert self.unmeasured is not None
+        return replace(self, automatic=False, default=self.unmeasured, limits=limits)
+
+    def words(self, value: object) -> list[str]:
+        """A value of it as the command line takes it."""
+        if not self.is_switch:
+            return [self.flag, str(value)]
+        return [self.flag] if value else [flag_of(f"no_{self.name}")] * bool(self.default)
 
     @property
     def follows_detail(self) -> bool:
@@ -87,7 +104,7 @@ class Option:
     def check(self, value: object, bits: int) -> OptionValue:
         may_be_auto = self.automatic or self.measured
         if may_be_auto and isinstance(value, str) and value == AUTO:
-            return AUTO
+            return AUTO if self.automatic else self.default_for(bits)
         if self.limits is not None:
             either = ", unless it is 'auto'," if may_be_auto else ""
             return whole_number(self.name + either, value, *self.limits(bits))
@@ -106,12 +123,24 @@ class Option:
         return (most + self.automatic).bit_length()
 
     def port_value(self, value: OptionValue, bits: int) -> int:
-        """A number as it is, and a word as its place among the choices."""
-        if value == AUTO and self.unmeasured is not None:
-            value = self.unmeasured
+        """A number as its `signed_code`, and a word as its place among the choices."""
+        if value == AUTO:
+            return top_of(self.port_width(bits))
         if self.limits is None:
             return self.choices.index(value)
-        return (1 << self.port_width(bits)) - 1 if value == AUTO else int(value)
+        return signed_code(int(value), self.port_width(bits))
+
+    def value_of(self, code: int, bits: int) -> OptionValue:
+        """The inverse of `port_value`, for a code other than that of "auto"."""
+        if self.limits is None:
+            return self.choices[code]
+        sign = 1 << self.port_width(bits) - 1
+        return sign - code if self.limits(bits)[0] < 0 and code >= sign else code
+
+
+def signed_code(number: int, width: int) -> int:
+    """Sign and magnitude, which leaves all ones free to mean "auto"."""
+    return number if number >= 0 else (1 << width - 1) - number
 
 
 def top_of(bits: int) -> int:

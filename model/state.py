@@ -1,6 +1,6 @@
 """What a filter may keep from one frame of a video for the next."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,11 +28,12 @@ class State:
     Parameters
     ----------
     bits
-        The width of its register.
+        The width of its register, or a function that gives that from the sample width.
     initial
         Its value in the first frame of a video, and after a core's reset.
     update
-        Gives its next value, from the present one, the `WholeFrame` and the settings.
+        Gives its next value, from the present one, the `WholeFrame` and the settings. A filter
+        that has an `observer` needs none.
     frames
         How many earlier frames can bear on it. A piece of a video is started so much earlier, and
         a still is sent so many more times.
@@ -43,19 +44,31 @@ class State:
     in_ram
         It is not a number but some words for each column, which the core keeps in RAM of its own.
         No register shows it, and after a broken frame it is `initial` again.
+    is_banked
+        That RAM has two banks, so a broken frame leaves it as it was.
+    serves
+        The automatic options that it is measured for, if they have other names. If there is only
+        one, its "auto" stands for this state.
     """
 
     name: str
-    bits: int
+    bits: int | Callable[[int], int]
     initial: Any
-    update: Callable[[Any, WholeFrame, dict[str, Any]], Any]
+    update: Callable[[Any, WholeFrame, dict[str, Any]], Any] | None = None
     frames: int = 1
     switch: str | None = None
     help: str = "the state that the present frame was filtered with"
     in_ram: bool = False
+    is_banked: bool = False
+    serves: tuple[str, ...] = ()
 
-    def exists(self, settings: Mapping[str, object]) -> bool:
-        return self.switch is None or bool(settings.get(self.switch))
+    def width(self, bits: int) -> int:
+        return self.bits(bits) if callable(self.bits) else self.bits
+
+    @property
+    def keyword(self) -> str:
+        """The name under which a model gets it."""
+        return self.serves[0] if len(self.serves) == 1 else self.name
 
 
 class Count(NamedTuple):

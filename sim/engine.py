@@ -33,15 +33,18 @@ class RtlEngine:
         self._harness: Harness | None = None
 
     def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
-        given = self._settings
-        try:
-            for _ in range(self._history):
-                self.frame(picture, mask, **frames)
-            return self.frame(picture, mask, **frames)
-        finally:
-            self._settings = given
+        if self._harness is not None and self._history:
+            self._harness = None  # the picture before this one has no say
+        for _ in range(self._history):
+            self._send(picture, mask, **frames)
+        return self._send(picture, mask, **frames)
 
     def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
+        if self._harness is None and self._filter.warms_up(self._settings):
+            return self.still(picture, mask, **frames)
+        return self._send(picture, mask, **frames)
+
+    def _send(self, picture: Plane, mask: Plane | None, **frames: Any) -> Restored:
         self._filter.check(picture, self._settings["bits"], self._bayer, mask, **frames)
         height, width = picture.shape[:2]
         if not (MIN_SIZE <= width <= WIDEST and MIN_SIZE <= height <= TALLEST):
@@ -49,7 +52,6 @@ class RtlEngine:
                 f"the rtl engine takes pictures from {MIN_SIZE}x{MIN_SIZE} to {WIDEST}x{TALLEST}, "
                 f"and this one is {width}x{height}; use the model engine"
             )
-        self._settings = self._filter.measured(self._settings, picture, self._bayer, mask)
         if self._defect_table:
             defects, mask = Defects() if mask is None else Defects.from_mask(mask), None
             if defects != self._defects:

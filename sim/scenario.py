@@ -21,17 +21,18 @@ FAULTS = ("early-eol", "late-eol", "early-sof", "late-sof", "no-sof", "bad-size"
 
 def listed_mask(entries: Sequence[int], size: tuple[int, int]) -> Plane:
     """What the manual says that a defect table marks in a frame of some size."""
-    (height, width), ended = size, False
+    height, width = size
     mask = np.zeros((height, width + GROUP), bool)
     for entry in entries:
         row, left, bad = entry >> 16, (entry >> 4 & 0xFFF) * GROUP, entry & 0xF
         flags = np.array([bad >> n & 1 for n in range(GROUP)], bool)
-        ended |= row >= height or left >= width
-        if row == EVERY_ROW and left < width:
+        if left >= width or height <= row < EVERY_ROW:
+            continue
+        if row == EVERY_ROW:
             mask[:, left : left + GROUP] |= flags
-        elif not ended and bad:
+        elif bad:
             mask[row, left : left + GROUP] |= flags
-        elif not ended:
+        else:
             mask[row, left:] = True
     return mask[:, :width]
 
@@ -113,7 +114,8 @@ class Scenario:
         bits = self.config.format.bits
         for option in self.config.runtime_options:
             if option.limits is None:
-                options[option.name] = option.choices[self.random.integers(len(option.choices))]
+                words = (*option.choices, *[AUTO] * 3 * option.automatic)
+                options[option.name] = words[self.random.integers(len(words))]
                 continue
             least, most = option.limits(bits)
             usual = self.config.settings[option.name]
@@ -153,7 +155,7 @@ class Scenario:
     ) -> None:
         assert self.can_follow(fault)
         config, format = self.config, self.config.format
-        settings = config.filter.measured(config.settings | (options or {}), None)
+        settings: dict[str, Any] = config.settings | (options or {})
         height, width = picture.shape[:2]
         controls = {"frame_width": width, "frame_height": height}
         for option in config.runtime_options:
@@ -181,7 +183,11 @@ class Scenario:
             self._kept = self._next_kept
         self._next_kept = self._state_after(picture, known_bad, settings)
         if fault:
-            lost = {each.name: each.initial for each in config.filter.state if each.in_ram}
+            lost = {
+                each.name: each.initial
+                for each in config.filter.state
+                if each.in_ram and not each.is_banked
+            }
             self._next_kept = self._kept | lost
         result = config.filter.apply(
             picture, bayer=format.bayer, mask=known_bad, kept=self._kept, **around, **settings
@@ -203,11 +209,8 @@ class Scenario:
         self, picture: Plane, mask: Plane | None, settings: dict[str, Any]
     ) -> dict[str, Any]:
         """A core updates all its state, whether or not an option has asked for it."""
-        filter = self.config.filter
-        wanted = settings | {each.name: AUTO for each in filter.state if each.name in settings}
-        return filter.next_state(
-            self._kept, wanted, WholeFrame(picture, self.config.format.bayer, mask)
-        )
+        seen = WholeFrame(picture, self.config.format.bayer, mask)
+        return self.config.filter.next_state(self._kept, settings, seen, every=True)
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
         """The other frames that are sent beside a picture."""

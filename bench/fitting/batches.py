@@ -1,19 +1,24 @@
 """Squares of drawn exposures, coded and filtered as far as `sensor` goes without its tables."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from unspeck.model.operators.quantiles import quantile
 from unspeck.model.operators.windows import Plane
-from unspeck.model.sensor import robust, scene
+from unspeck.model.sensor import robust
 from unspeck.model.sensor.codes import Codes, code_bits
+from unspeck.model.sensor.datapath import MOST_EAGERNESS, MOST_SHARPNESS
 
 from .exposures import BITS, SIDE, TOP, exposure
 
 SQUARES, SQUARE = 15, 40
 CROWDED = 11
+#: A defect counts towards the eagerness if it is this many sigmas high.
+PLAIN = 4
 
 
 class Batch(NamedTuple):
@@ -37,6 +42,22 @@ class Batch(NamedTuple):
     care: Plane
 
 
+def _sharpness(clean: Plane, bayer: bool) -> int:
+    """Thirds of an octave by which the finest detail passes the noise. Samples are in sigmas."""
+    step = 1 + bayer
+    down = clean[step:] - clean[:-step]
+    # These are differences of four samples, so their sigma is 2.
+    ratio = quantile(abs(down[:, step:] - down[:, :-step]), 0.98) / NormalDist(sigma=2).inv_cdf(
+        0.99
+    )
+    return round(min(3 * float(np.log2(max(ratio, 1))), MOST_SHARPNESS))
+
+
+def _eagerness(share: float) -> int:
+    """One step for each doubling of the share of plain defects: 8 for one sample in 512."""
+    return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
+
+
 def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[float]]:
     frame = exposure(random, bayer)
     well = TOP / frame.gain
@@ -54,8 +75,8 @@ def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[
         np.mean(damaged != clean),
         sigma,
         max(round(4 * np.log2(sigma)), 0),
-        scene.sharpness_of(clean[None] / sigma, bayer),
-        scene.eagerness_for(np.mean(abs(damaged - clean) > scene.PLAIN * sigma)),
+        _sharpness(clean / sigma, bayer),
+        _eagerness(np.mean(abs(damaged - clean) > PLAIN * sigma)),
         frame.care,
     ]
 
@@ -69,14 +90,14 @@ def _square(
     # A whole frame is not everywhere as sharp as this square.
     sharpness = np.rint(sharpness + random.normal(0, 0.3 + 0.3 * min(sharpness, 4)))
     if random.random() < 0.04:
-        sharpness = int(random.integers(scene.MOST_SHARPNESS + 1))
+        sharpness = int(random.integers(MOST_SHARPNESS + 1))
     # Rare defects are drawn as common ones, with harm counted that much more dearly.
     rarer = min(random.choice((0, 0, 0, 0, 1, 1, 2, 2, 3, 5, 8)), eagerness)
     if eagerness >= CROWDED and random.random() < 0.85:
         rarer = 0
-    guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, scene.MOST_EAGERNESS)
+    guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, MOST_EAGERNESS)
     care *= (2 if bayer else 1.8) ** rarer
-    return square, [*same, np.clip(sharpness, 0, scene.MOST_SHARPNESS), guessed, care]
+    return square, [*same, np.clip(sharpness, 0, MOST_SHARPNESS), guessed, care]
 
 
 def batches(random: Generator, bayer: bool, stages: int, frames: int) -> Iterator[Batch]:

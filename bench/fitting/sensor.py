@@ -150,7 +150,7 @@ def large_loss(tables: Tree, batch: Batch, kind: str, help: float) -> Any:
     # Where defects are dense little can be gained, and the other squares would drown that out.
     crowded = jnp.where(batch.density[:, 0, 0] > 0.035, 4, 1)
     scale, loss = _unavoidable(batch, outcomes[-1].predicted), 0
-    for (predicted, _, replacement, scores), share in zip(outcomes, SHARES):
+    for (predicted, _, replacement, scores, _), share in zip(outcomes, SHARES):
         weight = SMOOTH.clamp(scores["final"], 1 << refine.WEIGHT_BITS)
         result = refine.blend(SMOOTH, batch.codes, replacement, weight, refine.WEIGHT_BITS)
         odds = {name: (score - refine.EVEN) / 1.5 for name, score in scores.items()}

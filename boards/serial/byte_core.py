@@ -21,11 +21,11 @@ class ByteCore(wiring.Component):
 
     def __init__(self, config: CoreConfig) -> None:
         sides = set(config.filter.side_inputs) - {MASK}
-        if switches := [state.switch for state in config.state if state.switch]:
-            raise InputError(f"a board gets pictures in strips, not video; leave out {switches[0]}")
+        if config.learnt_entries:
+            raise InputError("a board gets pictures in strips, not video; leave out learn")
         if config.format.samples_per_beat != 1 or config.stride > 1 or config.axi_lite or sides:
             raise ValueError("the link carries one plane at a time; give a plain one-channel core")
-        self._config = config
+        self._config = config.without_measurements()  # the host measures the whole picture
         byte_stream = stream.Signature(8)
         super().__init__(
             {"opening": In(opening_layout(config)), "i": In(byte_stream), "o": Out(byte_stream)}

@@ -47,7 +47,7 @@ def whole_bytes(bits: int) -> int:
 
 def opening_layout(config: CoreConfig) -> data.StructLayout:
     """The payload of `OPEN` before the tag: the core's inputs in whole bytes, lowest first."""
-    widths = {"frame_width": 16, "frame_height": 16, **config.port_widths}
+    widths = {"frame_width": 16, "frame_height": 16, **config.without_measurements().port_widths}
     return data.StructLayout({name: 8 * whole_bytes(width) for name, width in widths.items()})
 
 
@@ -110,19 +110,27 @@ class Identity(NamedTuple):
                     f"the board's bitstream, from unspeck {release}, speaks protocol {version}, "
                     f"and unspeck {__version__} knows up to {VERSION}; upgrade, or {cure}"
                 )
-            return cls(fields["board"], CoreConfig.make(**fields["core"]))
+            # A core whose identity does not name a dead band was built before there was one.
+            unsaid = {"dead_band": 0} if fields["core"]["filter"] == "sensor" else {}
+            return cls(fields["board"], CoreConfig.make(**unsaid | fields["core"]))
         except (ValueError, TypeError, KeyError) as error:
             raise LinkError(f"the board holds a design that is not known here; {cure}") from error
 
 
 def _build_options(config: CoreConfig) -> dict[str, object]:
     mosaic = {"bayer": True} if config.format.bayer else {}
-    settings = {name: value for name, value in config.settings.items() if value is not False}
+    usual = {each.name: each.default for each in config.filter.options if each.is_switch}
+    settings = {n: v for n, v in config.settings.items() if n not in usual or v != usual[n]}
     return {**settings, "max_width": config.format.max_width, **mosaic}
 
 
 def describe_core(config: CoreConfig) -> str:
     """The filter, with the flags that build the same core."""
     options = _build_options(config).items()
-    flags = (flag_of(name) + f" {value}" * (value is not True) for name, value in options)
+    flags = (
+        flag_of(name if value else f"no_{name}")
+        if isinstance(value, bool)
+        else f"{flag_of(name)} {value}"
+        for name, value in options
+    )
     return " ".join([config.filter.name, *flags])

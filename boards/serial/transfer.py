@@ -11,12 +11,27 @@ from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, CoreConfig
 from unspeck.model.filter import Settings, planes
 from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
+from unspeck.model.sensor.datapath import COLOUR_ORDERS, starts_green
 
 from .link import Link, LinkFault
 from .protocol import LinkError, opening_layout, whole_bytes
 
 #: Failures in a row, with no new line between them, after which the link is given up.
 ATTEMPTS = 5
+
+
+def for_ports(
+    built: CoreConfig, settings: Settings, picture: Plane, bayer: bool, mask: Plane | None
+) -> Settings:
+    """The settings that a board's core runs with. It sees only strips, so the host measures."""
+    core, found = (
+        built.without_measurements(),
+        built.filter.estimated(settings, picture, bayer, mask),
+    )
+    ported = {option.name: found[option.name] for option in core.runtime_options}
+    if "cfa" in ported:  # every bitstream agrees on the first two codes, and they serve for all
+        ported["cfa"] = COLOUR_ORDERS[starts_green(COLOUR_ORDERS.index(ported["cfa"]))]
+    return replace(core, settings=core.settings | ported).without_measurements().settings
 
 
 class Span(NamedTuple):
@@ -62,14 +77,13 @@ class Transfer:
     def clean(
         self, picture: Plane, settings: Settings, *, bayer: bool = False, mask: Plane | None = None
     ) -> Plane:
-        """What the filter's `apply` gives. Only run-time `settings` may differ from the core's."""
+        """The model's result with `for_ports`. Only run-time `settings` may differ from its own."""
         built = self._link.identity.config
         built.filter.check(picture, settings["bits"], bayer, mask)
         if built.filter.together and bayer != built.format.bayer:
             has, wanted = ("grey", "with") if bayer else ("Bayer", "without")
             raise InputError(f"the board's core is for {has} data; build it {wanted} --bayer")
-        settings = built.filter.measured(settings, picture, bayer, mask)
-        config = replace(built, settings=built.filter.estimated(settings, picture, bayer))
+        config = replace(built, settings=for_ports(built, settings, picture, bayer, mask))
         apart = bayer and not built.format.bayer
         self._check_size(picture, config, apart)
         known_bad = np.zeros(picture.shape[:2], bool) if mask is None else mask != 0

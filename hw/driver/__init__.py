@@ -23,6 +23,11 @@ def _faults(field: Field, config: CoreConfig) -> list[str]:
         "frame_height": (MIN_SIZE * (not config.wrapping.line_scan), config.max_height, 1),
     }.get(field.name, (0, (1 << field.bits) - 1, 1))
     faults = {f"{value} < {least}u": least, f"{value} > {most}u": most < 0xFFFFFFFF}
+    for option in config.runtime_options:
+        if option.name == field.name and option.automatic:
+            ends = option.limits(format.bits) if option.limits else option.choices[-1:]
+            highest = max(option.port_value(end, format.bits) for end in ends)
+            faults[f"{value} > {highest}u && {value} != {most}u"] = highest + 1 < most
     return [
         text for text, applies in (faults | {f"{value} % {step}u": step > 1}).items() if applies
     ]
@@ -35,7 +40,15 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
             raise InputError(f"C cannot include a file called {included!r}; give it a plainer name")
     fields, prefix = _settings(config), name.upper()
     has = {"table": config.defect_table, "queue": config.queue_depth, "state": config.state}
+    has["learnt"] = config.learnt_entries
+    names = {field.name for field in fields}
     lines = {
+        "measurements": [
+            f"settings->{each.keyword} = READ(KEPT_{each.name.upper()});"
+            for each in config.state
+            if each.keyword in names
+        ]
+        or ["(void)device, (void)settings;"],
         "members": [f"uint32_t {n};" for n in ("bypass", *(field.name for field in fields))],
         "defaults": ["settings.bypass = 0;", *(f"settings.{f.name} = {f.reset}u;" for f in fields)],
         "checks": [

@@ -64,23 +64,29 @@ uint32_t @core@_service(const @core@_device *device) {
     return status;
 }
 @count_bodies@
-//@if state
+//@if state or learnt
 void @core@_freeze(const @core@_device *device, int frozen) {
     const uint32_t others = READ(CONTROL) & ~@CORE@_CONTROL_FREEZE_MASK;
     WRITE(CONTROL, frozen ? others | @CORE@_CONTROL_FREEZE_MASK : others);
 }
 
+//@end
+//@if state
 uint32_t @core@_measured(const @core@_device *device) { return READ(@STATE@); }
 
+void @core@_take_measured(const @core@_device *device, @core@_settings *settings) {
+@measurements@
+}
+
 //@end
-//@if table or queue
+//@if table or queue or learnt
 /* The table's order: by row, with a whole row first in it, and columns last. */
 static uint32_t order_of(@core@_defect defect) {
     return (uint32_t)defect.y << 16 | (uint16_t)(defect.x + 1u);
 }
 
 //@end
-//@if table
+//@if table or learnt
 static void sort(@core@_defect *defects, size_t count) {
     size_t gap, n, place;
     for (gap = count; gap > 1;) {
@@ -107,10 +113,42 @@ static uint32_t next_entry(const @core@_defect *defects, size_t count, size_t *n
     return (uint32_t)first.y << 16 | (is_row ? 0 : bad);
 }
 
-int @core@_load_defects(const @core@_device *device, @core@_defect *defects, size_t count) {
-    const uint32_t width = READ(FRAME_WIDTH);
+//@end
+//@if learnt
+long @core@_read_learnt(const @core@_device *device, @core@_defect *defects, size_t room) {
+    size_t count = 0;
+    uint32_t left, entry, x;
+    WRITE(LEARNT_CONTROL, @CORE@_LEARNT_CONTROL_PAUSE_MASK);
+    for (left = FIELD(READ(LEARNT_STATUS), LEARNT_STATUS_ENTRIES); left > 0; left--)
+        for (entry = READ(LEARNT_ENTRY), x = 0; x < 4; x++)
+            if (entry >> x & 1u && count++ < room) {
+                defects[count - 1].x = (uint16_t)((entry >> 4 & 0xFFFu) * 4 + x);
+                defects[count - 1].y = (uint16_t)(entry >> 16);
+                defects[count - 1].frames = 0;
+            }
+    WRITE(LEARNT_CONTROL, @CORE@_LEARNT_CONTROL_RESUME_MASK);
+    return count > room ? @CORE@_TOO_MANY : (long)count;
+}
+
+int @core@_load_learnt(const @core@_device *device, @core@_defect *defects, size_t count) {
+    const uint32_t width = READ(FRAME_WIDTH), height = READ(FRAME_HEIGHT);
     size_t n, entries = 0;
-    /* A pixel to the right of the frame would stop the core's walk through the table. */
+    for (n = 0; n < count; n++)
+        if (defects[n].x >= width || defects[n].y >= height) return @CORE@_OUT_OF_RANGE;
+    sort(defects, count);
+    for (n = 0; n < count; entries++) next_entry(defects, count, &n);
+    if (entries > FIELD(READ(LEARNT_STATUS), LEARNT_STATUS_CAPACITY)) return @CORE@_TOO_MANY;
+    WRITE(LEARNT_CONTROL, @CORE@_LEARNT_CONTROL_PAUSE_MASK);
+    for (n = 0; n < count;) WRITE(LEARNT_LOAD, next_entry(defects, count, &n));
+    WRITE(LEARNT_CONTROL, @CORE@_LEARNT_CONTROL_REPLACE_MASK);
+    return 0;
+}
+
+//@end
+//@if table
+int @core@_load_defects(const @core@_device *device, @core@_defect *defects, size_t count) {
+    const uint32_t width = FIELD(READ(FORMAT), FORMAT_MAX_WIDTH);
+    size_t n, entries = 0;
     for (n = 0; n < count; n++)
         if (defects[n].x == @CORE@_ALL ? defects[n].y == @CORE@_ALL : defects[n].x >= width)
             return @CORE@_OUT_OF_RANGE;

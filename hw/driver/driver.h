@@ -54,15 +54,21 @@ int @core@_set_up(const @core@_device *device, const @core@_settings *settings,
 /* Call it on the interrupt, or poll it. Returns the status bits that were set, and clears them. */
 uint32_t @core@_service(const @core@_device *device);
 @count_readers@
-//@if state
+//@if state or learnt
 /* While it is frozen, the core keeps what it has measured. */
 void @core@_freeze(const @core@_device *device, int frozen);
 
-/* What the present frame is filtered with. */
+//@end
+//@if state
+/* The noise that the present frame is filtered with, unless a setting overrides it. */
 uint32_t @core@_measured(const @core@_device *device);
 
+/* Puts each measurement in the setting that would override it. Freeze the core to have them all
+ * from one frame. A setting of all ones, which is its register's _MASK, is measured again. */
+void @core@_take_measured(const @core@_device *device, @core@_settings *settings);
+
 //@end
-//@if table or queue
+//@if table or queue or learnt
 /* As x it makes a whole row bad, and as y a whole column. */
 #define @CORE@_ALL 0xFFFFu
 
@@ -72,8 +78,18 @@ typedef struct {
 } @core@_defect;
 
 //@end
+//@if learnt
+/* Puts the pixels that the core has learnt in `defects`, in order, and returns their number. They
+ * are corrected meanwhile, but the core learns nothing from the frames that pass. */
+long @core@_read_learnt(const @core@_device *device, @core@_defect *defects, size_t room);
+
+/* Sorts these pixels, and has the core learn on from them at the next start of frame. Set the
+ * frame's size first. After a failure the old list stays. */
+int @core@_load_learnt(const @core@_device *device, @core@_defect *defects, size_t count);
+
+//@end
 //@if table
-/* Sorts the list, and makes it the table from the next start of frame. Set the frame's size first.
+/* Sorts the list, and makes it the table from the next start of frame.
  * After a failure the old table stays. */
 int @core@_load_defects(const @core@_device *device, @core@_defect *defects, size_t count);
 

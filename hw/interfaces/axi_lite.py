@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
 from ..rtl.config import CoreConfig
 from ..rtl.operators.arithmetic import one_hot_mux
+from ..rtl.sensor.learnt_list import LEARNT_PORT
 from ..rtl.shell.corrections import QUEUE_PORT
 from ..rtl.shell.defect_table import TABLE_PORT
 
@@ -49,6 +50,7 @@ class RegisterBank(wiring.Component):
         #: The members that hold a value for the core, and those that are shown what it gives.
         self.controls = [field.name for field in writable if field.name not in own]
         self._shown = ["size_error", *config.counts, *(f"kept_{s.name}" for s in config.state)]
+        self._shown += ["list_full"] * bool(config.learnt_entries)
         self._events = [n for n in ("frame_done", "store_error", "overflow") if n in self._fields]
         self.watched = ["stream_error", *self._shown, *self._events]
         super().__init__(
@@ -61,6 +63,7 @@ class RegisterBank(wiring.Component):
                 "stream_error": In(4),
                 **({"table": Out(TABLE_PORT)} if config.defect_table else {}),
                 **({"queue": Out(QUEUE_PORT)} if config.queue_depth else {}),
+                **({"learnt": Out(LEARNT_PORT)} if config.learnt_entries else {}),
                 **({"flush": Out(1)} if config.has_store else {}),
             }
         )
@@ -105,6 +108,14 @@ class RegisterBank(wiring.Component):
         if "queue" in self.signature.members:
             values |= {n: getattr(self.queue, n) for n in ("x", "y", "dropped", "capturing")}
             events["captured"], pulses["capture"] = self.queue.captured, self.queue.capture
+        is_fetching = Const(0)
+        if "learnt" in self.signature.members:
+            learnt, is_fetching = self.learnt, self.learnt.busy
+            accept &= ~learnt.busy
+            values |= {"learnt_entry": learnt.oldest, "entries": learnt.length}
+            pulses |= {"pause": learnt.begin, "replace": learnt.commit, "resume": learnt.end}
+            pulses["learnt_load"] = learnt.add
+            m.d.sync += learnt.entry.eq(bus.wdata)
         if "flush" in self.signature.members:
             pulses["flush"] = self.flush
         m.d.sync += [pulse.eq(self._is_written(accept, name)) for name, pulse in pulses.items()]
@@ -145,7 +156,7 @@ class RegisterBank(wiring.Component):
         popped = Signal()
         m.d.sync += [
             reading.eq(Cat(selects)),
-            bus.arready.eq(bus.arvalid & ~bus.arready & ~bus.rvalid & ~popped),
+            bus.arready.eq(bus.arvalid & ~bus.arready & ~bus.rvalid & ~popped & ~is_fetching),
             bus.rvalid.eq(bus.arready | bus.rvalid & ~bus.rready),
         ]
         with m.If(bus.arready):
@@ -154,4 +165,6 @@ class RegisterBank(wiring.Component):
             is_read = bus.arready & reading[list(words).index("correction")]
             m.d.sync += self.queue.pop.eq(is_read & self.queue.is_waiting)
             m.d.sync += popped.eq(self.queue.pop)
+        if "learnt" in self.signature.members:
+            m.d.sync += self.learnt.pop.eq(bus.arready & reading[list(words).index("learnt_entry")])
         return m

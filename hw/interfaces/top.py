@@ -42,6 +42,7 @@ class Top(wiring.Component):
         self._registers = RegisterBank(config) if config.axi_lite and registers else None
         controls = ["frame_width", "frame_height", *core.option_widths]
         self._status = ["stream_error", "size_error", *config.counts]
+        self._status += ["list_full"] * bool(config.learnt_entries)
         self._buses: dict[str, wiring.PureInterface] = {}
         if config.has_store:
             controls += ["store_base", "flush"]
@@ -55,6 +56,7 @@ class Top(wiring.Component):
         elif config.axi_lite:
             self._status += ["frame_done", *(f"kept_{each.name}" for each in config.state)]
             self._buses |= {"table": core.table} if config.defect_table else {}
+            self._buses |= {"learnt": core.learnt} if config.learnt_entries else {}
 
         members = {"aclk": In(1), "aresetn": In(1), **video}
         for prefix, bus in self._buses.items():
@@ -96,7 +98,7 @@ class Top(wiring.Component):
         for name in registers.watched:
             given = lost if name == "overflow" else getattr(self.core, name)
             m.d.comb += getattr(registers, name).eq(given)
-        for name in ("table", "queue"):
+        for name in ("table", "queue", "learnt"):
             if name in registers.signature.members:
                 wiring.connect(m, getattr(registers, name), getattr(self.core, name))
         if lost is not None:

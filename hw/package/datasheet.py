@@ -40,8 +40,11 @@ def _ports(core: Exported) -> str:
 def datasheet(config: CoreConfig, core: Exported, files: dict[str, str], cost: str | None) -> str:
     """`files` has what each file is for, by its name. `cost` is what `unspeck synth` prints."""
     facts = re.findall(r"// (.+)", core.verilog.partition("\n//\n")[2].partition("\n\n")[0])
+    values = config.settings | {
+        name: f"auto, from {value}" for name, value in config.first_measurements.items()
+    }
     options: list[tuple[object, ...]] = [
-        (f"`{each.flag}`", config.settings[each.name], each.help) for each in config.filter.options
+        (f"`{each.flag}`", values[each.name], each.help) for each in config.filter.options
     ]
     unmeasured = "Not measured. `--device` with `--package` builds the core, and puts them here."
     parts = [

@@ -1,7 +1,7 @@
 """Everything that is fixed when a core is built."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from unspeck.base.errors import InputError
@@ -9,7 +9,7 @@ from unspeck.base.former import formerly
 from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
-from unspeck.model.options import AUTO, Option, whole_number
+from unspeck.model.options import AUTO, Option, flag_of, whole_number
 from unspeck.model.registry import find_filter
 from unspeck.model.state import State
 
@@ -88,6 +88,8 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
                 f"{option.name} {settings[option.name]} is only for the model; "
                 f"a core has {option.name} {option.in_core[0]}"
             )
+    if settings.get("learn") and format.channels != 1:
+        raise InputError("a core learns the defects of one channel; leave out learn or channels")
     if filter.single_lane and format.pixels_per_clock != 1:
         raise InputError(f"{filter.name} takes one pixel a clock; leave pixels_per_clock out")
     if filter.single_lane and format.bayer:
@@ -157,6 +159,9 @@ class CoreConfig:
         found = find_filter(filter)
         around: dict[str, Any] = {name: options.pop(name) for name in NAMES if name in options}
         wrapping = Wrapping(**around)
+        if wrapping.line_scan:  # it has no frames to measure
+            off = {each.switch: False for each in found.options if each.switch}
+            options = off | {name: value for name, value in options.items() if value is not None}
         settings = found.settings(bits, options)
         settings |= {
             o.name: o.in_core[0] for o in found.options if o.in_core and settings[o.name] == AUTO
@@ -228,6 +233,21 @@ class CoreConfig:
         return [each for each in self.filter.state_for(self.settings) if not each.in_ram]
 
     @property
+    def first_measurements(self) -> Settings:
+        """What each option that is "auto" stands for after reset."""
+        first = self.filter.estimated(self.settings, None)
+        return {name: value for name, value in first.items() if value != self.settings[name]}
+
+    @property
+    def learnt_entries(self) -> int:
+        """The room in the list of defects that the core learns; 0 if it has none."""
+        return int(self.settings.get("learn", 0))
+
+    @property
+    def can_freeze(self) -> bool:
+        return self.axi_lite and bool(self.state or self.learnt_entries)
+
+    @property
     def counts(self) -> list[str]:
         """The outputs that hold a count from the last whole frame."""
         return ["changed_count", *(each.name for each in self.filter.counts)]
@@ -265,7 +285,7 @@ class CoreConfig:
 
     @property
     def runtime_options(self) -> tuple[Option, ...]:
-        return self.filter.ported_options(self.settings)
+        return self.filter.ported_options(self.settings, registers=self.axi_lite)
 
     @property
     def port_widths(self) -> dict[str, int]:
@@ -281,12 +301,19 @@ class CoreConfig:
             for option in self.runtime_options
         }
 
+    def without_measurements(self) -> "CoreConfig":
+        """The same core, without the logic that measures its options."""
+        options = self.filter.options
+        given = {each.name: self.settings[each.name] for each in options}
+        given |= {each.switch: False for each in options if each.switch}
+        given |= {name: 0 for name, value in given.items() if isinstance(value, int) and value < 0}
+        return replace(self, settings=self.filter.settings(self.format.bits, given))
+
     def keywords(self) -> dict[str, object]:
         """The arguments of `make`, after the filter's name, that give this configuration."""
         format, table = self.format, {"defect_table": self.defect_table, "defects": self.defects}
-        absent = {o.name for o in self.filter.options if o.optional} - set(self.port_widths)
         return {
-            **{name: value for name, value in self.settings.items() if name not in absent},
+            **self.settings,
             "channels": format.channels,
             "pixels_per_clock": format.pixels_per_clock,
             "max_width": format.max_width,
@@ -302,9 +329,10 @@ class CoreConfig:
 
     def flags(self) -> str:
         """The same, as the command line takes them, but for the list that a table holds."""
-        words = [self.filter.name]
+        words, options = [self.filter.name], {each.name: each for each in self.filter.options}
         for name, value in self.keywords().items():
-            flag = "--" + name.replace("_", "-")
-            if value is not False and name != "defects":
-                words.append(flag if value is True else f"{flag} {value}")
+            if name in options:
+                words += options[name].words(value)
+            elif value is not False and name != "defects":
+                words += [flag_of(name)] if value is True else [flag_of(name), str(value)]
         return " ".join(words)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..filter import planes, strips
-from ..operators.windows import Plane, distance, window
-from ..sensor.settings import squares_of
+from ..operators.windows import Plane, distance, squares_of, window
 from .choice import Choice
 
 #: A result may change this many times the samples that were found damaged, and a few more.

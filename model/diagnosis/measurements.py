@@ -17,9 +17,9 @@ from ..exposure.spots import Spots
 from ..exposure.stated import NOTHING, Stated
 from ..filter import Settings, planes
 from ..operators.noise import Outliers, outliers_in
-from ..operators.windows import Plane
+from ..operators.windows import Plane, sampled
 from ..registry import FILTERS
-from ..sensor.settings import SOFT
+from ..sensor.surroundings import SOFT
 from . import counts, survey
 
 #: With larger shares of flat places that hold an outlier, or an extreme one, the damage is drawn.
@@ -194,8 +194,11 @@ class Survey:
 
     @cached_property
     def sensor(self) -> Settings:
-        filter = FILTERS["sensor"]
-        return filter.measured(filter.settings(self.bits, {}), self.given, self.bayer, self.known)
+        """What the core's measurements settle at, in squares from all over a large picture."""
+        filter, known = FILTERS["sensor"], self.known
+        settings = filter.settings(self.bits, {})
+        mask = None if known is None else sampled(known)
+        return filter.estimated(settings, sampled(self.given), self.bayer, mask)
 
     @cached_property
     def is_raw(self) -> bool:

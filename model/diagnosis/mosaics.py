@@ -4,8 +4,7 @@ import numpy as np
 
 from ..filter import planes
 from ..operators.quantiles import quantile
-from ..operators.windows import Plane, distance
-from ..sensor.settings import SQUARES, squares_of
+from ..operators.windows import SQUARES, Plane, distance, squares_of
 
 BAYER = 2
 NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}

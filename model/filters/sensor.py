@@ -2,24 +2,48 @@
 
 from collections.abc import Callable
 
+from ..defects import MOST_ENTRIES
 from ..filter import Filter
 from ..inputs import MASK, SAMPLES
 from ..options import AUTO, Option, top_of
-from ..sensor import tracking
-from ..sensor.datapath import COLOUR_ORDERS, MOST_DEAD_BAND, reach_of, restore
-from ..sensor.scene import MOST_EAGERNESS, MOST_SHARPNESS
-from ..sensor.settings import MOST_NOISE, measure, most_floor
+from ..sensor import noise_curve, tuning
+from ..sensor.datapath import (
+    COLOUR_ORDERS,
+    MOST_DEAD_BAND,
+    MOST_EAGERNESS,
+    MOST_SHARPNESS,
+    reach_of,
+)
+from ..sensor.learning import Learnt
+from ..sensor.surroundings import MOST_PSF
 from ..state import State
 
+ADAPT = Option(
+    name="adapt",
+    help="measure each setting that is auto in every frame, and use it on the next",
+    default=True,
+    choices=(False, True),
+)
 
-def _measured(name: str, help: str, most: Callable[[int], int], unmeasured: int) -> Option:
+
+def _measured(
+    name: str,
+    help: str,
+    most: Callable[[int], int],
+    unmeasured: int,
+    least: int = 0,
+    optional: bool = False,
+) -> Option:
     return Option(
         name=name,
         help=help,
         default=AUTO,
-        limits=lambda bits: (0, most(bits)),
+        limits=lambda bits: (least, most(bits)),
         runtime=True,
+        automatic=True,
+        switch=ADAPT.name,
         unmeasured=unmeasured,
+        optional=optional,
     )
 
 
@@ -38,19 +62,27 @@ SHARPNESS = _measured(
 NOISE = _measured(
     "noise",
     "shot noise: 16 if full scale is 4,096 electrons, and 2 less each time that doubles",
-    lambda bits: MOST_NOISE,
+    lambda bits: noise_curve.MOST_NOISE,
     14,
+    least=noise_curve.LEAST_NOISE,
 )
 NOISE_FLOOR = _measured(
-    "noise_floor", "read noise, as the signal that has as much shot noise", most_floor, 8
+    "noise_floor",
+    "read noise, as the signal that has as much shot noise",
+    noise_curve.most_floor,
+    8,
 )
 BLACK = _measured("black", "the black level", top_of, 0)
+#: The options that describe the noise, in the units of one sample width.
+NOISE_CURVE = (NOISE.name, NOISE_FLOOR.name, BLACK.name)
 CFA = Option(
     name="cfa",
     help="the colours of a Bayer mosaic's first two pixels, and of the two below them",
     default=AUTO,
     choices=COLOUR_ORDERS,
     runtime=True,
+    automatic=True,
+    switch=ADAPT.name,
     unmeasured=COLOUR_ORDERS[0],
 )
 STAGES = Option(
@@ -59,39 +91,79 @@ STAGES = Option(
     default=4,
     choices=(1, 2, 3, 4),
 )
-ADAPT = Option(
-    name="adapt",
-    help="measure the noise in each frame, and use it on the next; --noise is where it starts",
-    default=False,
-    choices=(False, True),
-)
 DEAD_BAND = Option(
     name="dead_band",
-    help="leave a sample that is under this many sigmas from its estimate; 0 is off",
-    default=0,
+    help="leave a sample that is under this many sigmas from its estimate; auto goes by the "
+    "eagerness, and 0 is off",
+    default=AUTO,
     limits=lambda bits: (0, MOST_DEAD_BAND),
     runtime=True,
+    automatic=True,
     optional=True,
 )
-MEASURED_NOISE = State(
-    name="measured_noise",
-    help=f"the noise that the present frame is filtered with; {tracking.UNMEASURED} until measured",
-    bits=tracking.STATE_BITS,
-    initial=tracking.UNMEASURED,
-    update=tracking.next_noise,
-    frames=-(-MOST_NOISE // tracking.SLEW),
-    switch=ADAPT.name,
+PSF = _measured(
+    "psf",
+    "keep whatever is as wide as a point source of this FWHM, in tenths of a pixel; 0 is off",
+    lambda bits: MOST_PSF,
+    0,
+    optional=True,
+)
+LEARN = Option(
+    name="learn",
+    help="learn the pixels that are off in frame after frame, in a list of this many entries",
+    default=0,
+    limits=lambda bits: (0, MOST_ENTRIES),
+)
+
+
+def _state(name: str, bits: int | Callable[[int], int], help: str, *serves: Option) -> State:
+    return State(
+        name=name,
+        help=help,
+        bits=bits,
+        initial=(tuning.FIRST_CURVE | tuning.FIRST_SCENE)[name],
+        frames=tuning.SETTLING,
+        switch=ADAPT.name,
+        serves=tuple(option.name for option in serves),
+    )
+
+
+STATE = (
+    _state("measured_noise", 6, "the measured `noise`; bit 5 is its sign", NOISE),
+    _state("noise_floor", lambda bits: bits - 4, "the measured `noise_floor`", NOISE_FLOOR),
+    _state("black", lambda bits: bits, "the measured `black`", BLACK),
+    _state("eagerness", 4, "the measured `eagerness`", EAGERNESS),
+    _state("sharpness", 3, "the measured `sharpness`", SHARPNESS),
+    _state("psf", 6, "the measured `psf`", PSF),
+    _state("cfa", 1, "1 if a mosaic's first pixel was measured to be green", CFA),
+    _state("darkest", lambda bits: bits, "the last frame's darkest level", BLACK, NOISE_FLOOR),
+    _state(
+        "depth",
+        noise_curve.DEPTH_BITS,
+        "how far under that the noise would vanish, as 4 + 4 log2",
+        *(BLACK, NOISE_FLOOR),
+    ),
+    State(
+        name="learnt",
+        bits=0,
+        initial=Learnt(),
+        frames=tuning.SETTLING,
+        switch=LEARN.name,
+        in_ram=True,
+        is_banked=True,
+    ),
 )
 
 FILTER = Filter(
     name="sensor",
     summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
-    own_options=(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA, STAGES, ADAPT, DEAD_BAND),
-    state=(MEASURED_NOISE,),
-    restore=restore,
-    is_fused=True,
+    own_options=(
+        *(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA),
+        *(STAGES, ADAPT, DEAD_BAND, PSF, LEARN),
+    ),
+    state=STATE,
+    observer=tuning.Observer,
     vertical_radius=lambda settings: reach_of(settings["stages"]),
-    measure=measure,
     inputs=(SAMPLES, MASK),
     together=True,
     fill_depth=lambda options: 1 if options.get("stages") == 1 else 2,

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..diagnosis.artwork import is_drawn
 from ..operators.quantiles import medians
-from ..operators.windows import Plane
-from ..sensor.settings import squares_of
+from ..operators.windows import Plane, squares_of
 
 WIDEST, SHORTEST = 3, 16
 #: At most this many samples along each line are looked at, and it must hold in each of its parts.

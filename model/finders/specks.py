@@ -8,8 +8,7 @@ import numpy as np
 from ..diagnosis.artwork import is_drawn
 from ..diagnosis.counts import event_height, speckle_span
 from ..filter import strips
-from ..operators.windows import Plane, gather, steps_in, window
-from ..sensor.settings import squares_of
+from ..operators.windows import Plane, gather, squares_of, steps_in, window
 
 #: A speck stands out by this many times the span of the samples around it: about 12 sigma.
 SPANS = 3

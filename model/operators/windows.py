@@ -107,3 +107,27 @@ def grow_median(
         samples, usable = gather(plane, size, border, places), gather(good, size, border, places)
         result.put(places, median_of_good(samples, usable))
     return result, waiting
+
+
+#: A large picture is sampled in this many squares each way, with sides of this length.
+SQUARES, SIDE = 4, 128
+
+
+def squares_of(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+    """A small picture whole, or squares from all over a large one, each at an even place."""
+
+    def spans(length: int) -> list[slice]:
+        if length <= SQUARES * SIDE:
+            return [slice(0, length)]
+        starts = np.linspace(0, length - SIDE, SQUARES).astype(int) & ~1
+        return [slice(start, start + SIDE) for start in starts]
+
+    return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
+
+
+def sampled(picture: Plane) -> Plane:
+    """The `squares_of` a picture, side by side as one."""
+    rows, columns = (
+        np.unique(np.r_[spans]) for spans in zip(*squares_of(picture.shape), strict=True)
+    )
+    return picture[rows][:, columns]

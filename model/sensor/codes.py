@@ -10,7 +10,7 @@ from ..operators.tables import look_up
 from ..operators.windows import Plane
 from ..options import top_of
 
-#: With codes of this many bits, the `noise` setting is the logarithm of half a sigma.
+#: With codes of this many bits, the `noise` setting is the logarithm of sigma, in quarter octaves.
 NOISE_BITS = 11
 
 

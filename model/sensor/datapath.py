@@ -1,23 +1,65 @@
-"""A whole picture through the small or the large datapath."""
+"""A plane through the small or the large datapath, and the gate on what that proposes."""
 
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiled.fused import fused
-from ..filter import Restored, planes
 from ..operators.tables import Tables, fitted
-from ..operators.windows import Plane
-from ..options import top_of
-from . import refine, robust, small, tracking
-from .arithmetic import arithmetic_for, log_code
+from ..operators.windows import Plane, ranked
+from ..options import AUTO, top_of
+from . import learning, refine, robust, small
+from .arithmetic import EXACT, arithmetic_for, log_code
 from .codes import Codes, code_bits
+from .surroundings import Peak, Surroundings, curvature_limit, sigma_offset
 from .view import View
 
-#: In this order, the lowest bit of an index says whether the first pixel is green.
-COLOUR_ORDERS = ("rggb", "grbg", "bggr", "gbrg")
-MOST_DEAD_BAND = 15
+#: Each at its code on the port. The first pixel is green if the code's two bits differ.
+COLOUR_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
+MOST_DEAD_BAND, MOST_SHARPNESS, MOST_EAGERNESS = 15, 7, 15
+
+# Moves are on the scale of `Arithmetic.log`, where 4 is one sigma and 12 is four.
+#: For each eagerness, the least move that stands. The commoner defects are, the likelier a faint
+#: outlier is one of them.
+LEAST_MOVES = (16, 16, 15, 15, 14, 14, 13, 12, 11, 11, 12, 13, 11, 11, 11, 11)
+#: The small datapath is less sure of a faint defect.
+SMALL_LEAST_MOVES = (16, 16, 15, 15, 15, 15, 14, 14, 14, 14, 14, 13, 13, 13, 13, 13)
+#: Beside a sample that the stage before moved by `SEED`, a move of `RIM` stands.
+SEED, RIM = 16, 9
+#: A move this large counts towards the eagerness, and a residual this large that is left alone
+#: towards the sharpness.
+SIGNIFICANT, DETAIL = 12, 13
+#: Up to this `Codes.noise`, a step of the code is too coarse for a network to see faint defects.
+#: Nor can it see how far a sample is under the origin.
+COARSE = 2
+#: A lone outlier of this height and curvature is then corrected without it.
+LONE_HEIGHT, LONE_CURVATURE = 9, 16
+
+#: The bits of `Outcome.evidence`. Those of `learning` come above them.
+IS_DEFECT, IS_DETAIL = 1, 2
+
+
+class Outcome(NamedTuple):
+    """A filtered plane, and what each sample tells the measurements."""
+
+    picture: Plane
+    flags: Plane
+    evidence: Plane
+    #: `Peak.source_curvature`.
+    sources: Plane
+
+
+class Proposal(NamedTuple):
+    """What a datapath would do. All but `corrected` and `replaced` are codes or flags."""
+
+    corrected: Plane
+    moves: Plane
+    estimate: Plane
+    #: The full replacement, and that as a sample.
+    replacement: Plane
+    replaced: Plane
+    is_rim: Plane | bool
 
 
 def tables_for(kind: str, stages: int) -> Tables:
@@ -28,104 +70,149 @@ def reach_of(stages: int) -> int:
     return 2 * stages
 
 
+def starts_green(code: int) -> bool:
+    return code.bit_count() == 1
+
+
+def least_moves(stages: int) -> tuple[int, ...]:
+    return SMALL_LEAST_MOVES if stages == 1 else LEAST_MOVES
+
+
 def least_move(dead_band: int) -> int:
-    """So many sigmas on the scale of `Arithmetic.log`, where 4 is half a sigma."""
-    return log_code(2 * dead_band)
+    """So many sigmas on the scale of `Arithmetic.log`."""
+    return log_code(dead_band)
 
 
-def _is_clear(view: View, estimate: Plane, least: int) -> Plane:
+def lone_height(least: int) -> int:
+    return max(least - 4, LONE_HEIGHT)
+
+
+def looks_around(settings: dict[str, Any]) -> bool:
+    """Whether a core has the logic of `surroundings`."""
+    return bool(settings["adapt"] or settings["learn"] or settings["psf"] not in (0, AUTO))
+
+
+def _move(view: View, estimate: Plane) -> Plane:
     do = arithmetic_for(view.codes)
-    return (do.log(do.abs(view.codes - estimate), view.noise) >= least) | (view.codes > view.top)
+    return do.log(do.abs(view.codes - estimate), view.noise)
 
 
-def _small(view: View, samples: Plane, coding: Codes, least: int) -> tuple[Plane, Plane]:
+def _small(view: View, samples: Plane, coding: Codes) -> Proposal:
     bounds, known_bad = (
         robust.bounds(view.codes, view.bayer, coding.known_bad),
         view.codes > view.top,
     )
     do = arithmetic_for(samples)
     replacement, score = small.propose(do, view, bounds, tables_for(view.kind, 1))
-    flags = (known_bad | (score >= small.HALF)) & ~(known_bad & (replacement > view.top))
-    flags = flags & _is_clear(view, replacement, least)
-    corrected, whole = coding.decode(replacement), known_bad | (score >= small.WHOLE)
-    return np.where(whole, corrected, corrected + samples >> 1), flags
+    moves = (known_bad | (score >= small.HALF)) & ~(known_bad & (replacement > view.top))
+    replaced, whole = coding.decode(replacement), known_bad | (score >= small.WHOLE)
+    corrected = np.where(whole, replaced, replaced + samples >> 1)
+    return Proposal(corrected, moves, replacement, replacement, replaced, False)
 
 
-def _large(view: View, coding: Codes, stages: int, least: int) -> tuple[Plane, Plane]:
+def _large(view: View, coding: Codes, stages: int) -> Proposal:
     codes, tables, do = view.codes, tables_for(view.kind, stages), arithmetic_for(view.codes)
     low, high, stand_in = robust.bounds(codes, view.bayer, coding.known_bad)
     first = np.where(codes > view.top, stand_in, codes).clip(low, high)
     outcomes = refine.refine(do, view, first, robust.medians(codes), tables)
     last = next(islice(outcomes, stages - 2, None))
     weight = refine.weight_of(do, view, last.scores["final"])
-    corrected = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
+    estimate = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
     # Deep inside a mask there is nothing good to go by, and the sample stays.
-    flags = (corrected != codes) & ~((codes > view.top) & (last.background > view.top))
-    return coding.decode(corrected), flags & _is_clear(view, corrected, least)
+    moves = (estimate != codes) & ~((codes > view.top) & (last.background > view.top))
+    seeds = EXACT.window((_move(view, last.estimate) >= SEED) & (codes <= view.top), 1)
+    is_rim = EXACT.most(*(seeds(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1)))
+    decoded = coding.decode(estimate), coding.decode(last.replacement)
+    return Proposal(decoded[0], moves, estimate, last.replacement, decoded[1], is_rim)
+
+
+def _between_neighbours(value: Plane, samples: Plane, bayer: bool) -> Plane:
+    """The median with the two nearest samples of the colour in the row, which no code rounds."""
+    at, apart = EXACT.window(samples, 2), 1 + bayer
+    return ranked([at(0, -apart), at(0, apart), value])[1]
 
 
 @fused(
     origin=lambda bits: (-top_of(bits), top_of(bits)),
-    **dict.fromkeys(("noise", "sharpness", "eagerness", "least"), (0, 31)),
+    offset=(-128, 127),
+    **dict.fromkeys(("noise", "sharpness", "eagerness", "least", "rim"), (0, 31)),
+    **dict.fromkeys(("lone", "limit"), (0, 127)),
 )
 def _restore_plane(
     samples: Plane,
     mask: Plane | None,
     green: Plane | None,
+    listed: Plane | None,
     bits: int,
     stages: int,
+    surrounded: bool,
     origin: int,
     noise: int,
     sharpness: int,
     eagerness: int,
     least: int,
-) -> Restored:
+    rim: int,
+    offset: int,
+    lone: int,
+    limit: int,
+) -> Outcome:
     coding = Codes(bits, code_bits(bits, stages), origin)
     saturated, top = samples == top_of(bits), coding.known_bad - 1
     view = View(coding.encode(samples, mask), top, saturated, green, noise, sharpness, eagerness)
-    corrected, flags = (
-        _small(view, samples, coding, least) if stages == 1 else _large(view, coding, stages, least)
-    )
-    return Restored(np.where(flags, corrected, samples).astype(samples.dtype), flags)
+    proposal = _small(view, samples, coding) if stages == 1 else _large(view, coding, stages)
+    move, known_bad = _move(view, proposal.estimate), view.codes > top
+    flags = proposal.moves & (known_bad | (move >= least) | proposal.is_rim & (move >= rim))
+    corrected = proposal.corrected
+    evidence = sources = np.zeros_like(samples, np.uint8)
+    if surrounded:
+        near = Surroundings(samples, mask, bits, view.bayer)
+        peak = Peak.of(near, origin, offset)
+        is_kept = peak.may_be_source(limit) & ~known_bad
+        is_unseen = (noise <= COARSE) | (view.codes == 0)
+        is_lone = peak.is_lone(lone, LONE_CURVATURE) & is_unseen & ~is_kept & ~known_bad
+        flags = flags & ~is_kept
+        is_defect = (flags & (move >= SIGNIFICANT) & ~known_bad) | is_lone
+        is_left = ~flags & ~is_lone & ~(is_kept & peak.has_halo)
+        is_detail = is_left & (_move(view, proposal.replacement) >= DETAIL)
+        evidence = IS_DEFECT * is_defect + IS_DETAIL * is_detail
+        sources = np.where(known_bad, 0, peak.source_curvature())
+        if listed is not None:
+            evidence = evidence + (
+                np.where(known_bad, 0, learning.sighting(near, peak, limit, sharpness)) << 2
+            )
+            is_lone = is_lone | listed & ~known_bad
+        filled = _between_neighbours(proposal.replaced, samples, view.bayer)
+        corrected, flags = np.where(is_lone, filled, corrected), flags | is_lone
+    picture = np.where(flags, corrected, samples).astype(samples.dtype)
+    return Outcome(picture, flags, evidence.astype(np.uint8), sources.astype(np.uint8))
 
 
-def restore_planes(
-    samples: Plane,
-    *,
-    bits: int,
-    bayer: bool,
-    mask: Plane | None,
-    stages: int,
-    eagerness: int,
-    sharpness: int,
-    noise: int,
-    noise_floor: int,
-    black: int,
-    cfa: str,
-    border: str,
-    adapt: bool = False,
-    dead_band: int = 0,
-    measured_noise: int = tracking.UNMEASURED,
-) -> Restored:
-    """A plane, or a stack of them along the first axis. A sample that is not flagged stays.
+def restore_plane(
+    samples: Plane, mask: Plane | None, listed: Plane | None, bayer: bool, settings: dict[str, Any]
+) -> Outcome:
+    """`settings` hold a number for each measurement. A sample that is not flagged stays.
 
-    The `border` is always mirrored: repeating the edge would put one colour in another's place,
-    and make a cluster of each defect there.
+    `listed` is high at the defects that have been learnt. The border is always mirrored:
+    repeating the edge would put one colour in another's place, and make a cluster of each defect.
     """
+    bits, stages, eagerness = (settings[name] for name in ("bits", "stages", "eagerness"))
     green = None
     if bayer:
-        rows, columns = np.ogrid[: samples.shape[-2], : samples.shape[-1]]
-        green = (rows % 2 == 1) ^ ((columns + COLOUR_ORDERS.index(cfa)) % 2 == 1)
-        green = np.broadcast_to(green, samples.shape)
-    noise, noise_floor, sharpness = tracking.in_use(
-        measured_noise, bits, noise, noise_floor, sharpness
+        rows, columns = np.ogrid[: samples.shape[0], : samples.shape[1]]
+        first = starts_green(COLOUR_ORDERS.index(settings["cfa"]))
+        green = (rows % 2 == 1) ^ ((columns + first) % 2 == 1)
+    noise = Codes(bits, code_bits(bits, stages)).noise(settings["noise"])
+    is_auto = settings["dead_band"] == AUTO
+    least = least_moves(stages)[eagerness] if is_auto else least_move(settings["dead_band"])
+    return _restore_plane(
+        *(samples, mask, green, listed, bits, stages, looks_around(settings)),
+        origin=settings["black"] - settings["noise_floor"],
+        noise=noise,
+        sharpness=settings["sharpness"],
+        eagerness=eagerness,
+        least=least,
+        rim=RIM if is_auto else least,
+        offset=sigma_offset(settings["noise"], bits),
+        lone=lone_height(least),
+        limit=curvature_limit(settings["psf"]),
     )
-    noise = Codes(bits, code_bits(bits, stages)).noise(noise)
-    settings = bits, stages, black - noise_floor, noise, sharpness, eagerness, least_move(dead_band)
-    return _restore_plane(samples, mask, green, *settings)
-
-
-def restore(picture: Plane, **settings: Any) -> Restored:
-    """Channels are judged one by one."""
-    results = [restore_planes(plane, **settings) for plane in planes(picture)]
-    return results[0] if picture.ndim == 2 else Restored(*map(np.dstack, zip(*results)))

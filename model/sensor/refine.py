@@ -42,6 +42,8 @@ class StageOutcome(NamedTuple):
     background: Plane
     replacement: Plane
     scores: dict[str, Plane]
+    #: The estimate that it started from.
+    estimate: Plane
 
 
 def blend(do: Arithmetic, old: Plane, new: Plane, weight: Plane, bits: int) -> Plane:
@@ -134,7 +136,7 @@ def refine(
             background = (background + rises[0] + rises[1]).clip(0, view.top + 1)
         mix = do.clamp(scores["mix"], 1 << MIX_BITS)
         replacement = blend(do, prediction.value, background, mix, MIX_BITS)
-        yield StageOutcome(prediction.value, background, replacement, scores)
+        yield StageOutcome(prediction.value, background, replacement, scores, estimate)
         if "weight" not in scores:
             return
 

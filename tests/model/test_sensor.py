@@ -13,7 +13,6 @@ from unspeck.model.diagnosis.auto import choose
 from unspeck.model.sensor.arithmetic import log_code
 from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
-from unspeck.model.sensor.settings import gain_of
 
 SENSOR = FILTERS["sensor"]
 STAGES = (1, 2, 3, 4)
@@ -21,7 +20,7 @@ KINDS = pytest.mark.parametrize("bayer", [False, True], ids=["grey", "bayer"])
 
 
 def measured(frame, bits=12, bayer=False, **given):
-    return SENSOR.measured(SENSOR.settings(bits, given), frame, bayer)
+    return SENSOR.estimated(SENSOR.settings(bits, given), frame, bayer)
 
 
 def sigmas_off(result, truth):
@@ -145,9 +144,8 @@ def test_the_noise_and_the_black_level_are_measured(gain, black):
     ).round()
     found = measured(damage(frame.astype(np.uint16), "hot-pixels").picture, 16)
     for level in (500, 30_000):
-        variance = gain_of(found["noise"], 16) * (
-            black + level - found["black"] + found["noise_floor"]
-        )
+        signal = black + level - found["black"] + found["noise_floor"]
+        variance = 2 ** (16 + (found["noise"] - 40) / 2) * signal
         assert variance == pytest.approx(gain * level, rel=0.35)
 
 

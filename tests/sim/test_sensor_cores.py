@@ -48,7 +48,7 @@ def test_raw_frames_and_a_soak_with_a_preloaded_table(options):
     for cfa in ("rggb", "gbrg"):
         frame = unspeck.damage(mosaic(cfa, bits)[:40, :64], "hot-pixels", 0.03, bits=bits).picture
         frame = scenario.fitted(unspeck.damage(frame, "tracks", 0.001, bits=bits).picture)
-        scenario.add(frame, config.filter.measured(config.settings, frame, config.format.bayer))
+        scenario.add(frame)
     play(harness, scenario)
     assert soak(harness, 40)["good"]
     recover_from_garbage(harness, 5)

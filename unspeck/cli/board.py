@@ -27,7 +27,7 @@ from unspeck.boards.serial.ftdi import can_make
 from unspeck.boards.serial.link import TIMEOUT, connect, latency_advice
 from unspeck.boards.serial.protocol import Identity, LinkError, describe_core
 from unspeck.boards.serial.top import SerialTop
-from unspeck.boards.serial.transfer import Transfer
+from unspeck.boards.serial.transfer import Transfer, for_ports
 from unspeck.boards.supported import BOARDS, find_board
 from unspeck.boards.video import source
 from unspeck.boards.video.artwork import stored_picture
@@ -244,7 +244,7 @@ def _wanted_settings(identity: Identity, arguments: argparse.Namespace, bits: in
     kept = {option.name: built[option.name] for option in filter.options}
     settings = filter.settings(bits, kept | given_options(arguments))
     for option in filter.options:
-        is_built_in = option not in filter.ported_options(built)
+        is_built_in = option.name not in identity.config.port_widths
         if is_built_in and settings[option.name] != built[option.name]:
             has = f"{filter.name} {option.flag} {built[option.name]}"
             raise wrong(has, option.flag, settings[option.name])
@@ -269,7 +269,7 @@ def _clean(arguments: argparse.Namespace) -> None:
             core = link.identity.config
             settings = _wanted_settings(link.identity, arguments, bits)
             core.filter.check(samples, bits, arguments.bayer, mask)
-            settings = core.filter.measured(settings, samples, arguments.bayer, mask)
+            settings = for_ports(core, settings, samples, arguments.bayer, mask)
             running = describe_core(
                 CoreConfig(filter=core.filter, settings=settings, format=core.format)
             )

@@ -1,7 +1,6 @@
 """`unspeck demo`."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ from unspeck.hw.report import measure, summary
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.damage import damage
 from unspeck.model.damage.mosaic import developed, exposed
-from unspeck.model.filter import Settings
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.operators.windows import Plane
 from unspeck.sim.cpp import compiler
@@ -42,14 +40,14 @@ def _say(text: str) -> None:
     print(text, flush=True)
 
 
-def _simulate(
-    config: CoreConfig, damaged: Plane, folder: Path, settings: Settings
-) -> tuple[Plane, int]:
+def _simulate(config: CoreConfig, damaged: Plane, folder: Path) -> tuple[Plane, int]:
     """Export a core and send it a frame. Returns the result, checked, and the cycles."""
     design = Design.exported(config)
     write_text(folder / f"{design.top}.v", design.files["core.v"])
-    ports = replace(config, settings=settings).port_values
-    restored, cycles = Harness(design).filter_frame(damaged, ports)
+    ports, settings = config.port_values, config.settings
+    harness = Harness(design)
+    for _ in range(config.filter.history(settings) + 1):  # it measures the frames before
+        restored, cycles = harness.filter_frame(damaged, ports)
     model = config.filter.apply(damaged, bayer=config.format.bayer, **settings).picture
     if wrong := np.count_nonzero(restored != model):
         raise ToolError(f"the simulated core differs from the model in {wrong} pixels")
@@ -68,8 +66,8 @@ def _show_sensor(folder: Path) -> None:
     height, width = clean.shape
     _say(f"Frame: scikit-image's cat (CC0) as {BITS}-bit Bayer, {width}x{height}, hot pixels")
     _say("Exporting and compiling sensor --stages 1 --bayer...")
-    settings = config.filter.measured(config.settings, damaged, bayer=True)
-    restored, _ = _simulate(config, damaged, folder, settings)
+    restored, _ = _simulate(config, damaged, folder)
+    settings = config.filter.estimated(config.settings, damaged, bayer=True)
     measured = (f"{o.flag} {settings[o.name]}" for o in config.filter.options if o.measured)
     _say(f"  measured     {' '.join(measured)}")
     truth, before, after = (
@@ -91,7 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     _say(f"Note: {describe_simulator()}")
     _say("Exporting and compiling road --max-window 3; the first run takes a minute or two...")
-    restored, cycles = _simulate(config, noisy, folder, config.settings)
+    restored, cycles = _simulate(config, noisy, folder)
     write_picture(folder / "before-after.png", _side_by_side(noisy, restored))
     _say(f"  PSNR         {psnr(clean, noisy):.2f} dB before, {psnr(clean, restored):.2f} dB after")
     _say(f"  throughput   {cycles / clean.size:.4f} cycles a pixel")

@@ -2,6 +2,7 @@
 
 import argparse
 from collections import defaultdict
+from typing import Any
 
 from unspeck.model.options import Option, OptionValue
 from unspeck.model.registry import FILTERS
@@ -39,7 +40,8 @@ def add_filter_options(parser: argparse.ArgumentParser) -> None:
         first = next(iter(declarations))
         help = ". ".join(_help(option, filters) for option, filters in declarations.items())
         if first.is_switch:
-            group.add_argument(first.flag, action="store_true", default=None, help=help)
+            action: Any = argparse.BooleanOptionalAction if first.default else "store_true"
+            group.add_argument(first.flag, action=action, default=None, help=help)
         else:
             metavar = "N" if first.limits or isinstance(first.default, int) else "WORD"
             group.add_argument(first.flag, type=_number_or_word, metavar=metavar, help=help)

@@ -30,11 +30,11 @@ class Decision(NamedTuple):
     account: tuple[str, ...] = ()
 
 
-def measured(picture: Plane, recipe: Recipe, mask: Plane | None) -> Recipe:
+def measured(picture: Plane, recipe: Recipe, mask: Plane | None, *, fixed: bool = True) -> Recipe:
     if not recipe.unmeasured:
         return recipe
     levels = levels_of(picture, recipe)[0]
-    return recipe.measured(levels, known_bad(levels, recipe, mask))
+    return recipe.measured(levels, known_bad(levels, recipe, mask), fixed=fixed)
 
 
 def decide(
@@ -54,7 +54,8 @@ def decide(
     recipe, levels = asked, levels_of(picture, asked)[0]
     if asked.filter != AUTO:
         cautions.about_named(levels, asked)
-        return Decision(measured(picture, asked, mask))
+        # A simulated core measures for itself, and so does the model in each frame of a sequence.
+        return Decision(measured(picture, asked, mask, fixed=still and asked.engine == "model"))
     if still and asked.value_range is None and (learned := scale.learn(levels.samples)):
         recipe = replace(asked, bits=learned.bits, value_range=learned.value_range)
         conservative = scale.clips_a_source(levels.samples, learned)

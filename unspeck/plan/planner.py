@@ -10,7 +10,7 @@ import numpy as np
 from unspeck.model.defects import Defects
 from unspeck.model.exposure.series import Series
 from unspeck.model.filter import Restored
-from unspeck.model.filters.sensor import ADAPT
+from unspeck.model.filters.sensor import ADAPT, NOISE_CURVE
 from unspeck.model.finders import FIXED
 from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
@@ -160,19 +160,20 @@ def _for_sequence(
         return decision._replace(recipe=nothing, evidence=())
     if widths := [each.recipe.fwhm for each in decisions if each.recipe.fwhm]:
         chosen = replace(chosen, fwhm=min(widths), no_point_sources=False)  # seeing changes
-    if asked.filter == AUTO and chosen.bayer and chosen.has_option(ADAPT.name):
-        chosen = replace(chosen, options={**chosen.options, ADAPT.name: True})  # gains change
     recipe = replace(chosen, bits=scaled.bits, value_range=scaled.value_range)
-    if recipe == chosen:
+    # A camera's gain changes.
+    follows_gain = asked.filter == AUTO and chosen.bayer
+    if recipe == chosen and not follows_gain:
         return decision._replace(recipe=recipe)
     # Measurements and defaults hold for the width at which they were taken.
     options = dict(chosen.options)
     for option in (option for filter in chosen.chain for option in filter.options):
-        if option.measured:
-            options.pop(option.name)
+        if option.name in NOISE_CURVE and asked.options.get(option.name) is None:
+            options.pop(option.name, None)
         elif option.follows_detail and chosen.bits:
             options.setdefault(option.name, option.default_for(chosen.bits))
-    recipe = measured(pictures[index], replace(recipe, options=options), mask)
+    is_fixed = asked.filter == AUTO and not follows_gain
+    recipe = measured(pictures[index], replace(recipe, options=options), mask, fixed=is_fixed)
     return decision._replace(recipe=recipe)
 
 

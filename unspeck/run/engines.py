@@ -5,7 +5,7 @@ from typing import Any, Protocol
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
 from unspeck.model.operators.windows import Plane
-from unspeck.model.state import WholeFrame
+from unspeck.model.state import Kept, WholeFrame
 from unspeck.values.recipe import ENGINES
 
 
@@ -18,25 +18,31 @@ class Engine(Protocol):
     def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         """Filter the next frame of a video.
 
-        An automatic option comes from the frame before, and a measured one from the first frame.
+        An automatic option comes from the frames before. For a filter that `warms_up`, the first
+        frame is its own past.
         """
 
 
 class ModelEngine:
     def __init__(self, filter: Filter, settings: Settings, bayer: bool) -> None:
         self._filter, self._settings, self._bayer = filter, settings, bayer
-        self._kept = filter.initial_state()
+        self._kept: Kept | None = None
 
     def still(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
         return self._filter.apply(picture, bayer=self._bayer, mask=mask, **frames, **self._settings)
 
     def frame(self, picture: Plane, mask: Plane | None = None, **frames: Any) -> Restored:
-        filter, bayer = self._filter, self._bayer
-        self._settings = settings = filter.measured(self._settings, picture, bayer, mask)
-        result = filter.apply(
-            picture, bayer=bayer, mask=mask, kept=self._kept, **frames, **settings
+        filter, settings, seen = (
+            self._filter,
+            self._settings,
+            WholeFrame(picture, self._bayer, mask),
         )
-        self._kept = filter.next_state(self._kept, settings, WholeFrame(picture, bayer, mask))
+        if self._kept is None:
+            self._kept = filter.initial_state()
+            if filter.warms_up(settings):
+                filter.check(picture, settings["bits"], self._bayer, mask)
+                self._kept = filter.settled_state(settings, seen)
+        result, self._kept = filter.step(self._kept, settings, seen, **frames)
         return result
 
 

@@ -23,7 +23,7 @@ def overlap_of(recipe: Recipe) -> int:
     """How many frames before and after one can bear on it, whatever "auto" may pick."""
 
     def overlap(filter: Filter) -> int:
-        state = filter.state if recipe.filter == AUTO else filter.state_for(recipe.options)
+        state = filter.state if recipe.filter == AUTO else filter.live_state(recipe.options)
         if filter.over_frames and (
             recipe.filter == AUTO or filter.runs_over_frames(recipe.options)
         ):

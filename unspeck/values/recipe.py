@@ -96,6 +96,8 @@ class Recipe:
     flag_only: bool = field(default=False, repr=False)
     #: What the file says of options that would otherwise be measured.
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
+    #: What a core's measurements settle at in the frame that was planned with.
+    settled: Mapping[str, object] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
     def of(cls, options: Mapping[str, Any], **known: Any) -> "Recipe":
@@ -182,9 +184,9 @@ class Recipe:
 
     @property
     def unmeasured(self) -> bool:
-        """Whether the chain has an option that software is still to settle from a picture."""
-        options = [option for filter in self.chain for option in filter.options if option.measured]
-        return any(self.options.get(option.name) in (None, AUTO) for option in options)
+        """Whether the chain has an option that is still to be measured."""
+        state = (each for filter in self.chain for each in filter.live_state(self.options))
+        return any(each.serves for each in state)
 
     def check(self, masked: bool) -> None:
         """Refuse whatever is wrong for every picture, before one is read."""
@@ -240,15 +242,22 @@ class Recipe:
         own = {name: value for name, value in self.options.items() if _has(filter, name)}
         return filter.settings(bits, own)
 
-    def measured(self, levels: Levels, mask: Plane | None) -> "Recipe":
-        """The recipe with a value from the picture for each option that software settles."""
-        options = dict(self.options)
+    def measured(self, levels: Levels, mask: Plane | None, *, fixed: bool = True) -> "Recipe":
+        """The recipe with what the file declares, and with what its measurements settle at.
+
+        If `fixed`, those become its options, and no frame is measured again.
+        """
+        options, settled = dict(self.options), dict[str, object]()
         for filter in self.chain:
+            if not (names := [option.name for option in filter.options if option.measured]):
+                continue
             given = self.settings(filter, levels.bits)
-            given |= {n: v for n, v in self._declared(levels.bits).items() if given.get(n) == AUTO}
-            settings = filter.measured(given, levels.values, self.bayer, mask)
-            options |= {o.name: settings[o.name] for o in filter.options if o.measured}
-        return replace(self, options=options)
+            declared = self._declared(levels.bits).items()
+            options |= {name: value for name, value in declared if given.get(name) == AUTO}
+            given = replace(self, options=options).settings(filter, levels.bits)
+            found = filter.estimated(given, levels.values, self.bayer, mask)
+            settled |= {name: found[name] for name in names}
+        return replace(self, options=options | settled if fixed else options, settled=settled)
 
     def _declared(self, bits: int) -> dict[str, object]:
         """A black level is in the samples' own units, so it holds only where those are levels."""
@@ -259,11 +268,12 @@ class Recipe:
 
     def registers(self) -> list[str]:
         """Each measured option as its port or register takes it."""
+        values = {**self.options, **self.settled}
         return [
             f"{option.name}={option.port_value(cast(OptionValue, value), self.bits or 16)}"
             for filter in self.chain
             for option in filter.options
-            if option.measured and (value := self.options.get(option.name)) is not None
+            if option.measured and (value := values.get(option.name)) is not None
         ]
 
     def following(self, choice: "Choice", levels: Levels) -> "Recipe":
@@ -295,9 +305,9 @@ class Recipe:
     def flags(self) -> list[str]:
         """The words that ask `unspeck clean` for this recipe."""
         words = ["--filter", self.filter]
+        known = {option.name: option for each in FILTERS.values() for option in each.options}
         for name, value in self.options.items():
-            flag = "--" + name.replace("_", "-")
-            words += [flag] * value if isinstance(value, bool) else [flag, str(value)]
+            words += known[name].words(value)
         if self.bits is not None:
             words += ["--bits", str(self.bits)]
         if self.value_range is not None:

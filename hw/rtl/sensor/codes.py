@@ -1,17 +1,16 @@
 """From samples to the square root of their signal, and back."""
 
 import numpy as np
-from amaranth import Cat, Const, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Mux, Value
 
 from unspeck.model.sensor.codes import Codes, code_bits
-from unspeck.model.sensor.settings import MOST_NOISE
 
 from ..datapath.frame import Frame
 from ..datapath.rom import Rom
 from ..datapath.values import Timed, step, wire
-from ..operators.arithmetic import clamp, truth_table
+from ..operators.arithmetic import clamp
 from ..operators.interpolate import product
-from . import tracking
+from .settings import Settings
 
 
 def _square_root(value: Timed, width: int) -> Timed:
@@ -45,32 +44,15 @@ def is_known_bad(codes: Timed) -> Timed:
 
 
 class Coder:
-    """A frame's codes, and the settings that go with them.
+    """A frame's samples as codes, which takes three cycles and one for each bit."""
 
-    Attributes
-    ----------
-    codes
-        The samples, coded. Three cycles and one for each bit.
-    noise, less_noise
-        The noise on the scale of the codes, and minus that for `arithmetic.log`.
-    """
-
-    def __init__(self, frame: Frame) -> None:
-        self._frame, bits, m = frame, frame.format.bits, frame.m
+    def __init__(self, frame: Frame, settings: Settings) -> None:
+        bits, self._origin = frame.format.bits, settings.origin
         self._coding = coding = Codes(bits, code_bits(bits, frame.settings["stages"]))
-        self._origin = Signal(signed(bits + 1), reset_less=True)
-        self.noise = Signal(range(coding.noise(MOST_NOISE) + 1), reset_less=True)
-        self.less_noise = Signal(7, reset_less=True)
-        noise, floor, self.sharpness, settling = tracking.in_use(frame)
-        m.d.sync += [
-            self._origin.eq(frame.option("black") - floor),
-            self.noise.eq(truth_table(coding.noise, noise, 5)),
-            self.less_noise.eq(truth_table(lambda n: -coding.noise(n), noise, 7)),
-        ]
         # The first step also gives the origin its cycle to settle.
         inverse = step(
             lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse"
-        ).registered(settling)
+        ).registered(settings.cycles)
         below = step(lambda v: v + self._origin, inverse, name="signal")
         root = _square_root(clamp(wire(lambda v: ~v, below), bits), coding.width)
 
@@ -79,7 +61,6 @@ class Coder:
 
         assert frame.mask is not None
         self.codes = step(marked, root, frame.mask, name="code")
-        tracking.track(frame, self.codes, noise)
 
     def samples(self, codes: Timed, *, multiply: bool) -> Timed:
         """Codes as samples again: four cycles through a table, seven through a multiplier."""

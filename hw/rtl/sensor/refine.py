@@ -2,6 +2,7 @@
 
 from amaranth import Cat, Const, Mux, Value
 
+from unspeck.model.sensor.datapath import SEED
 from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.refine import MAP_OFFSET, MIX_BITS, WEIGHT_BITS, layout
 
@@ -11,9 +12,11 @@ from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, m
 from ..operators.codes import difference, limited, masked, narrow
 from .arithmetic import along, is_up, magnitude, shifted
 from .codes import is_known_bad
+from .gate import Proposal, judge, with_forced
 from .network import Scaled, classify
 from .predict import SensorPrediction, Window, predict
 from .robust import bounds, medians, stand_in
+from .surroundings import some
 from .view import View
 
 FeatureMaps = dict[str, Scaled]
@@ -143,6 +146,12 @@ def _features(
     return {name: Scaled(value) for name, value in features.items()} | {"up": Scaled(up, FLAG)}, up
 
 
+def _beside_a_large_move(view: View, codes: Timed, estimate: Timed) -> Timed:
+    """`estimate` is that of the stage before, which is two lines ahead of the last."""
+    seeds = step(lambda v, code: at_least(v, SEED) & ~code.all(), view.move(codes, estimate), codes)
+    return some(*row(some(*column(seeds, 1)), 1))
+
+
 def build(view: View) -> Timed:
     frame, codes = view.frame, view.codes
     rough, estimate = medians(view.codes), _first_estimate(view)
@@ -174,7 +183,7 @@ def build(view: View) -> Timed:
         )
         known_bad = is_known_bad(codes)
         weight = as_weight(scores[deciding], WEIGHT_BITS, known_bad)
-        estimate = blend(codes, replacement, weight, WEIGHT_BITS)
+        before, estimate = estimate, blend(codes, replacement, weight, WEIGHT_BITS)
         if not last:
             estimate, feature_maps = _feature_maps(
                 view, codes, estimate, prediction.value, scores["weight"]
@@ -182,6 +191,10 @@ def build(view: View) -> Timed:
             uncertainty = limited(shifted(feature_maps["uncertainty_3x3"].value, 2), 2, offset=-3)
 
     helpless = step(lambda bad, code: bad & code.all(), known_bad, background)
-    stays = view.or_in_dead_band(helpless, codes, estimate, known_bad)
-    changed = step(lambda new, old, stays: (new != old) & ~stays, estimate, codes, stays)
-    return choose(changed, view.coder.samples(estimate, multiply=True), frame.samples)
+    moves = step(lambda new, old, stays: (new != old) & ~stays, estimate, codes, helpless)
+    is_rim = _beside_a_large_move(view, codes, before)
+    verdict = judge(view, Proposal(codes, known_bad, moves, estimate, replacement, is_rim))
+    if verdict.is_forced is not None:
+        estimate = choose(verdict.is_forced, replacement, estimate)
+    corrected = view.coder.samples(estimate, multiply=True)
+    return with_forced(view, verdict, choose(verdict.stands, corrected, frame.samples), corrected)

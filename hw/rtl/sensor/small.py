@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Cat, Mux, Value
+from amaranth import Mux, Value
 
 from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.small import HALF, WHOLE, layout
@@ -12,11 +12,12 @@ from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
-from ..operators.marks import quarter_octaves
 from .arithmetic import along, is_up, magnitude, shifted, signed_log
 from .codes import is_known_bad
+from .gate import Proposal, judge, with_forced
 from .network import Scaled, classify
 from .robust import bounds, stand_in
+from .surroundings import log_of
 from .view import View
 
 
@@ -24,10 +25,6 @@ class _Prediction(NamedTuple):
     value: Timed
     curve: Timed
     green: Timed | None
-
-
-def _log(value: Timed) -> Timed:
-    return step(quarter_octaves, value, name="log")
 
 
 def _doubled(value: Timed) -> Timed:
@@ -69,13 +66,13 @@ def build(view: View) -> Timed:
     residual = difference(codes, predicted)
     up = is_up(residual)
     features = view.features(green) | {
-        "noise": Scaled(view.coder.noise),
-        "residual": Scaled(_log(magnitude(residual))),
+        "noise": Scaled(view.settings.noise),
+        "residual": Scaled(log_of(magnitude(residual))),
         "up": Scaled(up, FLAG),
-        "excess": Scaled(_log(along(difference(codes, choose(up, high, low)), up))),
-        "spread": Scaled(_log(step(lambda a, b: a - b, high, low, shape=len(high)))),
-        "curve": Scaled(signed_log(curve, up, _log)),
-        "level": Scaled(_log(high)),
+        "excess": Scaled(log_of(along(difference(codes, choose(up, high, low)), up))),
+        "spread": Scaled(log_of(step(lambda a, b: a - b, high, low, shape=len(high)))),
+        "curve": Scaled(signed_log(curve, up, log_of)),
+        "level": Scaled(log_of(high)),
     }
     score = classify(view.tables, layout(view.kind), features, ["final"])["final"]
     if view.bayer:
@@ -88,14 +85,16 @@ def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed, codes
     samples = view.frame.samples
     # Deep inside a mask there is nothing good to go by, and the sample stays.
     helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
-    stays = view.or_in_dead_band(helpless, codes, replacement, known_bad)
 
-    def moves(v: Value, bad: Value, stays: Value) -> Value:
-        half, whole = (bad | ~v[-1] & at_least(v[:-1], least) for least in (HALF, WHOLE))
-        return Cat(half & ~stays, whole & ~stays)
+    def reached(v: Value, bad: Value, least: int) -> Value:
+        return bad | ~v[-1] & at_least(v[:-1], least)
 
-    move = step(moves, score, known_bad, stays, name="move")
-    corrected = view.coder.samples(replacement, multiply=False)
-    first = step(lambda m, new, old: Mux(m[0], new, old), move, corrected, samples)
-    second = step(lambda m, new, old: Mux(m[1], new, old), move, corrected, samples)
-    return step(lambda a, b: (a + b)[1:], first, second, name="result")
+    moves = step(lambda v, bad, no: reached(v, bad, HALF) & ~no, score, known_bad, helpless)
+    verdict = judge(view, Proposal(codes, known_bad, moves, replacement, replacement))
+    is_whole = step(
+        lambda v, bad, on: reached(v, bad, WHOLE) & on, score, known_bad, verdict.stands
+    )
+    replaced = view.coder.samples(replacement, multiply=False)
+    first, second = (choose(each, replaced, samples) for each in (verdict.stands, is_whole))
+    result = step(lambda a, b: (a + b)[1:], first, second, name="result")
+    return with_forced(view, verdict, result, replaced)

@@ -14,6 +14,7 @@ from ..datapath.values import entering, finish
 from ..schedule.graph import Graph
 from ..schedule.padding import lines_later
 from ..schedule.pipeline import Lag, Pipeline, Placed, common_lag, stage, sum_of_parts
+from ..sensor.learnt_list import LEARNT_PORT
 from .collector import Collector
 from .corrections import QUEUE_PORT, CorrectionQueue
 from .defect_table import TABLE_PORT, listed
@@ -50,6 +51,9 @@ class Core(wiring.Component):
         under its name; a flag such as `mask` has one bit a pixel.
     table
         Only with `axi_lite` and a defect table: the port through which that is written.
+    list_full, learnt
+        Only for a filter that learns defects: its list has turned one away, and with `axi_lite`
+        the port through which the list is read and written.
     frame_width, frame_height
         Sampled with the beat that has `first`, as is the input named after each run-time option.
     bypass
@@ -81,7 +85,7 @@ class Core(wiring.Component):
         self.config, format = config, config.format
         self.option_widths = config.port_widths | ({"bypass": 1} if config.axi_lite else {})
         shown = config.state if config.axi_lite else []
-        self.option_widths |= {"freeze": 1} if shown else {}
+        self.option_widths |= {"freeze": 1} if config.can_freeze else {}
         has_marks = config.wrapping.mark_changed or config.queue_depth
         self._marks = {"changed": format.pixels_per_clock} if has_marks else {}
         result_layout = beat_layout(format.beat_bits, **self._marks)
@@ -101,14 +105,18 @@ class Core(wiring.Component):
                 **({"table": In(TABLE_PORT)} if writable else {}),
                 **({"queue": In(QUEUE_PORT)} if config.queue_depth else {}),
                 **({"end_of_frame": In(1)} if config.source_cannot_wait else {}),
-                **{f"kept_{each.name}": Out(each.bits) for each in shown},
+                **{f"kept_{each.name}": Out(each.width(format.bits)) for each in shown},
+                **({"list_full": Out(1)} if config.learnt_entries else {}),
+                **(
+                    {"learnt": In(LEARNT_PORT)} if config.learnt_entries and config.axi_lite else {}
+                ),
             }
         )
         # The latency, and with it the FIFO's depth, is only known once the datapath is built.
         self._m = m = Module()
         m.submodules.sequencer = front = Sequencer(
             format,
-            options=self.option_widths,
+            options=self.option_widths | ({"frame_width": 16} if config.defect_table else {}),
             is_told_of_ends=config.source_cannot_wait,
             line_scan=config.wrapping.line_scan,
             **config.side_widths,
@@ -140,7 +148,7 @@ class Core(wiring.Component):
             m.d.comb += queue.drained.eq(back.drained)
         wiring.connect(m, back.o, self.fifo.i)
         wiring.connect(m, self.fifo.o, wiring.flipped(self.o))
-        m.d.comb += [front.options[name].eq(getattr(self, name)) for name in self.option_widths]
+        m.d.comb += [front.options[n].eq(getattr(self, n)) for n, _ in front.options.shape()]
         m.d.comb += [
             front.frame_width.eq(self.frame_width),
             front.frame_height.eq(self.frame_height),
@@ -179,7 +187,7 @@ class Core(wiring.Component):
             started = front.started
             if self.config.wrapping.line_scan:  # a new table cannot wait for a new frame
                 started = started | front.o.valid & beat.last
-            known = listed(m, pipeline, self.config, started, port)
+            known = listed(m, pipeline, self.config, started, front.sampled.frame_width, port)
             inputs[MASK.name] = stage(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
         options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
         padding = pipeline.input([beat.padding], "padding")
@@ -191,6 +199,7 @@ class Core(wiring.Component):
             options=options,
             started=front.started,
             whole=front.whole,
+            core=self,
         )
         result = self._scheduled(frame, padding)
         with m.If(back.settled):

@@ -1,13 +1,15 @@
 """A table of known defects on the chip, turned into a mask as the frame goes by.
 
-Pixels and rows are a sorted list that is walked once a frame, so a lookup is one comparison however
-long the list is. Columns come up in every line, so they are a bitmap. A table that can be written
-has two banks of each: software fills one while frames use the other.
+Pixels and rows are a sorted list that is walked once a frame. A second list has the number of
+entries in each row, by which the walk skips those that lie to the right of the frame. Columns come
+up in every line, so they are a bitmap. A table that can be written has two banks of each: software
+fills one while frames use the other.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
@@ -16,6 +18,7 @@ from ..config import CoreConfig
 from ..defect_entries import EVERY_ROW, GROUP
 from ..logic import at_least
 from ..memory.ram import NO_BYPASS
+from ..memory.sorted_walk import SortedWalk
 from ..schedule.counters import beat_counter, columns_of, row_counter
 from ..schedule.pipeline import Lag, Pipeline, Placed, stage
 
@@ -32,13 +35,15 @@ TABLE_PORT = wiring.Signature(
     }
 )
 #: Cycles from a start of frame until the banks are swapped and the first entries fetched.
-FETCHING = 6
+FETCHING = 14
 
 
 class _Store(NamedTuple):
-    """The memories, and which of their banks is in use with how many entries."""
+    """The memories, and which of their banks is in use with how many rows."""
 
     entries: memory.Memory
+    #: For each row that has entries, their number less one.
+    rows: memory.Memory
     columns: memory.Memory
     bank: Value
     length: Value
@@ -70,15 +75,21 @@ def _store(m: Module, config: CoreConfig) -> _Store:
     m.submodules.defect_columns = bitmap = memory.Memory(
         shape=GROUP, depth=banks << bits, init=columns, attrs=attrs
     )
+    sizes = [size - 1 for size in Counter(entry >> 4 + bits for entry in entries).values()]
+    m.submodules.defect_rows = rows = memory.Memory(
+        shape=bits, depth=banks * depth, init=sizes, attrs=attrs
+    )
     counts = range(depth + 1)
     if not config.axi_lite:
-        return _Store(listed, bitmap, Const(0, 0), Const(len(entries), counts), Const(any(columns)))
+        length = Const(len(sizes), counts)
+        return _Store(listed, rows, bitmap, Const(0, 0), length, Const(any(columns)))
     # A reset cannot bring back a preloaded table that was written over, so it leaves the table be.
     return _Store(
         listed,
+        rows,
         bitmap,
         Signal(name="table_bank", reset_less=preloaded),
-        Signal(counts, name="table_length", init=len(entries), reset_less=preloaded),
+        Signal(counts, name="table_length", init=len(sizes), reset_less=preloaded),
         Signal(name="table_has_columns", init=any(columns), reset_less=preloaded),
     )
 
@@ -88,7 +99,12 @@ def _fill_spare_bank(
 ) -> None:
     bits = _group_bits(config)
     entries, columns = store.entries.write_port(), store.columns.write_port()
+    rows = store.rows.write_port()
     length = Signal(len(store.length))
+    row_count = Signal(len(store.length))
+    in_row = Signal(bits, reset_less=True)
+    last_row = Signal(len(store.length) - 1, reset_less=True)
+    counting = Signal()
     wiped = Signal(bits)
     entry = Signal(32, reset_less=True)
     least = Signal(29)
@@ -98,6 +114,7 @@ def _fill_spare_bank(
     adding = Signal()
     is_column = Signal()
     full = Signal()
+    is_empty = Signal()
     wrong = Signal()
     later_row = Signal(reset_less=True)
     same_row = Signal(reset_less=True)
@@ -111,6 +128,7 @@ def _fill_spare_bank(
         same_row.eq(port.entry[16:] == least[13:]),
         later_group.eq(port.entry[4:16] >= least[:13]),
         full.eq(length == config.defect_table),
+        is_empty.eq(length == 0),
     ]
     with m.If(port.add):
         m.d.sync += [entry.eq(port.entry), is_column.eq(port.entry[16:].all())]
@@ -129,49 +147,99 @@ def _fill_spare_bank(
         m.d.sync += [least.eq(Cat(entry[4:16] + 1, entry[16:])), length.eq(length + ~is_column)]
         with m.If(wrong):
             m.d.sync += [is_open.eq(0), port.refused.eq(1)]
+    m.d.sync += counting.eq(entries.en)
+    with m.If(entries.en):
+        m.d.sync += in_row.eq(in_row + 1)
+        with m.If(later_row | is_empty):
+            m.d.sync += [in_row.eq(0), last_row.eq(row_count), row_count.eq(row_count + 1)]
+    m.d.comb += [
+        rows.en.eq(counting),
+        rows.addr.eq(Cat(last_row, ~store.bank)),
+        rows.data.eq(in_row),
+    ]
     with m.If(wiping):
         m.d.sync += [wiped.eq(wiped + 1), wiping.eq(~wiped.all())]
 
     with m.If(started & port.pending):
-        m.d.sync += [store.bank.eq(~store.bank), store.length.eq(length), store.has_columns.eq(1)]
-        m.d.sync += port.pending.eq(0)
+        m.d.sync += [store.bank.eq(~store.bank), store.length.eq(row_count)]
+        m.d.sync += [store.has_columns.eq(1), port.pending.eq(0)]
     with m.If(port.commit & is_open):
         m.d.sync += [is_open.eq(0), port.pending.eq(1)]
     with m.If(port.begin):
-        m.d.sync += [is_open.eq(1), wiping.eq(1), length.eq(0), least.eq(0)]
+        m.d.sync += [is_open.eq(1), wiping.eq(1), length.eq(0), row_count.eq(0), least.eq(0)]
         m.d.sync += [port.pending.eq(0), port.refused.eq(0)]
 
 
-def _walk(
-    m: Module, config: CoreConfig, store: _Store, started: Value, place: Placed, ends_group: Placed
-) -> Placed:
-    """The bad pixels of the group at `place`, and above them a bit for a bad row. Two cycles."""
-    pipeline, layout, reader = place.pipeline, _layout(config), store.entries.read_port()
-    head = Signal(layout, reset_less=True)
-    second = Signal(layout, reset_less=True)
-    fetched = Signal(len(store.length))
-    real = Signal(3)
+def _fetch(
+    m: Module, config: CoreConfig, store: _Store, walk: SortedWalk, started: Value, width: Value
+) -> None:
+    """Give `walk` the entries that lie in the frame.
+
+    Of each row, no more are read than the frame has groups, and no more once one lies beyond it.
+    So a row never takes longer than its line does.
+    """
+    layout, bits = _layout(config), _group_bits(config)
+    entries, rows = store.entries.read_port(), store.rows.read_port()
+
+    def plain(shape: object) -> Signal:
+        return Signal(shape, reset_less=True, src_loc_at=1)
+
+    last_group = plain(bits)
+    size = plain(bits)
+    row = plain(len(store.length))
+    start = plain(len(store.length) - 1)
+    index = plain(len(start))
+    address = plain(len(start))
+    # Each of these is negative at the last read of a row.
+    left_in_row = plain(signed(bits + 1))
+    left_in_frame = plain(signed(bits + 1))
+    entry = plain(layout)
+    is_inside = plain(1)
+    has_row = plain(1)
+    # These are shift registers: of the start of frame, of each row's start, and of each read.
     age = Signal(3)
-    priming = Signal()
-    popped = Signal()
+    loads = Signal(4)
+    reads = Signal(4)
+    is_running = Signal()
+    is_ready = Signal()
+    is_reading = Signal()
+    is_beyond = Signal()
 
-    # Whether `head` will have moved on is not known in time, so both entries are compared.
-    at_head = stage(lambda at: real[2] & (at == head.as_value()[GROUP:]), place, name="at")
-    at_second = stage(lambda at: real[1] & (at == second.as_value()[GROUP:]), place, name="at")
-    either = Mux(popped, at_second.parts[0], at_head.parts[0])
-    hit = pipeline.wire([either], either.shape(), at_head.lag, "hit")
-    pop = hit.parts[0] & ends_group.at(hit.lag).parts[0] & pipeline.valid(hit.lag.cycles)
-    advance = pop | priming
-
-    m.d.comb += [reader.en.eq(advance), reader.addr.eq(Cat(fetched[:-1], store.bank))]
-    m.d.sync += [age.eq(Cat(started, age)), priming.eq(age.any()), popped.eq(pop)]
-    with m.If(advance):
-        m.d.sync += [second.eq(reader.data), head.eq(second), fetched.eq(fetched + 1)]
-        m.d.sync += real.eq(Cat((fetched != store.length) & (real[0] | age[1] & ~age[0]), real))
+    granted = is_reading & walk.has_room
+    is_done = ~is_reading | is_beyond | granted & (left_in_row[-1] | left_in_frame[-1])
+    load = is_done & is_ready & has_row
+    m.d.comb += [
+        rows.addr.eq(Cat(row[:-1], store.bank)),
+        entries.addr.eq(Cat(address, store.bank)),
+        walk.restart.eq(age[0]),
+        walk.add.eq(reads[3] & is_inside),
+    ]
+    m.d.sync += [
+        last_group.eq(width - 1 >> 2),
+        size.eq(rows.data),
+        has_row.eq(row != store.length),
+        age.eq(Cat(started, age)),
+        loads.eq(Cat(load, loads)),
+        reads.eq(Cat(granted, reads)),
+        is_running.eq(is_running | age[2]),
+        is_ready.eq(is_running & ~load & ~loads[0]),
+        is_reading.eq(load | ~is_done),
+        address.eq(index),
+        entry.eq(entries.data),
+        walk.entry.eq(entry),
+        is_inside.eq(entry.group <= last_group),
+        # An entry that was read before the last load is of an earlier row.
+        is_beyond.eq(reads[3] & ~is_inside & ~load & ~loads.any()),
+    ]
+    with m.If(load):
+        m.d.sync += [index.eq(start), start.eq(start + size + 1), row.eq(row + 1)]
+        m.d.sync += [left_in_row.eq(size - 1), left_in_frame.eq(last_group - 1)]
+    with m.Elif(granted):
+        m.d.sync += [index.eq(index + 1), left_in_row.eq(left_in_row - 1)]
+        m.d.sync += left_in_frame.eq(left_in_frame - 1)
     with m.If(age[0]):
-        m.d.sync += [fetched.eq(0), real.eq(0)]
-    found = Cat(head.bad, ~head.bad.any())
-    return stage(lambda h: Mux(h, found, 0), hit, name="listed")
+        m.d.sync += [row.eq(0), start.eq(0), reads.eq(0)]
+        m.d.sync += [is_running.eq(0), is_ready.eq(0), is_reading.eq(0)]
 
 
 def listed(
@@ -179,20 +247,24 @@ def listed(
     pipeline: Pipeline,
     config: CoreConfig,
     started: Value,
+    width: Value,
     port: wiring.PureInterface | None,
 ) -> Placed:
-    """One bit a sample, high where the table has a defect. Ten cycles."""
+    """One bit a sample, high where the table has a defect. `FETCHING` + 4 cycles."""
     store, lag = _store(m, config), Lag(cycles=FETCHING)
     if port is not None:
         _fill_spare_bank(m, config, store, port, started)
     each_column = columns_of(beat_counter(m, pipeline, lag), config.format)
     group = each_column[0][2:]
-    place = Placed(pipeline, [Cat(group, row_counter(m, pipeline, lag))], lag, "place")
-    final = Placed(pipeline, [each_column[-1][:2].all()], lag)
-    ends_group = stage(lambda a, b: a | b, final, pipeline.last_at(lag), name="ends_group")
-    found = _walk(m, config, store, started, place, ends_group)
-
-    found = found.later(1)
+    place = Cat(group, Const(0, 12))[: _group_bits(config)], row_counter(m, pipeline, lag)
+    walk = SortedWalk(place_bits=len(Cat(place)), payload_bits=GROUP, depth=32)
+    m.submodules.defect_walk = walk
+    _fetch(m, config, store, walk, started, width)
+    ends_group = each_column[-1][:2].all() | pipeline.last_at(lag).parts[0]
+    m.d.comb += [walk.place.eq(Cat(place)), walk.leaves.eq(pipeline.valid(lag.cycles) & ends_group)]
+    # The bad pixels of the group, and above them a bit for a bad row.
+    marks = Cat(walk.payload, walk.is_found & ~walk.payload.any())
+    found = Placed(pipeline, [marks], lag.plus(Lag(cycles=walk.latency)), "listed").later(1)
     in_bad_row = Signal()
     cycles = found.lag.cycles
     with m.If(pipeline.valid(cycles)):

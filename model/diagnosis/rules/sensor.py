@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...exposure import HITS, TRANSIENTS
+from ...filters.sensor import NOISE_CURVE
 from ...finders.lines import are_covered
 from ...registry import FILTERS
-from ...sensor.settings import MOST_NOISE
+from ...sensor.noise_curve import MOST_NOISE
 from .. import survey as on_tiles
 from ..trial import Trial, Verdict
 from .marks import scratches
@@ -17,10 +18,10 @@ WIDEST_HOLE = 4
 
 
 def _add_sensor(trial: Trial, evidence: str) -> None:
+    """The noise curve is left to be measured on the whole picture."""
     sensor, settings = FILTERS["sensor"], trial.survey.sensor
-    trial.add(
-        sensor.name, evidence, **{o.name: settings[o.name] for o in sensor.options if o.measured}
-    )
+    names = (o.name for o in sensor.options if o.measured and o.name not in NOISE_CURVE)
+    trial.add(sensor.name, evidence, **{name: settings[name] for name in names})
 
 
 def steady_series(trial: Trial) -> Verdict:

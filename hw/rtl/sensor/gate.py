@@ -1,0 +1,82 @@
+"""Decides which of a datapath's proposals stand, and has the frame measured and learnt from."""
+
+from typing import NamedTuple
+
+from amaranth import Cat
+
+from unspeck.model.sensor.datapath import DETAIL, SIGNIFICANT, looks_around
+
+from ..datapath.values import Timed, step
+from ..datapath.window import row
+from ..operators.arithmetic import choose, exchange, maximum, minimum
+from . import learning, tuning
+from .surroundings import Peak, Surroundings, every, is_at_least, opposite, some
+from .view import View
+
+
+class Proposal(NamedTuple):
+    """What a datapath would do with each of its `codes`."""
+
+    codes: Timed
+    known_bad: Timed
+    moves: Timed
+    estimate: Timed
+    replacement: Timed
+    is_rim: Timed | None = None
+
+
+class Verdict(NamedTuple):
+    """Where the proposal stands, and where the whole replacement is taken whatever it was."""
+
+    stands: Timed
+    is_forced: Timed | None = None
+
+
+def _past_dead_band(view: View, proposal: Proposal, move: Timed) -> Timed:
+    least, rim = view.settings.least, view.settings.rim
+    if least is None or rim is None:
+        return proposal.moves
+    reasons = [proposal.known_bad, is_at_least(move, least)]
+    if proposal.is_rim is not None:
+        reasons.append(every(proposal.is_rim, is_at_least(move, rim)))
+    return step(lambda moves, why: moves & Cat(why).any(), proposal.moves, reasons, name="stands")
+
+
+def judge(view: View, proposal: Proposal) -> Verdict:
+    frame, settings = view.frame, view.settings
+    move = view.move(proposal.codes, proposal.estimate)
+    stands = _past_dead_band(view, proposal, move)
+    if not looks_around(frame.settings):
+        return Verdict(stands)
+
+    near = Surroundings(frame)
+    peak, is_good = Peak(near, settings), opposite(near.known_bad)
+    is_kept = every(peak.may_be_source(), is_good)
+    is_unseen = step(lambda code: settings.is_coarse | ~code.any(), proposal.codes, name="unseen")
+    is_forced = is_lone = every(every(peak.is_lone(), opposite(is_kept), is_good), is_unseen)
+    stands = every(stands, opposite(is_kept))
+    if settings.is_adaptive:
+        is_defect = step(
+            lambda stands, large, bad, lone: stands & large & ~bad | lone,
+            *(stands, is_at_least(move, SIGNIFICANT), proposal.known_bad, is_lone),
+            name="is_defect",
+        )
+        residual = move
+        if proposal.replacement is not proposal.estimate:
+            residual = view.move(proposal.codes, proposal.replacement)
+        is_explained = some(stands, is_lone, every(is_kept, peak.has_halo))
+        is_detail = every(opposite(is_explained), is_at_least(residual, DETAIL))
+        tuning.measure_frame(frame, settings, near)
+        tuning.measure_scene(frame, near, peak, is_defect, is_detail)
+    if frame.settings["learn"]:
+        is_forced = some(is_lone, every(learning.listed(frame, settings, near, peak), is_good))
+    return Verdict(stands, is_forced)
+
+
+def with_forced(view: View, verdict: Verdict, result: Timed, replaced: Timed) -> Timed:
+    """A forced sample becomes the median of its replacement and two neighbours in its row."""
+    if verdict.is_forced is None:
+        return result
+    apart = 1 + view.bayer
+    low, high = exchange(*row(view.frame.samples, apart)[:: 2 * apart])
+    return choose(verdict.is_forced, minimum(maximum(replaced, low), high), result)

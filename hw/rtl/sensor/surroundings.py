@@ -1,0 +1,170 @@
+"""Each sample against its 5x5 surroundings, in linear units. It lags by two lines and pixels."""
+
+from amaranth import Cat, Mux, Value, signed
+
+from unspeck.model.sensor import surroundings as model
+from unspeck.model.sensor.datapath import LONE_CURVATURE
+
+from ..datapath.frame import Frame
+from ..datapath.values import Timed, align, step, wire
+from ..datapath.window import column, row
+from ..operators.arithmetic import at_least, clamp, exchange, maximum, minimum
+from ..operators.codes import difference, size_of
+from ..operators.marks import quarter_octaves
+from .arithmetic import along, is_up
+from .settings import Settings
+
+#: A height is the difference of two logarithms, and is under this.
+HEIGHT_BITS = 6
+
+
+def log_of(value: Timed) -> Timed:
+    return step(quarter_octaves, value, name="log")
+
+
+def no_less(a: Timed, b: Timed, by: int = 0) -> Timed:
+    """Whether `a - b` is at least `by`."""
+    return step(lambda gap: (gap - by)[-1] ^ 1, difference(a, b), name="no_less")
+
+
+def every(*flags: Timed) -> Timed:
+    return step(lambda each: Cat(each).all(), flags, name="every")
+
+
+def some(*flags: Timed) -> Timed:
+    return step(lambda each: Cat(each).any(), flags, name="some")
+
+
+def opposite(flag: Timed) -> Timed:
+    return wire(lambda v: ~v, flag, name=flag.name)
+
+
+def is_at_least(value: Timed, bound: int | Value) -> Timed:
+    """For a signed or unsigned value. A bound that is not a number holds still during a frame."""
+    if isinstance(bound, int) and not value.shape().signed:
+        return step(lambda v: at_least(v, bound), value, name="reaches")
+    return step(lambda v: v >= bound, value, name="reaches")
+
+
+class Surroundings:
+    """The model's, from the five `taps` of a column, which are reduced before a row widens them."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.bits, self.bayer = frame.format.bits, frame.format.bayer
+        assert frame.mask is not None
+        samples, mask = align(frame.samples, frame.mask)
+        masks = column(mask, 2)
+        self.taps = [
+            step(lambda v, bad: v | bad.replicate(len(v)), *pair, name="tap")
+            for pair in zip(column(samples, 2), masks)
+        ]
+        self.known_bad, self.middle = masks[2], row(self.taps[2], 2)
+        self.own = self.middle[2]
+        low, high = exchange(self.taps[0], self.taps[4])
+        self._lows = row(low, 2)
+        self.background = maximum(*self._lows[::4])
+        self.ring_low = minimum(low, *row(minimum(low, self.taps[2]), 2)[::4])
+        self.ring_high = maximum(high, *row(maximum(high, self.taps[2]), 2)[::4])
+
+    def halo(self) -> list[Timed]:
+        """Each of the four neighbours, less the background of its own colour."""
+        across = down = self.background
+        if self.bayer:
+            across = maximum(*self._lows[1::2])
+            down = maximum(*row(minimum(self.taps[1], self.taps[3]), 2)[::4])
+        sides = [difference(each, across) for each in self.middle[1::2]]
+        return [*sides, *(difference(each, down) for each in self.taps[1::2])]
+
+    def detail(self) -> Timed:
+        apart = 1 + self.bayer
+        down = row(difference(self.taps[2], self.taps[2 - apart]), apart)
+        mixed = row(clamp(size_of(difference(down[apart], down[0])), self.bits), 4)
+        return minimum(*(mixed[4 + x] for x in model.detail_taps(self.bayer)))
+
+    def unlike_green(self) -> Timed:
+        unlike = log_of(size_of(difference(self.own, row(self.taps[1], 1)[0])))
+        brighter = step(lambda own, left: own > left, self.own, self.middle[1], name="brighter")
+        return step(lambda v, on: v - on.shift_left(2), unlike, brighter, name="unlike")
+
+
+class Peak:
+    """The model's, with the same names."""
+
+    def __init__(self, near: Surroundings, settings: Settings) -> None:
+        self._bayer, self._settings = near.bayer, settings
+        signal = clamp(step(lambda v: v - settings.origin, near.background), near.bits)
+        twice = step(lambda v: v + settings.offset, log_of(signal), shape=signed(8), name="sigma")
+
+        def sigma(v: Value) -> Value:
+            return Mux(~v[-1] & at_least(v[1:-1], model.LEAST_SIGMA), v[1:-1], model.LEAST_SIGMA)
+
+        self.sigma = step(sigma, twice, shape=HEIGHT_BITS)
+        rise = difference(near.own, near.background)
+        self.is_up = is_up(rise)
+        self.height, *halo = (
+            clamp(self.over_noise(along(each, self.is_up)), HEIGHT_BITS)
+            for each in (rise, *near.halo())
+        )
+        spread = step(lambda a, b: a - b, near.ring_high, near.ring_low, shape=near.bits)
+        self.spread = self.over_noise(spread)
+        self.is_past_ring = some(
+            step(lambda own, high: own > high, near.own, near.ring_high, name="above"),
+            step(lambda own, low: own < low, near.own, near.ring_low, name="below"),
+        )
+        pairs = halo[:2], halo[2:]
+        lesser, greater = exchange(*(step(lambda a, b: a + b, *pair) for pair in pairs))
+        self.curvatures = [
+            step(lambda h, sides: h.shift_left(1) - sides, self.height, each, name="curvature")
+            for each in (greater, lesser)
+        ]
+        self.curvature = self.curvatures[not near.bayer]
+        lows, highs = zip(*(exchange(*pair) for pair in pairs))
+        dimmer, self._brightest = exchange(*highs)
+        self.has_halo = is_at_least((maximum if near.bayer else minimum)(*lows), model.HALO)
+        self.is_single = self._is_dark(self._brightest)
+        self.is_thin = self.is_single if near.bayer else self._is_dark(dimmer)
+        #: How far the ring's spread is under the height.
+        self.clearance = difference(self.height, self.spread)
+        self._is_plain = opposite(is_at_least(self.spread, model.PLAIN_RING + 1))
+        self.is_under_limit = step(
+            lambda c: c < settings.limit, clamp(self.curvature, 6), name="is_wide"
+        )
+
+    def over_noise(self, size: Timed) -> Timed:
+        return difference(log_of(size), self.sigma)
+
+    def _is_dark(self, beside: Timed) -> Timed:
+        is_faint = opposite(is_at_least(beside, model.NO_HALO + 1))
+        return some(no_less(self.height, beside, model.THIN), is_faint)
+
+    def is_on_plain_ground(self, margin: int) -> Timed:
+        return some(self._is_plain, is_at_least(self.clearance, margin))
+
+    def may_be_source(self) -> Timed:
+        threshold = model.curvature_limit(model.UNDERSAMPLED)
+        undersampled = self._settings.table(lambda n: n >= threshold, self._settings.limit, 1)
+        is_wide = every(self.is_up, self.is_under_limit)
+        is_round = every(is_wide, self.has_halo, self.is_on_plain_ground(model.SOURCE_MARGIN))
+        is_defect = every(self.is_thin, self.is_past_ring, opposite(is_wide))
+        return step(lambda d, r: Mux(undersampled, ~d, r), is_defect, is_round, name="is_source")
+
+    def source_curvature(self) -> Timed:
+        def margin(c: Value) -> Value:
+            is_sharp, is_soft = c >= model.ISOLATED, c < model.SOURCE_MARGIN
+            return Mux(is_sharp, model.ISOLATED, Mux(is_soft, model.SOURCE_MARGIN, c[:4]))
+
+        is_source = every(
+            every(self.is_up, self.has_halo, is_at_least(self.height, model.BRIGHT)),
+            no_less(self.height, self._brightest),
+            no_less(self.clearance, step(margin, self.curvature)),
+            opposite(is_at_least(self.curvature, model.most_curvature(self._bayer) + 1)),
+        )
+        return step(lambda on, c: Mux(on, c[:5], 0), is_source, self.curvature, name="source")
+
+    def is_lone(self) -> Timed:
+        return every(
+            is_at_least(self.height, self._settings.lone),
+            is_at_least(self.curvatures[0], LONE_CURVATURE),
+            self.is_past_ring,
+            self.is_on_plain_ground(model.ISOLATED),
+        )

@@ -1,0 +1,159 @@
+"""What `sensor` measures in one frame and uses on the next."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unspeck.base.errors import InputError
+
+from ..compiled.fused import compiles
+from ..filter import Restored, Settings, planes, strips
+from ..operators.windows import Plane
+from ..options import AUTO, signed_code
+from ..state import Kept, WholeFrame
+from . import datapath, noise_curve
+from .arithmetic import log_code
+from .datapath import IS_DEFECT, IS_DETAIL, MOST_EAGERNESS, MOST_SHARPNESS, Outcome
+from .noise_curve import QUIET, RUN, Runs, low_quantile
+from .surroundings import SOFT, psf_of
+
+#: The PSF until one is measured, and for one frame after its sources are lost, as to a cloud or a
+#: gust. It is narrower than any that can be measured.
+IN_DOUBT = 11
+#: The state from reset, which corrects only gross defects. A frame that does not show its noise,
+#: such as a blank one, brings back the part of it that describes the noise.
+FIRST_CURVE = {"measured_noise": 22, "black": 0, "noise_floor": 8, "darkest": 0, "depth": 16}
+FIRST_SCENE = {"eagerness": 0, "sharpness": MOST_SHARPNESS, "psf": IN_DOUBT, "cfa": 0}
+#: The curve takes three frames to settle, and what is counted with it two more.
+SETTLING = 5
+#: A scene has point sources if there are two, and one for every 2 ** (this / 4) details. Four
+#: defects count as a detail.
+SOURCE_SHARE = 20
+#: One detail in two to the power of this passes for a defect, and so comes off their count.
+FALSE_ALARMS = 8
+#: The size of the histogram of their curvatures.
+CURVATURES = 32
+
+
+def eagerness_for(share: int) -> int:
+    """From the share of defects, in quarter octaves below one: 8 for one sample in 512."""
+    return min(max(71 - share >> 2, 0), MOST_EAGERNESS)
+
+
+def sharpness_for(share: int) -> int:
+    """From the share of samples that differ from their prediction, and are left alone."""
+    return min(max((30 - share) * 3 >> 3, 0), MOST_SHARPNESS)
+
+
+def caution_for(sharpness: int, bayer: bool, stages: int) -> int:
+    """What comes off the eagerness.
+
+    Without other colours to go by, sharp detail passes for defects, and an eager filter would
+    count enough of it to stay eager. The small datapath predicts less well, so it measures even a
+    soft scene as sharper.
+    """
+    return 0 if bayer else 3 * max(sharpness - SOFT - 2 * (stages == 1), 0)
+
+
+class Counts(NamedTuple):
+    """What a filtered frame shows of its scene. `sources` has the greatest of each run."""
+
+    defects: int
+    details: int
+    samples: int
+    sources: Plane
+
+    def state(self, psf: int, bayer: bool, stages: int) -> Kept:
+        found, outliers = self.sources[self.sources > 0], self.defects + 4 * self.details >> 2
+        has_sources = len(found) > 1 and log_code(len(found)) + SOURCE_SHARE >= log_code(outliers)
+        narrow = CURVATURES - 1 - low_quantile(CURVATURES - 1 - found, QUIET)
+        defects = max((self.defects << FALSE_ALARMS) - self.details >> FALSE_ALARMS, 0)
+        sharpness = sharpness_for(log_code(self.samples) - log_code(self.details)) if self.details else 0
+        eagerness = eagerness_for(log_code(self.samples) - log_code(defects)) if defects else 0
+        return {
+            "eagerness": max(eagerness - caution_for(sharpness, bayer, stages), 0),
+            "sharpness": sharpness,
+            "psf": psf_of(narrow) if has_sources else IN_DOUBT * (psf > IN_DOUBT),
+        }
+
+
+class Observer:
+    """Filters and measures one frame, with any settings. Channels are judged one by one.
+
+    A still is shown to it again and again, so it keeps what the settings do not change.
+    """
+
+    def __init__(self, frame: WholeFrame, bits: int) -> None:
+        self._picture, self._bayer, self._bits = frame.picture, frame.bayer, bits
+        self._mask = None if frame.mask is None else frame.mask != 0
+        self._last: tuple[Settings, list[Outcome]] | None = None
+
+    @cached_property
+    def _runs(self) -> Runs:
+        return Runs.of(list(planes(self._picture)), self._mask, self._bits, self._bayer)
+
+    def _outcome(self, plane: Plane, listed: Plane | None, settings: Settings) -> Outcome:
+        reach, parts = datapath.reach_of(settings["stages"]), []
+        for _, padded, inner in strips(plane.shape, reach, compiled=compiles(plane.shape)):
+            samples, *beside = (
+                None if each is None else np.ascontiguousarray(each[padded])
+                for each in (plane, self._mask, listed)
+            )
+            assert samples is not None
+            found = datapath.restore_plane(samples, beside[0], beside[1], self._bayer, settings)
+            parts.append([each[inner] for each in found])
+        return Outcome(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))
+
+    def _outcomes(self, in_use: Settings) -> list[Outcome]:
+        learnt = in_use.get("learnt")
+        if learnt is not None and self._picture[0, 0].size > 1:
+            raise InputError("sensor learns the defects of one channel; leave out learn")
+        wanted = {n: v for n, v in in_use.items() if n not in ("learnt", "darkest", "depth")}
+        if learnt is not None or self._last is None or self._last[0] != wanted:
+            self._last = None  # which frees its memory first
+            listed = None if learnt is None else learnt.mask(self._picture.shape)
+            self._last = wanted, [self._outcome(p, listed, wanted) for p in planes(self._picture)]
+        return self._last[1]
+
+    def restored(self, in_use: Settings) -> Restored:
+        each = [Restored(*found[:2]) for found in self._outcomes(in_use)]
+        return each[0] if self._picture.ndim == 2 else Restored(*map(np.dstack, zip(*each)))
+
+    def _curve(self, settings: Settings, kept: Kept) -> Kept:
+        """The black level and floor come into use a frame late, with the noise that fits them."""
+        runs, given = self._runs, {n: v for n, v in settings.items() if v != AUTO}
+        if not len(runs.detail):
+            return FIRST_CURVE
+        black, floor = noise_curve.black_and_floor(kept["darkest"], kept["depth"], self._bits)
+        origin = given.get("black", black) - given.get("noise_floor", floor)
+        return {
+            "darkest": runs.darkest,
+            "depth": runs.depth(kept["darkest"], given.get("black"), given.get("noise")),
+            "black": black,
+            "noise_floor": floor,
+            "measured_noise": signed_code(runs.noise(origin), 6),
+        }
+
+    def _counts(self, in_use: Settings) -> Counts:
+        outcomes = self._outcomes(in_use)
+        defects, details = (
+            sum(int(np.count_nonzero(each.evidence & bit)) for each in outcomes)
+            for bit in (IS_DEFECT, IS_DETAIL)
+        )
+        sources = outcomes[len(outcomes) == 3].sources.ravel()
+        sources = sources[: len(sources) // RUN * RUN].reshape(-1, RUN).max(axis=1, initial=0)
+        return Counts(defects, details, self._picture.size, sources)
+
+    def next_state(self, names: set[str], settings: Settings, in_use: Settings, kept: Kept) -> Kept:
+        found: dict[str, Any] = {}
+        if names & FIRST_CURVE.keys():
+            found |= self._curve(settings, kept)
+        if "cfa" in names:
+            found["cfa"] = int(self._bayer and self._runs.starts_green)
+        if names & {"eagerness", "sharpness", "psf"}:
+            found |= self._counts(in_use).state(kept["psf"], self._bayer, settings["stages"])
+        if "learnt" in names:
+            sightings = self._outcomes(in_use)[0].evidence >> 2
+            found["learnt"] = kept["learnt"].after(sightings, settings["learn"])
+        return {name: found[name] for name in names}
