@@ -20,6 +20,8 @@ from ..operators.noise import Outliers, outliers_in
 from ..operators.windows import Plane, sampled
 from ..registry import FILTERS
 from ..sensor.surroundings import SOFT
+from ..sensor.tuning import Observer
+from ..state import WholeFrame
 from . import counts, survey
 
 #: With larger shares of flat places that hold an outlier, or an extreme one, the damage is drawn.
@@ -194,11 +196,18 @@ class Survey:
 
     @cached_property
     def sensor(self) -> Settings:
-        """What the core's measurements settle at, in squares from all over a large picture."""
+        """What the core's measurements settle at, in squares from all over a large picture.
+
+        Beside them is the `frequency` of defects, which the eagerness only follows.
+        """
         filter, known = FILTERS["sensor"], self.known
         settings = filter.settings(self.bits, {})
-        mask = None if known is None else sampled(known)
-        return filter.estimated(settings, sampled(self.given), self.bayer, mask)
+        seen = WholeFrame(
+            sampled(self.given), self.bayer, None if known is None else sampled(known)
+        )
+        observer = Observer(seen, self.bits)
+        in_use = filter.with_state(settings, filter.settled_state(settings, seen, observer))
+        return in_use | {"frequency": observer.counts(in_use).frequency}
 
     @cached_property
     def is_raw(self) -> bool:

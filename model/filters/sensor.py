@@ -128,6 +128,8 @@ def _state(name: str, bits: int | Callable[[int], int], help: str, *serves: Opti
     )
 
 
+#: All that is measured in runs of samples, which goes by whether there has been a frame before.
+_MEASURED = EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, PSF
 STATE = (
     _state("measured_noise", 6, "the measured `noise`; bit 5 is its sign", NOISE),
     _state("noise_floor", lambda bits: bits - 4, "the measured `noise_floor`", NOISE_FLOOR),
@@ -136,7 +138,7 @@ STATE = (
     _state("sharpness", 3, "the measured `sharpness`", SHARPNESS),
     _state("psf", 6, "the measured `psf`", PSF),
     _state("cfa", 1, "1 if a mosaic's first pixel was measured to be green", CFA),
-    _state("darkest", lambda bits: bits, "the last frame's darkest level", BLACK, NOISE_FLOOR),
+    _state("darkest", lambda bits: bits, "the last frame's darkest level", *_MEASURED),
     _state(
         "depth",
         noise_curve.DEPTH_BITS,

@@ -8,7 +8,7 @@ of samples. Texture only adds to a run's sum, so the curve goes under all but th
    black give the gain. The ratio of the two is the floor.
 3. With that black level and floor, the quietest runs give the `noise` setting.
 
-Each step uses what the one before it found in the frame before, and nothing feeds back.
+Each step uses what the one before it found in the frame before.
 """
 
 from typing import NamedTuple
@@ -25,20 +25,30 @@ from .surroundings import ONE_ELECTRON, ONE_STEP, Surroundings
 #: A run has this many samples in raster order, and goes on past the end of a line.
 RUN_BITS = 6
 RUN = 1 << RUN_BITS
-#: The quietest runs are one in two to the power of these.
-QUIETEST, QUIET = 5, 3
+#: The quietest runs, the quiet ones and the busy ones are one in two to the power of these.
+QUIETEST, QUIET, BUSY = 5, 3, 2
+#: A core clears its histograms after reset, and so leaves out this many runs of its first frame.
+CLEARING = 13
 #: A level with this many leading ones may be clipped.
 WHITE_BITS = 3
 #: The histograms' sizes.
 LEVELS, NOISES = 32, 48
 LEAST_NOISE, MOST_NOISE = -16, 31
-#: `quarter_octaves` of a quiet run's sum, where sigma is one step.
+#: `quarter_octaves` of a run's sum, where sigma is one step.
 QUIET_SUM = 24
+#: Chance puts the quiet runs this many eighths of an octave under the others.
+QUIET_BIAS = 3
 #: The *depth* is the logarithm of how far under the darkest level the curve starts.
 DEPTH_BITS = 7
-#: In quarter octaves: the depth over the ratio that step 2 finds, which errs low; its least, over
-#: one sigma; and the most that it is raised to so as to start at zero, over one variance.
-OVER_RATIO, OVER_SIGMA, OVER_VARIANCE = 4, 8, 8
+#: In quarter octaves, the least depth over one sigma.
+OVER_SIGMA = 8
+#: The levels are too close together to show the depth if their span is within this of its estimate.
+NARROW = 4
+#: It is then raised by this much, and towards the darkest level as far as this over one variance.
+#: Further still, the codes would be too coarse.
+OVER_RATIO, OVER_VARIANCE = 4, 8
+#: Noise alone puts the busy runs about two quarter octaves over the quiet ones.
+SMOOTH = 3
 #: A gain of one in quarter octaves, shifted so that no gain is negative.
 UNIT_GAIN = 64
 #: What turns `Runs._twice_normalised` into a gain on that scale.
@@ -47,7 +57,7 @@ GAIN_OFFSET = UNIT_GAIN - 2 * QUIET_SUM + ONE_STEP
 
 def noise_offset(bits: int) -> int:
     """What turns `Runs._twice_normalised` into twice a bin of the noise's histogram."""
-    return 2 * (ONE_ELECTRON - LEAST_NOISE - QUIET_SUM) - 4 * bits + ONE_STEP + 1
+    return 2 * (ONE_ELECTRON - LEAST_NOISE - QUIET_SUM) - 4 * bits + ONE_STEP + QUIET_BIAS
 
 
 def given_gain(noise: int, bits: int) -> int:
@@ -83,7 +93,8 @@ def _each_sample(samples: Plane, mask: Plane | None, bits: int, bayer: bool) -> 
     near = Surroundings(samples, mask, bits, bayer)
     return (
         np.minimum(near.detail(), top_of(bits)).astype(np.uint16),
-        near.background.astype(np.uint16),
+        # Noise grows as the root of the level, so by their mean, mixed levels would seem quiet.
+        near.ring_low.astype(np.uint16),
         near.ring_low == near.ring_high,
         np.maximum(near.ring_high, near.own).astype(np.uint16),
         near.unlike_green().astype(np.int8),
@@ -95,14 +106,15 @@ class Runs(NamedTuple):
 
     Attributes
     ----------
-    detail, level
-        For each run that shows the noise: the logarithm of its detail, and its level.
+    number, detail, level
+        For each run that shows the noise: its place, the logarithm of its detail, and its level.
     darkest
         The least level, other than 0, that no sample of some ring and its centre passes.
     starts_green
         Whether a mosaic's first pixel is green.
     """
 
+    number: Plane
     detail: Plane
     level: Plane
     darkest: int
@@ -119,45 +131,65 @@ class Runs(NamedTuple):
             brightest -= 1  # 0 wraps round to the top
             darkest = min(darkest, int(brightest.min()) + 1)
             if number == (len(planes) == 3):
-                detail, level = _fair_runs(details, levels, is_flat, bits)
+                fair = _fair_runs(details, levels, is_flat, bits)
                 phases = [unlike[y::2, x::2].sum(dtype=np.int64) for y in (0, 1) for x in (0, 1)]
-        return cls(
-            detail, level, darkest, bool(phases[0] + phases[3] < phases[1] + phases[2]), bits
+        return cls(*fair, darkest, bool(phases[0] + phases[3] < phases[1] + phases[2]), bits)
+
+    def from_run(self, first: int) -> "Runs":
+        kept = slice(np.searchsorted(self.number, first), None)
+        return self._replace(
+            number=self.number[kept], detail=self.detail[kept], level=self.level[kept]
         )
+
+    def _signal(self, origin: int) -> Plane:
+        return quarter_octaves((self.level - origin).clip(0, top_of(self.bits)))
 
     def _twice_normalised(self, origin: int) -> Plane:
         """Twice the logarithm of each run's detail over the root of its signal."""
-        return 2 * self.detail - quarter_octaves((self.level - origin).clip(0, top_of(self.bits)))
+        return 2 * self.detail - self._signal(origin)
 
-    def noise(self, origin: int) -> int:
-        """The `noise` setting for a curve that starts at `origin`."""
-        found = self._twice_normalised(origin) + noise_offset(self.bits) >> 1
-        return low_quantile(found.clip(0, NOISES - 1), QUIET) + LEAST_NOISE
+    def noise(self, origin: int) -> tuple[int, bool]:
+        """The `noise` setting for a curve that starts at `origin`, and whether the frame is smooth.
+
+        It is if most of its runs are about as quiet as that.
+        """
+        found = (self._twice_normalised(origin) + noise_offset(self.bits) >> 1).clip(0, NOISES - 1)
+        quiet, busy = (
+            low_quantile(found, QUIET),
+            NOISES - 1 - low_quantile(NOISES - 1 - found, BUSY),
+        )
+        return quiet + LEAST_NOISE, busy - quiet <= SMOOTH
 
     def depth(self, darkest: int, black: int | None, noise: int | None) -> int:
         """A `black` or a `noise` that is given stands in for its measurement."""
         # The least sigma is in half octaves, and a gain in whole ones.
         sigmas = self.detail - QUIET_SUM + ONE_STEP >> 1
         least = 2 * low_quantile(sigmas.clip(0, LEVELS - 1), QUIETEST)
-        gains = self._twice_normalised(darkest if black is None else black) + GAIN_OFFSET >> 2
-        gain = 4 * low_quantile(gains.clip(0, LEVELS - 1), QUIET) - OVER_RATIO
+        start = darkest if black is None else black
+        gains = self._twice_normalised(start) + GAIN_OFFSET >> 2
+        gain = 4 * low_quantile(gains.clip(0, LEVELS - 1), QUIET)
         gain = gain if noise is None else given_gain(noise, self.bits)
-        depth = max(2 * least + UNIT_GAIN - ONE_STEP - gain, least + OVER_SIGMA)
-        if black is None and noise is None:
-            # A narrow range of levels fits any curve, and the likeliest one starts at zero.
-            depth = max(depth, min(log_code(darkest), 2 * least + OVER_VARIANCE))
+        ratio = 2 * least + UNIT_GAIN - ONE_STEP - gain
+        depth = max(ratio, least + OVER_SIGMA)
+        span = 2 * low_quantile(np.minimum(self._signal(start) >> 1, LEVELS - 1), 1)
+        if black is None and noise is None and ratio + NARROW >= span:
+            # The ratio never passes the span of the levels. If it comes near, they fit almost any
+            # curve, and the likeliest one starts at zero.
+            to_zero = min(log_code(darkest), 2 * least + OVER_VARIANCE)
+            depth = max(depth, ratio + OVER_RATIO, to_zero)
         return min(depth, top_of(DEPTH_BITS))
 
 
-def _fair_runs(detail: Plane, level: Plane, is_flat: Plane, bits: int) -> tuple[Plane, Plane]:
+def _fair_runs(
+    detail: Plane, level: Plane, is_flat: Plane, bits: int
+) -> tuple[Plane, Plane, Plane]:
     """Clipped and blanked areas hide the noise, and so does the mirror above the second row."""
 
     def runs(plane: Plane) -> Plane:
         return plane.ravel()[: plane.size // RUN * RUN].reshape(-1, RUN)
 
     is_flat[:2] = True
-    details, sums = (runs(each).sum(axis=1, dtype=np.int32) for each in (detail, level))
-    # Noise grows as the root of the level, so by its mean a run of mixed levels would seem quiet.
-    levels = (sums >> RUN_BITS) + runs(level).min(axis=1) >> 1
+    details, levels = (runs(each).sum(axis=1, dtype=np.int32) for each in (detail, level))
+    levels >>= RUN_BITS
     is_fair = ~runs(is_flat).any(axis=1) & (levels >> bits - WHITE_BITS != top_of(WHITE_BITS))
-    return quarter_octaves(details[is_fair]), levels[is_fair]
+    return np.flatnonzero(is_fair), quarter_octaves(details[is_fair]), levels[is_fair]

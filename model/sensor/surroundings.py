@@ -196,6 +196,8 @@ class Peak(NamedTuple):
     def source_curvature(self) -> Plane:
         """That of each bright, round and isolated peak, and 0 elsewhere."""
         is_top = self.is_up & (self.height >= EXACT.most(*self.halo)) & (self.height >= BRIGHT)
+        # A track through a mosaic has a halo along one axis too, but none along the other.
+        is_top = is_top & (self._across_axes(np.maximum, np.minimum, np.minimum) >= HALO)
         # A wide source lights its own ring.
         margin = self.curvature.clip(SOURCE_MARGIN, ISOLATED)
         is_source = is_top & self.has_halo & (self.spread <= self.height - margin)

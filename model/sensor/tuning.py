@@ -1,7 +1,7 @@
 """What `sensor` measures in one frame and uses on the next."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,30 +15,42 @@ from ..state import Kept, WholeFrame
 from . import datapath, noise_curve
 from .arithmetic import log_code
 from .datapath import IS_DEFECT, IS_DETAIL, MOST_EAGERNESS, MOST_SHARPNESS, Outcome
-from .noise_curve import QUIET, RUN, Runs, low_quantile
+from .noise_curve import LEAST_NOISE, QUIET, RUN, Runs, low_quantile
 from .surroundings import SOFT, psf_of
 
 #: The PSF until one is measured, and for one frame after its sources are lost, as to a cloud or a
 #: gust. It is narrower than any that can be measured.
 IN_DOUBT = 11
-#: The state from reset, which corrects only gross defects. A frame that does not show its noise,
-#: such as a blank one, brings back the part of it that describes the noise.
+#: The state from reset, which corrects only gross defects.
 FIRST_CURVE = {"measured_noise": 22, "black": 0, "noise_floor": 8, "darkest": 0, "depth": 16}
 FIRST_SCENE = {"eagerness": 0, "sharpness": MOST_SHARPNESS, "psf": IN_DOUBT, "cfa": 0}
+#: What a frame leaves that does not show its noise, such as a blank one.
+BLANK_CURVE = FIRST_CURVE | {"darkest": 1}
 #: The curve takes three frames to settle, and what is counted with it two more.
 SETTLING = 5
-#: A scene has point sources if there are two, and one for every 2 ** (this / 4) details. Four
-#: defects count as a detail.
-SOURCE_SHARE = 20
-#: One detail in two to the power of this passes for a defect, and so comes off their count.
-FALSE_ALARMS = 8
+#: In quarter octaves: a scene has point sources if there are several, and no more than this many
+#: details for each. So many defects count as a detail.
+SOURCE_SHARE, DEFECTS_A_DETAIL = 20, 8
+#: The least eagerness for a smooth mosaic, in which whatever the filter leaves is no detail. With
+#: less, clusters and wide tracks would stay, and so never be counted as defects.
+SMOOTH_EAGERNESS = 6
+#: From this eagerness up, faint defects add a step to the noise, which is taken off again.
+CROWDED = 11
 #: The size of the histogram of their curvatures.
 CURVATURES = 32
 
 
+def false_alarm_bits(bayer: bool, stages: int) -> int:
+    """One detail in two to the power of this passes for a defect, and comes off their count.
+
+    The small datapath finds fewer of the true defects, so less may come off.
+    """
+    return (7 if bayer else 3) + (stages == 1) * (1 if bayer else 2)
+
+
 def eagerness_for(share: int) -> int:
     """From the share of defects, in quarter octaves below one: 8 for one sample in 512."""
-    return min(max(71 - share >> 2, 0), MOST_EAGERNESS)
+    return min(max(72 - share >> 2, 0), MOST_EAGERNESS)
 
 
 def sharpness_for(share: int) -> int:
@@ -46,14 +58,20 @@ def sharpness_for(share: int) -> int:
     return min(max((30 - share) * 3 >> 3, 0), MOST_SHARPNESS)
 
 
-def caution_for(sharpness: int, bayer: bool, stages: int) -> int:
-    """What comes off the eagerness.
+def tempered(eagerness: int, sharpness: int, bayer: bool, stages: int) -> int:
+    """Sharp detail passes for defects, and an eager filter would count enough of it to stay eager.
 
-    Without other colours to go by, sharp detail passes for defects, and an eager filter would
-    count enough of it to stay eager. The small datapath predicts less well, so it measures even a
-    soft scene as sharper.
+    That is far worse without other colours to go by. The small datapath predicts less well, so it
+    measures even a soft scene as sharper.
     """
-    return 0 if bayer else 3 * max(sharpness - SOFT - 2 * (stages == 1), 0)
+    if bayer:
+        return eagerness if sharpness <= SOFT else min(eagerness, max(12 - sharpness, 8))
+    return max(eagerness - 3 * max(sharpness - SOFT - 2 * (stages == 1), 0), 0)
+
+
+def _first_run(kept: Kept) -> int:
+    """Only after reset is the darkest level 0."""
+    return 0 if kept["darkest"] else noise_curve.CLEARING
 
 
 class Counts(NamedTuple):
@@ -63,17 +81,32 @@ class Counts(NamedTuple):
     details: int
     samples: int
     sources: Plane
+    bayer: bool
+    stages: int
 
-    def state(self, psf: int, bayer: bool, stages: int) -> Kept:
-        found, outliers = self.sources[self.sources > 0], self.defects + 4 * self.details >> 2
-        has_sources = len(found) > 1 and log_code(len(found)) + SOURCE_SHARE >= log_code(outliers)
+    @property
+    def _true_defects(self) -> int:
+        bits = false_alarm_bits(self.bayer, self.stages)
+        return max((self.defects << bits) - self.details >> bits, 0)
+
+    @property
+    def frequency(self) -> int:
+        """How common defects are, on the scale of the eagerness."""
+        share = log_code(self.samples) - log_code(self._true_defects)
+        return eagerness_for(share) if self._true_defects else 0
+
+    def state(self, psf: int, is_smooth: bool) -> Kept:
+        found = self.sources[self.sources > 0]
+        outliers = max(log_code(self.details), log_code(self._true_defects) - DEFECTS_A_DETAIL)
+        has_sources = len(found) > 1 and log_code(len(found) - 1) + SOURCE_SHARE >= outliers
         narrow = CURVATURES - 1 - low_quantile(CURVATURES - 1 - found, QUIET)
-        defects = max((self.defects << FALSE_ALARMS) - self.details >> FALSE_ALARMS, 0)
-        sharpness = sharpness_for(log_code(self.samples) - log_code(self.details)) if self.details else 0
-        eagerness = eagerness_for(log_code(self.samples) - log_code(defects)) if defects else 0
+        share = log_code(self.samples) - log_code(self.details)
+        sharpness, eagerness = sharpness_for(share) if self.details else 0, self.frequency
+        if self.bayer and is_smooth:
+            sharpness, eagerness = 0, max(eagerness, SMOOTH_EAGERNESS)
         return {
-            "eagerness": max(eagerness - caution_for(sharpness, bayer, stages), 0),
-            "sharpness": sharpness,
+            "eagerness": tempered(eagerness, sharpness, self.bayer, self.stages),
+            "sharpness": max(sharpness, int(has_sources)),
             "psf": psf_of(narrow) if has_sources else IN_DOUBT * (psf > IN_DOUBT),
         }
 
@@ -120,39 +153,50 @@ class Observer:
         each = [Restored(*found[:2]) for found in self._outcomes(in_use)]
         return each[0] if self._picture.ndim == 2 else Restored(*map(np.dstack, zip(*each)))
 
-    def _curve(self, settings: Settings, kept: Kept) -> Kept:
-        """The black level and floor come into use a frame late, with the noise that fits them."""
-        runs, given = self._runs, {n: v for n, v in settings.items() if v != AUTO}
+    def _curve(self, settings: Settings, kept: Kept) -> tuple[Kept, bool]:
+        """The state that describes the noise, and whether the frame is smooth.
+
+        The black level and floor come into use a frame late, with the noise that fits them.
+        """
+        runs, given = (
+            self._runs.from_run(_first_run(kept)),
+            {n: v for n, v in settings.items() if v != AUTO},
+        )
         if not len(runs.detail):
-            return FIRST_CURVE
+            return BLANK_CURVE, False
         black, floor = noise_curve.black_and_floor(kept["darkest"], kept["depth"], self._bits)
         origin = given.get("black", black) - given.get("noise_floor", floor)
+        noise, is_smooth = runs.noise(origin)
+        noise = max(noise - (given.get("eagerness", kept["eagerness"]) >= CROWDED), LEAST_NOISE)
         return {
             "darkest": runs.darkest,
             "depth": runs.depth(kept["darkest"], given.get("black"), given.get("noise")),
             "black": black,
             "noise_floor": floor,
-            "measured_noise": signed_code(runs.noise(origin), 6),
-        }
+            "measured_noise": signed_code(noise, 6),
+        }, is_smooth
 
-    def _counts(self, in_use: Settings) -> Counts:
+    def counts(self, in_use: Settings, first_run: int = 0) -> Counts:
         outcomes = self._outcomes(in_use)
         defects, details = (
             sum(int(np.count_nonzero(each.evidence & bit)) for each in outcomes)
             for bit in (IS_DEFECT, IS_DETAIL)
         )
         sources = outcomes[len(outcomes) == 3].sources.ravel()
-        sources = sources[: len(sources) // RUN * RUN].reshape(-1, RUN).max(axis=1, initial=0)
-        return Counts(defects, details, self._picture.size, sources)
+        sources = (
+            sources[: len(sources) // RUN * RUN].reshape(-1, RUN)[first_run:].max(axis=1, initial=0)
+        )
+        return Counts(defects, details, self._picture.size, sources, self._bayer, in_use["stages"])
 
     def next_state(self, names: set[str], settings: Settings, in_use: Settings, kept: Kept) -> Kept:
-        found: dict[str, Any] = {}
-        if names & FIRST_CURVE.keys():
-            found |= self._curve(settings, kept)
+        found: Kept = {}
+        if names - {"learnt"}:
+            curve, is_smooth = self._curve(settings, kept)
+            found |= curve
         if "cfa" in names:
             found["cfa"] = int(self._bayer and self._runs.starts_green)
         if names & {"eagerness", "sharpness", "psf"}:
-            found |= self._counts(in_use).state(kept["psf"], self._bayer, settings["stages"])
+            found |= self.counts(in_use, _first_run(kept)).state(kept["psf"], is_smooth)
         if "learnt" in names:
             sightings = self._outcomes(in_use)[0].evidence >> 2
             found["learnt"] = kept["learnt"].after(sightings, settings["learn"])

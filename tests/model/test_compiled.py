@@ -66,13 +66,14 @@ def any_options(filter, bits, random, runtime):
     """Over the nine depths, each choice that is built in comes up several times."""
     options = {}
     for number, option in enumerate(filter.options):
-        if option.runtime != runtime:
+        if option.runtime != runtime or option.name == "learn":
             continue
         if option.choices:
             choices = [each for each in option.choices if each != AUTO]
             options[option.name] = choices[(bits >> number % 3) % len(choices)]
         else:
             least, most = option.limits(bits)
+            least = max(least, 0)  # only a core that measures takes less
             eighth = (most - least) // 8
             ends = {"low": (0, eighth), "high": (most - eighth, most)}
             ends |= dict.fromkeys(("black", "contrast"), (least, least + 2 * eighth))

@@ -53,7 +53,9 @@ def assert_just_hot(changed):
 
 def test_every_good_sample_keeps_its_bits():
     assert_just_hot(unspeck.clean(FRAME) != FRAME)
-    assert (unspeck.clean(FRAME, "sensor") != FRAME)[~ndimage.maximum_filter(HOT, 3)].any()
+    assert (unspeck.clean(FRAME, "sensor", dead_band=0) != FRAME)[
+        ~ndimage.maximum_filter(HOT, 3)
+    ].any()
 
 
 def test_sigma_says_how_sure():
@@ -278,6 +280,6 @@ def test_a_dead_band_keeps_small_moves_from_a_named_sensor(stages):
             unspeck.clean(FRAME, "sensor", stages=stages, eagerness=13, **options) - FRAME * 1.0
         )
 
-    free, banded = moved(), moved(dead_band=5)
+    free, banded = moved(dead_band=0), moved(dead_band=10)
     assert (free[~HOT] > 0).sum() > 20 > 10 * (banded[~HOT] > 0).sum()
     assert_array_equal(banded[HOT], free[HOT])

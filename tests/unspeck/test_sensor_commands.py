@@ -21,7 +21,7 @@ def test_the_printed_flags_and_registers_repeat_the_result(command, filter):
     command.clean("in.tif", "first.tif", "--bayer", "--bits", "12", "--filter", filter)
     flags, registers = (line.partition(": ")[2] for line in command.out.splitlines()[1:])
     assert "--cfa grbg" in flags and "cfa=1" in registers
-    for name, value in (pair.split("=") for pair in registers.split()[:-1]):
+    for name, value in (pair.split("=") for pair in registers.split() if "cfa" not in pair):
         assert f"--{name.replace('_', '-')} {value} " in flags
     command.clean("in.tif", "second.tif", *shlex.split(flags))
     assert command.out.count("\n") == 1

@@ -66,8 +66,7 @@ def judge(view: View, proposal: Proposal) -> Verdict:
             residual = view.move(proposal.codes, proposal.replacement)
         is_explained = some(stands, is_lone, every(is_kept, peak.has_halo))
         is_detail = every(opposite(is_explained), is_at_least(residual, DETAIL))
-        tuning.measure_frame(frame, settings, near)
-        tuning.measure_scene(frame, near, peak, is_defect, is_detail)
+        tuning.measure(frame, settings, near, peak, is_defect, is_detail)
     if frame.settings["learn"]:
         is_forced = some(is_lone, every(learning.listed(frame, settings, near, peak), is_good))
     return Verdict(stands, is_forced)

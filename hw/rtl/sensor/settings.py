@@ -6,7 +6,7 @@ This is logic beside the stream. All of it holds still once a frame is a few cyc
 from collections.abc import Callable
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 
 from unspeck.model.filters.sensor import FILTER
 from unspeck.model.options import AUTO
@@ -31,8 +31,6 @@ class Settings:
     ----------
     cycles
         The samples must wait this long for `origin`. The rest are not needed for two lines.
-    given
-        The ports, as they were when the frame started. They stay until the next one has started.
     noise, less_noise
         The noise on the scale of the codes, and minus that for `arithmetic.log`.
     least, rim
@@ -43,7 +41,7 @@ class Settings:
         self._frame, m, bits = frame, frame.m, frame.format.bits
         self.is_adaptive = bool(frame.settings["adapt"])
         self.cycles = 2 * self.is_adaptive
-        self.given: dict[str, Value] = {}
+        self._given: dict[str, Value] = {}
         self.origin = registered(m, self._in_use("black") - self._in_use("noise_floor"))
         self.eagerness, self.sharpness = self._in_use("eagerness"), self._in_use("sharpness")
         cfa, self.noise_code = self._in_use("cfa"), self._in_use("noise")
@@ -67,20 +65,27 @@ class Settings:
         """A function of the `noise` setting, whose code may have a sign above its magnitude."""
         return self.table(lambda n: function(n if n < 32 else 32 - n), self.noise_code, shape)
 
+    def is_auto(self, name: str) -> Value:
+        """Whether an option was "auto" as the frame started. It holds until the next one has."""
+        return self._given[name].all()
+
+    def given_or(self, name: str, measured: Value) -> Signal:
+        chosen = Mux(self.is_auto(name), measured, self._given[name])
+        return registered(self._frame.m, chosen, len(measured))
+
     def _in_use(self, name: str) -> Value:
         frame = self._frame
         if not self.is_adaptive:
             return frame.option(name)
         # The next frame's options come before it starts, while the measurements still need these.
         port = frame.option(name)
-        given = self.given[name] = Signal(len(port), reset_less=True, name=f"given_{name}")
+        given = self._given[name] = Signal(len(port), reset_less=True, name=f"given_{name}")
         with frame.m.If(frame.started):
             frame.m.d.sync += given.eq(port)
         state = next(each for each in FILTER.state if each.keyword == name)
         measured = frame.state[state.name]
-        chosen = Signal(max(len(measured), 2 * (name == "cfa")), reset_less=True, name=name)
-        frame.m.d.sync += chosen.eq(Mux(given.all(), measured, given))
-        return chosen
+        # A measured `cfa` is one of the first two codes.
+        return self.given_or(name, Cat(measured, 0) if name == "cfa" else measured)
 
     def _least_moves(self) -> tuple[Value | None, Value | None]:
         frame, m = self._frame, self._frame.m

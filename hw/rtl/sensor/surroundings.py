@@ -24,7 +24,7 @@ def log_of(value: Timed) -> Timed:
 
 def no_less(a: Timed, b: Timed, by: int = 0) -> Timed:
     """Whether `a - b` is at least `by`."""
-    return step(lambda gap: (gap - by)[-1] ^ 1, difference(a, b), name="no_less")
+    return is_at_least(difference(a, b), by)
 
 
 def every(*flags: Timed) -> Timed:
@@ -41,9 +41,16 @@ def opposite(flag: Timed) -> Timed:
 
 def is_at_least(value: Timed, bound: int | Value) -> Timed:
     """For a signed or unsigned value. A bound that is not a number holds still during a frame."""
-    if isinstance(bound, int) and not value.shape().signed:
-        return step(lambda v: at_least(v, bound), value, name="reaches")
-    return step(lambda v: v >= bound, value, name="reaches")
+    if not isinstance(bound, int):
+        return step(lambda v: v >= bound, value, name="reaches")
+    return step(lambda v: _reaches(v, bound), value, name="reaches")
+
+
+def _reaches(value: Value, bound: int) -> Value:
+    """As plain logic, for a bound that is not negative."""
+    if value.shape().signed:
+        return ~value[-1] & at_least(value[:-1], bound)
+    return at_least(value, bound)
 
 
 class Surroundings:
@@ -119,10 +126,10 @@ class Peak:
         ]
         self.curvature = self.curvatures[not near.bayer]
         lows, highs = zip(*(exchange(*pair) for pair in pairs))
-        dimmer, self._brightest = exchange(*highs)
+        self._dimmer, self._brightest = exchange(*highs)
         self.has_halo = is_at_least((maximum if near.bayer else minimum)(*lows), model.HALO)
         self.is_single = self._is_dark(self._brightest)
-        self.is_thin = self.is_single if near.bayer else self._is_dark(dimmer)
+        self.is_thin = self.is_single if near.bayer else self._is_dark(self._dimmer)
         #: How far the ring's spread is under the height.
         self.clearance = difference(self.height, self.spread)
         self._is_plain = opposite(is_at_least(self.spread, model.PLAIN_RING + 1))
@@ -150,12 +157,12 @@ class Peak:
 
     def source_curvature(self) -> Timed:
         def margin(c: Value) -> Value:
-            is_sharp, is_soft = c >= model.ISOLATED, c < model.SOURCE_MARGIN
+            is_sharp, is_soft = _reaches(c, model.ISOLATED), ~_reaches(c, model.SOURCE_MARGIN)
             return Mux(is_sharp, model.ISOLATED, Mux(is_soft, model.SOURCE_MARGIN, c[:4]))
 
         is_source = every(
             every(self.is_up, self.has_halo, is_at_least(self.height, model.BRIGHT)),
-            no_less(self.height, self._brightest),
+            every(no_less(self.height, self._brightest), is_at_least(self._dimmer, model.HALO)),
             no_less(self.clearance, step(margin, self.curvature)),
             opposite(is_at_least(self.curvature, model.most_curvature(self._bayer) + 1)),
         )

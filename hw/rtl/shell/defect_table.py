@@ -218,7 +218,7 @@ def _fetch(
         last_group.eq(width - 1 >> 2),
         size.eq(rows.data),
         has_row.eq(row != store.length),
-        age.eq(Cat(started, age)),
+        age.eq(Mux(started, 1, age << 1)),
         loads.eq(Cat(load, loads)),
         reads.eq(Cat(granted, reads)),
         is_running.eq(is_running | age[2]),
@@ -261,7 +261,8 @@ def listed(
     m.submodules.defect_walk = walk
     _fetch(m, config, store, walk, started, width)
     ends_group = each_column[-1][:2].all() | pipeline.last_at(lag).parts[0]
-    m.d.comb += [walk.place.eq(Cat(place)), walk.leaves.eq(pipeline.valid(lag.cycles) & ends_group)]
+    is_beat = pipeline.valid(lag.cycles) & pipeline.active.at(lag).parts[0]
+    m.d.comb += [walk.place.eq(Cat(place)), walk.leaves.eq(is_beat & ends_group)]
     # The bad pixels of the group, and above them a bit for a bad row.
     marks = Cat(walk.payload, walk.is_found & ~walk.payload.any())
     found = Placed(pipeline, [marks], lag.plus(Lag(cycles=walk.latency)), "listed").later(1)

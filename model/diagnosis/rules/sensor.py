@@ -11,17 +11,22 @@ from .. import survey as on_tiles
 from ..trial import Trial, Verdict
 from .marks import scratches
 
-#: `sensor` measures this eagerness only where there are defects, and not for sharp detail alone.
+#: `sensor` measures this frequency only where there are defects, and not for sharp detail alone.
 DEFECTIVE = 4
 #: `sensor` fills a hole up to this many pixels across.
 WIDEST_HOLE = 4
 
 
 def _add_sensor(trial: Trial, evidence: str) -> None:
-    """The noise curve is left to be measured on the whole picture."""
+    """The noise curve is left to be measured on the whole picture.
+
+    The core's dead band and its guard for point sources are off. `--sigma` and `--fwhm` do their
+    work on whole clusters, which no window of a core can hold.
+    """
     sensor, settings = FILTERS["sensor"], trial.survey.sensor
     names = (o.name for o in sensor.options if o.measured and o.name not in NOISE_CURVE)
-    trial.add(sensor.name, evidence, **{name: settings[name] for name in names})
+    options = {name: settings[name] for name in names} | {"psf": 0, "dead_band": 0}
+    trial.add(sensor.name, evidence, **options)
 
 
 def steady_series(trial: Trial) -> Verdict:
@@ -53,8 +58,7 @@ def defects(trial: Trial) -> Verdict:
     survey = trial.survey
     if trial.filters or not survey.is_raw:
         return Verdict.GO_ON
-    eagerness = survey.sensor["eagerness"]
-    if eagerness < DEFECTIVE or survey.sensor["noise"] >= MOST_NOISE:
+    if survey.sensor["frequency"] < DEFECTIVE or survey.sensor["noise"] >= MOST_NOISE:
         return Verdict.GO_ON
     # In so few levels, a sharp detail passes for a faint defect.
     if survey.is_shallow and not on_tiles.has_specks(
