@@ -21,22 +21,22 @@ BURST_WORDS = 16
 
 @dataclass(frozen=True)
 class StoreLayout:
-    """Pixels follow each other with no gap between lines, each in 1, 2, 4 or 8 bytes."""
+    """Beats follow each other with no gap between lines, each in a power of two of bytes."""
 
     config: CoreConfig
 
     @property
-    def pixel_bits(self) -> int:
+    def beat_bits(self) -> int:
         return 1 << ceil_log2(self.config.format.beat_bits)
 
     @property
     def word_bits(self) -> int:
-        """At least four pixels, so that three reads a pixel leave the bus time to spare."""
-        return max(64, 4 * self.pixel_bits)
+        """At least four beats, so that three reads a beat leave the bus time to spare."""
+        return max(64, 4 * self.beat_bits)
 
     @property
-    def word_pixels(self) -> int:
-        return self.word_bits // self.pixel_bits
+    def word_beats(self) -> int:
+        return self.word_bits // self.beat_bits
 
     @property
     def burst_bytes(self) -> int:
@@ -44,12 +44,13 @@ class StoreLayout:
 
     @property
     def most_bursts(self) -> int:
-        pixels = self.config.format.max_width * self.config.max_height
-        return pixels // (BURST_WORDS * self.word_pixels) + 1
+        beats = self.config.format.beats_per_line * self.config.max_height
+        return beats // (BURST_WORDS * self.word_beats) + 1
 
     def size(self, width: int, height: int) -> int:
         """The bytes, from the base address on, that frames of some size can touch."""
-        return (width * height * self.pixel_bits // 8 // PAGE_BYTES + 1) * ALIGNMENT
+        beats = width * height // self.config.format.pixels_per_clock
+        return (beats * self.beat_bits // 8 // PAGE_BYTES + 1) * ALIGNMENT
 
     @property
     def place_bits(self) -> int:

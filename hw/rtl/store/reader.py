@@ -22,6 +22,8 @@ class FrameReader(wiring.Component):
     -------
     start
         A pulse, while `busy` is low. The other inputs hold from then until `busy` falls.
+    width
+        In beats.
     alone
         The frame has no neighbours, and stands in for them. So it does for a word read in error.
     error
@@ -116,10 +118,10 @@ class FrameReader(wiring.Component):
         m.submodules.beats = beats = OutputFifo(self.o.p.shape(), in_flight=6, style="distributed")
         wiring.connect(m, beats.o, wiring.flipped(self.o))
 
-        # `left` has a bit for each pixel that the words in hand still hold. The FIFOs are popped
+        # `left` has a bit for each beat that the words in hand still hold. The FIFOs are popped
         # a cycle after they are copied. The last is filled last, so it speaks for all three.
         words = [Signal(layout.word_bits, reset_less=True, name=f"{name}_word") for name in STEPS]
-        left = Signal(layout.word_pixels)
+        left = Signal(layout.word_beats)
         failed = Signal(reset_less=True)
         in_burst = Signal(range(BURST_WORDS))
         pop = Signal()
@@ -128,7 +130,7 @@ class FrameReader(wiring.Component):
         with m.If(beats.not_almost_full):
             m.d.sync += left.eq(Mux(load, -1, left[1:]))
             for word, fifo in zip(words, fifos):
-                m.d.sync += word.eq(Mux(left[1], word[layout.pixel_bits :], fifo.o.p.data))
+                m.d.sync += word.eq(Mux(left[1], word[layout.beat_bits :], fifo.o.p.data))
             with m.If(~left[1]):
                 m.d.sync += failed.eq(Cat(fifo.o.p.failed for fifo in fifos).any())
         m.d.sync += pop.eq(load)

@@ -62,18 +62,18 @@ class FrameWriter(wiring.Component):
         on_last_line = Signal(reset_less=True)
         lines_left = Signal(16, reset_less=True)
         line_ended = Signal()
-        pixel = Signal(range(BURST_WORDS * layout.word_pixels))
+        filling = Signal(range(BURST_WORDS * layout.word_beats))
         word = Signal(layout.word_bits, reset_less=True)
         taking = valid & writing
         ends_word = Signal()
         ends_burst = Signal()
         with m.If(valid):
-            m.d.sync += word.eq(Cat(word[layout.pixel_bits :], beat.data))
+            m.d.sync += word.eq(Cat(word[layout.beat_bits :], beat.data))
         with m.If(taking):
             m.d.sync += [
-                pixel.eq(pixel + 1),
-                ends_word.eq(pixel[: exact_log2(layout.word_pixels)] == layout.word_pixels - 2),
-                ends_burst.eq(pixel == (1 << len(pixel)) - 2),
+                filling.eq(filling + 1),
+                ends_word.eq(filling[: exact_log2(layout.word_beats)] == layout.word_beats - 2),
+                ends_burst.eq(filling == (1 << len(filling)) - 2),
             ]
             m.d.sync += past_end.eq(past_end | beat.last & on_last_line)
             with m.If(ends_burst & past_end):
