@@ -18,6 +18,7 @@ from unspeck.hw.rtl.config import CoreConfig
 from .axi_memory import AxiMemory
 from .beats import FIRST, LAST, MASK_SHIFT, Beats, beat_bytes, joined
 from .harness import STORE_BASE
+from .reels import check_counts
 from .scenario import Scenario, Seen, SentFrame
 
 
@@ -53,18 +54,19 @@ class Driver:
         ]
         if config.has_store:
             self.memory = AxiMemory(dut, **common)
-            if not config.axi_lite:
-                dut.flush.value, dut.store_base.value = 0, STORE_BASE
         if config.axi_lite:
             self.manager = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axi"), **common)
             self.offsets = {register.name: register.offset for register in register_map(config)}
         self._watcher: Any = None
 
-    async def reset(self, cycles: int = 1) -> None:
+    async def reset(self, cycles: int = 1, *, store_base: int | None = STORE_BASE) -> None:
+        """With no `store_base`, a frame store is given no address."""
         dut = self.dut
         if self._watcher is not None:
             self._watcher.cancel()
         dut.aresetn.value = 0
+        if self.config.has_store and not self.config.axi_lite:
+            dut.flush.value, dut.store_base.value = 0, store_base or 0
         await ClockCycles(dut.aclk, cycles)
         dut.aresetn.value = 1
         for port in (self.source, *self.side_sources, self.sink):
@@ -76,13 +78,14 @@ class Driver:
         #: `changed_count` as each beat left.
         self.counts_out: list[int] = []
         self._starts = 0
+        self._own_counts = {each.name: [0] for each in self.config.filter.counts}
         self._seen = Seen(joined(self.config.format, []), [0] * 4, 0, [0])
         await RisingEdge(dut.aclk)
         assert not dut.s_axis_tready.value, "tready is high in reset"
         assert not dut.m_axis_tvalid.value, "tvalid is high in reset"
         self._watcher = cocotb.start_soon(self._watch())
-        if self.config.has_store and self.config.axi_lite:
-            await self.write("store_base", STORE_BASE)
+        if self.config.has_store and self.config.axi_lite and store_base is not None:
+            await self.write("store_base", store_base)
 
     async def _watch(self) -> None:
         dut, seen, edge = self.dut, self._seen, RisingEdge(self.dut.aclk)
@@ -109,6 +112,9 @@ class Driver:
             seen.size_errors += size_error and not was_in_error
             if count != seen.changed_counts[-1]:
                 seen.changed_counts.append(count)
+            for name, values in self._own_counts.items():
+                if (value := int(getattr(dut, name).value)) != values[-1]:
+                    values.append(value)
 
     async def read(self, register: str) -> int:
         return await self.manager.read_dword(self.offsets[register])
@@ -205,3 +211,4 @@ class Driver:
         seen = self._seen
         counts = seen.changed_counts[1:]
         scenario.check(Seen(self.received(), seen.stream_errors, seen.size_errors, counts))
+        check_counts(scenario, {name: values[1:] for name, values in self._own_counts.items()})

@@ -32,9 +32,10 @@ struct Harness {
     Memory memory;
 #endif
     uint8_t stalled_data[BEAT_BYTES], stalled_tag = 0;
-    uint32_t changed_count = 0;
+    // Each count's present value, and the new values that it has taken.
+    uint32_t count_now[COUNTS] = {};
+    std::vector<uint32_t> counts[COUNTS];
     std::vector<uint8_t> data, tags;
-    std::vector<uint32_t> changed_counts;
 
     uint64_t random() {
         random_state ^= random_state << 13;
@@ -126,8 +127,11 @@ struct Harness {
         for (int bit = 0; bit < 4; bit++) tally.stream_errors[bit] += core.stream_error >> bit & 1;
         tally.size_error_starts += core.size_error && !size_error;
         size_error = core.size_error;
-        if (core.changed_count != changed_count) changed_counts.push_back(core.changed_count);
-        changed_count = core.changed_count;
+        const uint32_t shown[COUNTS] = {COUNT_PORTS};
+        for (int n = 0; n < COUNTS; n++) {
+            if (shown[n] != count_now[n]) counts[n].push_back(shown[n]);
+            count_now[n] = shown[n];
+        }
     }
 };
 
@@ -156,11 +160,10 @@ void harness_reset(Harness* h, uint32_t cycles, uint64_t seed) {
     h->core.aresetn = 1;
     for (int n = 0; n < STREAMS; n++) h->offering[n] = h->taken[n] = false;
     h->stalled = h->size_error = false;
-    h->changed_count = 0;
+    for (int n = 0; n < COUNTS; n++) h->count_now[n] = 0, h->counts[n].clear();
     h->tally.cycles = 0;
     h->data.clear();
     h->tags.clear();
-    h->changed_counts.clear();
 }
 
 // Runs until `count` beats are sent and `wanted` have been received since reset, or for `cycles`.
@@ -210,11 +213,12 @@ void harness_take(Harness* h, uint8_t* data, uint8_t* tags) {
     h->tags.clear();
 }
 
-// The oldest value of changed_count that has not been asked for, or -1.
-int64_t harness_next_count(Harness* h) {
-    if (h->changed_counts.empty()) return -1;
-    const uint32_t count = h->changed_counts.front();
-    h->changed_counts.erase(h->changed_counts.begin());
+// The oldest value of one of the counts that has not been asked for, or -1.
+int64_t harness_next_count(Harness* h, uint32_t index) {
+    std::vector<uint32_t>& values = h->counts[index];
+    if (values.empty()) return -1;
+    const uint32_t count = values.front();
+    values.erase(values.begin());
     return count;
 }
 }

@@ -49,7 +49,7 @@ _FUNCTIONS: dict[str, tuple] = {
     "flush": (None, c_void_p),
     "waiting": (c_uint64, c_void_p),
     "take": (None, c_void_p, c_void_p, c_void_p),
-    "next_count": (c_int64, c_void_p),
+    "next_count": (c_int64, c_void_p, c_uint32),
 }
 
 
@@ -73,6 +73,8 @@ def _port_header(config: CoreConfig, controls: Mapping[str, int]) -> str:
     return (
         f"{store}#define STREAMS {1 + len(sides)}\n#define SIDE_STREAMS {' '.join(streams)}\n"
         f"#define BEAT_BYTES {beat_bytes(config.format)}\n"
+        f"#define COUNTS {len(config.counts)}\n"
+        f"#define COUNT_PORTS {', '.join(f'core.{name}' for name in config.counts)}\n"
         f"#define CONTROLS {' '.join(listed)}\n"
         f"#define DRIVE_MASK(core, bits) {';'.join(flags)}\n"
     )
@@ -203,4 +205,9 @@ class Harness:
 
     def take_changed_counts(self) -> list[int]:
         """Each new value that `changed_count` has taken."""
-        return list(iter(lambda: self._library.harness_next_count(self._handle), -1))
+        return self.take_counts("changed_count")
+
+    def take_counts(self, name: str) -> list[int]:
+        """Each new value that one of the core's counts has taken."""
+        index = self.config.counts.index(name)
+        return list(iter(lambda: self._library.harness_next_count(self._handle, index), -1))

@@ -1,7 +1,7 @@
 """Scenarios for a filter of sequences: a scratched reel, three streams, or a frame store."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Mapping
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,28 @@ from unspeck.model.options import OptionValue, top_of
 
 from .beats import LAST, Beats, pack, unpack
 from .scenario import Scenario
-from .shots import shot
+from .shots import FIXED_CAMERA, shot
 
 
 class _Shots(Scenario):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        #: The filter's own counts for each whole frame that comes out.
+        self.frame_counts: list[dict[str, int]] = []
+
+    def _filtered(
+        self, picture: Plane, around: Mapping[str, Any], settings: Settings
+    ) -> tuple[Plane, dict[str, int]]:
+        filter, bayer = self.config.filter, self.config.format.bayer
+        result = filter.apply(picture, bayer=bayer, **around, **settings).picture
+        return result, {each.name: each.of(picture, result) for each in filter.counts}
+
     def random_size(self, widest: int = 72, tallest: int = 44) -> tuple[int, int]:
         return super().random_size(widest, min(tallest, self.config.max_height))
 
     def _shot(self, size: tuple[int, int]) -> Iterator[Plane]:
-        frames = shot(self.random, size, self.config.format.bits, self.config.format.channels)
+        draw = FIXED_CAMERA.get(self.config.filter.name, shot)
+        frames = draw(self.random, size, self.config.format.bits, self.config.format.channels)
         dim = self.config.format.bits - self.config.settings.get("used_bits", 0)
         return (frame >> max(dim - int(self.random.random() < 0.1), 0) for frame in frames)
 
@@ -64,17 +77,34 @@ class ThreeStreams(_Shots):
         self._around = [before, after]
         self.add(picture, self.random_options(), fault)
 
+    def add(
+        self,
+        picture: Plane,
+        options: dict[str, OptionValue] | None = None,
+        fault: str | None = None,
+        *,
+        bypass: bool = False,
+    ) -> None:
+        self._around = self._around or self._between(picture)
+        super().add(picture, options, fault, bypass=bypass)
+        if self.config.filter.counts and fault in (None, "late-sof"):
+            settings = self.config.settings | (options or {})
+            self.frame_counts.append(
+                self._filtered(picture, self._neighbours(picture), settings)[1]
+            )
+        self._around = None
+
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
-        around, self._around = self._around or self._between(picture), None
-        return {side.name: frame for side, frame in zip(self.config.filter.neighbours, around)}
+        sides = (side.name for side in self.config.filter.neighbours)
+        return dict(zip(sides, self._around or (), strict=True))
 
 
 class _Stored(NamedTuple):
     transfer: int
     picture: Plane
     whole: bool
-    #: None for a frame that is bypassed.
-    settings: Settings | None
+    settings: Settings
+    bypass: bool
 
 
 class ThroughStore(_Shots):
@@ -125,29 +155,40 @@ class ThroughStore(_Shots):
         self.transfers[-1] = transfer._replace(
             expected=pack(picture, self.config.format), exact=True
         )
-        settings = None if bypass else self.config.settings | (options or {})
-        stored = _Stored(len(self.transfers) - 1, picture, fault in (None, "late-sof"), settings)
+        settings, is_whole = self.config.settings | (options or {}), fault in (None, "late-sof")
+        stored = _Stored(len(self.transfers) - 1, picture, is_whole, settings, bypass)
         self._run = [*self._run[-2:], stored]
         alike = all(each.whole and each.picture.shape == picture.shape for each in self._run)
         if alike and len(self._run) == 3:
             self._filter(*self._run)
         self._counts.append(0)
+        self.frame_counts.append({})
 
     def _padded(self, beats: Beats, like: Plane) -> Plane:
-        data = np.zeros((*like.shape[:2], beats.data.shape[1]), np.uint8)
+        width = like.shape[1] // self.config.format.pixels_per_clock
+        data = np.zeros((len(like), width, beats.data.shape[1]), np.uint8)
         for row, line in zip(data, np.split(beats.data, np.flatnonzero(beats.tags & LAST) + 1)):
             row[: len(line)] = line
         return unpack(data.reshape(-1, data.shape[2]), self.config.format, like)
 
     def _filter(self, before: _Stored, frame: _Stored, after: _Stored) -> None:
-        if frame.settings is not None:
-            around: dict[str, Any] = {"previous": before.picture, "next": after.picture}
-            result = self.config.filter.apply(frame.picture, **around, **frame.settings).picture
+        around = {"previous": before.picture, "next": after.picture}
+        result, self.frame_counts[-1] = self._filtered(frame.picture, around, frame.settings)
+        if not frame.bypass:
             transfer = self.transfers[frame.transfer]
             self.transfers[frame.transfer] = transfer._replace(
                 expected=pack(result, self.config.format)
             )
             self._counts[-1] = int(np.count_nonzero(result != frame.picture))
+
+
+def check_counts(scenario: Scenario, seen: Mapping[str, list[int]]) -> None:
+    """Fail unless each of the filter's own counts took just the values that the model gives."""
+    for name, values in seen.items():
+        assert isinstance(scenario, _Shots), f"no scenario predicts {name}"
+        each = [0, *(counts.get(name, 0) for counts in scenario.frame_counts)]
+        wanted = [value for value, _ in groupby(each)][1:]
+        assert values == wanted, f"{scenario.config.flags()}: {name} was {values}, not {wanted}"
 
 
 def scenario_for(config: CoreConfig, random: np.random.Generator) -> Scenario:

@@ -70,7 +70,7 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
         "ram": any_of("inferred", "inferred", "ecp5"),
         **({} if fixed.keys() & {"channels", "bayer"} else colour),
     }
-    if filter.needs_sequence:
+    if filter.single_lane:
         drawn |= {"pixels_per_clock": 1, "bayer": False}
     if filter.neighbours:
         drawn |= {"frame_store": any_of(*FRAME_STORES)}

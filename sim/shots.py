@@ -1,4 +1,4 @@
-"""Small random shots that take `film` through its search, its guards and its fills."""
+"""Small random shots that take the filters of sequences through their guards and their fills."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -33,3 +33,35 @@ def shot(random: Generator, size: tuple[int, int], bits: int, channels: int) -> 
         frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
         frame = frame if channels > 1 else frame[..., 0]
         yield damage(frame, "dirt", 0.04, int(random.integers(1 << 32)), bits=bits).picture
+
+
+def irradiated(
+    random: Generator, size: tuple[int, int], bits: int, channels: int
+) -> Iterator[Plane]:
+    """Endless frames of a fixed camera under particle hits, whose exposure changes.
+
+    Some shots shake, or have stars that drift and twinkle, or spots that are too wide for a hit.
+    """
+    top, shape = top_of(bits), (*size, channels)
+    scene = ndimage.gaussian_filter(random.normal(size=shape), (*[random.choice((0.7, 3))] * 2, 0))
+    scene = np.exp(scene / scene.std() * random.choice((0, 0.1, 0.4, 1.5)))
+    scene *= random.choice((0.002, 0.05, 0.3))
+    stars = (random.random(shape) < random.choice((0, 0, 0.01))) * random.random(shape)
+    drift, shake = random.integers(-3, 4, 2), random.choice((0, 0, 0, 0.3))
+    gain, offset, grain = (random.choice((0, each / 5, each)) for each in (0.2, 0.02, 0.01))
+    for time in count():
+        frame = scene + np.roll(stars, drift * time, (0, 1)) * random.uniform(0.7, 1)
+        frame = ndimage.shift(frame, (*random.normal(0, shake, 2), 0), order=1, mode="mirror")
+        frame = frame * random.normal(1, gain) + random.normal(0, offset)
+        frame += random.normal(0, grain, shape)
+        for _ in range(random.integers(2, 4 + scene.size // 120)):
+            hit, (y, x, channel) = np.zeros(size), random.integers(shape)
+            rows, columns = random.choice((1, 1, 1, 1, 2, 2, 3, 6), 2)
+            hit[y : y + rows, x : x + columns] = np.exp(random.uniform(-4, 0.3))
+            frame[..., channel] += ndimage.gaussian_filter(hit, random.choice((0, 0.4, 0.8)))
+        frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
+        yield frame if channels > 1 else frame[..., 0]
+
+
+#: The filters that leave a moving scene alone, and so need shots of another kind.
+FIXED_CAMERA = {"transient": irradiated}

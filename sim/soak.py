@@ -9,7 +9,7 @@ from unspeck.hw.rtl.config import MIN_SIZE
 
 from .beats import FIRST, LAST
 from .harness import Harness, flush_cycles
-from .reels import scenario_for
+from .reels import check_counts, scenario_for
 from .scenario import FAULTS, Scenario, Seen
 
 
@@ -28,6 +28,8 @@ def play(harness: Harness, scenario: Scenario, until_cycle: int | None = None) -
         counts = harness.take_changed_counts()
         errors = list(tally.stream_errors)
         scenario.check(Seen(harness.take(), errors, tally.size_error_starts, counts))
+        own = (each.name for each in harness.config.filter.counts)
+        check_counts(scenario, {name: harness.take_counts(name) for name in own})
     else:
         scenario.check_beats(harness.take())
     assert not tally.violations, "a rule of the stream or of the memory's bus was broken"

@@ -14,6 +14,7 @@ from .bench_job import CONFIG, LIMIT, start
 from .harness import STORE_BASE
 
 SIZE = MIN_SIZE, 24
+LINE_BEATS = SIZE[1] // CONFIG.format.pixels_per_clock
 
 
 def _frames(count: int) -> list[Any]:
@@ -23,31 +24,47 @@ def _frames(count: int) -> list[Any]:
         60, 64, (count, *SIZE, format.channels)
     )
     for number, frame in enumerate(frames):
-        frame[4:10, 2 + 4 * number : 6 + 4 * number] = 250 - 40 * (number % 3)
-    frames = (frames << CONFIG.settings["used_bits"] - 8).astype("u1" if format.bits == 8 else "u2")
+        top, left = 1 + 9 * (number % 2), 2 + 4 * number
+        frame[top : top + 5, left : left + 3] = 250 - 40 * (number % 3)
+    frames <<= CONFIG.settings.get("used_bits", format.bits) - 8
+    frames = frames.astype("u1" if format.bits == 8 else "u2")
     return list(frames if format.channels > 1 else frames[..., 0])
 
 
-async def _through(driver: Any, frames: list[Any], wanted: int) -> list[Any]:
-    """Send frames, and wait until `wanted` frames have come out."""
-    before = len(driver.cycles_out)
+async def _send(driver: Any, frames: list[Any]) -> None:
     await driver.set_controls(
         {"frame_height": SIZE[0], "frame_width": SIZE[1], **CONFIG.port_values}
     )
     for frame in frames:
         driver.queue(pack(frame, CONFIG.format))
+
+
+async def _through(driver: Any, frames: list[Any], wanted: int) -> list[Any]:
+    """Send frames, and wait until `wanted` frames have come out."""
+    before = len(driver.cycles_out)
+    await _send(driver, frames)
+    return await _results(driver, frames, wanted, before)
+
+
+async def _results(driver: Any, frames: list[Any], wanted: int, before: int = 0) -> list[Any]:
+    """Flush what has been sent. `before` beats had come out earlier."""
     await driver.source.wait()
     if CONFIG.has_store:
         await driver.flush()
-    while len(driver.cycles_out) < before + wanted * SIZE[0] * SIZE[1]:
+    while len(driver.cycles_out) < before + wanted * SIZE[0] * LINE_BEATS:
         await ClockCycles(driver.dut.aclk, 16)
     await ClockCycles(driver.dut.aclk, 2)
     data = np.split(driver.received().data, wanted)
     return [unpack(each, CONFIG.format, frames[0]) for each in data]
 
 
+def _modelled(before: Any, frame: Any, after: Any) -> Any:
+    around = {"previous": before, "next": after}
+    return CONFIG.filter.apply(frame, bayer=CONFIG.format.bayer, **around, **CONFIG.settings)[0]
+
+
 def _filtered(before: Any, frame: Any, after: Any) -> Any:
-    result = CONFIG.filter.apply(frame, previous=before, next=after, **CONFIG.settings).picture
+    result = _modelled(before, frame, after)
     assert (result != frame).any(), "the frame must show whether it was filtered"
     return result
 
@@ -101,15 +118,59 @@ async def store_base(dut: Any) -> None:
         assert min(driver.memory.touched) == base and max(driver.memory.touched) < base + size
 
 
+async def _set_base_during(driver: Any, frame: int, base: int) -> None:
+    """Give an address in the middle of a frame, counted from reset, while more are queued."""
+    while len(driver.cycles_in) < (frame + 0.3) * SIZE[0] * LINE_BEATS:
+        await ClockCycles(driver.dut.aclk, 1)
+    await driver.set_controls({"store_base": base})
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def video_before_an_address(dut: Any) -> None:
+    """Frames pass unfiltered and leave the memory alone; then a new address ends each reel."""
+    driver, _ = await start(dut, idle=False, stall=True, seed=15)
+    await driver.reset(store_base=None)
+    frames, touched = _frames(3), driver.memory.touched
+    await _send(driver, frames * 3)
+    await _set_base_during(driver, 2, STORE_BASE)
+    assert not touched, "the memory was used before there was an address"
+    await _set_base_during(driver, 5, 4 * ALIGNMENT)
+    reel = [frames[0], _filtered(*frames), frames[2]]
+    np.testing.assert_array_equal(await _results(driver, frames, 9), [*frames, *reel, *reel])
+    assert {each - each % ALIGNMENT for each in touched} == {STORE_BASE, 4 * ALIGNMENT}
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def store_at_address_zero(dut: Any) -> None:
+    """A register is written with 0. A port is driven with 1, since 0 there means no address."""
+    driver, _ = await start(dut, idle=False, stall=False, seed=16)
+    await driver.reset(store_base=int(not CONFIG.axi_lite))
+    frames = _frames(3)
+    np.testing.assert_array_equal((await _through(driver, frames, 3))[1], _filtered(*frames))
+    assert min(driver.memory.touched) == 0
+
+
+@cocotb.test(skip=not (CONFIG.has_store and CONFIG.axi_lite and CONFIG.filter.counts), **LIMIT)
+async def count_registers(dut: Any) -> None:
+    """While the third frame waits in the store, each count's register is of the second."""
+    driver, _ = await start(dut, idle=False, stall=False, seed=17)
+    frames = _frames(3)
+    await _send(driver, frames)
+    while len(driver.cycles_out) < 2 * SIZE[0] * LINE_BEATS:
+        await ClockCycles(dut.aclk, 16)
+    for count in CONFIG.filter.counts:
+        assert await driver.read(count.name) == count.of(frames[1], _filtered(*frames)) > 0
+
+
 @cocotb.test(skip=CONFIG.has_store or not CONFIG.filter.neighbours, **LIMIT)
 async def streams_out_of_step(dut: Any) -> None:
     """One stream starts in mid-frame and the other is cut short; the next frame is right."""
     driver, _ = await start(dut, idle=True, stall=True, seed=13)
     before, frame, after = _frames(3)
     early, late = (pack(each, CONFIG.format) for each in (before, after))
-    short = late.take(slice(5 * SIZE[1] + 3))
+    short = late.take(slice(5 * LINE_BEATS + 3))
     short.tags[-1] |= LAST
-    streams = [early.take(slice(100, None)), early, early], [short, late]
+    streams = [early.take(slice(4 * LINE_BEATS + 4, None)), early, early], [short, late]
     for source, pieces in zip(driver.side_sources, streams):
         driver.queue(joined(CONFIG.format, pieces), source)
     results = await _through(driver, [frame, frame], 2)
@@ -118,5 +179,5 @@ async def streams_out_of_step(dut: Any) -> None:
         after,
         frame,
     )
-    wanted = CONFIG.filter.apply(frame, previous=before, next=stood_in, **CONFIG.settings).picture
+    wanted = _modelled(before, frame, stood_in)
     np.testing.assert_array_equal(results, [wanted, _filtered(before, frame, after)])

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
 from ..filter import strips
+from ..filters import transient
 from ..operators.windows import Plane, ranked
 from . import hits, scatter, transients
 from .clusters import Clusters
@@ -111,7 +113,7 @@ class Series:
     def is_steady(self) -> bool:
         """Whether the frames beside one say what it should hold."""
         own, others = self._among_others(len(self.frames) // 2)
-        due, _ = transients.reference(own, others)
+        due = transients.reference(own, others)
         below = (due - own) / self._noise.sigma(due)
         return bool(np.mean(below > RESTLESS_SIGMA) < RESTLESS) and self.travel < FAR
 
@@ -121,7 +123,10 @@ class Series:
             stated, total = stated._replace(variances=None), 0
             criteria = stated.criteria(self.frames[-1][self._middle], self.bayer, SIGMA)
             for own, others in map(self._among_others, range(len(self.frames))):
-                total += len(transients.mend(own, others, self.bayer, criteria)[0])
+                around: dict[str, Any] = {"previous": others[0], "next": others[1]}
+                after, hit = transient.FILTER.apply(own, bayer=self.bayer, **around)
+                kept = transients.doubtful(own, after, others, self.bayer, criteria)
+                total += int(hit.sum()) - len(kept)
                 if total >= ENOUGH_HITS:
                     break
             self._counts[stated[4:]] = total

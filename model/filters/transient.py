@@ -69,7 +69,7 @@ def _median(values: Sequence[Plane]) -> Plane:
 def logarithm(value: Plane) -> Plane:
     """16 log2 of a value under 2**25, linear within each octave. It is 0 for any value under 2."""
     mantissa, whole = np.maximum(value, 1) << LOG_FRACTION, 1 << LOG_FRACTION
-    octaves = np.zeros_like(mantissa)
+    octaves = np.zeros_like(mantissa, np.int32)
     for shift in (16, 8, 4, 2, 1):
         is_large = mantissa >= whole << shift
         mantissa = np.where(is_large, mantissa >> shift, mantissa)

@@ -140,6 +140,17 @@ def _sink(config: CoreConfig, ports: dict[str, Port]) -> dict[str, object]:
     }
 
 
+def _own_counts(config: CoreConfig, trial: Trial) -> dict[str, str]:
+    """Each of the filter's counts must at some time show the greatest that any frame has."""
+    watches, checks = [], []
+    for name, _, count_of in config.filter.counts:
+        most = max(map(count_of, trial.frames, trial.results))
+        watches.append(f"  reg {name}_seen = 0;")
+        watches.append(f"  always @(posedge aclk) if ({name} === {most}) {name}_seen <= 1;")
+        checks.append(f'        if (!{name}_seen) fail_on("{name} is wrong");')
+    return {"count_watches": "\n".join(watches), "count_checks": "\n".join(checks)}
+
+
 def testbench(
     config: CoreConfig, core: Exported, files: dict[str, str], frames: Sequence[Plane] | None = None
 ) -> dict[str, str]:
@@ -166,6 +177,7 @@ def testbench(
         "video": on_video,
         "stream": not on_video,
         "store": config.has_store,
+        "counts": bool(config.filter.counts),
         "input_clock": config.wrapping.input_clock,
         "frames": not config.wrapping.line_scan,
         "ecp5": format.ram == "ecp5",
@@ -208,6 +220,7 @@ def testbench(
         "loading": loading,
         "ram": ram_model().rstrip(),
         **_sink(config, ports),
+        **_own_counts(config, trial),
         **(_accesses(config, trial) if config.axi_lite else {}),
     }
     texts = {"testbench": filled(__name__, "testbench.v", words, has)}

@@ -17,7 +17,7 @@ from unspeck.model.options import top_of
 from unspeck.model.state import WholeFrame
 
 from ..scenario import listed_mask
-from ..shots import shot
+from ..shots import FIXED_CAMERA, shot
 
 FRAMES = 3
 #: Of a user's picture. Its vectors are text, of some 15 bytes a pixel.
@@ -45,6 +45,8 @@ def drawn_frames(config: CoreConfig) -> list[Plane]:
     learns = config.filter.needs_sequence and not config.filter.neighbours
     height, width = min(96 if learns else 32, config.max_height), min(64, format.max_width)
     size, top = (height, width - width % _width_step(config)), top_of(format.bits)
+    if draw := FIXED_CAMERA.get(config.filter.name):
+        return list(islice(draw(random, size, format.bits, format.channels), FRAMES))
     scene = islice(shot(random, size, format.bits, format.channels), FRAMES * (1 + learns))
     lines = [Tramline(5 + 40 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
     # Among strong detail, the filters for film trust little of what they see.

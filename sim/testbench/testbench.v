@@ -159,6 +159,9 @@ module @core@_tb;
   end
 //@end
 
+//@if counts
+@count_watches@
+//@end
   integer beat = 0, quiet = 0, lane;
   reg [WORD-1:0] wanted;
   always @(posedge aclk)
@@ -188,6 +191,9 @@ module @core@_tb;
 //@end
       if (quiet == PATIENCE) fail_on("the core has stopped");
       if (all_sent && beat == BEATS && quiet >= 100) begin
+//@if counts
+@count_checks@
+//@end
         $display("PASS: %0d pixels are as the model gives them", BEATS * LANES);
         $finish;
       end

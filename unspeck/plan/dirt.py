@@ -13,6 +13,7 @@ from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.survey import sure_specks
 from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.filters import film
+from unspeck.model.operators.tables import USED_BITS
 from unspeck.model.operators.windows import Plane
 from unspeck.run.neighbours import FrameWindow, sample_format, with_neighbours
 from unspeck.run.runner import Runner
@@ -39,6 +40,8 @@ def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
     """A recipe with the colour space and the range in which to compare these frames."""
     if frames[0].is_yuv and recipe.has_option(film.COLOUR.name):
         return replace(recipe, options={**recipe.options, "colour": "yuv"})
+    if not recipe.has_option(USED_BITS.name):  # the filter needs no hint of where the detail lies
+        return recipe
     if recipe.value_range is not None or frames[0].planes[0].dtype.kind != "f":
         return recipe
     # Scene-linear floats have highlights so bright that their range would hide the picture.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unspeck.model.exposure.transients import beside
 from unspeck.model.film.datapath import SampleFormat
 from unspeck.model.film.survey import change, is_cut, is_repeat
 from unspeck.model.filters.film import REFINE
@@ -24,13 +25,15 @@ class FrameWindow(NamedTuple):
     previous: Plane | None = None
     next: Plane | None = None
     is_repeat: bool = False
+    #: Up to four other frames from either side, nearest first.
+    nearest: tuple[Plane, ...] = ()
 
 
 class _Held(NamedTuple):
     cleaned: Cleaned
     picture: Plane
-    #: Its brightness in 8 bits.
-    guide: Plane
+    #: Its brightness in 8 bits, if repeats and cuts are sought.
+    guide: Plane | None
     #: From the frame before, for each field, since telecine repeats a field on its own.
     changes: list[float] | None
 
@@ -42,10 +45,14 @@ def sample_format(recipe: Recipe, bits: int) -> SampleFormat:
 
 def _arrived(cleaned: Cleaned, before: _Held | None, recipe: Recipe) -> _Held:
     picture = cleaned.frame.picture(cleaned.planes, recipe.skip_transparent)
+    if not recipe.has_option(REFINE.name):
+        # A fixed camera's frames are all much alike, yet none is a repeat and there are no cuts.
+        return _Held(cleaned, picture, None, [0, 0] if before else None)
     levels = levels_of(picture[:, ::2], recipe)[0]
     guide = sample_format(recipe, levels.bits).guide(np.atleast_3d(levels.values))
     fields = parts(guide, interlaced=True)
-    changes = [change(before.guide[rows], guide[rows]) for rows in fields] if before else None
+    earlier = before.guide if before else None
+    changes = None if earlier is None else [change(earlier[rows], guide[rows]) for rows in fields]
     return _Held(cleaned, picture, guide, changes)
 
 
@@ -85,10 +92,13 @@ def _window(held: deque[_Held], index: int, rows: slice, to_the_ends: bool) -> F
     before, after = (_nearest(changes, index, step) for step in (-1, 1))
     if to_the_ends:
         before, after = _in_the_shot(changes, index, before, after)
-    own, repeats = held[index].picture[rows], is_repeat(changes, index)
+    nearest = tuple(held[n].picture[rows] for n in beside(index, len(held)))
+    window = FrameWindow(
+        rows, held[index].picture[rows], None, None, is_repeat(changes, index), nearest
+    )
     if before is None or after is None:
-        return FrameWindow(rows, own, is_repeat=repeats)
-    return FrameWindow(rows, own, held[before].picture[rows], held[after].picture[rows], repeats)
+        return window
+    return window._replace(previous=held[before].picture[rows], next=held[after].picture[rows])
 
 
 def with_neighbours(

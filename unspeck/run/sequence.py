@@ -3,23 +3,26 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import starmap
+from itertools import pairwise, starmap
 
 import numpy as np
 
-from unspeck.model.exposure import TRANSIENTS
-from unspeck.model.filter import Restored
+from unspeck.model.exposure import TRANSIENTS, transients
+from unspeck.model.filter import Restored, planes
+from unspeck.model.filters import transient
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned, Frame, either, in_any_channel
 from unspeck.values.plan import Plan
 from unspeck.values.planar import averaged, coarser, joined, parted
-from unspeck.values.recipe import Recipe
+from unspeck.values.recipe import Recipe, is_shared, levels_of
 
 from .movers import with_movers_kept
-from .neighbours import with_neighbours
+from .neighbours import FrameWindow, with_neighbours
 from .over_frames import over_frames
 from .runner import Runner, refilled
-from .transients import without_transients
+
+#: The parts of a recipe that say how samples reach a filter.
+_FORMAT_FIELDS = ("engine", "bits", "bayer", "value_range", "skip_transparent")
 
 
 def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
@@ -29,7 +32,7 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
         Cleaned.unchanged(each, fixed(each.planes[0].shape)) for each in frames
     )
     if TRANSIENTS in plan.recipe.kinds_to_mend:
-        cleaned = without_transients(cleaned, plan.recipe)
+        cleaned = _without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
         if part.takes_neighbours:
             steps = _among_neighbours(cleaned, part)
@@ -65,9 +68,9 @@ def _after_whole(before: Cleaned, result: Restored) -> Cleaned:
     frame = before.frame
     if not frame.is_yuv:
         return _after(before, [result])
-    planes = parted(result.picture, before.planes, frame.steps, len(frame.fields) > 1)
+    apart = parted(result.picture, before.planes, frame.steps, len(frame.fields) > 1)
     flags = in_any_channel(result.flags), *before.flags[1:]
-    return _after(before, list(map(Restored, planes, flags)))
+    return _after(before, list(map(Restored, apart, flags)))
 
 
 def _among_neighbours(
@@ -80,6 +83,45 @@ def _among_neighbours(
             [runner.restore(w.picture, previous=w.previous, next=w.next) for w in windows]
         )
         yield before, _after_whole(before, result), windows[0].is_repeat
+
+
+def _without_transients(frames: Iterable[Cleaned], asked: Recipe) -> Iterator[Cleaned]:
+    """The `transient` filter on every frame of a stack, less its changes to real flashes.
+
+    It runs once with each of three pairs of the four nearest frames, since other hits in one pair can hide a
+    hit or make it look like a moving object.
+    """
+    recipe = Recipe(
+        filter=transient.FILTER.name,
+        options={name: value for name, value in asked.options.items() if is_shared(name)},
+        keep_nan=True,
+        **{name: getattr(asked, name) for name in _FORMAT_FIELDS},
+    )
+    runner = Runner(recipe)
+
+    def corrected(window: FrameWindow, variances: Plane | None) -> Restored:
+        result, nearest = (
+            Restored(window.picture, np.zeros(window.picture.shape, bool)),
+            window.nearest,
+        )
+        for previous, next in pairwise(nearest):
+            picture, flags = runner.restore(result.picture, previous=previous, next=next)
+            result = Restored(picture, result.flags | flags)
+        if not result.flags.any():
+            return result
+        levels = levels_of(window.picture, recipe)[0]
+        stated = asked.stated(levels, None if variances is None else variances[window.rows])
+        pictures = result.picture, *nearest
+        values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
+        kept = np.zeros(levels.values.shape, bool)
+        for flags, before, after, *others in zip(*map(planes, (kept, levels.values, *values))):
+            criteria = stated.criteria(before, recipe.bayer, asked.sigma or 0)
+            flags.put(transients.doubtful(before, after, others, recipe.bayer, criteria), True)
+        np.copyto(np.asarray(result.picture), np.asarray(window.picture), where=kept)
+        return Restored(result.picture, result.flags & ~kept)
+
+    for before, windows in with_neighbours(frames, recipe):
+        yield _after_whole(before, _woven([corrected(w, before.frame.variances) for w in windows]))
 
 
 class _FrameRunner:
