@@ -37,7 +37,8 @@ class _Shots(Scenario):
     def _shot(self, size: tuple[int, int]) -> Iterator[Plane]:
         draw = FIXED_CAMERA.get(self.config.filter.name, shot)
         frames = draw(self.random, size, self.config.format.bits, self.config.format.channels)
-        dim = self.config.format.bits - self.config.settings.get("used_bits", 0)
+        bits = self.config.format.bits
+        dim = bits - self.config.settings.get("used_bits", bits)
         return (frame >> max(dim - int(self.random.random() < 0.1), 0) for frame in frames)
 
     def _between(self, picture: Plane) -> list[Plane]:

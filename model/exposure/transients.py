@@ -9,7 +9,7 @@ from .clusters import Clusters
 from .criteria import Criteria
 from .gate import LONGEST_SOURCE, longest_source
 from .hits import LEAST_SIGMA, PART
-from .spots import Spots, in_parts
+from .spots import Spots, in_parts, windows_at
 
 #: A change is checked against this many of the nearest frames.
 OTHERS = 4
@@ -70,5 +70,7 @@ def doubtful(
         at = places[part]
         spots = Spots(before, at, criteria.noise, bayer, ground=scene)
         is_hit[part] = criteria.too_sharp(spots, is_new=True) | is_track[part]
-        is_hit[part] &= criteria.stand_clear(at, heights.take(at))
+        # A tremor of the camera, or a twinkle, turns the scene's own relief into change.
+        relief = np.ptp(windows_at(scene, at, 1, 1 + bayer), axis=(1, 2))
+        is_hit[part] &= criteria.stand_clear(at, heights.take(at)) & (heights.take(at) > relief)
     return np.setdiff1d(changed, places[clusters.sum(is_hit) > 0], assume_unique=True)

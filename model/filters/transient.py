@@ -18,21 +18,22 @@ from ..operators.windows import Plane, distance, ranked, window
 from ..options import Option, top_of
 from ..state import Count
 
-#: A logarithm has this many fraction bits. The next six constants are in its steps, 16 an octave.
+#: A logarithm has this many fraction bits. The margins below are in its steps, 16 an octave.
 LOG_FRACTION = 4
 #: A seed, a sample beside it, and one beside that, may be this far under the sum of 15 samples'
-#: noise. In white noise, that is about 4.4, 2.3 and 4.4 sigmas.
-SEED, RIM, OUTER_RIM = 21, 36, 21
+#: noise. In white noise, that is about 4, 2.2 and 4.7 sigmas over the neighbours' mean.
+SEED, RIM, OUTER_RIM = 22, 36, 18
 #: Noise that varies by more than this nearby is motion, and raises a seed's threshold.
 UNIFORM_NOISE = 10
-#: A seed's height over the brighter neighbour is given this much slack.
+#: A seed must also pass its threshold over the brighter neighbour, less this.
 BRIGHTER_SLACK = 4
-#: An object has moved if each neighbour has one on opposite sides that is within this of its height.
-PARTNER_SLACK = 8
-#: A peak of the scene that has only shifted protects its surroundings from this far under the sum
-#: of the noise. It is a peak if it is within `PEAK_SLACK` of the highest sample beside it.
-SHIFTED_PEAK, PEAK_SLACK = 13, 2
-#: A spot is wide if 4x4 samples are within this of its top, and within that of the sum of the noise.
+#: An object has moved if the neighbours have one each, on opposite sides, at most this much lower.
+PARTNER_SLACK = 10
+#: A peak of the scene that has only shifted protects its surroundings. It is within `SHIFTED_PEAK`
+#: of the sum of the noise, within `PEAK_SLACK` of the highest sample beside it, and `PEAK_LEAD`
+#: above any sample beside it that could be a seed.
+SHIFTED_PEAK, PEAK_SLACK, PEAK_LEAD = 13, 12, 2
+#: A spot is wide if 4x4 samples are within this of its top, and that of the sum of the noise.
 WIDE_TOP, WIDE_NOISE = 32, 80
 #: Added to the sum of the noise, so that rounding is not taken for a hit.
 NOISE_FLOOR = 16
@@ -43,7 +44,7 @@ RADIUS = 2 + 3 + 2
 
 WIDE_SPOTS = Option(
     name="wide_spots",
-    help="what to do with a spot 4 or more pixels wide both ways, which may be a fast object",
+    help="what to do with a spot 4 or more pixels wide, which may be a fast object or its edge",
     default="keep",
     choices=("keep", "mend"),
     runtime=True,
@@ -131,7 +132,7 @@ def _matched(
 
 
 def _partner(w: _Windows, own: Plane, others: Sequence[Plane], offsets: Sequence[Plane]) -> Plane:
-    """The logarithm of the height of what is on the left in one frame, and the right in the other."""
+    """The log height of what is to the left in one frame, and to the right in the other."""
     sides = []
     for other, offset in zip(others, offsets):
         height = logarithm(offset - _minimum(w.column(own - other, 2)))
@@ -141,7 +142,7 @@ def _partner(w: _Windows, own: Plane, others: Sequence[Plane], offsets: Sequence
 
 
 def _is_shifted_scene(
-    w: _Windows, own: Plane, others: Sequence[Plane], height: Plane, noise: Plane
+    w: _Windows, own: Plane, others: Sequence[Plane], height: Plane, noise: Plane, keeps_wide: int
 ) -> Plane:
     """Whether an edge, or a brighter detail nearby, explains a sample's height."""
     above, _, middle, _, below = (w.row(each, 2)[::2] for each in w.column(own, 2))
@@ -151,7 +152,7 @@ def _is_shifted_scene(
     scene = w.column(_minimum(others), 2)
     # Detail that is far stronger than the frames' disagreement has not moved.
     is_still = w.sum_of_15(_maximum(scene) - _minimum(scene)) > 4 * noise
-    return (4 * ridge <= height) | (2 * height <= 3 * relief) & ~is_still
+    return (4 * ridge <= height) & (keeps_wide > 0) | (2 * height <= 3 * relief) & ~is_still
 
 
 @fused(keeps_wide=(0, 1))
@@ -168,13 +169,16 @@ def _without_hits(
     broad = _minimum(w.row(distance(*matched), 3)[::3])
     noise = (w.sum_of_15(middle - lowest + broad + (broad >> 1)) >> 1) + NOISE_FLOOR
     # Where the neighbours disagree, the brighter may have a hit of its own.
-    fill = np.where(higher - lower > noise >> 2, lower, lower + higher + 1 >> 1)
+    disagree = higher - lower > noise >> 2
+    fill = np.where(disagree, lower, lower + higher + 1 >> 1)
     height = own - fill
     log_height, log_noise = logarithm(height), logarithm(noise)
 
     scene = _minimum(others)
-    is_shifted = _is_shifted_scene(w, own, others, height, noise)
-    twinkles = 2 * height <= scene - w.square(_minimum, scene, 2)
+    is_shifted = _is_shifted_scene(w, own, others, height, noise, keeps_wide)
+    # A point that is bright in all three frames may twinkle, the more so if it is moving too.
+    prominence = scene - w.square(_minimum, scene, 2)
+    twinkles = np.where(disagree, own - higher, 2 * height) <= prominence
     has_moved = log_height <= _partner(w, own, others, offsets) + PARTNER_SLACK
     strength = np.minimum(log_height, logarithm(own - higher) + BRIGHTER_SLACK)
     strength = np.where(is_shifted | twinkles | has_moved, 0, strength)
@@ -194,8 +198,9 @@ def _without_hits(
     plateau = _minimum(w.row(_minimum(heights[:4]), 2)[:4])
     is_wide = plateau > _maximum([top - WIDE_TOP, log_noise - WIDE_NOISE]).clip(0, 1 << 9)
     is_peak = (log_height >= top - PEAK_SLACK) & (log_height > usual - SHIFTED_PEAK)
+    is_peak = is_peak & (log_height > w.square(_maximum, strength, 1) + PEAK_LEAD)
     is_scene = w.square(_maximum, is_wide, 1) & (keeps_wide > 0) | is_shifted & is_peak
-    is_hit = is_hit & ~w.square(_maximum, is_scene, 2)
+    is_hit = is_hit & ~_maximum(w.row(_maximum(w.column(is_scene, 2)), 4))
     return Restored(np.where(is_hit, fill, own).astype(samples.dtype), is_hit)
 
 

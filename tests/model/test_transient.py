@@ -28,7 +28,7 @@ def hits():
     light = np.zeros((3, *SHAPE))
     frame = light[1]
     frame[10, 10] = frame[20:23, 40:43] = frame[0, 0] = frame[50, 20:100] = 6000
-    frame[60:90, 110] = frame[np.arange(60, 85), np.arange(30, 55)] = 6000
+    frame[60:90, 110:113] = frame[np.arange(60, 85), np.arange(30, 55)] = 6000
     return light
 
 

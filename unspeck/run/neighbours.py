@@ -25,7 +25,7 @@ class FrameWindow(NamedTuple):
     previous: Plane | None = None
     next: Plane | None = None
     is_repeat: bool = False
-    #: Up to four other frames from either side, nearest first.
+    #: Up to four of the nearest other frames, in order.
     nearest: tuple[Plane, ...] = ()
 
 
@@ -92,7 +92,7 @@ def _window(held: deque[_Held], index: int, rows: slice, to_the_ends: bool) -> F
     before, after = (_nearest(changes, index, step) for step in (-1, 1))
     if to_the_ends:
         before, after = _in_the_shot(changes, index, before, after)
-    nearest = tuple(held[n].picture[rows] for n in beside(index, len(held)))
+    nearest = tuple(held[n].picture[rows] for n in sorted(beside(index, len(held))))
     window = FrameWindow(
         rows, held[index].picture[rows], None, None, is_repeat(changes, index), nearest
     )

@@ -88,8 +88,8 @@ def _among_neighbours(
 def _without_transients(frames: Iterable[Cleaned], asked: Recipe) -> Iterator[Cleaned]:
     """The `transient` filter on every frame of a stack, less its changes to real flashes.
 
-    It runs once with each of three pairs of the four nearest frames, since other hits in one pair can hide a
-    hit or make it look like a moving object.
+    It runs with each consecutive pair of the four nearest frames, since other hits in one pair can
+    hide a hit or make it look like a moving object.
     """
     recipe = Recipe(
         filter=transient.FILTER.name,

@@ -156,13 +156,18 @@ def _partner(others: Sequence[_Neighbour]) -> Timed:
 
 
 def _is_shifted_scene(
-    own: Sequence[Timed], others: Sequence[_Neighbour], texture: Timed, height: Timed, noise: Timed
+    own: Sequence[Timed],
+    others: Sequence[_Neighbour],
+    texture: Timed,
+    height: Timed,
+    noise: Timed,
+    keeps_wide: Value,
 ) -> Timed:
     above, middle, below = (row(each, 2)[::2] for each in own[::2])
     opposite = [*zip(above, below[::-1]), (middle[0], middle[2])]
     ridge = _minus(own[2], minimum(*(maximum(*pair) for pair in opposite)))
     relief = minimum(*(_gap(_square(maximum, each.taps), each.taps[2]) for each in others))
-    is_edge = step(lambda r, h: r.shift_left(2) <= h, ridge, height)
+    is_edge = step(lambda r, h: (r.shift_left(2) <= h) & keeps_wide, ridge, height)
     tripled = step(lambda r: r + r.shift_left(1), relief)
     is_detail = step(lambda h, r: h.shift_left(1) <= r, height, tripled)
     is_still = step(lambda t, n: t > n.shift_left(2), _sum_of_15(texture), noise)
@@ -224,13 +229,17 @@ def build(frame: Frame) -> Timed:
     log_height, log_noise = _logarithm(height), _logarithm(noise)
 
     darkest = minimum(*scene)
-    is_shifted = _is_shifted_scene(taps, others, _gap(maximum(*scene), darkest), height, noise)
+    keeps = frame.option(model.WIDE_SPOTS.name) == model.WIDE_SPOTS.choices.index("keep")
+    is_shifted = _is_shifted_scene(
+        taps, others, _gap(maximum(*scene), darkest), height, noise, keeps
+    )
     prominence = _gap(scene[2], minimum(*row(darkest, 2)))
-    twinkles = step(lambda h, p: h.shift_left(1) <= p, height, prominence)
+    over_both = _minus(own, higher)
+    flare = choose(disagree, over_both, wire(lambda h: h.shift_left(1), height))
+    twinkles = step(lambda h, p: h <= p, flare, prominence)
     is_new = _exceeds(log_height, _partner(others), model.PARTNER_SLACK)
-    over_both = _logarithm(_minus(own, higher))
     strength = minimum(
-        log_height, step(lambda v: v + model.BRIGHTER_SLACK, over_both, shape=LOG_BITS)
+        log_height, step(lambda v: v + model.BRIGHTER_SLACK, _logarithm(over_both), shape=LOG_BITS)
     )
     strength = step(
         lambda s, a, b, new: Mux(a | b | ~new, 0, s), strength, is_shifted, twinkles, is_new
@@ -247,16 +256,17 @@ def build(frame: Frame) -> Timed:
     plateau = minimum(*row(minimum(*heights[:4]), 2)[:4])
     is_flat = _exceeds(plateau, top, -model.WIDE_TOP)
     is_clear = _exceeds(plateau, log_noise, -model.WIDE_NOISE)
-    keeps = frame.option(model.WIDE_SPOTS.name) == model.WIDE_SPOTS.choices.index("keep")
     is_wide = step(lambda a, b, p: a & b & (p != 0) & keeps, is_flat, is_clear, plateau)
     is_top = _exceeds(log_height, top, -model.PEAK_SLACK - 1)
     is_peak = _exceeds(log_height, usual, -model.SHIFTED_PEAK)
+    leads = _exceeds(log_height, _square(maximum, column(strength, 1)), model.PEAK_LEAD)
     is_scene = step(
         lambda wide, others: wide | Cat(others).all(),
         _square(_any, column(is_wide, 1)),
-        [is_shifted, is_top, is_peak],
+        [is_shifted, is_top, is_peak, leads],
     )
+    is_kept = _any(*row(_any(*column(is_scene, 2)), 4))
     # A hit is always higher than its fill, so these are just the samples that change.
-    changed = step(lambda hit, kept: hit & ~kept, is_hit, _square(_any, column(is_scene, 2)))
+    changed = step(lambda hit, kept: hit & ~kept, is_hit, is_kept)
     _count_hits(frame, changed)
     return choose(changed, fill, frame.samples)

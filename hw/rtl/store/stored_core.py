@@ -45,7 +45,7 @@ class StoredCore(CoreWrapper):
         super().__init__(Core(config, late_reset=True), more | {"store_error": Out(1)})
 
     def _pass_until(self, m: Module, has_address: Value, link: Any, controls: Any) -> Any:
-        """Send frames straight to the filter, each as its own neighbours, until there is an address.
+        """Until there is an address, send frames straight to the filter as their own neighbours.
 
         Returns the stream of the later frames, the stream that the store must feed, and what is
         high from the first of those frames on.
