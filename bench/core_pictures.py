@@ -41,6 +41,17 @@ def row(name: str) -> list[tuple[str, Plane]]:
             ("line scratches", frames[3]),
             (f"{name} --refine", list(clean_frames(frames, name, refine=True))[3]),
         ]
+    if name == "transient":
+        random, light = np.random.default_rng(3), 4.0 * portrait()[120:320, 160:360] + 40
+        exposures = (random.poisson(gain * light).astype(np.uint16) for gain in (0.9, 1, 1.1))
+        frames = [
+            damage(each, "tracks", 0.0008, seed, bits=11).picture
+            for seed, each in enumerate(exposures)
+        ]
+        pair = frames[1], list(clean_frames(frames, name, bits=11))[1]
+        return list(
+            zip(("particle hits", name), ((p // 4).clip(0, 255).astype("u1") for p in pair))
+        )
     if name == "sensor":
         scenes = portrait("RGB")[110:330, 150:370], data.hubble_deep_field()[300:520, 380:600]
         pairs = (raw_pair(each, "hot-pixels", 0.004, bits=12, black=64) for each in scenes)

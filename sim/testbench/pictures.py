@@ -46,7 +46,7 @@ def drawn_frames(config: CoreConfig) -> list[Plane]:
     height, width = min(96 if learns else 32, config.max_height), min(64, format.max_width)
     size, top = (height, width - width % _width_step(config)), top_of(format.bits)
     if draw := FIXED_CAMERA.get(config.filter.name):
-        return list(islice(draw(random, size, format.bits, format.channels), FRAMES))
+        return list(islice(draw(random, size, format.bits, format.channels), 2 * FRAMES))
     scene = islice(shot(random, size, format.bits, format.channels), FRAMES * (1 + learns))
     lines = [Tramline(5 + 40 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
     # Among strong detail, the filters for film trust little of what they see.

@@ -21,7 +21,7 @@ from unspeck.sim.sampling import TEST_WIDTH
 from unspeck.sim.scenario import FAULTS
 from unspeck.sim.soak import play, recover_from_garbage, soak
 
-STORE_BENCHES = {"memory_errors", "store_base"}
+STORE_BENCHES = {"memory_errors", "store_base", "video_before_an_address"}
 
 
 def design(**options):

@@ -2,12 +2,15 @@
 
 import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
 from tested_cores import CORES, narrow
 
 import unspeck
+from unspeck.hw.driver import c_driver
+from unspeck.hw.registers import c_header
 from unspeck.model.filters.transient import FILTER
 from unspeck.sim.design import Design
 from unspeck.sim.engine import RtlEngine
@@ -19,6 +22,34 @@ from unspeck.sim.sampling import random_config
 from unspeck.sim.soak import play, recover_from_garbage, soak
 
 ADDRESS_BENCHES = {"video_before_an_address", "store_at_address_zero"}
+FIRMWARE = """
+#include <stdio.h>
+#include "t.h"
+#include "t_driver.h"
+static uint32_t read(void *bus, uint32_t at) { return (void)bus, at == T_HIT_COUNT_OFFSET ? 7 : 0; }
+static void write(void *bus, uint32_t at, uint32_t value) {
+    if ((void)bus, at == T_STORE_BASE_OFFSET) printf("base %x, ", (unsigned)value);
+}
+int main(void) {
+    t_device core = {read, write, 0};
+    t_settings settings = t_defaults();
+    t_apply(&core, &settings);
+    settings.store_base = 0x4000;
+    t_apply(&core, &settings);
+    printf("%u hits", (unsigned)t_hit_count(&core));
+    return 0;
+}
+"""
+
+
+def test_the_driver_reads_the_hits_and_gives_no_address_by_default(tmp_path):
+    config = narrow("transient", axi_lite=True)
+    texts = c_header(config, "t"), *c_driver(config, "t", "t.h", "t_driver.h"), FIRMWARE
+    for name, text in zip(("t.h", "t_driver.h", "t_driver.c", "main.c"), texts):
+        (tmp_path / name).write_text(text)
+    build = ["cc", "-Wall", "-Werror", "-o", "firmware", "main.c", "t_driver.c"]
+    subprocess.run(build, cwd=tmp_path, check=True)
+    assert subprocess.check_output(tmp_path / "firmware", text=True) == "base 4000, 7 hits"
 
 
 @pytest.mark.slow

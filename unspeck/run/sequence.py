@@ -100,18 +100,15 @@ def _without_transients(frames: Iterable[Cleaned], asked: Recipe) -> Iterator[Cl
     runner = Runner(recipe)
 
     def corrected(window: FrameWindow, variances: Plane | None) -> Restored:
-        result, nearest = (
-            Restored(window.picture, np.zeros(window.picture.shape, bool)),
-            window.nearest,
-        )
-        for previous, next in pairwise(nearest):
+        result = Restored(window.picture, np.zeros(window.picture.shape, bool))
+        for previous, next in pairwise(window.nearest):
             picture, flags = runner.restore(result.picture, previous=previous, next=next)
             result = Restored(picture, result.flags | flags)
         if not result.flags.any():
             return result
         levels = levels_of(window.picture, recipe)[0]
         stated = asked.stated(levels, None if variances is None else variances[window.rows])
-        pictures = result.picture, *nearest
+        pictures = result.picture, *window.nearest
         values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
         kept = np.zeros(levels.values.shape, bool)
         for flags, before, after, *others in zip(*map(planes, (kept, levels.values, *values))):
