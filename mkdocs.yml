@@ -17,6 +17,7 @@ nav:
       - sensor: cores/sensor.md
       - film: cores/film.md
       - tramline: cores/tramline.md
+      - transient: cores/transient.md
       - impulse: cores/impulse.md
       - fill: cores/fill.md
       - scratch: cores/scratch.md

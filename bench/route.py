@@ -85,6 +85,7 @@ def rows() -> list[Row]:
         Row("film", {"ram": "ecp5"}, ecp5[2]),
         Row("film", {"ram": "ecp5", "mover_reach": 48}, ecp5[2]),
         Row("tramline", scan, ecp5[1]),
+        Row("transient", {"bits": 16}, ecp5[0]),
         *(Row(name, scan, amd) for name in ("film", "tramline")),
         *(Row("road", {"max_window": 3}, device) for device in (gw2a, gw1n, nexus, amd)),
         *(Row("sensor", {"stages": 1, **raw}, device) for device in (gw2a, gw1n, nexus, amd)),

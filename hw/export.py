@@ -64,6 +64,8 @@ def _header(top: Top, name: str) -> str:
         size = StoreLayout(config).size(config.format.max_width, config.max_height)
         lines[-1] += ", after the next frame is stored"
         lines.append(f"Frame store: up to {size:,} bytes from store_base, a multiple of 16 KB")
+        idle = "is written" if config.axi_lite else "is not 0 (drive 1 for address 0)"
+        lines.append(f"Frames pass unfiltered, and memory is left alone, until store_base {idle}")
     lines += top.remarks
     if measured := " ".join(f"{n}={v}" for n, v in config.first_measurements.items()):
         lines.append(f"Until it has measured a frame, auto stands for {measured}")

@@ -194,7 +194,9 @@ def register_map(config: CoreConfig) -> list[Register]:
     if config.defect_table:
         registers += _table_registers(config.defect_table)
     if config.has_store:
-        help = "the frame store's address, a multiple of 16 KB"
+        help = (
+            "the frame store's address, a multiple of 16 KB; frames pass unfiltered until it is set"
+        )
         registers.append(_single("store_base", 0x30, 32, "rw", help, 0))
     for n, option in enumerate(config.runtime_options):
         help = option.help + ("; all ones is auto" if option.automatic else "")

@@ -74,7 +74,7 @@ class State:
 class Count(NamedTuple):
     """Something that a core counts in each whole frame, and shows on a port and in a register.
 
-    `of` is the model's count, and takes the same arguments as the filter's `restore`. A core's
+    `of` is the model's count, and takes a whole picture before and after the filter. A core's
     `build` gives the term to add up to `frame.count`.
     """
 

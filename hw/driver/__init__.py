@@ -33,6 +33,13 @@ def _faults(field: Field, config: CoreConfig) -> list[str]:
     ]
 
 
+def _write(field: Field) -> str:
+    write = f"WRITE({field.name.upper()}, settings->{field.name});"
+    if field.name == "store_base":
+        return f"if (settings->store_base) {write} /* 0 gives no address; 1 gives address 0 */"
+    return write
+
+
 def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -> tuple[str, str]:
     """The driver's header and source, which includes the two headers by these file names."""
     for included in (register_header, header):
@@ -56,7 +63,7 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
             for field in fields
             for fault in _faults(field, config)
         ],
-        "writes": [f"WRITE({field.name.upper()}, settings->{field.name});" for field in fields],
+        "writes": list(map(_write, fields)),
     }
     words = {key: "\n".join(f"    {line}" for line in each) for key, each in lines.items()}
     words |= {"core": name, "CORE": prefix}

@@ -146,6 +146,10 @@ class RegisterBank(wiring.Component):
                 m.d.comb += word[field.low : field.low + field.bits].eq(value)
             words[register.name] = word
             selects.append(bus.araddr[2:] == register.offset >> 2)
+        if "store_base" in values:  # its lowest bit tells a written 0 from no address at all
+            is_given = Signal(name="store_base_given")
+            m.d.sync += is_given.eq(is_given | self._is_written(bus.awready, "store_base"))
+            values["store_base"] |= is_given
         with m.If(~values["hold"]):
             m.d.sync += [getattr(self, name).eq(values[name]) for name in self.controls]
         m.d.comb += self.status.eq(words["status"])

@@ -38,6 +38,7 @@ CORES = DEFAULTS | {
     "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3),
     "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
     "film with a store": default_config("film"),
+    "transient with a store": narrow("transient", bits=12, bayer=True, pixels_per_clock=2),
 }
 #: Those for sources that cannot wait.
 CAMERAS = {

@@ -73,7 +73,7 @@ class Frame:
         }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Placed, int]] = []
-        self.counts: dict[str, Signal] = {}
+        self.counts: dict[str, Value] = {}
         self._options, self.started, self.whole = options, started, whole
 
     @property
@@ -104,8 +104,9 @@ class Frame:
         return total
 
     def count(self, name: str, term: Timed) -> None:
-        """Add up an unsigned term over each frame, for the `Count` of this name."""
-        self.counts[name] = self.sum(term)
+        """Add up a term over each frame, for the `Count` of this name. Under 0, it reads 0."""
+        total = self.sum(term)
+        self.counts[name] = Mux(total[-1], 0, total) if term.shape().signed else total
 
     def _accumulate(self, term: Placed, total: Signal, then: int) -> None:
         terms, pipeline = sum_of_parts(term), term.pipeline
