@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from unspeck.base.errors import ToolError
 from unspeck.hw.tools import run_tool
+from unspeck.hw.verilog.module import INITIAL_ROMS
 
 from .cache import cached, digest
 from .cpp import compiler, compiler_version
@@ -119,6 +120,8 @@ def build(
     flags += ["-Wno-lint", "-Wno-style", "--x-assign", "fast", "--x-initial", "fast"]
     # Compilers take far longer over one huge function than over many small ones.
     flags += ["--output-split-cfuncs", "300", *verilator_flags]
+    # An array builds far faster than a case statement. The tests run the latter in Icarus.
+    flags.append(f"-D{INITIAL_ROMS}")
     runtime = (*_RUNTIME, *(("verilated_vpi", "verilated_dpi") if "--vpi" in flags else ()))
 
     def make(folder: Path) -> None:

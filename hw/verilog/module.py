@@ -3,6 +3,7 @@
 import json
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
@@ -16,6 +17,23 @@ from .nets import Net, Nets, Place
 COLUMNS = 120
 _CLOCK_PINS = ("CLK", "ARST", "RD_CLK", "WR_CLK")
 _PORT_PINS = ("CLK", "EN", "ADDR", "DATA")
+#: With this macro a ROM is an array with initial contents, and without it a `case` statement.
+INITIAL_ROMS = "UNSPECK_INITIAL_ROMS"
+_ROM_PREAMBLE = f"""\
+// Each ROM is a case statement, which every FPGA and ASIC synthesiser reads. With {INITIAL_ROMS}
+// it is an array with the same initial contents, so that two readers can share a block RAM.
+`ifdef YOSYS
+`ifndef {INITIAL_ROMS}
+`define {INITIAL_ROMS}
+`endif
+`endif"""
+#: How Amaranth's synchronisers name their stages, in a submodule whose name ends in `cdc`.
+_SYNCHRONISER = re.compile(r"cdc_stage\d+$")
+#: For Quartus, then Vivado: keep the stages together, and never retime, copy or merge them.
+_SYNCHRONISER_ATTRIBUTES = [
+    '(* altera_attribute = "-name SYNCHRONIZER_IDENTIFICATION FORCED" *)',
+    '(* ASYNC_REG = "TRUE" *)',
+]
 
 
 class _Statement(NamedTuple):
@@ -44,6 +62,14 @@ def _constant(value: str) -> str:
 def _attributes(cell: Cell) -> list[str]:
     own = cell.attributes.keys() - {"src", "hdlname", "module_not_derived"}
     return [f"(* {name} = {_constant(cell.attributes[name])} *)" for name in sorted(own)]
+
+
+def _is_rom(cell: Cell) -> bool:
+    return cell.is_memory and not cell.number("WR_PORTS") and set(cell.bits("INIT")) != {"x"}
+
+
+def _rom_forms(array: list[str], case: list[str]) -> list[str]:
+    return [f"`ifdef {INITIAL_ROMS}", *array, *(["`else", *case] if case else []), "`endif"]
 
 
 def _wrapped(lines: Iterable[str]) -> Iterator[str]:
@@ -82,6 +108,8 @@ class _Writer:
             if not (cell.is_operator or cell.is_register)
         }
         self._code = Expressions(self._nets, self._readers())
+        self.roms = [cell for cell in self._blocks if _is_rom(cell)]
+        self._rom_address = self._nets.claim("rom_address")
 
     def _target(self, cell: Cell) -> tuple[str, Place]:
         if cell in self._blocks:
@@ -127,8 +155,15 @@ class _Writer:
         return _Statement(self._target(cell)[1], target, lines, event)
 
     def _memory(self, cell: Cell) -> _Statement:
+        name, place = self._target(cell)
+        lines = self._ports(cell, f"{name}[{{}}]")
+        if _is_rom(cell):
+            lines = _rom_forms(lines, self._ports(cell, f"{name}({{}})"))
+        return _Statement(place, name, lines)
+
+    def _ports(self, cell: Cell, word: str) -> list[str]:
         """Each port has a block to itself, which is the form that every tool infers a RAM from."""
-        (name, place), lines = self._target(cell), []
+        name, lines = self._blocks[cell], []
         if "1" in cell.parameters["RD_TRANSPARENCY_MASK"]:
             raise ToolError(f"{name} has a transparent read port, which cannot be exported")
         pins = cell.inputs | cell.outputs
@@ -141,14 +176,29 @@ class _Writer:
             ):
                 if len(set(enable)) > 1:
                     raise ToolError(f"{name} has byte enables, which cannot be exported")
-                sides = [self._text(data), f"{name}[{self._text(address) if address else 0}]"]
+                sides = [self._text(data), word.format(self._text(address) if address else "1'b0")]
                 if is_clocked == "0":
                     lines.append(f"assign {' = '.join(sides)};")
                     continue
                 when = "" if enable[0] == "1" else f"if ({self._text(enable[:1])}) "
                 lines.append(f"always @(posedge {self._text(clock)})")
                 lines.append(f"  {when}{' <= '.join(sides[::-1] if way == 'WR' else sides)};")
-        return _Statement(place, name, lines)
+        return lines
+
+    def _case_function(self, cell: Cell) -> list[str]:
+        """A ROM's word as a function of its address. The commonest word is the default."""
+        name, bits = self._blocks[cell], max(cell.number("ABITS"), 1)
+        words = [literal(each) for each in _shares(cell.bits("INIT"), cell.number("SIZE"))]
+        [(commonest, _)] = Counter(words).most_common(1)
+        items = [f"{bits}'d{n}:{name}={w};" for n, w in enumerate(words) if w != commonest]
+        address = f"input {_span(bits)}{self._rom_address}"
+        return [
+            f"function {_span(cell.number('WIDTH'))}{name}({address});",
+            f"  case ({self._rom_address})",
+            f"    {' '.join([*items, f'default:{name}={commonest};'])}",
+            "  endcase",
+            "endfunction",
+        ]
 
     def _primitive(self, cell: Cell) -> _Statement:
         name, place = self._target(cell)
@@ -171,17 +221,30 @@ class _Writer:
                 yield _Statement(Place(), name, [f"assign {name} = {self._text(bits)};"])
 
     def declarations(self) -> Iterator[_Statement]:
+        # Vivado reads a case statement's `rom_style` from the register that it loads.
+        rom_outputs = {
+            bit: [each for each in _attributes(cell) if "rom_style" in each]
+            for cell in self.roms
+            for bit in cell.outputs["RD_DATA"]
+        }
+
         def declared(net: Net, width: int) -> _Statement:
             line = f"{'reg' if net.is_register else 'wire'} {_span(width, net.low)}{net.name};"
             source = f"  // line {net.place.line}" if net.place.line else ""
-            return _Statement(net.place, net.name, [line + source])
+            is_synchroniser = net.is_register and _SYNCHRONISER.search(net.name)
+            marks = (
+                _SYNCHRONISER_ATTRIBUTES if is_synchroniser else rom_outputs.get(net.bits[0], [])
+            )
+            return _Statement(net.place, net.name, [*marks, line + source])
 
         yield from (declared(net, len(net.bits)) for net in self._nets.stored)
         yield from (declared(net, width) for net, width in self._code.wires.items())
         for cell, name in self._blocks.items():
             if cell.is_memory:
                 line = f"reg [{cell.number('WIDTH') - 1}:0] {name} [0:{cell.number('SIZE') - 1}];"
-                yield _Statement(self._target(cell)[1], name, [*_attributes(cell), line])
+                lines = [*_attributes(cell), line]
+                lines = _rom_forms(lines, []) if _is_rom(cell) else lines
+                yield _Statement(self._target(cell)[1], name, lines)
 
     def tables(self) -> Iterator[str]:
         for bits, name in sorted(self._code.tables.items()):
@@ -198,7 +261,9 @@ class _Writer:
         for cell, name in self._blocks.items():
             words = _shares(cell.bits("INIT"), cell.number("SIZE")) if cell.is_memory else []
             given = [f"{name}[{n}]={literal(w)};" for n, w in enumerate(words) if set(w) != {"x"}]
-            yield from ["  initial begin", f"    {' '.join(given)}", "  end"] if given else []
+            lines = ["initial begin", f"  {' '.join(given)}", "end"] if given else []
+            lines = _rom_forms(lines, self._case_function(cell)) if _is_rom(cell) else lines
+            yield from (f"  {line}" for line in lines)
 
 
 def _shares(bits: Bits, count: int) -> list[Bits]:
@@ -215,7 +280,8 @@ def module_text(
 ) -> str:
     writer = _Writer(netlist)
     logic = list(_by_part(writer.logic()))
-    lines = [f"module {name}(", ",\n".join(f"  {port.name}" for port in netlist.ports), ");"]
+    lines = [_ROM_PREAMBLE] if writer.roms else []
+    lines += [f"module {name}(", ",\n".join(f"  {port.name}" for port in netlist.ports), ");"]
     for port, direction, bits in netlist.ports:
         lines += [
             f'  (* {key} = "{text}" *)' for key, text in port_attributes.get(port, {}).items()
