@@ -2,12 +2,14 @@
 
 from amaranth import Cat, DomainRenamer, Module, Signal, Value
 from amaranth.lib.wiring import In, Member, Out
+from amaranth.utils import ceil_log2
 
 from unspeck.base.errors import InputError
 
 from ..rtl.camera.crop import Crop
 from ..rtl.camera.gate import Gate
-from ..rtl.camera.raster_delay import SLOT, tolerance
+from ..rtl.camera.pacer import Pacer
+from ..rtl.camera.raster_delay import SLOT
 from ..rtl.camera.retimer import Retimer
 from ..rtl.camera.sync_decoder import SyncDecoder
 from ..rtl.config import MIN_SIZE, CoreConfig
@@ -24,6 +26,11 @@ from .input_path import (
     input_remarks,
 )
 from .top import Top
+
+#: What pacing and retiming add to the latency that the core has by itself.
+_FORWARDING_CYCLES = 3
+#: The beats that can enter while the blanking before an overdue line is cut short.
+_HURRYING_BEATS = 6 * SLOT
 
 
 def _input_ports(config: CoreConfig) -> dict[str, Member]:
@@ -76,11 +83,13 @@ class VideoCore(Top):
             if getattr(wrapping, name):
                 raise InputError(f"{name} leaves no steady raster; give interface video-to-axi")
         lines = config.vertical_radius + 1
-        slack = tolerance(lines)
-        core = Core(config, spare_beats=format.beats_per_line + 2 * slack + 4 * SLOT)
+        # A line period that jitters by two cycles either way never cuts the blanking short.
+        tolerance = 1 << ceil_log2(4 * lines + 4)
+        core = Core(config, spare_beats=format.beats_per_line + tolerance + _HURRYING_BEATS)
         assert core.latency.lines + 1 == lines
-        cycles = Gate.latency + core.latency.cycles + slack + Retimer.AFTER
-        self._retimer = Retimer(core.o.payload.shape(), lines=lines, cycles=cycles)
+        cycles = Gate.latency + core.latency.cycles + _FORWARDING_CYCLES
+        self._retimer = Retimer(core.o.payload.shape(), lines=lines)
+        self._pacer = Pacer(tolerance)
         ports = {f"vid_out_{name}": Out(1) for name in SYNCS} | {
             "vid_out_data": Out(format.beat_bits)
         }
@@ -89,8 +98,8 @@ class VideoCore(Top):
         cycles += SyncDecoder.latency + Crop.latency * wrapping.crop
         self.latency_lines, self.latency_cycles = lines, cycles
         self.remarks += [
-            f"Lines count with their blanking, and the sum is rounded up by at most {SLOT - 1}",
-            f"Least blanking: {lines} lines and {cycles + SLOT - 1} cycles between frames",
+            "Lines count with their blanking",
+            f"Least blanking: {lines} lines and {cycles} cycles between frames",
         ]
         if (narrowest := core.trailing_beats * format.pixels_per_clock) > MIN_SIZE:
             self.remarks.append(f"A frame must be at least {narrowest} wide")
@@ -111,14 +120,38 @@ class VideoCore(Top):
         m.d.comb += [
             retimer.syncs.eq(syncs),
             retimer.starts_frame.eq(beats.valid & beats.payload.first),
-            retimer.is_broken.eq(core.stream_error.any() | core.size_error),
             retimer.i.valid.eq(core.o.valid),
             retimer.i.payload.eq(core.o.payload),
             core.o.ready.eq(retimer.i.ready),
             self.vid_out_data.eq(retimer.o.data),
         ]
+        self._connect_pacer(m)
         for name, level in zip(SYNCS, retimer.syncs_out):
             m.d.comb += getattr(self, f"vid_out_{name}").eq(level ^ (name in wrapping.inverted))
         if wrapping.mark_changed:
             m.d.comb += self.vid_out_changed.eq(retimer.o.changed)
         return gate.lost | retimer.lost
+
+    def _connect_pacer(self, m: Module) -> None:
+        m.submodules.pacer = pacer = self._pacer
+        core, retimer, delay = self.core, self._retimer, self._retimer.delay
+        stored = core.fifo.i
+        m.d.sync += [
+            pacer.frame_enters.eq(retimer.starts_frame),
+            pacer.beat_enters.eq(core.i.valid & core.i.ready),
+            pacer.is_broken.eq(core.stream_error.any()),
+        ]
+        m.d.comb += [
+            pacer.first_is_stored.eq(stored.valid & stored.payload.first),
+            pacer.last_is_stored.eq(stored.valid & stored.payload.last),
+            pacer.is_backed_up.eq(~core.fifo.not_almost_full),
+            pacer.frame_done.eq(core.frame_done),
+            pacer.is_dropped.eq(core.size_error),
+            pacer.is_behind.eq(retimer.is_behind),
+            pacer.is_far_behind.eq(retimer.is_far_behind),
+            pacer.is_held.eq(delay.is_held),
+            pacer.line_starts.eq(delay.line_starts),
+            pacer.is_crowded.eq(delay.is_crowded),
+            delay.wait.eq(pacer.wait),
+            delay.hurry.eq(pacer.hurry),
+        ]

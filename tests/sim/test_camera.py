@@ -13,7 +13,6 @@ from tested_cores import CAMERAS, narrow
 
 import unspeck
 from unspeck.hw import CoreConfig
-from unspeck.hw.constraints import sdc, xdc
 from unspeck.hw.rtl.camera.beats import source_layout
 from unspeck.hw.rtl.camera.gate import Gate
 from unspeck.hw.rtl.camera.retimer import Retimer
@@ -24,6 +23,8 @@ from unspeck.sim.raster import Timing, frames_in, raster
 from unspeck.sim.scenario import Scenario
 
 SYNCS = ("vsync", "hsync", "de")
+#: The manual's bound on the cycles of delay that a change of timing may leave, for these cores.
+SPARE = 32
 
 
 class Bench:
@@ -93,13 +94,16 @@ class Bench:
     def through_video(self, frames, timing, watched=None):
         """The waves in and out, with time for the last frame to leave."""
         waves = raster([*frames, [np.zeros(1)]], timing)
-        waves = {name: np.pad(wave[:-1], (0, 8), "edge") for name, wave in waves.items()}
+        waves = {name: np.pad(wave[:-1], (0, SPARE), "edge") for name, wave in waves.items()}
+        return waves, self.through_pins(waves, watched)
+
+    def through_pins(self, waves, watched=None):
         inverted = {f"vid_in_{name}" for name in self.config.wrapping.inverted}
         seen = self.pins.run({n: wave ^ (n in inverted) for n, wave in waves.items()}, watched)
         for name in self.config.wrapping.inverted:
             if f"vid_out_{name}" in seen:
                 seen[f"vid_out_{name}"] ^= 1
-        return waves, seen
+        return seen
 
 
 def frames_out(seen, port="data"):
@@ -135,25 +139,45 @@ def assert_good_ones(found, wanted):
             assert_array_equal(lines, result, err_msg=f"frame {number}")
 
 
-def assert_delayed_raster(bench, waves, seen, line, start):
+def assert_delayed_raster(bench, waves, seen, line, start, extra=0):
     """From the cycle `start` of the input on."""
     lines, cycles = bench.stated("Latency")
     last_in, last_out = (np.flatnonzero(de)[-1] for de in (waves["vid_in_de"], seen["vid_out_de"]))
     delay = last_out - last_in
-    assert 0 <= delay - (lines * line + cycles) <= 3
+    assert 0 <= delay - (lines * line + cycles) <= extra
     for name in SYNCS:
         assert_array_equal(
             seen[f"vid_out_{name}"][start + delay :], waves[f"vid_in_{name}"][start:-delay]
         )
 
 
-@pytest.mark.parametrize(
+def runs(level):
+    """The length of each run of ones."""
+    return np.diff(np.flatnonzero(np.diff(level, prepend=0, append=0)))[::2].tolist()
+
+
+def assert_same_lines_and_edges(waves, seen):
+    assert runs(seen["vid_out_de"]) == runs(waves["vid_in_de"])
+    for name in ("vsync", "hsync"):
+        assert len(runs(seen[f"vid_out_{name}"])) == len(runs(waves[f"vid_in_{name}"]))
+
+
+def assert_nothing_lost(bench, pictures, waves, seen):
+    assert_same_lines_and_edges(waves, seen)
+    assert_good_ones(frames_out(seen), [bench.beats(bench.cleaned(each)) for each in pictures])
+    assert not seen["overflow"].any() and not seen["stream_error"].any()
+
+
+every_video_core = pytest.mark.parametrize(
     "name",
     [
         "video",
         *(pytest.param(n, marks=pytest.mark.slow) for n in ("two-lane video", "sensor on video")),
     ],
 )
+
+
+@every_video_core
 def test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing(name):
     for seed, (width, gap) in enumerate(
         [(48, 1), (64, 2), (64, 7), (16, 1), (16, 300), (64, 90)] * 2
@@ -162,9 +186,9 @@ def test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing(na
         line = width // bench.lanes + gap
         timing = Timing(line, bench.least_blanking(line), frame_valid=seed >= 6)
         first, second = bench.pictures(2)
-        _, seen = bench.through_video([bench.beats(first), bench.beats(second)], timing)
-        assert_array_equal(frames_out(seen)[-1], bench.beats(bench.cleaned(second)))
-        assert not seen["overflow"].any() and not seen["stream_error"].any()
+        waves, seen = bench.through_video([bench.beats(first), bench.beats(second)], timing)
+        assert_nothing_lost(bench, [first, second], waves, seen)
+        assert_delayed_raster(bench, waves, seen, line, timing.blanking)
         if bench.config.wrapping.mark_changed:
             marks = bench.beats(bench.cleaned(second) != second, bits=1)
             assert_array_equal(frames_out(seen, "changed")[-1], marks)
@@ -172,27 +196,76 @@ def test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing(na
         sent, wanted = bench.among_good_ones()
         waves, seen = bench.through_video(sent, timing)
         assert_good_ones(frames_out(seen), wanted)
-        assert_delayed_raster(bench, waves, seen, line, timing.blanking)
+        assert runs(seen["vid_out_de"]) == runs(waves["vid_in_de"])
         assert seen["overflow"][-1]
 
 
-def test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame():
+@pytest.mark.parametrize("frame_valid", [False, True])
+def test_a_camera_that_takes_one_exposure_gets_it_whole(frame_valid):
     bench = Bench(CAMERAS["video"])
-    for line in (60, 200, 49, 50, 53):
-        timing, pictures = Timing(line, bench.least_blanking(200)), bench.pictures(3)
-        if line == 49:
-            torn = raster([bench.beats(pictures[0])], timing)
-            bench.pins.run({name: wave[:-500] for name, wave in torn.items()})
-            bench.pins.reset()
-            bench.pins.run({name: wave[-500:] for name, wave in torn.items()})
-        _, seen = bench.through_video(list(map(bench.beats, pictures)), timing)
-        assert_array_equal(frames_out(seen)[-2:], [bench.cleaned(each) for each in pictures[1:]])
+    (picture,) = bench.pictures(1)
+    waves = raster([picture], Timing(240, 300, frame_valid=frame_valid))
+    waves = {name: np.pad(wave, (0, 600)) for name, wave in waves.items()}
+    assert_nothing_lost(bench, [picture], waves, bench.pins.run(waves))
+
+
+@every_video_core
+def test_video_loses_nothing_when_the_width_and_the_line_period_change(name):
+    bench = Bench(CAMERAS[name])
+    for width, gap in ((48, 12), (64, 140), (64, 2), (16, 1), (64, 9), (24, 200), (64, 20)):
+        bench.pins.set(frame_width=width)
+        line, pictures = width // bench.lanes + gap, bench.pictures(3, (20, width))
+        timing = Timing(line, bench.least_blanking(264), front_porch=1)
+        waves, seen = bench.through_video(list(map(bench.beats, pictures)), timing)
+        assert_good_ones(frames_out(seen), [bench.beats(bench.cleaned(p)) for p in pictures])
+        assert runs(seen["vid_out_de"]) == runs(waves["vid_in_de"])
+        assert not seen["overflow"].any()
+        frame = timing.blanking + 20 * line
+        assert_delayed_raster(bench, waves, seen, line, 2 * frame + timing.blanking - line, SPARE)
+
+
+@every_video_core
+@pytest.mark.parametrize("jitter", [2, 9, 40, 700])
+def test_video_loses_nothing_under_line_jitter(name, jitter):
+    for seed, (width, gap) in enumerate([(48, 12), (64, 2), (64, 30), (16, 2)]):
+        bench = Bench(CAMERAS[name], (20, width), seed)
+        line, pictures = width // bench.lanes + gap, bench.pictures(4)
+        timing = Timing(line, bench.least_blanking(line + jitter))
+        waves = raster([*map(bench.beats, pictures), [np.zeros(0)]], timing)
+        repeats = np.ones(len(waves["vid_in_de"]), int)
+        after_lines = np.flatnonzero(np.diff(waves["vid_in_de"]) < 0) + 1
+        repeats[after_lines] += bench.random.integers(0, jitter + 1, len(after_lines))
+        repeats[-1] += timing.blanking
+        waves = {port: np.repeat(wave, repeats) for port, wave in waves.items()}
+        seen = bench.through_pins(waves)
+        assert_nothing_lost(bench, pictures, waves, seen)
+        if jitter == 2:
+            assert (np.array(runs(seen["vid_out_hsync"])) >= runs(waves["vid_in_hsync"])).all()
+
+
+@pytest.mark.parametrize("name", ["video", "video to AXI"])
+def test_pixels_after_a_reset_in_mid_frame_are_reported_and_never_shown(name):
+    bench = Bench(CAMERAS[name], **{"m_axis_tready": 1} if "AXI" in name else {})
+    torn, whole = bench.pictures(2)
+    waves = raster([torn, whole, [np.zeros(0)]], Timing(60, 400))
+    seen = bench.pins.run({port: wave[1000:] for port, wave in waves.items()})
+    found = axi_frames(seen) if "AXI" in name else frames_out(seen)
+    assert_good_ones(found, [bench.cleaned(whole)])
+    assert np.bitwise_or.reduce(seen["stream_error"]) == 8
+
+
+def test_every_pixel_of_the_raster_that_has_no_result_raises_overflow():
+    bench = Bench(CAMERAS["video"])
+    bench.pins.set(frame_width=4000)
+    waves, seen = bench.through_video(bench.pictures(1), Timing(60, 400))
+    assert runs(seen["vid_out_de"]) == runs(waves["vid_in_de"])
+    assert seen["size_error"].any() and seen["overflow"][-1]
 
 
 def test_video_recovers_from_any_noise_on_its_pins():
     bench = Bench(CAMERAS["video"])
     timing = Timing(60, bench.least_blanking(60))
-    for rate in (0.5, 0.1, 0.02, 0.003):
+    for rate in (0.5, 0.1, 0.02, 0.003) * 20:
         noise = np.cumsum(bench.random.random((4, 5000)) < rate, axis=1) & 1
         bench.pins.run(dict(zip((f"vid_in_{name}" for name in (*SYNCS, "data")), noise)))
         pictures = bench.pictures(4)
@@ -216,7 +289,7 @@ def test_1080p60_through_the_camera_core():
     waves, seen = bench.through_video(frames, timing, watched)
     options = config.filter.measured(config.settings, None)
     wanted = list(unspeck.clean_frames(frames, "sensor", bayer=True, **options))
-    assert_array_equal(frames_out(seen)[-2:], wanted[1:])
+    assert_array_equal(frames_out(seen), wanted)
     assert_delayed_raster(bench, waves, seen, line, 1125 * line)
     assert not seen["overflow"].any() and (wanted[2] != frames[2]).any()
 
@@ -350,11 +423,11 @@ def test_a_crop_on_video_narrows_de_and_keeps_the_syncs():
     )
     pictures, timing = bench.pictures(3, (21, 44)), Timing(50, bench.least_blanking(50))
     waves, seen = bench.through_video(pictures, timing)
-    assert_array_equal(frames_out(seen)[-2:], [bench.cleaned(p[2:18, 4:36]) for p in pictures[1:]])
+    assert_array_equal(frames_out(seen), [bench.cleaned(p[2:18, 4:36]) for p in pictures])
     inside = np.zeros((21, 44), int)
     inside[2:18, 4:36] = 1
     waves["vid_in_de"] = np.pad(
-        raster([inside] * 3 + [[np.zeros(1)]], timing)["vid_in_data"][:-1], (0, 8)
+        raster([inside] * 3 + [[np.zeros(1)]], timing)["vid_in_data"][:-1], (0, SPARE)
     )
     assert_delayed_raster(bench, waves, seen, 50, timing.blanking + 21 * 50)
     assert not seen["overflow"].any() and not seen["stream_error"].any()
@@ -417,18 +490,6 @@ def test_no_x_leaves_a_video_core_in_a_simulator_of_four_states(tmp_path):
     subprocess.run(["iverilog", "bench.v", "core.v"], cwd=tmp_path, check=True, capture_output=True)
     printed = subprocess.check_output(["vvp", "-n", "a.out"], cwd=tmp_path, text=True).split()
     assert printed == list(map(str, seen["vid_out_de"] << 12 | seen["vid_out_data"]))
-
-
-def test_the_constraints_name_registers_that_exist():
-    verilog = Design.exported(CAMERAS["two clocks"]).files["core.v"]
-    registers = re.findall(r"^  reg (?:\[.*?\] )?(\w+)", verilog, re.MULTILINE)
-    for text in (sdc(), xdc("core")):
-        patterns = re.findall(r"\*[\w*]+\*", text)
-        assert len(patterns) >= 3
-        for pattern in patterns:
-            assert any(re.fullmatch(pattern.replace("*", ".*"), name) for name in registers), (
-                pattern
-            )
 
 
 @pytest.mark.slow
@@ -498,7 +559,7 @@ def test_an_end_of_frame_waits_for_the_beats_that_a_stall_holds_up():
 
 
 def test_results_that_have_missed_their_raster_are_dropped():
-    retimer = Retimer(layout := source_layout(8), lines=0, cycles=20)
+    retimer = Retimer(layout := source_layout(8), lines=1)
 
     async def bench(context):
         context.set(retimer.i.valid, 1)

@@ -82,6 +82,8 @@ class Crop(wiring.Component):
             ]
 
             inside = after_left & after_top & before_right & before_bottom
+            if not self._line_scan:  # the core reports and drops what comes before any frame
+                inside |= ~is_locked
             is_due = beats[2].first | owes_first
             with m.If(is_pixel[2]):
                 m.d.sync += [valid[3].eq(inside), owes_first.eq(is_due & ~inside)]

@@ -16,7 +16,7 @@ class SyncDecoder(wiring.Component):
     Members
     -------
     o
-        Pixels, from the first edge of `vsync` on.
+        Pixels. Those before the first edge of `vsync` follow no `first`, so a core reports them.
     ended
         A pulse at each edge, unless a pixel comes with it.
     syncs
@@ -51,7 +51,7 @@ class SyncDecoder(wiring.Component):
             is_edge.eq(begins),
             is_due.eq(begins | is_due & ~de),
             is_locked.eq(is_locked | begins),
-            self.o.valid.eq(de & is_locked),
+            self.o.valid.eq(de & is_locked if self._line_scan else de),
             out.data.eq(now[3:]),
             out.first.eq(is_due),
             out.last.eq(~after[2]),
