@@ -1,43 +1,112 @@
-"""A core's timing constraints: its clocks, and the crossing from an input's own clock."""
+"""A core's timing constraints: its clocks, and the crossing from an input's own clock.
+
+The crossing follows the constraints of AMD's own asynchronous FIFOs (UG903: `set_max_delay
+-datapath_only` and `set_bus_skew`), and "Dual Clock FIFO Timing Constraints" in Intel's Design
+Recommendations (`set_max_skew` and `set_net_delay`). Every bound comes from the user's clocks.
+"""
+
+from typing import NamedTuple
 
 from .templates import MARK
 
-#: The first register of each synchroniser.
-SYNCHRONISERS = "*_cdc_stage0*"
-#: The registers that a reset sets at any moment.
-RESET_SYNCHRONISERS = "*reset_cdc_* *rst_cdc_*"
-#: The FIFO's words. Each is read only some cycles after it was written.
-STORAGE = "*crossing_fifo_storage*"
-#: In ns: the period of a clock of 250 MHz.
-BOUND = 4.0
+#: How the names of the crossing's registers start, so that no pattern matches a user's own.
+CROSSING = "unspeck_crossing"
+
+
+class _Pointer(NamedTuple):
+    """A Gray-coded pointer of the FIFO, and the first stage of its synchroniser."""
+
+    launch: str
+    capture: str
+
+
+_POINTERS = (
+    _Pointer(f"{CROSSING}_fifo_produce_w_gry", f"{CROSSING}_fifo_produce_cdc_stage0"),
+    _Pointer(f"{CROSSING}_fifo_consume_r_gry", f"{CROSSING}_fifo_consume_cdc_stage0"),
+)
+#: The first stages that carry the news of a lost beat, each between a prefix and a suffix.
+_HANDSHAKE = " ".join(f"{{0}}{CROSSING}_{way}_cdc_stage0{{1}}" for way in ("request", "answer"))
 _WHY = f"""\
 # {MARK}
-# The input's clock and aclk are unrelated. Gray-coded pointers cross between them, so their bits
-# must arrive within one period of the faster clock: lower the bound if that is under {BOUND} ns.
-# Do not also put the two clocks in asynchronous groups, which would override the bound.
+# The input's clock and aclk are unrelated. Gray-coded pointers cross between them, so the skew
+# between their bits is bounded. Read this file after the one that defines the clocks.
 """
 
 
-def xdc(name: str) -> str:
-    """For Vivado, scoped to the module."""
+def xdc(name: str, input_clock: str) -> str:
+    """For Vivado, scoped to the module. Its synchronisers have ASYNC_REG in the Verilog."""
+    # Synthesis may merge a pointer's top bit with the binary counter's, so paths start at a clock.
+    bounds = "".join(
+        f"set_max_delay -datapath_only -from ${source} -to ${first} $period\n"
+        f"set_bus_skew -from ${source} -to ${first} $period\n"
+        for source, first in (("input_clock", "write_pointer"), ("core_clock", "read_pointer"))
+    )
     return f"""\
-{_WHY}# Read it with: read_xdc -ref {name} FILE
-set first [get_cells -hierarchical {{{SYNCHRONISERS}}} -filter IS_SEQUENTIAL]
-set resets [get_cells -hierarchical {{{RESET_SYNCHRONISERS}}} -filter IS_SEQUENTIAL]
-set_property ASYNC_REG TRUE $first
-set_max_delay -datapath_only -from [all_clocks] -to $first {BOUND}
-set_false_path -to [get_pins -of_objects $resets -filter IS_PRESET]
-set_max_delay -datapath_only -from [get_cells -hierarchical {{{STORAGE}}}] {BOUND}
+{_WHY}# Do not also put the two clocks in asynchronous groups, which would override the delays.
+# Outside the IP catalogue, read it with:
+#   read_xdc -ref {name} FILE
+#   set_property PROCESSING_ORDER LATE [get_files FILE]
+#   set_property USED_IN_SYNTHESIS false [get_files FILE]
+set input_clock [get_clocks -of_objects [get_ports {input_clock}]]
+set core_clock [get_clocks -of_objects [get_ports aclk]]
+set period [get_property -min PERIOD [get_clocks -of_objects [get_ports {{{input_clock} aclk}}]]]
+
+set write_pointer [get_cells {{{_POINTERS[0].capture}_reg*}}]
+set read_pointer [get_cells {{{_POINTERS[1].capture}_reg*}}]
+{bounds}
+# Only a source that cannot wait has the handshake that reports a lost beat.
+set handshake [get_cells -quiet {{{_HANDSHAKE.format("", "_reg*")}}}]
+set_false_path -quiet -to $handshake
+
+# A reset sets both stages of its synchroniser at any moment.
+set resets [get_cells {{{CROSSING}_reset_cdc_stage* {CROSSING}_fifo_rst_cdc_stage*}}]
+set_false_path -to [get_pins -of_objects $resets -filter {{REF_PIN_NAME == PRE}}]
+
+# A word of the FIFO is read only after its pointer has crossed. Block RAM has no such path.
+set words [get_cells -quiet {{{CROSSING}_fifo_r_data_reg*}}]
+set_max_delay -quiet -datapath_only -from $input_clock -to $words $period
 """
 
 
 def sdc() -> str:
-    """For Quartus, and tools that take its commands."""
+    """For Quartus. Each instance in the design is bounded by itself."""
+    pointers = "".join(
+        f"""\
+foreach_in_collection found [get_registers {{*{each.capture}[0]}}] {{
+    set path [string map {{{{{each.capture}[0]}} {{}}}} [get_register_info -name $found]]
+    # Synthesis may merge the pointer's top bit with the binary counter's.
+    set launch [get_registers "${{path}}{each.launch.removesuffix("gry")}*"]
+    set capture [get_registers "${{path}}{each.capture}*"]
+    set_max_skew -from $launch -to $capture \\
+        -get_skew_value_from_clock_period src_clock_period -skew_value_multiplier 0.8
+    set_net_delay -from $launch -to $capture -max \\
+        -get_value_from_clock_period dst_clock_period -value_multiplier 0.8
+    # These lift setup and hold. Before Quartus Pro 21.3, a false path would lift the skew too.
+    set_max_delay -from $launch -to $capture 100
+    set_min_delay -from $launch -to $capture -100
+}}
+"""
+        for each in _POINTERS
+    )
     return f"""\
-{_WHY}set_max_delay -to [get_registers {{{SYNCHRONISERS}}}] {BOUND}
-set_min_delay -to [get_registers {{{SYNCHRONISERS}}}] -100
-set_false_path -to [get_registers {{{RESET_SYNCHRONISERS}}}]
-set_max_delay -from [get_registers {{{STORAGE}}}] {BOUND}
+{_WHY}{pointers}
+# A reset sets both stages of its synchroniser at any moment. The stages' own path stays timed.
+foreach synchroniser {{{CROSSING}_reset_cdc {CROSSING}_fifo_rst_cdc}} {{
+    set_false_path -to [get_pins -compatibility_mode "*${{synchroniser}}_stage*|clrn"]
+}}
+
+# Only a source that cannot wait has the handshake that reports a lost beat.
+set handshake [get_registers -nowarn {{{_HANDSHAKE.format("*", "")}}}]
+if {{[get_collection_size $handshake]}} {{
+    set_false_path -to $handshake
+}}
+
+# A word of the FIFO is read only after its pointer has crossed. Block RAM has no such path.
+set storage [get_keepers -nowarn {{*{CROSSING}_fifo_storage*}}]
+set words [get_registers -nowarn {{*{CROSSING}_fifo_r_data*}}]
+if {{[get_collection_size $storage] && [get_collection_size $words]}} {{
+    set_false_path -from $storage -to $words
+}}
 """
 
 

@@ -3,10 +3,26 @@
 from typing import NamedTuple
 
 from amaranth.lib import wiring
+from amaranth.utils import ceil_log2
+
+from ..rtl.store.layout import BURST_WORDS
+from ..rtl.store.reader import AHEAD, STEPS
 
 _VIDEO_PINS = {"data": "DATA", "de": "ACTIVE_VIDEO", "hsync": "HSYNC", "vsync": "VSYNC"}
 #: The clocks that only a core's input runs on, and that input.
 _INPUT_CLOCKS = {"s_axis_aclk": "s_axis", "vid_in_clk": "vid_in"}
+#: An interconnect is sized by these. Undeclared, it takes bursts of 256, two at a time.
+_MEMORY_BUSES = {
+    "s_axi": {"PROTOCOL": "AXI4LITE"},
+    "m_axi": {
+        "PROTOCOL": "AXI4",
+        "MAX_BURST_LENGTH": str(BURST_WORDS),
+        "SUPPORTS_NARROW_BURST": "0",
+        "NUM_READ_OUTSTANDING": str(1 << ceil_log2(AHEAD * len(STEPS))),
+        # The store's writer counts its unanswered bursts in four bits.
+        "NUM_WRITE_OUTSTANDING": "16",
+    },
+}
 
 
 class Bus(NamedTuple):
@@ -26,9 +42,8 @@ def _data_buses(ports: list[str]) -> list[Bus]:
         name, _, pin = port.rpartition("_")
         if name.startswith(("s_axis", "m_axis")) and pin.startswith("t"):
             kind, logical, parameters = "axis", pin.upper(), {}
-        elif name in ("s_axi", "m_axi"):
-            protocol = "AXI4LITE" if name == "s_axi" else "AXI4"
-            kind, logical, parameters = "aximm", pin.upper(), {"PROTOCOL": protocol}
+        elif name in _MEMORY_BUSES:
+            kind, logical, parameters = "aximm", pin.upper(), _MEMORY_BUSES[name]
         elif name in ("vid_in", "vid_out") and pin in _VIDEO_PINS:
             kind, logical, parameters = "vid_io", _VIDEO_PINS[pin], {}
         else:

@@ -6,6 +6,7 @@ from amaranth import ClockDomain, Const, DomainRenamer, Module, ResetSignal, Val
 from amaranth.lib import data, wiring
 from amaranth.lib.cdc import ResetSynchronizer
 
+from ..constraints import CROSSING
 from ..rtl.camera.beats import source_layout
 from ..rtl.camera.clock_crossing import ClockCrossing
 from ..rtl.camera.crop import Crop
@@ -30,7 +31,7 @@ def add_source_domain(m: Module, clock: Value | None) -> str:
         return "sync"
     m.domains.source = domain = ClockDomain(local=True)
     m.d.comb += domain.clk.eq(clock)
-    m.submodules.reset_cdc = ResetSynchronizer(ResetSignal(), domain="source")
+    m.submodules[f"{CROSSING}_reset_cdc"] = ResetSynchronizer(ResetSignal(), domain="source")
     return "source"
 
 
@@ -82,7 +83,7 @@ def connect_input(
     config, wrapping = core.config, core.config.wrapping
     if wrapping.input_clock:
         crossing = ClockCrossing(beats.payload.shape())
-        beats = _buffered(m, _through(m, beats, "crossing", crossing), "crossing")
+        beats = _buffered(m, _through(m, beats, CROSSING, crossing), "crossing")
         if lost is not None:
             m.d.comb += crossing.lost.eq(lost)
             lost = crossing.was_lost

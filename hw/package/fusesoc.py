@@ -9,6 +9,8 @@ from ..rtl.config import CoreConfig
 from ..templates import MARK
 
 _VERILOG = "verilogSource-2005"
+#: The file sets that only one tool can read.
+_TOOLS = {"xdc": "vivado", "xdc_scope": "vivado", "sdc": "quartus"}
 
 
 def fusesoc_core(
@@ -20,12 +22,18 @@ def fusesoc_core(
     *,
     testbench_file: str | None = None,
     vectors_file: str | None = None,
+    xdc_file: str | None = None,
+    sdc_file: str | None = None,
+    vivado_script: str | None = None,
 ) -> str:
     """To sit beside the files that it names."""
     listed = {
         "rtl": (verilog_file, _VERILOG),
         "software": (header_file, "user"),
         "primitives": (primitives_file, _VERILOG),
+        "xdc": (xdc_file, "xdc"),
+        "xdc_scope": (vivado_script, "tclSource"),
+        "sdc": (sdc_file, "SDC"),
         "testbench": (testbench_file, _VERILOG),
         "vectors": (vectors_file and {vectors_file: {"copyto": vectors_file}}, "user"),
     }
@@ -34,11 +42,13 @@ def fusesoc_core(
     }
 
     def target(top: str, *wanted: str) -> dict[str, object]:
-        return {"filesets": [key for key in wanted if key in filesets], "toplevel": top}
+        used = (key for key in wanted if key in filesets)
+        named = [f"tool_{_TOOLS[key]}? ({key})" if key in _TOOLS else key for key in used]
+        return {"filesets": named, "toplevel": top}
 
     lint = {"flow": "lint", "flow_options": {"tool": "verilator", "verilator_options": ["-Wall"]}}
     targets = {
-        "default": target(name, "rtl", "software"),
+        "default": target(name, "rtl", "software", *_TOOLS),
         "lint": target(name, "rtl", "primitives") | lint,
     }
     if testbench_file:
@@ -51,6 +61,18 @@ def fusesoc_core(
         "targets": targets,
     }
     return f"CAPI=2:\n# {MARK}\n{_yaml(description)}"
+
+
+def vivado_script(name: str, xdc_file: str) -> str:
+    """A core description has no words for an XDC's scope and order, so a script sets them."""
+    return f"""\
+# {MARK}
+# For Vivado, once the crossing's constraints have been added to the project.
+set unspeck_xdc [get_files {{*/{xdc_file}}}]
+set_property SCOPED_TO_REF {name} $unspeck_xdc
+set_property PROCESSING_ORDER LATE $unspeck_xdc
+set_property USED_IN_SYNTHESIS false $unspeck_xdc
+"""
 
 
 def ecp5_ram_stand_in(verilog: str) -> str:

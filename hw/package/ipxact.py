@@ -13,6 +13,7 @@ from ..registers import Field, Register, register_map
 from ..rtl.config import CoreConfig
 from ..rtl.store.layout import ADDRESS_BITS, StoreLayout
 from ..templates import MARK
+from .systemrdl import portable
 
 _NAMESPACES = {
     "xmlns:spirit": "http://www.spiritconsortium.org/XMLSchema/SPIRIT/1685-2009",
@@ -35,7 +36,7 @@ _FILE_TYPES: dict[str, dict[str, list[str]]] = {
             "USED_IN_synthesis",
         ]
     },
-    "crossing_xdc": {"userFileType": ["xdc"]},
+    "crossing_xdc": {"userFileType": ["xdc", "USED_IN_implementation"]},
     "dialog": {"fileType": ["tclSource"], "userFileType": ["XGUI_VERSION_2"]},
 }
 _ACCESS = {"ro": "read-only", "rw": "read-write", "w1c": "read-write", "wo": "write-only"}
@@ -100,16 +101,18 @@ def _bus_interface(bus: Bus) -> Element:
 def _field(field: Field) -> Element:
     return _node(
         "field",
-        _leaves(name=field.name, description=field.help, bitOffset=field.low, bitWidth=field.bits),
+        _leaves(name=portable(field.name), description=field.help),
+        _leaves(bitOffset=field.low, bitWidth=field.bits),
         _leaves(volatile=str(field.access in ("ro", "w1c")).lower(), access=_ACCESS[field.access]),
         _leaves(modifiedWriteValue="oneToClear") if field.access == "w1c" else [],
+        _leaves(readAction="modify", testable="false") if field.pops else [],
     )
 
 
 def _register(register: Register) -> Element:
     return _node(
         "register",
-        _leaves(name=register.name, addressOffset=f"0x{register.offset:02X}", size=32),
+        _leaves(name=portable(register.name), addressOffset=f"0x{register.offset:02X}", size=32),
         _node("reset", _leaves(value=f"0x{register.reset:08X}")),
         map(_field, register.fields),
     )
@@ -155,12 +158,15 @@ def _model(core: Exported) -> Element:
 
 
 def _file_sets(files: dict[str, str]) -> Iterator[Element]:
+    # Vivado reads an IP's constraints before the user's, and so before the clocks exist (UG1118).
+    late = _node("define", _leaves(name="processing_order", value="late"))
     for view, (_, kinds) in _VIEWS.items():
         listed = (
             _node(
                 "file",
                 _leaves(name=files[kind]),
                 (_node(tag, each) for tag, types in _FILE_TYPES[kind].items() for each in types),
+                [late] if kind == "crossing_xdc" else [],
             )
             for kind in kinds
             if kind in files

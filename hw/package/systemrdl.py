@@ -2,6 +2,7 @@
 
 import json
 
+from ..names import is_keyword
 from ..registers import Field, register_map
 from ..rtl.config import CoreConfig
 from ..templates import MARK
@@ -14,10 +15,17 @@ _ACCESS = {
 }
 
 
+def portable(name: str) -> str:
+    """A register's or field's name that generators of SystemVerilog and UVM can use as it is."""
+    return name + "_" * is_keyword(name)
+
+
 def _field(field: Field) -> str:
     access = _ACCESS[field.access] + " singlepulse;" * (field.access == "wo" and field.bits == 1)
+    access += " swacc; donttest;" * field.pops
     place = f"[{field.low + field.bits - 1}:{field.low}] = 0x{field.reset:X}"
-    return f"        field {{ desc = {json.dumps(field.help)}; {access} }} {field.name}{place};"
+    name = portable(field.name)
+    return f"        field {{ desc = {json.dumps(field.help)}; {access} }} {name}{place};"
 
 
 def systemrdl(config: CoreConfig, name: str) -> str:
@@ -31,5 +39,5 @@ def systemrdl(config: CoreConfig, name: str) -> str:
     ]
     for register in register_map(config):
         lines += ["", "    reg {", *map(_field, register.fields)]
-        lines.append(f"    }} {register.name} @ 0x{register.offset:02X};")
+        lines.append(f"    }} {portable(register.name)} @ 0x{register.offset:02X};")
     return "\n".join([*lines, "};", ""])

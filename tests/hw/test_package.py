@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import pytest
+import yaml
 from amaranth.lib import wiring
 from lxml import etree
 from systemrdl import RDLCompiler
@@ -15,8 +16,10 @@ from tested_cores import narrow
 from unspeck.cli import main
 from unspeck.hw.export import Exported, ports_of
 from unspeck.hw.interfaces import top_of
+from unspeck.hw.interfaces.buses import vivado_attributes
+from unspeck.hw.names import is_keyword
 from unspeck.hw.package.ipxact import component_xml
-from unspeck.hw.package.systemrdl import systemrdl
+from unspeck.hw.package.systemrdl import portable, systemrdl
 from unspeck.hw.package.vhdl import vhdl_package
 from unspeck.hw.registers import register_map
 from unspeck.hw.tools import search_path
@@ -113,6 +116,9 @@ def test_ip_xact_is_valid_and_has_every_port_and_register(config):
     )
     offsets = [int(each, 16) for each in find("//s:register/s:addressOffset/text()")]
     assert offsets == [each.offset for each in register_map(config) if config.axi_lite]
+    assert not any(map(is_keyword, find("//s:register//s:name/text()")))
+    popping = find("//s:field[s:readAction='modify']/s:name/text()")
+    assert popping == ["x", "y"] * bool(config.queue_depth)
 
 
 def test_the_ports_have_the_attributes_that_vivado_infers_buses_by(package):
@@ -139,13 +145,18 @@ def test_systemrdl_reads_back_as_the_map(tmp_path, name):
             for f in r.fields()
         ]
         wanted = [
-            (r.name, r.offset, f.name, f.low, f.bits, f.reset)
+            (portable(r.name), r.offset, portable(f.name), f.low, f.bits, f.reset)
             for r in register_map(config)
             for f in r.fields
         ]
         assert top.inst_name == name and sorted(found) == sorted(wanted)
         assert top.find_by_path("status.late_eol").get_property("woclr")
         assert not top.find_by_path("id.id").is_sw_writable
+        assert not any(is_keyword(each.inst_name) for each in top.descendants())
+        popping = {
+            f.inst_name for r in top.registers() for f in r.fields() if f.get_property("swacc")
+        }
+        assert popping == ({"x", "y"} if config.queue_depth else set())
 
 
 @needs_ghdl
@@ -213,3 +224,43 @@ def test_refusals(tmp_path, monkeypatch, capsys, flags, cause):
     monkeypatch.chdir(tmp_path)
     assert verilog(*flags) == 1
     assert cause in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_the_memory_port_declares_its_bursts():
+    signature = wiring.Signature({"aclk": wiring.In(1), "m_axi_awaddr": wiring.Out(32)})
+    declared = vivado_attributes(signature)["m_axi_awaddr"]["X_INTERFACE_PARAMETER"]
+    for name in ("MAX_BURST_LENGTH", "NUM_READ_OUTSTANDING", "NUM_WRITE_OUTSTANDING"):
+        assert f"{name} 16" in declared
+
+
+def test_vivado_and_fusesoc_read_the_crossings_constraints_after_the_users_clocks(package):
+    find = valid((package / "component.xml").read_text())
+    late = "//s:file[s:define[s:name='processing_order'][s:value='late']]/s:name/text()"
+    assert find(late) == ["dpc.xdc"]
+    core = yaml.safe_load((package / "dpc.core").read_text())
+    wanted = {"tool_vivado? (xdc)", "tool_vivado? (xdc_scope)", "tool_quartus? (sdc)"}
+    assert wanted < set(core["targets"]["default"]["filesets"])
+    listed = [core["filesets"][name]["files"] for name in ("xdc", "xdc_scope", "sdc")]
+    assert listed == [["dpc.xdc"], ["dpc_xdc.tcl"], ["dpc.sdc"]]
+    assert "PROCESSING_ORDER LATE" in (package / "dpc_xdc.tcl").read_text()
+
+
+@pytest.mark.parametrize("to_package", [True, False])
+def test_a_new_core_takes_the_old_ones_files_away(tmp_path, capsys, to_package):
+    def export(folder, *flags):
+        folder.mkdir(exist_ok=True)
+        where = ["--package", folder] if to_package else ["-o", folder / "dpc.v"]
+        assert verilog("--name", "dpc", *where, *flags) == 0
+        return {path.name for path in folder.iterdir()}
+
+    export(tmp_path / "old", "--axi-lite", "--input-clock", "--ip-xact", "--fusesoc")
+    (tmp_path / "old" / "dpc.sdc").write_text("the user's own")
+    assert export(tmp_path / "old") == export(tmp_path / "new") | {"dpc.sdc"}
+    assert re.search("removed the earlier core's .*dpc_driver.c", capsys.readouterr().err)
+
+
+def test_the_files_of_the_same_core_and_of_other_cores_stay(tmp_path):
+    assert verilog("-o", tmp_path / "a.v", "--ip-xact") == 0
+    assert verilog("-o", tmp_path / "a.v", "--vhdl") == 0
+    assert verilog("-o", tmp_path / "b.v") == verilog("-o", tmp_path / "b.v", "--bayer") == 0
+    assert {"component.xml", "a_xgui.tcl", "a_pkg.vhd"} < {p.name for p in tmp_path.iterdir()}

@@ -89,14 +89,16 @@ def run(arguments: argparse.Namespace) -> None:
     if is_new := folder is not None and not folder.is_dir():
         folder.mkdir(parents=True)
     try:
-        core, paths = write_core(job)
+        core, paths, removed = write_core(job)
     finally:
         with suppress(OSError):
             if is_new:
                 folder.rmdir()  # only if it has stayed empty
     written = ", ".join(map(str, paths)) if folder is None else f"{len(paths)} files in {folder}"
+    names = ", ".join(path.name for path in removed)
+    gone = f"; removed the earlier core's {names}" if removed else ""
     print(
         f"{core.name}: latency {core.latency_lines} lines and {core.latency_cycles} cycles; "
-        f"wrote {written}",
+        f"wrote {written}{gone}",
         file=sys.stderr,
     )

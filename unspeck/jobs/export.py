@@ -8,6 +8,7 @@ from importlib.resources import files
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from xml.sax.saxutils import escape
 
 from unspeck.base.atomic import replacing
 from unspeck.base.errors import InputError
@@ -20,7 +21,7 @@ from unspeck.hw.driver import c_driver
 from unspeck.hw.export import Exported, export
 from unspeck.hw.interfaces.buses import buses_of
 from unspeck.hw.package.datasheet import datasheet
-from unspeck.hw.package.fusesoc import ecp5_ram_stand_in, fusesoc_core
+from unspeck.hw.package.fusesoc import ecp5_ram_stand_in, fusesoc_core, vivado_script
 from unspeck.hw.package.ipxact import component_xml, dialog
 from unspeck.hw.package.systemrdl import systemrdl
 from unspeck.hw.package.vhdl import vhdl_package
@@ -57,6 +58,9 @@ _KINDS = {
     "crossing_xdc": _Kind("{}.xdc", ("input_clock",), "the clock crossing, for Vivado"),
     "crossing_sdc": _Kind("{}.sdc", ("input_clock",), "the clock crossing, for Quartus"),
     "fusesoc": _Kind("{}.core", ("fusesoc",), "the FuseSoC core"),
+    "vivado_script": _Kind(
+        "{}_xdc.tcl", ("fusesoc", "input_clock"), "the crossing's scope and order, for FuseSoC"
+    ),
     "primitives": _Kind("{}.lint.v", ("fusesoc", "ecp5"), "an empty block RAM, for FuseSoC's lint"),
     "licence": _Kind("LICENSE", ("package",), "the licence"),
     "datasheet": _Kind("{}.md", ("package",), "this page"),
@@ -87,7 +91,7 @@ class ExportJob:
 
     def companions(self) -> dict[str, str]:
         """The names of the files that go beside the Verilog, by their kinds."""
-        config, stem = self.config, self.verilog.stem
+        config = self.config
         facts = {
             "axi_lite": config.axi_lite,
             "input_clock": config.wrapping.input_clock,
@@ -95,12 +99,37 @@ class ExportJob:
             "picture": self.picture is not None,
         }
         holds = {*self.wanted, *(fact for fact, is_so in facts.items() if is_so)}
-        names = {
-            key: kind.name.format(stem) for key, kind in _KINDS.items() if holds >= {*kind.needs}
-        }
-        if "vectors" in names:  # a simulator may open only the plainest names
-            names["vectors"] = re.sub(r"[^A-Za-z0-9_.-]", "_", names["vectors"])
-        return names
+        names = _names_beside(self.verilog)
+        return {key: names[key] for key, kind in _KINDS.items() if holds >= {*kind.needs}}
+
+
+class Written(NamedTuple):
+    core: Exported
+    paths: list[Path]
+    #: The files of the core that this one has replaced, for which it has no use.
+    removed: list[Path]
+
+
+def _names_beside(verilog: Path) -> dict[str, str]:
+    names = {key: kind.name.format(verilog.stem) for key, kind in _KINDS.items()}
+    # A simulator may open only the plainest names.
+    return names | {"vectors": re.sub(r"[^A-Za-z0-9_.-]", "_", names["vectors"])}
+
+
+def _stale(job: ExportJob, verilog: str) -> list[Path]:
+    """What an export of another core to the same name has left, and this one does not write."""
+    if not job.verilog.is_file() or job.verilog.read_bytes() == verilog.encode():
+        return []
+    unused = _names_beside(job.verilog).keys() - job.companions().keys() - {"licence"}
+    paths = {kind: job.verilog.with_name(_names_beside(job.verilog)[kind]) for kind in unused}
+    paths = {kind: path for kind, path in paths.items() if path.is_file() and _is_ours(path)}
+    # Its name is the same for every core, so it may be that of another in the folder.
+    if (
+        "ip_xact" in paths
+        and f">{escape(job.verilog.name)}<".encode() not in paths["ip_xact"].read_bytes()
+    ):
+        del paths["ip_xact"]
+    return sorted(set(paths.values()) - {job.verilog})
 
 
 def _check_names(job: ExportJob, paths: dict[str, Path]) -> None:
@@ -132,9 +161,8 @@ def _texts(job: ExportJob, names: dict[str, str]) -> tuple[Exported, dict[str, s
         pages = islice(read_pages(job.picture, ReadOptions()), FRAMES)
         frames = fitted_frames(config, [page.samples for page in pages])
     core = export(config, name)
-    clocks = constraints.clocks(
-        [b.name for b in buses_of(core.ports) if b.kind == "clock"], job.mhz
-    )
+    clock_ports = [bus.name for bus in buses_of(core.ports) if bus.kind == "clock"]
+    clocks = constraints.clocks(clock_ports, job.mhz)
 
     def page() -> str:
         uses = {"verilog": "the core"} | {key: kind.use for key, kind in _KINDS.items()}
@@ -152,7 +180,7 @@ def _texts(job: ExportJob, names: dict[str, str]) -> tuple[Exported, dict[str, s
         "dialog": dialog,
         "clock_xdc": lambda: clocks,
         "clock_sdc": lambda: clocks,
-        "crossing_xdc": lambda: constraints.xdc(name),
+        "crossing_xdc": lambda: constraints.xdc(name, *set(clock_ports) - {"aclk"}),
         "crossing_sdc": constraints.sdc,
         "fusesoc": lambda: fusesoc_core(
             config,
@@ -162,7 +190,11 @@ def _texts(job: ExportJob, names: dict[str, str]) -> tuple[Exported, dict[str, s
             names.get("primitives"),
             testbench_file=names.get("testbench"),
             vectors_file=names.get("vectors"),
+            xdc_file=names.get("crossing_xdc"),
+            sdc_file=names.get("crossing_sdc"),
+            vivado_script=names.get("vivado_script"),
         ),
+        "vivado_script": lambda: vivado_script(name, names["crossing_xdc"]),
         "primitives": lambda: ecp5_ram_stand_in(core.verilog),
         "licence": lambda: files("unspeck.hw.package").joinpath("LICENSE.txt").read_text(),
         "datasheet": page,
@@ -171,7 +203,7 @@ def _texts(job: ExportJob, names: dict[str, str]) -> tuple[Exported, dict[str, s
     return core, texts | {kind: make() for kind, make in makers.items() if kind in names}
 
 
-def write_core(job: ExportJob) -> tuple[Exported, list[Path]]:
+def write_core(job: ExportJob) -> Written:
     names = {"verilog": job.verilog.name, **job.companions()}
     paths = {kind: job.verilog.parent / name for kind, name in names.items()}
     _check_names(job, paths)
@@ -179,6 +211,9 @@ def write_core(job: ExportJob) -> tuple[Exported, list[Path]]:
     with ExitStack() as stack:
         scratch = {kind: stack.enter_context(replacing(path)) for kind, path in paths.items()}
         core, texts = _texts(job, names)
+        stale = _stale(job, texts["verilog"])
         for kind, path in scratch.items():
             path.write_text(texts[kind], encoding="utf-8", newline="\n")
-    return core, list(paths.values())
+    for path in stale:
+        path.unlink()
+    return Written(core, list(paths.values()), stale)
