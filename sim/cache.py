@@ -1,9 +1,10 @@
 """Keeping what is slow to make: exported Verilog and compiled simulators."""
 
 import hashlib
+import json
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -18,6 +19,8 @@ from .sources import sources_of
 
 #: The entries of each kind that are kept; the longest unused go first.
 KEPT = 300
+#: In each entry: the digest of every file that was made in it.
+_MANIFEST = "manifest.json"
 
 
 def digest(*parts: str | bytes) -> str:
@@ -25,16 +28,37 @@ def digest(*parts: str | bytes) -> str:
     return hashlib.sha256(b"".join(hashes)).hexdigest()[:24]
 
 
+def _digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    return {name: digest((folder / name).read_bytes()) for name in names}
+
+
+def _is_intact(folder: Path) -> bool:
+    """A full disk, a power cut or a cleaner of old files can leave part of an entry."""
+    try:
+        stated = json.loads((folder / _MANIFEST).read_bytes())
+        return bool(stated == _digests(folder, stated))
+    except (OSError, ValueError):
+        return False
+
+
 def cached(kind: str, key: str, make: Callable[[Path], object]) -> Path:
-    """The folder that `make` fills, made once however many processes ask at the same time."""
+    """The folder that `make` fills, made once however many processes ask at the same time.
+
+    It is made again if any of its files has changed or gone.
+    """
     root = cache_folder(kind)
     folder, unfinished = root / key, root / f"{key}.part"
     with FileLock(root / f"{key}.lock"):
-        if not folder.is_dir():
-            shutil.rmtree(unfinished, ignore_errors=True)
+        if not _is_intact(folder):
+            for old in (folder, unfinished):
+                shutil.rmtree(old, ignore_errors=True)
             unfinished.mkdir()
             try:
                 make(unfinished)
+                made = (
+                    str(p.relative_to(unfinished)) for p in unfinished.rglob("*") if p.is_file()
+                )
+                (unfinished / _MANIFEST).write_text(json.dumps(_digests(unfinished, made)))
                 unfinished.rename(folder)
             finally:
                 shutil.rmtree(unfinished, ignore_errors=True)
