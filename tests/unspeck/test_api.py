@@ -141,18 +141,21 @@ def test_a_given_range_sets_what_is_extreme():
 
 
 @pytest.mark.parametrize("name", EVERY_CHOICE)
-def test_nan_and_infinity_are_damage(name):
+def test_lone_nan_and_infinity_are_damage_and_an_area_of_them_is_not(name):
     picture = np.full((40, 40, 3), (0.1, 0.3, 0.7), np.float32)
     truth = picture.copy()
     picture[0, 0], picture[5, 5, 1], picture[10:35, 10:, 2] = np.inf, -np.inf, np.nan
+    truth[10:35, 10:, 2] = np.nan
     result, flags = restore(picture, name)
     assert_array_equal(result, truth)
-    assert flags[~np.isfinite(picture)].all()
+    assert flags[np.isinf(picture)].all() and not flags[np.isnan(picture)].any()
 
 
 def test_holes_are_filled_from_their_own_bayer_phase():
     mosaic = np.tile([[0.1, 0.5], [0.6, 0.9]], (4, 4))
-    assert_array_equal(clean(np.where(np.eye(8), np.nan, mosaic), "none", bayer=True), mosaic)
+    holed = mosaic.copy()
+    holed[::3, ::3] = np.nan
+    assert_array_equal(clean(holed, "none", bayer=True), mosaic)
 
 
 def test_a_picture_of_nothing_but_nan_comes_back_as_it_is():

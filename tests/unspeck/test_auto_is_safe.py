@@ -213,9 +213,9 @@ def test_a_masked_array_keeps_its_mask_and_hides_what_is_under_it(name, dtype):
 
 def test_filled_nan_is_reported_and_a_flag_keeps_it(command):
     frame = with_hot_pixels(counts(smooth() * 2000)).astype("f4")
-    frame[:, 60:120] = np.nan
+    frame[::2, 60:120:2] = np.nan
     assert np.isfinite(through(command, frame)).all()
-    assert "11,520 were NaN" in command.out and "--keep-nan" in command.err
+    assert "2,880 were NaN" in command.out and "--keep-nan" in command.err
     kept = through(command, frame, "--keep-nan")
     assert_array_equal(np.isnan(kept), np.isnan(frame))
     assert np.nanmax(kept) < 2000 and "NaN" not in command.out + command.err

@@ -86,7 +86,9 @@ def test_deep_signed_and_float_dumps(command, array):
     for step in steps_of(data):
         assert command(*shlex.split(step["clean"])[1:]) == 0, command.err
         result = np.fromfile("in-clean.raw", array.dtype).reshape(array.shape)
-        assert_array_equal(picture_at(step["changes"])[..., 3] == 255, result != array)
+        assert_array_equal(
+            picture_at(step["changes"])[..., 3] == 255, (result != array) & ~np.isnan(result)
+        )
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

@@ -33,7 +33,7 @@ def numbered(numbers):
         "a/%d.tif out --mask-out a/%02d.tif",
         "a/%d.tif link/1%d.tif",
         "a/%d.tif out/%d.tif --mask-out out/1%d.tif",
-        "a/%d.tif out --defects-out a/12.tif",
+        "a/%d.tif out --report r.html --defects-out r.html",
         "a/%d.tif a --mask a/12.tif --filter fill",
     ],
 )

@@ -41,9 +41,9 @@ def clean(
     ----------
     array
         Integers or floats, with shape (height, width) or (height, width, channels). Every channel
-        is filtered, so leave alpha out. NaN and infinite samples are filled in. The masked samples
-        of a masked array bear on no other, and come back as they were, still masked. A Dask array
-        gives a Dask array, with one task for the picture.
+        is filtered, so leave alpha out. A lone NaN or infinity is filled in. Areas of them, and the
+        masked samples of a masked array, bear on no other sample and come back as they were. A Dask
+        array gives a Dask array, with one task for the picture.
     filter
         A name from `FILTERS`, a chain such as "scratch+impulse", "none", or "auto" to pick by the
         damage found.
@@ -66,7 +66,7 @@ def clean(
     shared_mask
         Where `scratch` finds a mark in one channel, mend all of them.
     keep_nan
-        Leave NaN and infinite samples as they are.
+        Leave even lone NaN and infinite samples as they are.
     options
         The filters' own settings, such as `threshold=60`. Also those that say [what counts as
         damage](auto.md#what-counts-as-damage): `sigma`, `fwhm`, `no_point_sources`, `gain`,

@@ -36,6 +36,8 @@ def replacing(path: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".unspeck-{secrets.token_hex(6)}{path.suffix}")
     try:
+        # Until it inherits the old file's permissions, only its owner may read it.
+        scratch.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())

@@ -32,3 +32,8 @@ def check_written(read: Iterable[Path], written: Iterable[tuple[Path, Path | Non
                 f"{path} would be written over, as two outputs have that name; give each its own"
             )
         outputs.add(key)
+
+
+def only_copy(input: Path, output: Path) -> Path | None:
+    """The input, if the output will take its place."""
+    return input if str(input) != "-" and identity(input) == identity(output) else None

@@ -2,6 +2,8 @@
 
 import argparse
 import importlib
+import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -54,12 +56,30 @@ def describe(error: BaseException) -> str:
     return " ".join(text.splitlines())
 
 
+def output_failure(error: OSError) -> OSError:
+    """For a failed write to stdout. Python would otherwise complain again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return OSError(error.errno, error.strerror, "standard output")
+
+
+def _flush_output() -> None:
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        raise output_failure(error) from error
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a file's name may have any character
+            stream.reconfigure(errors="backslashreplace")
     try:
         with termination_as_interrupt():
             parsed = _parser(arguments).parse_args(arguments)
-            return parsed.run(parsed) or 0
+            status = parsed.run(parsed) or 0
+            _flush_output()
+            return status
     except (UnspeckError, OSError) as error:
         print(f"unspeck: {describe(error)}", file=sys.stderr)
         return 1

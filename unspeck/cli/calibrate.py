@@ -14,6 +14,7 @@ from unspeck.files import ReadOptions, read_pages
 from unspeck.files.defect_list import MOST_DEFECTS, list_text
 from unspeck.files.formats import named_by
 from unspeck.files.frames import VideoFrame
+from unspeck.files.masks import check_list_name
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
 from unspeck.model.diagnosis.calibration import Calibration, Found
@@ -82,8 +83,7 @@ def _warnings(calibration: Calibration) -> Iterator[str]:
 
 def run(arguments: argparse.Namespace) -> None:
     options, paths = read_options(arguments), list(_files(arguments.inputs))
-    if _is_frames(arguments.output):
-        raise InputError(f"the list is text, so {arguments.output} is no name for it; end it .csv")
+    check_list_name(arguments.output)
     check_written(paths, [(arguments.output, None)])
     bayer = arguments.bayer or _says_bayer(paths[0], options)
     calibration = Calibration(bayer)

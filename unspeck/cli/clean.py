@@ -12,10 +12,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError, UnspeckError
-from unspeck.cli import describe
+from unspeck.cli import describe, output_failure
 from unspeck.cli.file_flags import add_file_options, positive, read_options
 from unspeck.cli.filter_flags import add_filter_options, given_options
-from unspeck.cli.sure_flags import DQ_BIT, add_sure_options
+from unspeck.cli.sure_flags import add_sure_options
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
@@ -92,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for flag, help in (
         ("--shared-mask", "where scratch finds a mark in one channel, mend all of them"),
         ("--keep-movers", "where film takes out something that goes on along a track, put it back"),
-        ("--keep-nan", "leave NaN and infinite samples as they are"),
+        ("--keep-nan", "leave even lone NaN and infinite samples as they are"),
         ("--skip-transparent", "keep transparent pixels from the filters, as auto does"),
         ("--separately", "take each page or frame as a still, and not as part of a sequence"),
     ):
@@ -101,7 +101,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser)
     add_file_options(parser)
     video = parser.add_argument_group("video containers")
-    video.add_argument("--codec", metavar="NAME", help="FFmpeg encoder (default: as the input)")
+    video.add_argument(
+        "--codec", metavar="NAME", help="FFmpeg encoder (default: lossless if it fits)"
+    )
     video.add_argument(
         "--codec-option",
         type=_key_and_value,
@@ -151,7 +153,8 @@ def run(arguments: argparse.Namespace) -> int:
         encoding=Encoding(arguments.codec, dict(arguments.codec_option)),
         explain=arguments.explain,
         mask_kinds=arguments.mask_kinds,
-        dq=arguments.dq_value or DQ_BIT * arguments.dq,
+        dq=True if arguments.dq is None and arguments.dq_value else arguments.dq,
+        dq_value=arguments.dq_value or 0,
         defects_out=arguments.defects_out,
         report=arguments.report,
         leave=tuple(map(Leave.of, arguments.leave)),
@@ -219,9 +222,7 @@ def _clean_one(job: Job, cluster: Cluster | None, resume: bool, series: Sequence
     except OSError as error:
         if not piped or error.filename:
             raise
-        # Python would complain again on its way out, when it flushes what is left.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise OSError(error.errno, error.strerror, "standard output") from error
+        raise output_failure(error) from error
     say(tally, *choices, sep="\n")
     for warning in warnings:
         print(f"unspeck: warning: {warning}", file=sys.stderr)
@@ -230,7 +231,7 @@ def _clean_one(job: Job, cluster: Cluster | None, resume: bool, series: Sequence
 def _report(outcome: Outcome) -> None:
     name = outcome.job.input
     for line in outcome.choices:
-        tqdm.write(f"{name}: {line}".encode(errors="replace").decode())
+        tqdm.write(f"{name}: {line}")
     for warning in outcome.warnings:
         tqdm.write(f"unspeck: warning: {name}: {warning}", sys.stderr)
     if outcome.error:

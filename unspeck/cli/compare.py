@@ -116,4 +116,4 @@ def run(arguments: argparse.Namespace) -> None:
         )
         trials = Trials(subject, as_declared(page_frame(subject.picture), recipe))
         file.write(render(trials.run(names)).encode())
-    print(f"wrote {output}".encode(errors="replace").decode())
+    print(f"wrote {output}")

@@ -8,7 +8,7 @@ import numpy as np
 from unspeck.base.names import check_written
 from unspeck.files import Picture, read_picture
 from unspeck.files.output import output_files
-from unspeck.files.stills import mask_format, output_format, page_writer
+from unspeck.files.stills import mask_format, output_format, write_one_page
 from unspeck.model.damage import KINDS, damage
 
 
@@ -44,5 +44,4 @@ def run(arguments: argparse.Namespace) -> None:
     results = picture.with_samples(damaged.picture), Picture(damaged.mask * np.uint8(255))
     with output_files(*paths) as files:
         for file, path, format, result in zip(files, paths, formats, results):
-            with page_writer(file, path, format) as add:
-                add(result)
+            write_one_page(file, path, format, result)

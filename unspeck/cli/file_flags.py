@@ -84,6 +84,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         choices=("stack", "bands"),
         help="whether a .npy of three axes is (frames, height, width) or (height, width, bands)",
     )
+    samples.add_argument(
+        "--salvage",
+        action="store_true",
+        help="read a file that fails its own checksum or has holes, and record that in the output",
+    )
     raw = parser.add_argument_group("headerless raw input")
     raw.add_argument("--raw", type=_size, metavar="WxH", help="frame size; needs --bits or --dtype")
     raw.add_argument(
@@ -107,6 +112,7 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
         raw=_raw_layout(arguments),
         datasets=tuple(arguments.dataset),
         axes=arguments.axes,
+        salvage=arguments.salvage,
     )
 
 

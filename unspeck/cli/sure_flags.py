@@ -7,13 +7,10 @@ from unspeck.model.exposure import MENDED
 from unspeck.values.frame import Kind
 from unspeck.values.leave import FORMS
 
-#: Hubble's pipelines use this bit for cosmic rays that are found after calibration.
-DQ_BIT = 4096
-
 
 def _bits(text: str) -> int:
     if not text.isdecimal() or not 0 < int(text) < 1 << 32:
-        raise argparse.ArgumentTypeError(f"give the value to set, such as {DQ_BIT}, not {text!r}")
+        raise argparse.ArgumentTypeError(f"give the value to set, such as 4096, not {text!r}")
     return int(text)
 
 
@@ -44,11 +41,19 @@ def add_sure_options(parser: argparse.ArgumentParser) -> None:
         ("--explain", "print auto's measurements, and what each rule made of them"),
         ("--flag-only", "change no sample, and only write the map"),
         ("--mask-kinds", f"have --mask-out tell the kinds apart: {kinds}"),
-        ("--dq", "in FITS, mark the DQ plane, and give mended samples an infinite variance"),
     ):
         told.add_argument(flag, action="store_true", help=help)
     told.add_argument(
-        "--dq-value", type=_bits, metavar="N", help=f"the bits that --dq sets (default {DQ_BIT})"
+        "--dq",
+        action=argparse.BooleanOptionalAction,
+        help="in FITS, mark the whole map in the quality plane, add one if there is none, and give "
+        "corrected samples an infinite variance (default: mark corrections in the file's own)",
+    )
+    told.add_argument(
+        "--dq-value",
+        type=_bits,
+        metavar="N",
+        help="as --dq, with these bits (default: the file's convention, or 4096)",
     )
     told.add_argument(
         "--defects-out", type=Path, metavar="FILE", help="save the fixed defects as a defect list"

@@ -1,6 +1,5 @@
 """BMP. Pillow decodes it, but would not write its alpha, colour profile or 4-bit palette."""
 
-import logging
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,14 +12,13 @@ from PIL import BmpImagePlugin
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
+from . import losses
 from .bit_fields import BitFields
 from .depth import pack_rows
 from .palette import Palette
 from .picture import Metadata, Picture, split_alpha
 from .pillow import load
 from .reading import ReadOptions
-
-log = logging.getLogger(__name__)
 
 FILE_HEADER = struct.Struct("<2sI4xI")
 INFO_HEADER = struct.Struct("<IiiHHIIiiI4x")
@@ -134,7 +132,7 @@ def _layout(picture: Picture, source: BmpSource) -> tuple[int, Plane, Plane]:
         if picture.channels == 1:
             return 8, samples[..., 0], np.arange(256, dtype=np.uint8).repeat(3).reshape(-1, 3)
     if source.depth == 16:
-        log.warning("the input has 16 bits a pixel; the output has 24")
+        losses.warn("the input has 16 bits a pixel; the output has 24", is_loss=False)
     stored = np.broadcast_to(samples[..., ::-1], (*samples.shape[:2], 3))
     fourth = source.padding if picture.alpha is None else picture.alpha
     if fourth is not None:

@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
@@ -18,10 +18,11 @@ from av.video.reformatter import ColorRange
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from . import matroska
+from . import losses, matroska, video_headers
+from .ffmpeg_log import messages
 from .frames import CHROMA_STEPS, ClipFormat, SidePacket, Video, VideoFrame
 from .reading import ReadOptions
-from .video_faults import Faults, messages
+from .video_faults import Faults
 
 # A playlist under a video's name would otherwise make FFmpeg open other files and addresses.
 DEMUXERS = "mov,matroska,avi,nut,mpegts,mpeg,mxf"
@@ -30,6 +31,8 @@ INTERLACING = {2: "t", 3: "b", 4: "t", 5: "b"}
 RANGES: dict[int, bool] = {ColorRange.JPEG: True, ColorRange.MPEG: False}
 # The ends of a container's streams may differ by this many seconds from its stated length.
 LENGTH_SLACK = 0.1
+# A recording of one of these may start anywhere.
+BROADCASTS = ("mpegts", "mpeg")
 # This many key frames in a row are no accident.
 INTRA_RUN = 3
 
@@ -41,6 +44,7 @@ class ContainerSource:
     first_frame: av.VideoFrame
     #: Whether its first frames are all key frames, as an archive's are.
     is_intra: bool = False
+    is_lossless: bool = False
 
 
 def planar_name(format: ClipFormat) -> str:
@@ -119,16 +123,38 @@ def _stated_end(container: Any, stream: Any) -> float:
     return (container.duration or 0) / av.time_base if kind in ("mov", "matroska") else 0
 
 
-def _decoded(container: Any, stream: Any, faults: Faults) -> Iterator[av.VideoFrame | SidePacket]:
-    end, count, packets = 0.0, 0, container.demux()
+def _stated_count(container: Any, stream: Any) -> int:
+    """The video packets that the file says it holds, where FFmpeg passes over holes in silence."""
+    if container.format.name == "mxf":
+        return stream.duration or 0
+    return len(stream.index_entries) if container.format.name == "avi" else 0
+
+
+def _decoded(
+    container: Any, stream: Any, faults: Faults, key_packets: list[av.Packet]
+) -> Iterator[av.VideoFrame | SidePacket]:
+    """A copy of the first key frame's packet is put in `key_packets`."""
+    end, count, packet_count, packets = 0.0, 0, 0, container.demux()
+    stated_count = _stated_count(container, stream)
     # AVI has no times of display, only slots, which reordered frames fill as they come out.
     slots: deque[int] = deque()
     while True:
+        said, frames = [], []
         with messages(av.logging.ERROR) as records:
             packet = next(packets, None)
-            frames = packet.decode() if packet is not None and packet.stream is stream else []
-        said = [text for level, _, text in records if level <= av.logging.ERROR]
-        if said or any(each.is_corrupt for each in (packet, *frames) if each is not None):
+            if packet is not None and packet.stream is stream:
+                packet_count += bool(packet.size)
+                if packet.is_keyframe and packet.size and not key_packets:
+                    key_packets.append(av.Packet(bytes(packet)))
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError as error:
+                    said.append(error.strerror or "it cannot be decoded")
+        said[:0] = [text for level, _, text in records if level <= av.logging.ERROR]
+        is_too_early = said or (packet_count and not key_packets)
+        if is_too_early and not (count or frames) and container.format.name in BROADCASTS:
+            losses.warn("the frames before the first key frame cannot be decoded, and are left out")
+        elif said or any(each.is_corrupt for each in (packet, *frames) if each is not None):
             faults.add(count + 1, said[0] if said else "FFmpeg marks it as corrupt")
         if packet is None:
             break
@@ -146,7 +172,9 @@ def _decoded(container: Any, stream: Any, faults: Faults) -> Iterator[av.VideoFr
     # FFmpeg takes a file that is cut short for one that has ended.
     stated = _stated_end(container, stream)
     if end + 1 / (stream.guessed_rate or 1) + LENGTH_SLACK < stated:
-        raise ValueError(f"it ends at {end:.1f} s of {stated:.1f} s")
+        faults.add(count + 1, f"it ends at {end:.1f} s of {stated:.1f} s")
+    elif packet_count < stated_count:
+        faults.add(count + 1, f"it holds {packet_count} of its {stated_count} frames")
 
 
 def _as_frames(
@@ -168,7 +196,7 @@ def _as_frames(
 
 
 @contextmanager
-def opened(file: BinaryIO, options: ReadOptions) -> Iterator[Video]:
+def opened(file: BinaryIO, options: ReadOptions, faults: Faults) -> Iterator[Video]:
     # While it probes the streams, FFmpeg must not decode a frame whose size is still unchecked.
     limits = {"max_pixels": str(min(options.max_pixels + (1 << 20), 2**31 - 1))}
     with av.open(
@@ -190,13 +218,13 @@ def opened(file: BinaryIO, options: ReadOptions) -> Iterator[Video]:
             )
         options.check_size(stream.codec_context.width, stream.codec_context.height)
         stream.codec_context.options = limits | {"err_detect": "crccheck"}
-        faults = Faults()
         if container.format.name.startswith("matroska"):
             place, rate = file.tell(), stream.guessed_rate or ClipFormat.rate
             for time in matroska.failed_clusters(file):
                 faults.add(round(time * stream.time_base * rate) + 1, "a cluster fails its CRC")
             file.seek(place)
-        items, waiting, frames = _decoded(container, stream, faults), [], []
+        key_packets: list[av.Packet] = []
+        items, waiting, frames = _decoded(container, stream, faults, key_packets), [], []
         for item in items:
             waiting.append(item)
             frames += [item] if isinstance(item, av.VideoFrame) else []
@@ -205,5 +233,8 @@ def opened(file: BinaryIO, options: ReadOptions) -> Iterator[Video]:
         if not frames:
             raise ValueError("it holds no frames")
         is_intra = all(frame.key_frame for frame in frames)
-        format = _format(ContainerSource(container, stream, frames[0], is_intra))
+        is_lossless = True  # which is the safe guess, if the headers cannot be parsed
+        with suppress(av.FFmpegError, IndexError):
+            is_lossless = video_headers.is_lossless(stream, key_packets[0])
+        format = _format(ContainerSource(container, stream, frames[0], is_intra, is_lossless))
         yield Video(format, _as_frames(chain(waiting, items), format))

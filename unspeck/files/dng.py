@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +14,10 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
-from .picture import Picture, native
+from . import losses
+from .picture import Metadata, Picture, native
 from .reading import ReadOptions, need
 
-log = logging.getLogger(__name__)
 DIGESTS = (50972, 51111)
 LINEARISATION, BLACK_LEVEL, ACTIVE_AREA, CFA_PATTERN = 50712, 50714, 50829, 33422
 WHITE_LEVEL, PLANE_COLOURS, RAW_DIGEST = 50717, 50710, 50972
@@ -34,6 +33,8 @@ class DngSource:
     stored: Plane
     #: The part of `stored` that saw light.
     active: tuple[slice, slice]
+    #: `data` was made from a camera maker's file.
+    is_converted: bool
 
 
 def recognises(path: Path) -> bool:
@@ -79,16 +80,17 @@ def _interleaved(page: Any) -> tuple[Plane, ...]:
     return np.ix_(*(np.argsort(np.arange(n) % f, kind="stable") for n, f in zip(lengths, factors)))
 
 
-def _check_digest(stated: bytes | None, stored: Plane) -> None:
+def _damage(stated: bytes | None, stored: Plane, options: ReadOptions) -> str | None:
     if stated is None or not any(stated):
-        return
+        return None
     words = stored if stored.itemsize > 2 or stored.dtype.kind == "f" else stored.astype("<u2")
-    if hashlib.md5(words.tobytes(), usedforsecurity=False).digest() != bytes(stated):
-        log.warning("its samples fail their RawImageDigest, so they may be corrupt")
+    if hashlib.md5(words.tobytes(), usedforsecurity=False).digest() == bytes(stated):
+        return None
+    return options.damaged("its samples fail their RawImageDigest")
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
-    if _is_dng(path):
+    if is_dng := _is_dng(path):
         data = path.read_bytes()
     else:
         need("rawpy", "raw", "a camera maker's raw file")
@@ -110,16 +112,17 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 raise InputError(f"its {name} is unusual; export it again as a plain DNG")
         stored = np.empty_like(in_file := native(page.asarray()))
         stored[_interleaved(page)] = in_file
-        _check_digest(file.pages.first.tags.valueof(RAW_DIGEST), stored)
+        damage = _damage(file.pages.first.tags.valueof(RAW_DIGEST), stored, options)
         top, left, bottom, right = page.tags.valueof(ACTIVE_AREA, (0, 0, *stored.shape[:2]))
         colours = dict(enumerate(page.tags.valueof(PLANE_COLOURS, range(3))))
         planes = page.tags.valueof(CFA_PATTERN, ())
         pattern = "".join("rgb?"[min(colours.get(n, 3), 3)] for n in planes)
         narrow = stored.dtype == np.uint16 and page.bitspersample < 16
-        source = DngSource(data, stored, np.s_[top:bottom, left:right])
+        source = DngSource(data, stored, np.s_[top:bottom, left:right], not is_dng)
         yield Picture(
             stored[source.active],
             maxval=(1 << page.bitspersample) - 1 if narrow else None,
+            metadata=Metadata(damage=damage),
             source=source,
             cfa=pattern if pattern in COLOUR_ORDERS else None,
             black=_black(page),
@@ -147,11 +150,19 @@ def _segments(page: Any, stored: Plane, depth: int) -> Iterator[bytes]:
 def write(file: BinaryIO, picture: Picture) -> None:
     if not isinstance(source := picture.source, DngSource):
         raise InputError("only a camera's raw file has what a DNG needs; write a .tif file")
+    if source.is_converted:
+        losses.warn(
+            "the output has the mosaic and its colours, but not the preview or maker's notes"
+        )
     stored, data = source.stored.copy(), io.BytesIO(source.data)
     stored[source.active] = picture.samples
     if stored.tobytes() != source.stored.tobytes():
         with TiffFile(data, mode="r+") as dng:
             _put(dng, data, stored)
+            # A digest of zeros is none. One that failed stays, and still marks the file as corrupt.
+            for code in () if picture.metadata.damage else DIGESTS:
+                if code in dng.pages.first.tags:
+                    dng.pages.first.tags[code].overwrite(bytes(16))
     file.write(data.getbuffer())
 
 
@@ -176,7 +187,3 @@ def _put(dng: TiffFile, data: BinaryIO, stored: Plane) -> None:
     for name in ("Compression", "Predictor"):
         if name in page.tags:
             page.tags[name].overwrite(1)
-    # A digest of zeros is none, where a wrong one marks the file as corrupt.
-    for code in DIGESTS:
-        if code in dng.pages.first.tags:
-            dng.pages.first.tags[code].overwrite(bytes(16))

@@ -1,6 +1,5 @@
 """OpenEXR, through its makers' library. Each part that has colour is a page."""
 
-import logging
 import re
 import struct
 import tempfile
@@ -15,11 +14,11 @@ import OpenEXR
 
 from unspeck.base.errors import InputError
 
+from . import losses
 from .exr_header import Header
 from .picture import Picture
 from .reading import ReadOptions, silenced
 
-log = logging.getLogger(__name__)
 LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "ZSTD", "HTJ2K256", "HTJ2K32")
 #: The attributes that say how the samples are stored. The library is shown no others.
 STORAGE = (
@@ -121,9 +120,8 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
                 ]
     for part in whole.parts:
         if (coding := part.header["compression"].name.partition("_")[0]) not in LOSSLESS:
-            log.warning(
-                "the input's compression is %s; the output is written with lossless ZIP", coding
-            )
+            text = f"the input's compression is {coding}; the output is written with lossless ZIP"
+            losses.warn(text, is_loss=False)
             part.header["compression"] = OpenEXR.ZIP_COMPRESSION
     with tempfile.TemporaryDirectory() as folder:
         try:

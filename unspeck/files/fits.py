@@ -14,9 +14,9 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
-from .fits_companions import as_variances, uncertainty
-from .fits_hdus import DTYPES, Hdu, check_sums, chosen, hdus_in, opened
-from .picture import Picture, native
+from .fits_companions import as_variances, quality_plane, uncertainty
+from .fits_hdus import DTYPES, Hdu, chosen, failed_sum, hdus_in, opened
+from .picture import Metadata, Picture, native
 from .reading import ReadOptions
 
 
@@ -26,6 +26,8 @@ class FitsSource:
     hdu: Hdu
     #: The plane before BZERO and BSCALE.
     stored: Plane
+    #: Some science image of the file has one.
+    has_quality_plane: bool = False
 
 
 def _scaling(hdu: Hdu) -> tuple[float, float]:
@@ -66,6 +68,14 @@ def stored_for(samples: Plane, source: FitsSource) -> Plane:
         values = np.rint(values).clip(np.iinfo(stored.dtype).min, np.iinfo(stored.dtype).max)
     stored[changed] = values
     return stored
+
+
+def _no_data_value(hdu: Hdu, blank: object) -> float | None:
+    bitpix = hdu.header.get("ZBITPIX", hdu.header["BITPIX"])
+    if not isinstance(blank, int) or bitpix < 0:
+        return None
+    scale, zero = _scaling(hdu)
+    return blank * scale + zero
 
 
 def _colour_order(height: int, *headers: fits.Header) -> str | None:
@@ -122,8 +132,13 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 # A compressed cube is held whole.
                 rows = math.prod(hdu.shape[:-1]) if hdu.is_compressed else hdu.shape[-2]
                 options.check_size(hdu.shape[-1], rows)
-        for number, hdu in enumerate(chosen(hdus, options.datasets)):
-            check_sums(file, hdu)
+        science = chosen(hdus, options.datasets)
+        has_quality = any(quality_plane(each, hdus) for each in science)
+        for number, hdu in enumerate(science):
+            quality, errors = quality_plane(hdu, hdus), uncertainty(hdu, hdus)
+            rewritten = filter(None, (hdu, quality, errors and errors[0]))
+            failed = "; ".join(filter(None, (failed_sum(file, each) for each in rewritten)))
+            damage = options.damaged(failed) if failed else None
             if _scaling(hdu)[0] == 0:
                 raise InputError("its BSCALE is 0, so its samples mean nothing; mend the header")
             cfa = (
@@ -132,14 +147,16 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
                 else None
             )
             blank = hdu.header.get("ZBLANK", hdu.header.get("BLANK"))
+            metadata = Metadata(no_data_value=_no_data_value(hdu, blank), damage=damage)
             noise = _stated_noise(hdu.header, hdus[0].header)
             for stored, variances in zip(planes_of(path, file, hdu), _variances(path, hdu, hdus)):
                 undefined = np.isnan(stored) if stored.dtype.kind == "f" else stored == blank
                 undefined = undefined if undefined.any() else None
-                source = FitsSource(path, hdu, stored)
+                source = FitsSource(path, hdu, stored, has_quality)
                 samples = samples_of(stored, hdu)
                 yield Picture(
                     samples,
+                    metadata=metadata,
                     source=source,
                     cfa=cfa,
                     no_data=undefined,

@@ -56,6 +56,13 @@ class Hdu:
         return (plain or self.is_compressed) and len(self.shape) >= 2 and 0 not in self.shape
 
     @property
+    def constant_shape(self) -> tuple[int, ...] | None:
+        """Hubble stores an image whose pixels are all alike as a header with no data."""
+        if self.shape or not {"NPIX1", "NPIX2", "PIXVALUE"} <= set(self.header):
+            return None
+        return self.header["NPIX2"], self.header["NPIX1"]
+
+    @property
     def name(self) -> str:
         return str(self.header.get("EXTNAME", "" if self.index else "PRIMARY")).upper()
 
@@ -153,19 +160,20 @@ def folded(total: int) -> int:
     return total and (total - 1) % 0xFFFFFFFF + 1
 
 
-def check_sums(file: BinaryIO, hdu: Hdu) -> None:
-    """An output gets new sums, which must not vouch for samples that failed the old."""
+def failed_sum(file: BinaryIO, hdu: Hdu) -> str | None:
+    """What is wrong, if anything. An output gets new sums, which must not vouch for that."""
     stated = str(hdu.header.get("DATASUM", "")).strip()
     if not (stated.isdecimal() or str(hdu.header.get("CHECKSUM", "")).strip()):
-        return
+        return None
     file.seek(hdu.start)
     of_header, of_data = word_sum(file.read(hdu.data_start - hdu.start)), 0
     for start in range(hdu.data_start, end := padded(hdu.end), 1 << 22):
         of_data += word_sum(file.read(min(end - start, 1 << 22)))
     if stated.isdecimal() and folded(of_data) != int(stated):
-        log.warning("image %d fails its DATASUM, so its samples may be corrupt", hdu.index)
-    elif "CHECKSUM" in hdu.header and folded(of_header + of_data) != 0xFFFFFFFF:
-        log.warning("image %d fails its CHECKSUM, so it was edited or is corrupt", hdu.index)
+        return f"image {hdu.index} fails its DATASUM, so its samples are corrupt"
+    if "CHECKSUM" in hdu.header and folded(of_header + of_data) != 0xFFFFFFFF:
+        return f"image {hdu.index} fails its CHECKSUM, so it was edited or is corrupt"
+    return None
 
 
 def checksum_text(total: int) -> str:

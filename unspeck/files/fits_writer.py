@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import logging
 import math
 import re
 import shutil
@@ -20,16 +19,16 @@ from astropy.io import fits
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
+from . import losses
 from .fits import FitsSource, other_sign, sign_offset, stored_for
 from .fits_hdus import BLOCK, CARD, DTYPES, Hdu, checksum_text, folded, opened, padded, word_sum
-from .fits_quality import Marks, marked_companions, without_quality
+from .fits_quality import Marks, blank_plane, cards_of, marked_companions, without_quality
 from .picture import Picture
-
-log = logging.getLogger(__name__)
 
 
 def _history(picture: Picture) -> list[str]:
-    lines = (line.encode("unicode_escape").decode() for line in picture.metadata.history)
+    told = filter(None, (picture.metadata.damage, *picture.metadata.history))
+    lines = (line.encode("unicode_escape").decode() for line in told)
     return [part for line in lines for part in textwrap.wrap(line, 72, break_on_hyphens=False)]
 
 
@@ -88,9 +87,8 @@ class _CompressedImage:
             or (coding == "HCOMPRESS_1" and hdu.header.get("ZVAL1"))
         )
         if lossy:
-            log.warning(
-                "the input's compression is lossy; the output is written with lossless GZIP_2"
-            )
+            text = "the input's compression is lossy; the output is written with lossless GZIP_2"
+            losses.warn(text, is_loss=False)
         for name in ("CHECKSUM", "DATASUM"):
             header.remove(name, ignore_missing=True)
         new = fits.CompImageHDU(
@@ -164,7 +162,10 @@ class _Maker:
         if self._open is None or self._open[0] != (samples.shape, samples.dtype):
             self.close()
             self.index += 1
-            cards = self._cards(stored, sign_offset(stored.dtype) if moved else None)
+            zero = sign_offset(stored.dtype) if moved else None
+            cards = self._cards(stored, zero)
+            if stored.dtype.kind != "f" and (value := picture.metadata.no_data_value) is not None:
+                cards += cards_of({"BLANK": int(value) - (zero or 0)})
             self._open, self._count = (
                 ((samples.shape, samples.dtype), _Image(self._file, cards, picture)),
                 0,
@@ -183,7 +184,7 @@ class _Maker:
         values |= {"NAXIS1": stored.shape[1], "NAXIS2": len(stored), "NAXIS3": 1}
         values |= {"EXTEND": True} if first else {"PCOUNT": 0, "GCOUNT": 1}
         values |= {} if zero is None else {"BSCALE": 1, "BZERO": zero}
-        return "".join(fits.Card(*card).image for card in values.items()).encode()
+        return cards_of(values)
 
     def close(self) -> None:
         if self._open is None:
@@ -196,19 +197,14 @@ class _Maker:
         image.close()
 
 
-def _add_quality_plane(file: BinaryIO, science: Hdu, marks: list[Marks]) -> None:
-    dtype = np.dtype("i2" if marks[0].bits < 1 << 15 else "i4")
-    values: dict[str, object] = {"XTENSION": "IMAGE", "BITPIX": 8 * dtype.itemsize}
-    values |= {"NAXIS": len(science.shape)}
-    values |= {f"NAXIS{n}": length for n, length in enumerate(science.shape[::-1], 1)}
+def _add_quality_plane(file: BinaryIO, science: Hdu, marks: list[Marks], usual_bits: int) -> None:
+    blank, values = blank_plane(science.shape, marks[0].bits or usual_bits)
     stem = re.sub(r"SCI(ENCE)?$", "", science.name) if science.index else ""
     values |= {"PCOUNT": 0, "GCOUNT": 1, "EXTNAME": re.sub(r"(?<=[A-Z0-9])$", ".", stem) + "DQ"}
     values |= {"EXTVER": science.header.get("EXTVER", 1)}
-    cards = "".join(fits.Card(*card).image for card in values.items()).encode()
-    blank = np.zeros(science.shape[-2:], dtype)
-    image = _Image(file, cards, Picture(blank))
+    image = _Image(file, cards_of(values), Picture(blank))
     for each in marks:
-        image.add(each.set_in(blank))
+        image.add(each.set_in(blank, usual_bits))
     image.close()
 
 
@@ -220,8 +216,10 @@ def _mark(cleaned: BinaryIO, file: BinaryIO, marks: dict[int, list[Marks]]) -> N
         patcher.add(picture)
     patcher.close()
     file.write(bytes(-file.tell() % BLOCK))
-    for science in without_quality(path, marks):
-        _add_quality_plane(file, science, marks[science.index])
+    bare, usual_bits = without_quality(path, marks)
+    for science in bare:
+        if marks[science.index][0].mended is not None:
+            _add_quality_plane(file, science, marks[science.index], usual_bits)
 
 
 @contextmanager
@@ -238,14 +236,17 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
 
         def add(picture: Picture) -> None:
             nonlocal writer, first
-            first = scratch() if writer is None and picture.quality else first
+            source, quality = picture.source, picture.quality
+            if writer is None and quality:
+                has_planes = isinstance(source, FitsSource) and source.has_quality_plane
+                first = scratch() if has_planes or quality.mended is not None else first
             if writer is None and isinstance(picture.source, FitsSource):
                 writer = _Patcher(first, stack.enter_context(opened(picture.source.path)))
             writer = writer or _Maker(first)
             writer.add(picture)
-            if picture.quality:
+            if quality and first is not plain:
                 depth = np.atleast_3d(picture.interleaved()).shape[2]
-                marks[writer.index] += [Marks.of(picture.quality)] * depth
+                marks[writer.index] += [Marks.of(quality)] * depth
 
         yield add
         if writer:

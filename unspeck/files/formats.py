@@ -1,7 +1,6 @@
 """The still formats: how each is recognised, and what it can hold."""
 
 import importlib
-import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,10 +11,9 @@ import numpy as np
 
 from unspeck.base.errors import InputError
 
+from . import losses
 from .picture import UPRIGHT, Picture
 from .reading import need
-
-log = logging.getLogger(__name__)
 
 PROFILE, ORIENTATION, RESOLUTION = "colour profile", "orientation", "resolution"
 
@@ -51,6 +49,10 @@ class Format:
     datasets: bool = False
     #: It can record which pixels are bad, beside the picture.
     has_quality_plane: bool = False
+    #: It can record that its samples came from a damaged file.
+    records_damage: bool = False
+    #: It can name an integer that stands for no data.
+    declares_no_data: bool = False
     #: Some of its files begin with other bytes than `magic`, and are known by their suffix.
     other_beginnings: bool = False
     #: Its files may begin as this format's do. Its module's `recognises` then tells them apart.
@@ -77,6 +79,7 @@ class Format:
 
     def fitted(self, picture: Picture) -> Picture:
         """Refuse a picture whose samples this format would lose, and warn of anything else."""
+        picture = picture if self.module_name == "tiff" else picture.without_chroma()
         if picture.alpha is not None and self.max_bits and not self.alpha and _opaque(picture):
             picture = replace(picture, alpha=None)
         if lost := self._cannot_hold(picture):
@@ -88,10 +91,12 @@ class Format:
             RESOLUTION: metadata.dpi,
         }
         if dropped := [name for name, value in present.items() if value and name not in self.keeps]:
-            log.warning("%s has no place for the %s", self.name, " or the ".join(dropped))
+            losses.warn(f"{self.name} has no place for the {' or the '.join(dropped)}")
         return picture
 
     def _cannot_hold(self, picture: Picture) -> str | None:
+        if picture.metadata.damage and not self.records_damage:
+            return "a record that the input was damaged"
         if self.max_bits is None:
             return None
         if picture.bits is None:
@@ -126,6 +131,7 @@ PNG = Format(
     alpha=True,
     keeps=_EVERYTHING,
     widens=True,
+    records_damage=True,
 )
 TIFF = Format(
     name="TIFF",
@@ -135,6 +141,8 @@ TIFF = Format(
     pages=True,
     keeps=_EVERYTHING,
     widens=True,
+    records_damage=True,
+    declares_no_data=True,
     mask_suffix_of={".stk": ".tif", ".lsm": ".tif"},
 )
 PNM = Format(
@@ -192,6 +200,8 @@ FITS = Format(
     needs=("astropy", "fits"),
     datasets=True,
     has_quality_plane=True,
+    records_damage=True,
+    declares_no_data=True,
 )
 HDF5 = Format(
     name="HDF5",
@@ -203,6 +213,7 @@ HDF5 = Format(
     needs=("h5py", "hdf5"),
     datasets=True,
     other_beginnings=True,
+    declares_no_data=True,
 )
 DPX = Format(
     name="DPX",
@@ -235,6 +246,7 @@ DNG = Format(
     masks=False,
     other_beginnings=True,
     resembles=TIFF,
+    records_damage=True,
     only_read=MAKERS_SUFFIXES,
 )
 FORMATS = (PNG, TIFF, PNM, BMP, JPEG, NPY, FITS, HDF5, DPX, EXR, DNG, RAW)

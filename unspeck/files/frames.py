@@ -38,6 +38,8 @@ class ClipFormat:
     source: object = None
     #: FFmpeg's word for where chroma samples lie, such as "topleft".
     siting: str | None = None
+    #: The record of the damage that was salvaged, which any output must carry.
+    damage: str | None = None
 
     @property
     def steps(self) -> list[tuple[int, int]]:

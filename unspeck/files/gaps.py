@@ -9,6 +9,13 @@ def _has_a_line(marks: Plane) -> bool:
     return bool(marks.all(axis=0).any() or marks.all(axis=1).any()) and not marks.all()
 
 
+def declared_in(samples: Plane, value: float) -> Plane:
+    """The pixels that have, in any channel, the value that a file declares for no data."""
+    with np.errstate(over="ignore"):
+        marks = np.isnan(samples) if np.isnan(float(value)) else samples == value
+    return np.asarray(np.atleast_3d(marks).any(axis=2))
+
+
 def marked_in(samples: Plane, *, is_detectors: bool = False) -> Plane | None:
     """The type's greatest value, or -1 and -2. Unless the file `is_detectors`, only if they make
     a whole row or column, as the gap between two modules does.

@@ -15,7 +15,7 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
 from . import gaps
-from .picture import Picture, native
+from .picture import Metadata, Picture, native
 from .reading import MOST_CHANNELS, ReadOptions
 
 with suppress(ImportError):
@@ -144,13 +144,17 @@ def _check(dataset: Any, path: Path, options: ReadOptions) -> None:
             raise InputError(f"it needs HDF5 filter {code}; try pip install hdf5plugin")
 
 
-def _undefined(samples: Plane, attributes: Any, is_counter: bool) -> Plane | None:
+def _fill_values(dataset: Any) -> list[float]:
+    """The values that stand for no data. Zero as the dataset's own fill value is only a default."""
+    named = [dataset.attrs[name] for name in FILL_VALUES if name in dataset.attrs]
+    named += [dataset.fillvalue] if dataset.fillvalue else []
+    return [v for each in named if np.asarray(each).dtype.kind in "uif" for v in np.ravel(each)]
+
+
+def _undefined(samples: Plane, values: list[float], is_counter: bool) -> Plane | None:
     marks = gaps.marked_in(samples, is_detectors=is_counter)
-    for value in (attributes[name] for name in FILL_VALUES if name in attributes):
-        if np.asarray(value).dtype.kind in "uif":
-            is_nan = np.isnan(samples) & np.isnan(value).any()
-            found = np.asarray(np.atleast_3d(np.isin(samples, value) | is_nan).any(axis=2))
-            marks = found if marks is None else marks | found
+    for found in (gaps.declared_in(samples, value) for value in values):
+        marks = found if marks is None else marks | found
     return marks if marks is not None and marks.any() else None
 
 
@@ -161,8 +165,12 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             dataset = with_cache(file, name)
             # A 16-bit camera saturates at that value too, so this goes by a sign of a counter.
             is_counter = dataset.dtype.itemsize >= 4 or PIXEL_MASK in file
+            values = _fill_values(dataset)
+            metadata = Metadata(no_data_value=values[0] if values else None)
             for index in np.ndindex(dataset.shape[: -_frame_axes(dataset)]):
                 samples = native(dataset[index])
                 source = Hdf5Source(path, name, index, samples)
-                no_data = _undefined(samples, dataset.attrs, is_counter)
-                yield Picture(samples, source=source, no_data=no_data, series=name)
+                no_data = _undefined(samples, values, is_counter)
+                yield Picture(
+                    samples, metadata=metadata, source=source, no_data=no_data, series=name
+                )

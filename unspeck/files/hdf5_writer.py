@@ -1,8 +1,8 @@
 """Writing HDF5. Changed frames are put into a copy of the input."""
 
-import io
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
@@ -12,37 +12,11 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
 from .hdf5 import Hdf5Source, with_cache
-from .output import copy_into
+from .output import DeferredFailure, copy_into
 from .picture import Picture
 
 #: Deflate, shuffle, Fletcher32, szip, bzip2, LZF, Blosc, LZ4, bitshuffle and Zstandard.
 LOSSLESS = {1, 2, 3, 4, 307, 32000, 32001, 32004, 32008, 32015}
-
-
-class _Forgiving(io.FileIO):
-    """HDF5 crashes as it closes a file that it could not write, so it is never told of that."""
-
-    failure: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = whole = memoryview(data).cast("B")
-        try:
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.failure = error
-        return len(whole)
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = self.failure or error
-            return size or 0
-
-    def check(self) -> None:
-        if self.failure:
-            raise self.failure
 
 
 def _put(dataset: Any, source: Hdf5Source, samples: Plane) -> None:
@@ -93,12 +67,15 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
                 _put(datasets[source.dataset], source, samples)
             return
         new = datasets[""] = datasets.get("") or _new_stack(output, samples)
+        if not len(new) and picture.metadata.no_data_value is not None:
+            new.attrs["_FillValue"] = picture.metadata.no_data_value
         if (new.shape[1:], new.dtype) != (samples.shape, samples.dtype):
             raise InputError("the pages differ in size or type; write a .tif file")
         new.resize(len(new) + 1, axis=0)
         new[-1] = samples
 
-    with _Forgiving(file.name, "r+") as plain:
+    with Path(file.name).open("rb+") as opened:
+        plain = DeferredFailure(opened)
         try:
             with ExitStack() as stack:
                 yield add

@@ -1,6 +1,5 @@
 """JPEG, through Pillow. A JPEG is coded again with its own tables, which loses least."""
 
-import logging
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,17 +11,17 @@ from PIL import Image, JpegImagePlugin
 
 from unspeck.base.errors import InputError
 
-from . import exif
+from . import exif, losses
 from .picture import Metadata, Picture
 from .pillow import load
 from .reading import ReadOptions
 
-log = logging.getLogger(__name__)
-
 MAX_SIDE = 65500
 NEW_FILE_CODING = {"quality": 95, "subsampling": 0}
 UNITS_PER_INCH = {1: 1.0, 2: 2.54}
-IPTC_MARKER = 0xFFED
+APP0 = 0xFFE0
+#: The segments that Pillow writes itself; and MPF, whose offsets would be wrong.
+NOT_COPIED = (b"JFIF\0", b"Exif\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"MPF\0")
 #: Pillow's number for each count of columns and rows that share a chroma sample.
 SUBSAMPLINGS: dict[tuple[float, float], int] = {(1, 1): 0, (2, 1): 1, (2, 2): 2}
 
@@ -31,6 +30,7 @@ SUBSAMPLINGS: dict[tuple[float, float], int] = {(1, 1): 0, (2, 1): 1, (2, 2): 2}
 class JpegSource:
     save_options: dict[str, Any]
     keeps_subsampling: bool = True
+    has_more_pictures: bool = False
 
 
 def _dpi(info: dict[Any, Any]) -> tuple[float, float] | None:
@@ -58,9 +58,9 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
         "qtables": image.quantization,
         "subsampling": SUBSAMPLINGS.get(steps, 0),
         "extra": b"".join(
-            struct.pack(">HH", IPTC_MARKER, len(body) + 2) + body
+            struct.pack(">HH", APP0 + int(name[3:]), len(body) + 2) + body
             for name, body in image.applist
-            if name == "APP13"
+            if name.startswith("APP") and name != "APP14" and not body.startswith(NOT_COPIED)
         ),
         **{name: info[name] for name in ("progressive", "comment", "xmp") if name in info},
     }
@@ -73,7 +73,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             orientation=exif.orientation_in(block),
             exif=block,
         ),
-        source=JpegSource(save_options, steps in SUBSAMPLINGS),
+        source=JpegSource(save_options, steps in SUBSAMPLINGS, "mp" in info),
     )
 
 
@@ -84,7 +84,9 @@ def write(file: BinaryIO, picture: Picture) -> None:
     source, metadata = picture.source, picture.metadata
     options = dict(source.save_options if isinstance(source, JpegSource) else NEW_FILE_CODING)
     if isinstance(source, JpegSource) and not source.keeps_subsampling:
-        log.warning("Pillow cannot write the input's chroma subsampling; the output is 4:4:4")
+        losses.warn("Pillow cannot write the input's chroma subsampling; the output is 4:4:4")
+    if isinstance(source, JpegSource) and source.has_more_pictures:
+        losses.warn("the output leaves out the input's other pictures, such as a gain map")
     if metadata.dpi:
         options["dpi"] = tuple(min(dpi, 65535) for dpi in metadata.dpi)
     if block := exif.block_for(metadata):
@@ -95,4 +97,4 @@ def write(file: BinaryIO, picture: Picture) -> None:
     image = Image.frombytes(mode, (width, height), picture.samples.tobytes())
     image.save(file, "JPEG", icc_profile=metadata.profile, **options)
     exact = ".tif" if picture.cmyk else ".png"
-    log.warning("JPEG is lossy, so undamaged samples change too; a %s file keeps them", exact)
+    losses.warn(f"JPEG is lossy, so undamaged samples change too; a {exact} file keeps them")

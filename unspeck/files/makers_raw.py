@@ -1,7 +1,6 @@
 """Turns a camera maker's raw file into a DNG, through rawpy and LibRaw."""
 
 import io
-import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,6 @@ from unspeck.base.errors import InputError
 from .reading import ReadOptions, silenced
 from .tiff_tags import ExtraTag
 
-log = logging.getLogger(__name__)
 #: TIFF's orientation for each of LibRaw's flips.
 ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
 DAYLIGHT = 21
@@ -48,7 +46,6 @@ def as_dng(path: Path, options: ReadOptions) -> bytes:
             software=False,
             subfiletype=0,
         )
-    log.warning("the output has the mosaic and its colours, but not the preview or maker's notes")
     return file.getvalue()
 
 

@@ -1,11 +1,12 @@
 """Writing video containers, through PyAV. Streams other than the picture are copied."""
 
-import logging
+import io
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,104 +15,41 @@ from av.video.frame import PictureType
 
 from unspeck.base.errors import InputError
 
-from . import video_labels
-from .demux import INTERLACING, RANGES, ContainerSource, planar_name, plane_views, through_filter
+from . import losses, video_labels
+from .demux import (
+    DEMUXERS,
+    INTERLACING,
+    RANGES,
+    ContainerSource,
+    planar_name,
+    plane_views,
+    through_filter,
+)
 from .frames import ClipFormat, Encoding, SidePacket, VideoFrame, VideoWriter
+from .output import DeferredFailure
+from .video_coding import HELD, KEEP_ASPECT, coding_for, holds
 
-log = logging.getLogger(__name__)
-
-#: The encoder for a container when the input has none that fits it.
-FALLBACKS = {"matroska": "ffv1", "avi": "ffv1", "nut": "ffv1", "webm": "libvpx-vp9"}
-FALLBACKS |= {"mxf": "ffv1", "mpeg": "mpeg2video"}
-#: Settings at which coding again is hard to see.
-HIGH_QUALITY = {
-    "libx264": {"crf": "14"},
-    "libx264rgb": {"crf": "14"},
-    "libx265": {"crf": "16", "x265-params": "log-level=error"},
-    "libvpx-vp9": {"crf": "18", "b": "0"},
-    "libvpx": {"crf": "6", "b": "100M"},
-    "libsvtav1": {"crf": "20"},
-}
-FINEST_QUANTISER = {"qmin": "2", "qmax": "2"}
 # These store a frame rate where others store a clock.
 FIXED_RATE = ("mpeg1video", "mpeg2video", "mpeg4", "avi", "mxf")
-# FFmpeg does not say what a transport stream can hold, and writes anything else as unreadable data.
-TRANSPORT_CODECS = (
-    "h264",
-    "hevc",
-    "mpeg2video",
-    "mpeg4",
-    "aac",
-    "ac3",
-    "eac3",
-    "mp2",
-    "mp3",
-    "opus",
-    "dts",
-    "dvb_subtitle",
-)
-MXF_CODECS = ("ffv1", "mpeg2video", "h264", "dnxhd", "prores", "jpeg2000", "dvvideo")
-# The containers and codecs through which PyAV can store the shape of a pixel.
-KEEP_ASPECT = {"mp4", "mov", "h264", "hevc", "mpeg2video", "mpeg4", "mjpeg"}
+#: These have no tag that could record a salvage.
+UNTAGGED = ("mpeg", "mpegts", "mxf")
 COLOUR_FIELDS = ("colorspace", "color_primaries", "color_trc")
 
 
-def _holds(output: Any, codec: av.Codec) -> bool:
-    if output.format.name == "mpegts":
-        return codec.canonical_name in TRANSPORT_CODECS
-    if output.format.name == "mxf":
-        return codec.canonical_name in MXF_CODECS
-    return codec.name in output.supported_codecs
-
-
-def _encoder(output: Any, format: ClipFormat, asked: str | None) -> tuple[av.Codec, str]:
-    """The first encoder that fits the container and keeps the depth and subsampling."""
-    names, pixel_formats = [FALLBACKS.get(output.format.name, "libx264")], [planar_name(format)]
-    if isinstance(source := format.source, ContainerSource):
-        names.insert(0, source.stream.codec_context.codec.canonical_name)
-        if not source.first_frame.format.has_palette:
-            pixel_formats.insert(0, source.first_frame.format.name)
-    if format.colour == "gbr" and format.bits == 8:
-        pixel_formats += ["bgra", "rgba"] if format.alpha else ["bgr0", "rgb24"]
-    for name in [asked] if asked else [*names, "libx264rgb"]:
-        try:
-            codec = av.Codec(name, "w")
-        except ValueError:
-            if asked:
-                raise InputError(f"FFmpeg has no encoder {asked!r}; try ffv1 or libx264") from None
-            continue
-        if codec.type == "video" and _holds(output, codec):
-            known = [each.name for each in codec.video_formats or ()] or pixel_formats
-            if fitting := [each for each in pixel_formats if each in known]:
-                return codec, fitting[0]
-    raise InputError(
-        f"{asked or 'no encoder'} {'cannot' if asked else 'can'} put {pixel_formats[0]} video in "
-        f"{output.format.name}; write a .mkv file with --codec ffv1"
-    )
-
-
-def _is_lossless(codec: av.Codec, options: dict[str, str]) -> bool:
-    exact = options.get("lossless") == "1" or (options.get("qp") == "0" and "x264" in codec.name)
-    return exact or (codec.lossless and not codec.lossy)
-
-
 def _add_picture_stream(output: Any, format: ClipFormat, encoding: Encoding) -> Any:
-    codec, pixel_format = _encoder(output, format, encoding.codec)
-    lossless = _is_lossless(codec, dict(encoding.options))
-    defaults = HIGH_QUALITY.get(codec.name, FINEST_QUANTISER)
-    if lossless:
-        defaults = {"level": "3"} if codec.name == "ffv1" else {}  # which has checksums and tags
-    else:
-        log.warning(
-            "%s is lossy, so undamaged samples change too; .y4m, or .mkv with --codec ffv1, "
-            "keeps them",
-            codec.canonical_name,
+    codec, pixel_format, options, is_lossless = coding_for(output, format, encoding)
+    if not is_lossless:
+        losses.warn(
+            f"{codec.canonical_name} is lossy, so undamaged samples change too; "
+            "a .mkv file with no --codec keeps them",
+            is_loss=encoding == Encoding(),
         )
+    defaults = {"level": "3"} if codec.name == "ffv1" else {}  # which has checksums and tags
     if format.siting:
         defaults = defaults | {"chroma_sample_location": format.siting}
     if isinstance(format.source, ContainerSource) and format.source.is_intra:
         defaults = defaults | {"g": "1"}
-    stream = output.add_stream(codec.name, format.rate, {**defaults, **encoding.options})
+    stream = output.add_stream(codec.name, format.rate, defaults | options)
     context, source = stream.codec_context, format.source
     context.width, context.height, context.pix_fmt = format.width, format.height, pixel_format
     context.time_base = 1 / format.rate
@@ -123,8 +61,8 @@ def _add_picture_stream(output: Any, format: ClipFormat, encoding: Encoding) -> 
         if format.aspect != 1 and KEEP_ASPECT.isdisjoint(
             {output.format.name, codec.canonical_name}
         ):
-            log.warning(
-                "the pixel aspect of %s is left out; .mov, .mp4 or .y4m keeps it", format.aspect
+            losses.warn(
+                f"the pixel aspect of {format.aspect} is left out; .mov, .mp4 or .y4m keeps it"
             )
     orders = [order for order, letter in INTERLACING.items() if letter == format.interlacing]
     if orders:
@@ -155,7 +93,8 @@ def _describe_like(stream: Any, source: ContainerSource) -> None:
     if matrix := source.first_frame.side_data.get("DISPLAYMATRIX"):
         stream.set_display_matrix(struct.unpack("=9i", bytes(matrix)))
     _label_like(stream, source.stream)
-    video_labels.pass_on(stream, source)
+    video_labels.pass_on_tags(stream, source)
+    video_labels.pass_on_levels(stream, source)
 
 
 def _label_like(stream: Any, old: Any) -> None:
@@ -174,7 +113,7 @@ def _add_copy(output: Any, old: Any) -> Any:
     """The copy of a stream, or None for one that is of little loss."""
     name = old.codec_context.codec.canonical_name if old.codec_context else old.type
     fits = old.type != "data" and (old.type != "attachment" or output.format.name == "matroska")
-    if fits and (output.format.name != "mpegts" or name in TRANSPORT_CODECS):
+    if fits and name in HELD.get(output.format.name, [name]):
         with suppress(ValueError):
             stream = output.add_stream_from_template(old, opaque=True)
             _label_like(stream, old)
@@ -182,8 +121,26 @@ def _add_copy(output: Any, old: Any) -> Any:
     if old.type == "audio":
         raise InputError(f"{output.format.name} cannot hold {name} audio; write a .mkv file")
     if not _is_rebuilt(output, old):
-        log.warning("stream %d (%s) cannot be copied, and is left out", old.index, name)
+        losses.warn(f"stream {old.index} ({name}) cannot be copied, and is left out")
     return None
+
+
+def _add_streams(
+    output: Any, source: ContainerSource, add_picture: Callable[[], Any]
+) -> dict[int, Any]:
+    """The output's stream for each of the input's, or None."""
+    output.metadata.update(source.container.metadata)
+    output.set_chapters(source.container.chapters())
+    return {
+        old.index: add_picture() if old is source.stream else _add_copy(output, old)
+        for old in source.container.streams
+    }
+
+
+def _pass_on(output: Any, packet: Any, copies: dict[int, Any]) -> None:
+    if (copy := copies.get(packet.stream.index)) is not None:
+        packet.stream = copy
+        output.mux(packet)
 
 
 class _Muxer:
@@ -192,17 +149,19 @@ class _Muxer:
         self._copies: dict[int, Any] = {}
         self._durations: dict[int, int] = {}
         self._last_tick: int | None = None
-        source = format.source
-        if isinstance(source, ContainerSource):
-            output.metadata.update(source.container.metadata)
-            output.set_chapters(source.container.chapters())
-            for old in source.container.streams:
-                if old is source.stream:
-                    self._stream = _add_picture_stream(output, format, encoding)
-                else:
-                    self._copies[old.index] = _add_copy(output, old)
+        add_picture = partial(_add_picture_stream, output, format, encoding)
+        if isinstance(source := format.source, ContainerSource):
+            self._copies = _add_streams(output, source, add_picture)
+            self._stream = self._copies[source.stream.index]
         else:
-            self._stream = _add_picture_stream(output, format, encoding)
+            self._stream = add_picture()
+        if format.damage:
+            if output.format.name in UNTAGGED:
+                raise InputError(
+                    f"{output.format.name} cannot record the input's damage; write a .mkv file"
+                )
+            key = next((key for key in output.metadata if key.lower() == "comment"), "comment")
+            output.metadata[key] = f"{output.metadata.get(key, '')} {format.damage}".lstrip()
         output.start_encoding()
         if unused := sorted(set(self._stream.codec_context.options) & set(encoding.options)):
             raise InputError(f"{self._stream.name} has no option {unused[0]}; leave it out")
@@ -215,11 +174,8 @@ class _Muxer:
                 order = "bff" if self._format.interlacing == "b" else "tff"
                 frame = through_filter(frame, "setfield", order)
             self._encode(frame)
-            return
-        packet: Any = item.packet
-        if (copy := self._copies[packet.stream.index]) is not None:
-            packet.stream = copy
-            self._output.mux(packet)
+        else:
+            _pass_on(self._output, item.packet, self._copies)
 
     def finish(self) -> None:
         self._encode(None)
@@ -259,25 +215,22 @@ class _Muxer:
 
 
 @contextmanager
-def writing(
-    file: BinaryIO, muxer_name: str, format: ClipFormat, encoding: Encoding
-) -> Iterator[VideoWriter]:
+def _output(
+    file: BinaryIO, muxer_name: str, source: object
+) -> Iterator[tuple[Any, DeferredFailure]]:
     os.environ.setdefault("SVT_LOG", "1")  # the AV1 encoder prints its settings otherwise
-    output = av.open(
-        file,
-        "w",
-        muxer_name,
-        container_options=video_labels.muxer_options(muxer_name, format.source),
-    )
+    guarded: Any = DeferredFailure(file)
+    options = video_labels.muxer_options(muxer_name, source)
+    output = av.open(guarded, "w", muxer_name, container_options=options)
     try:
-        muxer = _Muxer(output, format, encoding)
-        yield muxer.add
-        muxer.finish()
+        yield output, guarded
         output.close()
-        if isinstance(format.source, ContainerSource):
+        guarded.check()
+        if isinstance(source, ContainerSource):
             file.flush()
-            video_labels.warn_of_lost(Path(file.name), format.source)
+            video_labels.warn_of_lost(Path(file.name), source)
     except av.FFmpegError as error:
+        guarded.check()
         raise InputError(
             f"FFmpeg cannot put this video in {muxer_name} ({error.strerror}); "
             "check the codec's options, or write a .mkv file with --codec ffv1"
@@ -285,3 +238,57 @@ def writing(
     finally:
         with suppress(Exception):  # the first failure is the one to report
             output.close()
+
+
+@contextmanager
+def writing(
+    file: BinaryIO, muxer_name: str, format: ClipFormat, encoding: Encoding
+) -> Iterator[VideoWriter]:
+    with _output(file, muxer_name, format.source) as (output, guarded):
+        muxer = _Muxer(output, format, encoding)
+
+        def add(item: VideoFrame | SidePacket) -> None:
+            muxer.add(item)
+            guarded.check()
+
+        yield add
+        muxer.finish()
+
+
+def can_copy(muxer_name: str, source: ContainerSource) -> bool:
+    """Whether the picture's packets mean the same in another container."""
+    codec = source.stream.codec_context.codec
+    with av.open(io.BytesIO(), "w", muxer_name) as output:
+        is_held = holds(output, codec)
+    containers = {muxer_name, source.container.format.name}
+    # AVI has no times of display, and MXF takes only certain bit rates and layouts.
+    is_untimed = "avi" in containers and not (source.is_intra and codec.intra_only)
+    is_untimed |= "mpeg" in containers and codec.canonical_name not in HELD["mpeg"]
+    # Each container lays raw video out in its own way, and only QuickTime's has edit lists.
+    is_edited = any(entry.is_discard for entry in source.stream.index_entries)
+    return is_held and not (
+        is_untimed or is_edited or muxer_name == "mxf" or codec.name == "rawvideo"
+    )
+
+
+def copy(file: BinaryIO, muxer_name: str, source: ContainerSource, original: BinaryIO) -> None:
+    """Put every stream into another container without decoding it. `original` is its file."""
+    options = {"format_whitelist": DEMUXERS, "fflags": "+genpts"}
+    with (
+        av.open(original, "r", container_options=options, metadata_errors="replace") as container,
+        _output(file, muxer_name, source) as (output, guarded),
+    ):
+        copies = _add_streams(output, source, lambda: _add_picture_copy(output, source))
+        for packet in container.demux():
+            if packet.size:
+                _pass_on(output, packet, copies)
+                guarded.check()
+
+
+def _add_picture_copy(output: Any, source: ContainerSource) -> Any:
+    stream = output.add_stream_from_template(source.stream, opaque=True)
+    _label_like(stream, source.stream)
+    video_labels.pass_on_tags(stream, source)
+    if (old := source.stream.codec_context).name == "prores":
+        stream.codec_context.codec_tag = old.codec_tag  # which gives its depth
+    return stream

@@ -1,6 +1,5 @@
 """Indexed colour. Filters work on the colours; the indices are found again afterwards."""
 
-import logging
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from unspeck.model.operators.windows import Plane
 
-log = logging.getLogger(__name__)
+from . import losses
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Palette:
         used[self.indices[~changed]] = used[chosen[chosen >= 0]] = True
         free, new = np.flatnonzero(~used[: 1 << self.depth]), chosen < 0
         if new.sum() > len(free) or chosen.max(initial=0) >> self.depth:
-            log.warning("the mended colours do not fit the palette, so it is left out")
+            losses.warn("the mended colours do not fit the palette, so it is left out")
             return None
         # Indices past the end go first, so that old entries last as long as they can.
         chosen[new] = free[np.argsort(free < len(self.entries), kind="stable")][: new.sum()]

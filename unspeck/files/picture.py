@@ -23,14 +23,49 @@ class Metadata:
     exif: bytes | None = None
     #: What was done to the picture, for a format that keeps a record.
     history: tuple[str, ...] = ()
+    #: The sample that the file declares to stand for no data.
+    no_data_value: float | None = None
+    #: The record of a check that the file failed, which any output must carry.
+    damage: str | None = None
 
 
 class Quality(NamedTuple):
-    """For a file's own planes: the bits to set at `marked`, and the pixels that are made up."""
+    """What to record in a file's own quality plane: `bits` at the pixels that are `marked`.
+
+    With `bits` of 0, the plane's own convention gives them. If `mended` is given, those pixels get
+    an infinite variance, and a file with no quality plane gets one.
+    """
 
     bits: int
     marked: Plane
-    mended: Plane
+    mended: Plane | None = None
+
+
+class Chroma(NamedTuple):
+    """The Cb and Cr of a picture whose samples are its luma.
+
+    `step` is the rows and columns of pixels that share a sample. `coefficients` are the shares of
+    red, green and blue in luma, and `reference` has the black and the white of each plane.
+    """
+
+    planes: tuple[Plane, ...]
+    step: tuple[int, int]
+    coefficients: tuple[float, ...]
+    reference: tuple[float, ...]
+
+    def as_rgb(self, luma: Plane) -> Plane:
+        """As section 21 of TIFF 6.0 defines it."""
+        (down, across), (height, width) = self.step, luma.shape
+        full = (each.repeat(down, 0).repeat(across, 1)[:height, :width] for each in self.planes)
+        ends = zip(self.reference[::2], self.reference[1::2], (255, 127, 127))
+        y, cb, cr = (
+            (plane.astype(np.float32) - black) * span / (white - black)
+            for plane, (black, white, span) in zip((luma, *full), ends)
+        )
+        of_red, of_green, of_blue = self.coefficients
+        red, blue = y + cr * (2 - 2 * of_red), y + cb * (2 - 2 * of_blue)
+        green = (y - of_red * red - of_blue * blue) / of_green
+        return np.dstack([red, green, blue]).round().clip(0, 255).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +93,8 @@ class Picture:
         The noise, as far as the file states it: electrons for each unit, electrons, and a plane.
     quality
         What to record of the cleaning, in a format that has planes for it.
+    chroma
+        Set if the file stores YCbCr, of which `samples` is then the luma.
     source
         Whatever else the reader kept for the writer of the same format.
     """
@@ -79,6 +116,7 @@ class Picture:
     read_noise: float | None = None
     variances: Plane | None = None
     quality: Quality | None = None
+    chroma: Chroma | None = None
 
     @classmethod
     def from_array(cls, array: Plane) -> Self:
@@ -120,6 +158,12 @@ class Picture:
             ceiling = np.fmax(np.atleast_3d(self.samples), self.alpha[..., :1])
             samples = np.minimum(samples, ceiling.reshape(samples.shape))
         return replace(self, samples=samples)
+
+    def without_chroma(self) -> Self:
+        """The same page, in RGB if it was YCbCr."""
+        if self.chroma is None:
+            return self
+        return replace(self, samples=self.chroma.as_rgb(self.samples), chroma=None, source=None)
 
     def interleaved(self) -> Plane:
         """The colour channels and then the others, in one array."""

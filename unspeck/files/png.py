@@ -13,7 +13,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from . import exif
+from . import exif, losses
 from .depth import pack_rows, shrink
 from .palette import Palette
 from .picture import Metadata, Picture, split_alpha
@@ -28,9 +28,15 @@ CRITICAL = (b"IHDR", b"PLTE", b"IDAT", b"IEND")
 
 # Besides those that say so in their name, these chunks stay true when the pixels change.
 SAFE_TO_COPY = {b"cHRM", b"gAMA", b"iCCP", b"sRGB", b"cICP", b"mDCV", b"cLLI", b"sCAL", b"pCAL"}
+SAFE_TO_COPY |= {b"sPLT", b"sTER", b"tIME"}
+# These are written anew, or only help to decode the old pixels.
+MADE_ANEW = {b"IHDR", b"PLTE", b"tRNS", b"hIST", b"iDOT"}
 # These stay true while the depth and colour type do.
 AFTER_PALETTE = {b"bKGD"}
 BEFORE_PALETTE = {b"sBIT"}
+
+#: Stands for the name of a chunk that fails its checksum.
+CORRUPT = b"badCRC"
 
 Chunk = tuple[bytes, bytes | memoryview]
 
@@ -42,6 +48,8 @@ class PngSource:
     chunks: list[tuple[bytes, bytes]]
     #: The one stored colour that stands for a transparent pixel.
     key: Plane | None
+    #: Whatever follows the last chunk.
+    trailer: bytes
 
 
 def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
@@ -54,7 +62,7 @@ def _read(path: Path, options: ReadOptions) -> Picture:
     options.check_size(width, height)
     # Without PLTE and tRNS, libpng gives the samples or indices as stored, stretched to 8 bits.
     bare_type = GREY if colour_type == INDEXED else colour_type
-    bare, chunks = _strip(path, HEADER.pack(width, height, depth, bare_type, *rest))
+    bare, chunks, trailer = _strip(path, HEADER.pack(width, height, depth, bare_type, *rest))
     stored = imagecodecs.png_decode(bare)
     named, maxval = dict(chunks), (1 << depth) - 1
     palette = key = None
@@ -73,14 +81,16 @@ def _read(path: Path, options: ReadOptions) -> Picture:
         maxval=maxval if depth < 8 and palette is None else None,
         palette=palette,
         metadata=_metadata(named),
-        source=PngSource(depth, colour_type, chunks, key),
+        source=PngSource(depth, colour_type, chunks, key, trailer),
     )
 
 
-def _strip(path: Path, header: bytes) -> tuple[bytes, list[tuple[bytes, bytes]]]:
-    """A PNG of just the pixel data under `header`, and the file's other chunks."""
+def _strip(path: Path, header: bytes) -> tuple[bytes, list[tuple[bytes, bytes]], bytes]:
+    """A PNG of just the pixel data under `header`, the file's other chunks, and what follows."""
     parts, others = [SIGNATURE, *_framed((b"IHDR", header))], []
-    for name, body in _chunks(path.read_bytes()):
+    data, end = path.read_bytes(), len(SIGNATURE)
+    for name, body in _chunks(data):
+        end += len(body) + 12
         if name == b"acTL":
             raise InputError("it is an animated PNG; convert it to Y4M video or multi-page TIFF")
         if name[:1].isupper() and name not in CRITICAL:
@@ -92,7 +102,7 @@ def _strip(path: Path, header: bytes) -> tuple[bytes, list[tuple[bytes, bytes]]]
             parts += _framed((name, body))
         else:
             others.append((name, bytes(body)))
-    return b"".join(parts), others
+    return b"".join(parts), others, data[end:]
 
 
 def _chunks(data: bytes | bytearray) -> Iterator[Chunk]:
@@ -106,6 +116,8 @@ def _chunks(data: bytes | bytearray) -> Iterator[Chunk]:
             yield name, view[start + 8 : end]
         elif name[:1].isupper():  # as in libpng, only a critical chunk must be sound
             raise ValueError(f"its {name.decode('latin-1')!r} chunk fails its checksum")
+        else:
+            yield CORRUPT, view[start + 8 : end]
         start = end + 4
 
 
@@ -146,6 +158,8 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
         yield b"pHYs", struct.pack(">IIB", *per_metre, 1)
     if block := exif.block_for(metadata):
         yield b"eXIf", block
+    if metadata.damage:
+        yield b"tEXt", b"Warning\0" + metadata.damage.encode()
 
 
 def _keyed(stored: Plane, alpha: Plane, key: Plane) -> Plane:
@@ -193,6 +207,9 @@ def write(file: BinaryIO, picture: Picture) -> None:
             rgb = replace(picture, samples=np.dstack([picture.samples] * 3), palette=None)
             depth, colour_type, stored, chunks = _layout(rgb, None)
         chunks[:0] = [(n, body) for n, body in source.chunks if n in before or n[3:].islower()]
+        if lost := {n for n, _ in source.chunks} - {n for n, _ in chunks} - MADE_ANEW:
+            names = ", ".join(sorted(name.decode("latin-1") for name in lost))
+            losses.warn(f"the output leaves out these PNG chunks: {names}")
 
     height, width = stored.shape[:2]
     if depth < 8:
@@ -204,3 +221,4 @@ def write(file: BinaryIO, picture: Picture) -> None:
     file.write(SIGNATURE)
     for chunk in chunks:
         file.writelines(_framed(chunk))
+    file.write(source.trailer if source else b"")

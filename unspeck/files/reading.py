@@ -17,6 +17,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.base.threads import is_only_thread
 
+log = logging.getLogger(__name__)
 MAX_PIXELS = 250_000_000
 #: An array's last axis is channels if it is no longer than this.
 MOST_CHANNELS = 4
@@ -46,12 +47,23 @@ class RawLayout:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`datasets` names FITS images or HDF5 datasets. `axes` says what a 3-axis `.npy` holds."""
+    """`datasets` names FITS images or HDF5 datasets. `axes` says what a 3-axis `.npy` holds.
+
+    With `salvage`, a file that fails its own checks is read as far as it can be.
+    """
 
     max_pixels: int = MAX_PIXELS
     raw: RawLayout | None = None
     datasets: tuple[str, ...] = ()
     axes: str | None = None
+    salvage: bool = False
+
+    def damaged(self, what: str) -> str:
+        """Refuse such a file. If it is to be salvaged, return the note for the output to carry."""
+        if not self.salvage:
+            raise InputError(f"{what}; copy it again, or add --salvage to keep what can be read")
+        log.warning("salvaged: %s", what)
+        return f"unspeck salvaged this from a damaged file: {what}"
 
     def extra_flags(self) -> list[str]:
         """Those that pick and unpack the samples."""
@@ -60,7 +72,8 @@ class ReadOptions:
             ("axes", self.axes),
         ]
         values += [("packing", self.raw.packing), ("stride", self.raw.stride)] if self.raw else []
-        return [f"--{name}={value}" for name, value in values if value is not None]
+        flags = [f"--{name}={value}" for name, value in values if value is not None]
+        return flags + ["--salvage"] * self.salvage
 
     def check_size(self, width: int, height: int, channels: int = 1) -> None:
         """Refuse a size from a header, before memory is taken. Four channels count as a pixel."""

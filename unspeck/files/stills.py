@@ -127,10 +127,17 @@ def _as_named(picture: Picture, format: Format, suffix: str) -> Picture:
 
 
 @contextmanager
-def page_writer(file: BinaryIO, path: Path, format: Format) -> Iterator[PageWriter]:
-    """Yield a function that adds a page to an open file, which will be called `path`."""
+def page_writer(
+    file: BinaryIO, path: Path, format: Format, *, is_rewritten: bool = False
+) -> Iterator[PageWriter]:
+    """Yield a function that adds a page to an open file, which will be called `path`.
+
+    If `is_rewritten`, it will be given every page of one file of the same format, in order.
+    """
     with ExitStack() as stack:
-        if hasattr(format.writer, "writing"):
+        if is_rewritten and hasattr(format.writer, "writing_back"):
+            write = stack.enter_context(format.writer.writing_back(file))
+        elif hasattr(format.writer, "writing"):
             write = stack.enter_context(format.writer.writing(file))
         else:
             write = partial(format.writer.write, file)
@@ -149,9 +156,16 @@ def page_writer(file: BinaryIO, path: Path, format: Format) -> Iterator[PageWrit
         yield add
 
 
+def write_one_page(file: BinaryIO, path: Path, format: Format, page: Picture) -> None:
+    is_whole = hasattr(format.writer, "is_whole_file") and format.writer.is_whole_file(page)
+    with page_writer(file, path, format, is_rewritten=is_whole) as add:
+        add(page)
+
+
 def write_picture(path: str | os.PathLike[str], picture: Picture | Plane) -> None:
     """Write a picture or a bare array, in the format that the name gives, whole or not at all."""
     path = Path(path)
     format = output_format(path)
-    with output_files(path) as (file,), page_writer(file, path, format) as add:
-        add(picture if isinstance(picture, Picture) else Picture.from_array(picture))
+    with output_files(path) as (file,):
+        page = picture if isinstance(picture, Picture) else Picture.from_array(picture)
+        write_one_page(file, path, format, page)

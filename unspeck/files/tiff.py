@@ -1,5 +1,7 @@
 """TIFF, through tifffile. Each page goes back with its own depth, layout, coding and tags."""
 
+import hashlib
+import io
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -22,20 +24,21 @@ from tifffile import (
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
+from . import gaps, losses, tiff_ycbcr
 from .depth import shrink, stretch
 from .palette import Palette
 from .picture import Picture, native, split_alpha
 from .reading import ReadOptions
+from .tiff_patch import Original, Patcher, Place
 from .tiff_tags import COLOUR_MAP, Tags, metadata_of, tags_for, tags_of
-from .tiff_vendors import Place, is_vendors, place_of, put_back
-
-log = logging.getLogger(__name__)
 
 GREYS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MASK)
 LOSSLESS = {
     COMPRESSION[name]
     for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA", "ZSTD")
 }
+#: tifffile's names for microscopes' TIFFs.
+VENDORS = ("stk", "lsm", "micromanager", "scanimage", "fluoview", "nih", "sis", "tvips", "mediacy")
 # Past this many bytes of samples, 32-bit offsets may not do.
 CLASSIC_LIMIT = 3 << 30
 
@@ -58,8 +61,11 @@ class TiffSource:
     colour_map: Plane | None = None
     #: What an 8-bit palette entry is multiplied by in the file; writers disagree.
     palette_scale: int = 257
-    #: Set if the page goes back into a copy of its file.
+    rows_per_strip: int | None = None
+    units: tiff_ycbcr.Units | None = None
+    #: Where the page lies in its file, and the `_fingerprint` that it had there.
     place: Place | None = None
+    fingerprint: tuple[object, bytes] = (None, b"")
 
 
 @contextmanager
@@ -85,31 +91,63 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             count = len(file.pages)
         if count == 0:
             raise ValueError("it has no pages")
-        in_place = is_vendors(file.pages.first) and all(
-            place_of(page.aspage(), path) for page in file.pages
-        )
-        for page in file.pages:
+        original = Original.of(path, file)
+        for index, page in enumerate(file.pages):
             assert isinstance(page, TiffPage)
             _check(page, options)
-            place = place_of(page, path) if in_place else None
-            yield _placed(_picture(page, page.asarray(squeeze=False)), place)
+            picture = (
+                _ycbcr(page) if _is_ycbcr(page) else _picture(page, page.asarray(squeeze=False))
+            )
+            if index + 1 < count and picture.no_data is None:
+                picture = replace(picture, no_data=_masked_by(file.pages[index + 1], page))
+            yield _placed(picture, Place.of(page, original))
         if count == 1:
-            yield from _unlisted_pages(file, path if in_place else None)
+            yield from _unlisted_pages(file, original)
 
 
-def _placed(page: Picture, place: Place | None) -> Picture:
+def _masked_by(mask: Any, page: TiffPage) -> Plane | None:
+    """A transparency mask, as GDAL writes one after its page, is 0 where that has no data."""
+    if not mask.is_mask or page.is_mask or mask.shape != (page.imagelength, page.imagewidth):
+        return None
+    hidden = mask.asarray() == 0
+    return hidden if hidden.any() else None
+
+
+def _fingerprint(picture: Picture) -> tuple[object, bytes]:
+    """The shapes and types of its planes, and a digest of their samples."""
+    planes = [picture.samples, *(picture.chroma.planes if picture.chroma else ())]
+    planes += [] if picture.alpha is None else [picture.alpha]
+    digest = hashlib.sha1(usedforsecurity=False)
+    for plane in planes:
+        digest.update(np.ascontiguousarray(plane).data)
+    return [(plane.shape, plane.dtype) for plane in planes], digest.digest()
+
+
+def is_whole_file(picture: Picture) -> bool:
+    """Whether the picture can go back into a copy of the file that it was read from."""
+    source = picture.source
+    if not isinstance(source, TiffSource) or source.place is None:
+        return False
+    original = source.place.original
+    is_alike = _fingerprint(picture)[0] == source.fingerprint[0]
+    return original.is_one_page and original.is_unchanged and is_alike
+
+
+def _placed(page: Picture, place: Place) -> Picture:
     assert isinstance(page.source, TiffSource)
-    if place and page.palette:  # to a microscope, too, a palette only shows the measured values
-        source = replace(page.source, photometric=PHOTOMETRIC.MINISBLACK)
-        page = replace(page, samples=page.palette.indices, palette=None, source=source)
-    return replace(page, source=replace(page.source, place=place))  # type: ignore[type-var]
+    if (value := page.metadata.no_data_value) is not None:
+        marks = gaps.declared_in(page.palette.indices if page.palette else page.samples, value)
+        marks = marks if page.no_data is None else marks | page.no_data
+        page = replace(page, no_data=marks if marks.any() else None)
+    return replace(page, source=replace(page.source, place=place, fingerprint=_fingerprint(page)))  # type: ignore[type-var]
 
 
-def _unlisted_pages(file: TiffFile, path: Path | None) -> Iterator[Picture]:
+def _unlisted_pages(file: TiffFile, original: Original) -> Iterator[Picture]:
     """MetaMorph's and large ImageJ stacks list one page. The others follow that one's samples."""
     if not (file.is_imagej or file.is_shaped or file.is_stk):
         return
-    if file.is_stk and path is None and file.pages.first.tags["UIC2tag"].count > 1:
+    is_plain = Place.of(file.pages.first, original).is_plain
+    if file.is_stk and not is_plain and file.pages.first.tags["UIC2tag"].count > 1:
         raise InputError("it is a compressed MetaMorph stack; save it again without compression")
     with _errors_raised():
         series, first = file.series[0], file.pages.first
@@ -122,7 +160,7 @@ def _unlisted_pages(file: TiffFile, path: Path | None) -> Iterator[Picture]:
             assert isinstance(page.source, TiffSource)
             tags = replace(page.source.tags, extra=[])
             page = replace(page, source=replace(page.source, tags=tags))
-            yield _placed(page, Place(path, ((offset, first.nbytes),)) if path else None)
+            yield _placed(page, Place(original, ((offset, first.nbytes),), None, True))
 
 
 def _check(page: TiffPage, options: ReadOptions) -> None:
@@ -130,7 +168,7 @@ def _check(page: TiffPage, options: ReadOptions) -> None:
     if page.is_tiled and page.tilewidth * page.tilelength > 1 << 20:
         options.check_size(page.tilewidth, page.tilelength, page.samplesperpixel)
     known = (*GREYS, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE, PHOTOMETRIC.SEPARATED, PHOTOMETRIC.CFA)
-    if page.photometric not in known and not _decodes_to_rgb(page):
+    if page.photometric not in known and page.photometric != PHOTOMETRIC.YCBCR:
         name = getattr(page.photometric, "name", page.photometric)
         raise InputError(f"its colour space is {name}; convert it to grey, RGB or CMYK")
     if page.dtype is None or page.dtype.kind == "c" or isinstance(page.bitspersample, tuple):
@@ -148,6 +186,16 @@ def _decodes_to_rgb(page: TiffPage) -> bool:
     jpeg = page.compression in (COMPRESSION.JPEG, COMPRESSION.OJPEG)
     contiguous = page.planarconfig == PLANARCONFIG.CONTIG
     return page.photometric == PHOTOMETRIC.YCBCR and jpeg and contiguous
+
+
+def _is_ycbcr(page: TiffPage) -> bool:
+    return page.photometric == PHOTOMETRIC.YCBCR and not _decodes_to_rgb(page)
+
+
+def _ycbcr(page: TiffPage) -> Picture:
+    luma, chroma, units = tiff_ycbcr.read(page)
+    source = TiffSource(tags=tags_of(page), units=units)
+    return Picture(luma, chroma=chroma, metadata=metadata_of(page), source=source)
 
 
 def _picture(page: TiffPage, shaped: Plane) -> Picture:
@@ -171,9 +219,11 @@ def _picture(page: TiffPage, shaped: Plane) -> Picture:
         predictor=page.predictor,
         tile=(page.tilelength, page.tilewidth) if page.is_tiled else None,
         colour_map=page.tags.valueof(COLOUR_MAP),
+        rows_per_strip=page.rowsperstrip or None,
     )
-    # To ImageJ a palette is only a way to show the measured values.
-    if page.photometric == PHOTOMETRIC.PALETTE and not file.is_imagej:
+    # To ImageJ and to a microscope, a palette is only a way to show the measured values.
+    is_measured = file.is_imagej or any(getattr(file.pages.first, f"is_{n}") for n in VENDORS)
+    if page.photometric == PHOTOMETRIC.PALETTE and not is_measured:
         return _indexed(page, stored, source)
 
     maxval = (1 << depth) - 1 if narrow else None
@@ -261,7 +311,7 @@ def _coding(source: TiffSource, depth: int | None) -> dict[str, Any]:
     if compression != source.compression:
         old = getattr(source.compression, "name", source.compression)
         new = "uncompressed" if compression == COMPRESSION.NONE else "with lossless Deflate"
-        log.warning("the input's compression is %s; the output is written %s", old, new)
+        losses.warn(f"the input's compression is {old}; the output is written {new}", is_loss=False)
     predicted = compression == source.compression != COMPRESSION.NONE and depth is None
     tiled = source.tile and not any(side % 16 for side in source.tile)
     return {
@@ -279,6 +329,7 @@ def _source_of(picture: Picture) -> TiffSource:
 
 
 def _write_page(writer: TiffWriter, picture: Picture) -> None:
+    picture = picture.without_chroma()
     source = _source_of(picture)
     stored, depth, meaning = _contents(picture, source)
     if stored.ndim == 3 and stored.shape[2] == 1:
@@ -291,12 +342,13 @@ def _write_page(writer: TiffWriter, picture: Picture) -> None:
         # As a plain tag, since tifffile's own argument takes only 8- and 16-bit palettes.
         extra.append((COLOUR_MAP, 3, colour_map.size, colour_map.ravel().tolist(), False))
     if source.tags.lost:
-        log.warning("the output leaves out the %s", " and ".join(source.tags.lost))
+        losses.warn(f"the output leaves out the {' and '.join(source.tags.lost)}")
     coding = _coding(source, depth)
     plain = coding["compression"] == COMPRESSION.NONE and not depth and not coding["tile"]
     writer.write(
         stored.astype(bool) if depth == 1 else stored,
         contiguous=source.gapless and plain,
+        rowsperstrip=None if coding["tile"] else source.rows_per_strip,
         metadata=None,
         software=False,
         extratags=extra,
@@ -306,6 +358,44 @@ def _write_page(writer: TiffWriter, picture: Picture) -> None:
     )
 
 
+def _put_back(patcher: Patcher, picture: Picture, source: TiffSource, place: Place) -> None:
+    if source.units and picture.chroma:
+        return patcher.put_segments(
+            place, tiff_ycbcr.strips(picture.samples, picture.chroma, source.units)
+        )
+    if place.is_plain and picture.palette is None:
+        stored = np.atleast_3d(_contents(picture, source)[0])
+        stored = np.moveaxis(stored, 2, 0) if source.planar else stored
+        stored = stored.astype(stored.dtype.newbyteorder(source.byte_order), copy=False)
+        return patcher.put_plain(place, stored.tobytes())
+    coded, bare = io.BytesIO(), replace(source, tags=Tags({}, [], []), gapless=False)
+    with TiffWriter(coded, byteorder=source.byte_order, bigtiff=source.big, ome=False) as writer:
+        _write_page(writer, replace(picture, source=bare))
+    return patcher.put_page(place, coded.getvalue())
+
+
+@contextmanager
+def writing_back(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
+    """For every page of one TIFF, in order. They go into a copy of it."""
+    patcher: Patcher | None = None
+
+    def add(picture: Picture) -> None:
+        nonlocal patcher
+        source = _source_of(picture)
+        place = source.place
+        assert place is not None
+        if patcher is None:
+            read = TiffFile(place.original.path, is_lsm=False, is_scanimage=False)
+            patcher = Patcher(file, place.original, stack.enter_context(read))
+        if _fingerprint(picture) == source.fingerprint:
+            patcher.keep(place)
+        else:
+            _put_back(patcher, picture, source, place)
+
+    with ExitStack() as stack:
+        yield add
+
+
 @contextmanager
 def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
     writer: TiffWriter | None = None
@@ -313,11 +403,6 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
     def add(picture: Picture) -> None:
         nonlocal writer
         source = _source_of(picture)
-        if source.place:
-            stored = np.atleast_3d(_contents(picture, source)[0])
-            stored = np.moveaxis(stored, 2, 0) if source.planar else stored
-            put_back(file, source.place, stored, source.byte_order, is_first=file.tell() == 0)
-            return
         if writer is None:
             writer = TiffWriter(file, byteorder=source.byte_order, bigtiff=source.big, ome=False)
         if not writer.tiff.is_bigtiff and file.tell() + picture.samples.nbytes > 2**32 - 2**26:

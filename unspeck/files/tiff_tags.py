@@ -9,10 +9,12 @@ from tifffile import DATATYPE, RESUNIT, TIFF, TiffPage, TiffTag
 
 from .exif import says_more
 from .picture import UPRIGHT, Metadata
-from .tiff_vendors import POINTER_TAGS
 
 ORIENTATION, COLOUR_MAP, PROFILE = 274, 320, 34675
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
+DESCRIPTION, GDAL_NODATA = 270, 42113
+#: Microscopes' tags that would point at the wrong bytes in a file laid out anew.
+POINTER_TAGS = {*range(33628, 33632), 34412, 34361, 33560, 33471, 37706}
 # tifffile writes these itself, or they describe a coding or a range that may no longer hold.
 NOT_COPIED = TIFF.TAG_FILTERED | {
     *(X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, COLOUR_MAP),
@@ -68,6 +70,14 @@ def tags_of(page: TiffPage) -> Tags:
     return Tags(arguments, copied, list(lost))
 
 
+def _no_data_value(page: TiffPage) -> float | None:
+    text = str(page.tags.valueof(GDAL_NODATA, "")).strip().replace(",", ".")
+    try:
+        return int(text) if text.lstrip("-").isdecimal() else float(text)
+    except ValueError:
+        return None
+
+
 def metadata_of(page: TiffPage) -> Metadata:
     resolution, scale = _resolution(page), UNITS_PER_INCH.get(page.resolutionunit)
     dpi = None
@@ -79,6 +89,7 @@ def metadata_of(page: TiffPage) -> Metadata:
         profile=bytes(page.iccprofile) if page.iccprofile else None,
         dpi=dpi,
         orientation=int(orientation) if orientation in range(1, 9) else UPRIGHT,
+        no_data_value=_no_data_value(page),
     )
 
 
@@ -90,6 +101,10 @@ def tags_for(metadata: Metadata) -> Tags:
             yield ORIENTATION, DATATYPE.SHORT, 1, metadata.orientation, True
         if metadata.profile:
             yield PROFILE, DATATYPE.UNDEFINED, len(metadata.profile), metadata.profile, True
+        if metadata.no_data_value is not None:
+            yield GDAL_NODATA, DATATYPE.ASCII, 0, str(metadata.no_data_value), True
+        if metadata.damage:
+            yield DESCRIPTION, DATATYPE.ASCII, 0, metadata.damage, True
 
     return Tags(
         {"resolution": metadata.dpi}, list(extra()), ["Exif tags"] * says_more(metadata.exif)

@@ -1,47 +1,46 @@
-"""Telling the user of damage in a video that FFmpeg would skip or conceal."""
+"""Damage in a video, which FFmpeg would skip or conceal, and an encoder then vouch for."""
 
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
-import av.logging
+from unspeck.base.errors import InputError
 
-from unspeck.base.threads import is_only_thread
+from .frames import VideoFrame
+from .reading import ReadOptions
 
-log = logging.getLogger(__name__)
 MOST_NAMED = 8
+Item = TypeVar("Item")
 
 
 class Faults:
-    def __init__(self) -> None:
-        self._frames: set[int] = set()
+    """The first fault refuses the video, unless it is being salvaged."""
+
+    def __init__(self, *, is_salvaged: bool) -> None:
+        self._is_salvaged = is_salvaged
+        self._found: dict[int, str] = {}
 
     def add(self, frame: int, what: str) -> None:
         """`frame` counts from 1."""
-        if frame in self._frames or len(self._frames) > MOST_NAMED:
-            return
-        self._frames.add(frame)
-        if len(self._frames) > MOST_NAMED:
-            log.warning("the input is damaged at more frames than those")
-        else:
-            log.warning(
-                "the input is damaged at or near frame %d (%s); the output has what could be "
-                "decoded, and no sign of that",
-                *(frame, " ".join(what.split())),
-            )
+        if len(self._found) <= MOST_NAMED:
+            self._found.setdefault(frame, " ".join(what.split()))
+        if not self._is_salvaged:
+            ReadOptions().damaged(str(self))
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
 
-@contextmanager
-def messages(level: int) -> Iterator[list[Any]]:
-    """What FFmpeg says meanwhile. It reports most damage in no other way."""
-    before = av.logging.get_level()
-    av.logging.set_level(max(level, before or 0))
-    av.logging.set_skip_repeated(False)
-    try:
-        # A decoder's own threads are heard too, unless another job may be using FFmpeg.
-        with av.logging.Capture(local=not is_only_thread()) as records:
-            yield records
-    finally:
-        if is_only_thread():
-            av.logging.set_level(before)
+    def __str__(self) -> str:
+        frames = sorted(self._found)
+        named = ", ".join(map(str, frames[:MOST_NAMED])) + " and more" * (len(frames) > MOST_NAMED)
+        return f"it is damaged or cut short near frame {named} ({self._found[frames[0]]})"
+
+    def until_unreadable(self, items: Iterator[Item]) -> Iterator[Item]:
+        count = 0
+        try:
+            for item in items:
+                count += isinstance(item, VideoFrame)
+                yield item
+        except InputError:
+            raise
+        except (ValueError, EOFError) as error:
+            self.add(count + 1, getattr(error, "strerror", None) or str(error))

@@ -1,15 +1,15 @@
 """A video's tags and HDR levels: passing on those that need help, and naming any that are lost."""
 
-import logging
 import struct
 from pathlib import Path
 from typing import Any
 
 import av
+from av.video.reformatter import ColorRange
 
+from . import losses
 from .demux import DEMUXERS, ContainerSource
 
-log = logging.getLogger(__name__)
 MASTERING, LIGHT = "MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL"
 #: Side data that says how a picture is to be shown.
 SHOWN = {
@@ -47,7 +47,7 @@ def _side_data(frame: Any) -> dict[str, bytes]:
     return {name: bytes(found) for name in SHOWN if (found := frame.side_data.get(name))}
 
 
-def pass_on(stream: Any, source: ContainerSource) -> None:
+def pass_on_tags(stream: Any, source: ContainerSource) -> None:
     context, old = stream.codec_context, source.stream.codec_context
     for other in source.container.streams:  # the muxer makes the timecode's track from these
         if "reel_name" in other.metadata:
@@ -55,6 +55,10 @@ def pass_on(stream: Any, source: ContainerSource) -> None:
     is_alike = context.codec.canonical_name == old.codec.canonical_name == "hevc"
     if is_alike and stream.container.format.name in ("mov", "mp4") and old.codec_tag == "hvc1":
         context.codec_tag = "hvc1"  # Apple's players take no other
+
+
+def pass_on_levels(stream: Any, source: ContainerSource) -> None:
+    context = stream.codec_context
     if context.codec.name not in HDR_PARAMETERS:
         return
     (option, display, light), found = (
@@ -80,7 +84,11 @@ def _labels(container: Any, frame: Any) -> set[str]:
     names = {
         key.lower() for each in tags for key, value in each.items() if value not in ("", "und")
     }
-    shown = {SHOWN[kind] for kind in _side_data(frame)}
+    shown = {SHOWN[kind] for kind in _side_data(frame)} | (
+        {"rotation"} if frame.rotation else set()
+    )
+    if frame.color_range == ColorRange.JPEG and frame.format.name.startswith("yuv"):
+        shown.add("full range")
     return {f"tag {name}" for name in names if not name.startswith(OF_THE_FILE)} | shown
 
 
@@ -95,4 +103,4 @@ def warn_of_lost(path: Path, source: ContainerSource) -> None:
     ):
         wanted -= _labels(written, next(written.decode(video=0), source.first_frame))
     if wanted:
-        log.warning("the output has no place for the %s", ", the ".join(sorted(wanted)))
+        losses.warn(f"the output has no place for the {', the '.join(sorted(wanted))}")

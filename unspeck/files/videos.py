@@ -2,8 +2,10 @@
 
 import importlib.util
 import sys
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +15,7 @@ from . import y4m
 from .frames import ClipFormat, Encoding, Video, VideoWriter
 from .reading import ReadOptions, decoding, guarded
 from .stills import first_bytes
+from .video_faults import Faults
 
 STANDARD_STREAM = Path("-")
 #: FFmpeg's muxer for each suffix.
@@ -61,6 +64,20 @@ def _need_pyav(path: Path) -> None:
 
 @contextmanager
 def open_video(path: Path, options: ReadOptions) -> Iterator[Video]:
+    """To be salvaged, a file is read through first, since a header must record its damage."""
+    damage = None
+    if options.salvage and path.is_file():
+        with _opened(path, options, faults := Faults(is_salvaged=True)) as video:
+            deque(video.items, maxlen=0)
+        damage = options.damaged(str(faults)) if faults else None
+    elif options.salvage:
+        raise InputError("--salvage reads a video twice; save it as a file first")
+    with _opened(path, options, Faults(is_salvaged=options.salvage)) as video:
+        yield video._replace(format=replace(video.format, damage=damage))
+
+
+@contextmanager
+def _opened(path: Path, options: ReadOptions, faults: Faults) -> Iterator[Video]:
     with ExitStack() as stack:
         name, kind = "standard input", "Y4M"
         if path == STANDARD_STREAM:
@@ -80,8 +97,8 @@ def open_video(path: Path, options: ReadOptions) -> Iterator[Video]:
             else:
                 from . import demux
 
-                video = stack.enter_context(demux.opened(file, options))
-        yield Video(video.format, guarded(video.items, name, kind))
+                video = stack.enter_context(demux.opened(file, options, faults))
+        yield Video(video.format, guarded(faults.until_unreadable(video.items), name, kind))
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """YUV4MPEG2, the uncompressed video that FFmpeg pipes carry. Headers are passed on as they came."""
 
-import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,11 +11,10 @@ import numpy as np
 
 from unspeck.base.errors import InputError
 
+from . import losses
 from .frames import ClipFormat, SidePacket, Video, VideoFrame, VideoWriter
 from .picture import native
 from .reading import ReadOptions
-
-log = logging.getLogger(__name__)
 
 MAGIC = b"YUV4MPEG2"
 LONGEST_LINE = 4096
@@ -114,11 +112,13 @@ def _header(format: ClipFormat) -> bytes:
 
 
 def writer(file: BinaryIO, format: ClipFormat) -> VideoWriter:
-    file.write(format.source if isinstance(format.source, bytes) else _header(format))
+    header = format.source if isinstance(format.source, bytes) else _header(format)
+    # FFmpeg reads a header of only so many bytes, so the record is one word.
+    file.write(header[:-1] + b" XSALVAGED\n" if format.damage else header)
 
     def add(item: VideoFrame | SidePacket) -> None:
         if isinstance(item, SidePacket):
-            log.warning("Y4M holds only the picture, so audio and other streams are left out")
+            losses.warn("Y4M holds only the picture, so audio and other streams are left out")
             return
         file.write(item.source if isinstance(item.source, bytes) else b"FRAME\n")
         for plane in item.planes:

@@ -23,7 +23,7 @@ from unspeck.values.plan import Plan
 
 from .cluster import Cluster
 from .journal import Journal
-from .still import cleaned_pages, frames_of, tell_choices
+from .still import Page, cleaned_pages, frames_of, tell_choices
 
 
 def in_name_order(jobs: Iterable[Job]) -> list[Job]:
@@ -71,18 +71,26 @@ class Stills:
     def _pages(self, indices: Iterable[int]) -> Iterator[Picture]:
         return (read_picture(self.jobs[n].input, self.jobs[n].reading) for n in indices)
 
-    def clean(self, run: range) -> Iterator[tuple[int, list[str], Tally]]:
-        """Write a run of frames, each whole or not at all. Yields its index, choice and changes."""
+    def _cleaned(self, run: range) -> Iterator[Page]:
         earlier = (p for p in self._pages(reversed(range(run.start))) if not page_frame(p).is_blank)
         before = list(islice(earlier, self.overlap))[::-1]
         pages = chain(before, self._pages(range(run.start, len(self.jobs))))
-        cleaned = islice(cleaned_pages(self.jobs[run.start], pages, self.plan), len(before), None)
-        for index, (result, lines) in zip(run, cleaned):
+        return islice(cleaned_pages(self.jobs[run.start], pages, self.plan), len(before), None)
+
+    def save_defects(self) -> None:
+        """Before any frame is written, since that may replace the frames that show the defects."""
+        first, tally = self.jobs[0], Tally(keeps_fixed=True)
+        tally.count(left_alone(next(self._cleaned(range(1)))[0], first.number, first.leave))
+        tally.finish(replace(first, leave=()), 1)
+
+    def clean(self, run: range) -> Iterator[tuple[int, list[str], Tally]]:
+        """Write a run of frames, each whole or not at all. Yields its index, choice and changes."""
+        for index, (result, lines) in zip(run, self._cleaned(run)):
             job, tally = self.jobs[index], Tally.for_job(self.jobs[0])
             result = left_alone(result, job.number, job.leave)
             with page_sink(job) as add:
                 add(result, lines)
-            tally.keeps_fixed &= index == run.start
+            tally.keeps_fixed = False
             tally.count(result, job.number)
             yield index, lines, tally
 
@@ -114,6 +122,8 @@ def clean_stills(
         )
     for folder in {path.parent for job in jobs for path in job.outputs}:
         folder.mkdir(parents=True, exist_ok=True)
+    if jobs[0].defects_out:
+        stills.save_defects()
     journal = Journal(Path(os.path.commonpath([job.output.parent for job in jobs])))
     pending = [n for n in range(count) if not (resume and stills.is_done(n, journal))]
     if cluster is None:

@@ -5,12 +5,12 @@ from functools import partial
 
 from unspeck.base.atomic import write_text
 from unspeck.base.errors import InputError
-from unspeck.files.defect_list import write_defects
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
 from unspeck.sink.review import Review
 from unspeck.sink.review_page import review_page
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job, Tell
+from unspeck.values.leave import check_matched
 
 from .cluster import Cluster
 from .numbered import Pattern, frames_of_pattern
@@ -48,14 +48,19 @@ def clean_file(
         job.output == STANDARD_STREAM or job.output.suffix.lower() in SUFFIXES
     ):
         raise InputError(f"{job.input} is a still, not a video; name a picture file to write")
-    if job.report and not job.report.parent.is_dir():
-        raise InputError(f"cannot write {job.report}: there is no folder {job.report.parent}")
+    made = (job.output, job.output.parent) if pattern or series else ()
+    for path in filter(None, (job.report, job.defects_out)):
+        if not (path.parent.is_dir() or path.parent in made):
+            raise InputError(
+                f"cannot write {path}: there is no folder {path.parent}; make it first"
+            )
     told: list[str] = []
     tell = partial(_tell_and_keep, tell, told)
     try:
         with collected_warnings() as warnings:
             if pattern or series:
                 frames = frames_of_pattern(job, pattern) if pattern else in_name_order(series)
+                check_matched(job.leave, [each.number for each in frames])
                 tally = clean_stills(frames, tell, progress, cluster, resume)
             elif cluster and not video:
                 tally = clean_stack(job, tell, progress, cluster, resume)
@@ -65,10 +70,9 @@ def clean_file(
         raise InputError(
             f"{job.input}: there is not enough memory for it; free some, or lower --jobs"
         ) from None
-    if job.defects_out and tally.fixed is not None:
-        write_defects(job.defects_out, tally.fixed)
     if job.report:
         lines = [*told, str(tally), *(f"warning: {each}" for each in warnings)]
+        lines = list(map(job.without_folders, lines))
         write_text(job.report, review_page(tally.review or Review(), job.input.name, lines))
     if total is not None:
         total += tally

@@ -24,36 +24,41 @@ from .still import Page, clean_still, frames_of
 
 #: A page's result, as arrays: which samples changed, their new values, the flags and the choice.
 Changes = dict[str, Plane]
+#: How the names of each plane's arrays end.
+_TAGS = "", "_cb", "_cr"
 
 
 def _changes(job: Job, piece: Piece) -> list[Changes]:
     found = []
     for result, plan in piece.cleaned(job.recipe):
-        before, after = result.frame.planes[0], np.asarray(result.planes[0])
-        words = f"u{after.itemsize}" if after.itemsize <= 8 else f"V{after.itemsize}"
-        changed = after.view(words) != before.view(words)
-        found.append(
-            {
-                "changed": np.packbits(changed),
-                "values": after[changed],
-                "flags": np.packbits(result.flags[0]),
-                "fixed": np.flatnonzero(False if result.fixed is None else result.fixed),
-                "choice": np.array(job.choice_lines(plan), str),
-            }
-        )
+        changes = {
+            "fixed": np.flatnonzero(False if result.fixed is None else result.fixed),
+            "choice": np.array(job.choice_lines(plan), str),
+        }
+        for tag, before, plane, flags in zip(
+            _TAGS, result.frame.planes, result.planes, result.flags
+        ):
+            after = np.asarray(plane)
+            words = f"u{after.itemsize}" if after.itemsize <= 8 else f"V{after.itemsize}"
+            changed = after.view(words) != before.view(words)
+            changes |= {f"changed{tag}": np.packbits(changed), f"values{tag}": after[changed]}
+            changes[f"flags{tag}"] = np.packbits(flags)
+        found.append(changes)
     return found
 
 
 def _applied(frame: Frame, changes: Changes) -> Page:
-    picture = frame.planes[0].copy()
-    changed, flags = (
-        np.unpackbits(changes[name], count=picture.size).view(bool).reshape(picture.shape)
-        for name in ("changed", "flags")
-    )
-    picture[changed] = changes["values"]
-    fixed = np.zeros(picture.shape[:2], bool)
+    planes, flags = tuple(plane.copy() for plane in frame.planes), []
+    for tag, plane in zip(_TAGS, planes):
+        changed, flagged = (
+            np.unpackbits(changes[name + tag], count=plane.size).view(bool).reshape(plane.shape)
+            for name in ("changed", "flags")
+        )
+        plane[changed] = changes[f"values{tag}"]
+        flags.append(flagged)
+    fixed = np.zeros(planes[0].shape[:2], bool)
     fixed.put(changes.get("fixed", []), True)
-    return Cleaned(frame, (picture,), (flags,), fixed), changes["choice"].tolist()
+    return Cleaned(frame, planes, tuple(flags), fixed), changes["choice"].tolist()
 
 
 def clean_stack(job: Job, tell: Tell, progress: bool, cluster: Cluster, resume: bool) -> Tally:
@@ -89,7 +94,7 @@ def clean_stack(job: Job, tell: Tell, progress: bool, cluster: Cluster, resume: 
                     yield _applied(frame, changes)
 
     def pages() -> Iterator[Page]:
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(0o700, exist_ok=True)
         with frames_of(job, read_pages(job.input, job.reading)) as frames:
             yield from (
                 (page, lines or []) for page, lines in round_blanks(numbered(frames), on_cluster)

@@ -71,5 +71,6 @@ def clean_still(job: Job, tell: Tell, progress: bool, pages: Iterable[Page] | No
             choices.append(lines)
             tally.count(result, number)
             bar.update()
+        tally.finish(job, len(choices))
     tell_choices(choices, tell)
     return tally

@@ -8,6 +8,8 @@ from typing import TypeVar
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
+from unspeck.base.names import only_copy
+from unspeck.files import losses
 from unspeck.files.frames import SidePacket
 from unspeck.files.videos import open_video
 from unspeck.pipeline.stream import cleaned
@@ -26,7 +28,11 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
         Tally.for_job(job),
         deque[SidePacket](),
     )
-    with video_files(job) as files, open_video(job.input, job.reading) as video:
+    with (
+        video_files(job) as files,
+        losses.watched(only_copy(job.input, job.output)),
+        open_video(job.input, job.reading) as video,
+    ):
         format, told = video.format, list[str]()
         if job.recipe.bayer and format.colour != "gray":
             raise InputError(
@@ -53,6 +59,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
                 bar.update()
             for packet in packets:
                 add(packet)
+            tally.finish(job, number + 1)
     return tally
 
 

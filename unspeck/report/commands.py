@@ -10,8 +10,8 @@ NARROWEST_CORE = 16
 
 
 def shell_path(path: Path) -> str:
-    """A path that no command will take for a flag."""
-    return f"./{path}" if str(path).startswith("-") else str(path)
+    """The name alone, since a page gets passed on; and one that no command takes for a flag."""
+    return f"./{path.name}" if path.name.startswith("-") else path.name
 
 
 def clean_command(path: Path, recipe: Recipe, file_flags: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.values.frame import in_any_channel
-from unspeck.values.holes import with_holes_back
+from unspeck.values.holes import kept_holes, with_holes_back
 from unspeck.values.levels import Levels
 from unspeck.values.recipe import Recipe, known_bad, levels_of
 
@@ -42,11 +42,9 @@ def as_samples(
     flags = filtered.flags if holes is None else filtered.flags | holes
     samples = levels.samples_for(filtered.picture)
     result = samples.astype(picture.dtype, copy=np.may_share_memory(samples, picture))
-    if recipe.keep_nan:
-        flags &= np.isfinite(np.asarray(picture))
-    if np.ma.is_masked(picture):
-        flags &= ~np.ma.getmask(picture)
-    return Restored(with_holes_back(result, picture, recipe.keep_nan), flags)
+    if (kept := kept_holes(picture, recipe.keep_nan)).any():
+        flags &= ~kept
+    return Restored(with_holes_back(result, picture, kept), flags)
 
 
 class Runner:

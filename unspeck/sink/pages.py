@@ -1,25 +1,25 @@
 """Writing cleaned frames as the pages of a still or a stack."""
 
-import logging
-import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.files import Metadata, Picture
-from unspeck.files.formats import ORIENTATION, Format, named_by
+from unspeck.base.names import only_copy
+from unspeck.files import Metadata, Picture, losses
+from unspeck.files.formats import ORIENTATION, Format, named_by, suffix_of
 from unspeck.files.frames import Encoding
-from unspeck.files.output import output_files
+from unspeck.files.output import copy_into, output_files
 from unspeck.files.picture import Quality
 from unspeck.files.stills import input_format, mask_format, output_format, page_writer
-from unspeck.model.operators.windows import Plane
-from unspeck.values.frame import Cleaned
+from unspeck.values.frame import Cleaned, in_any_channel
 from unspeck.values.job import Job
 
-log = logging.getLogger(__name__)
+#: Suffixes that are only other spellings.
+_SAME_AS = {".jpeg": ".jpg", ".tiff": ".tif", ".fit": ".fits", ".fts": ".fits", ".hdf5": ".h5"}
 
 
 def _mask_page(cleaned: Cleaned, format: Format, suffix: str, by_kind: bool) -> Picture:
@@ -33,19 +33,49 @@ def _mask_page(cleaned: Cleaned, format: Format, suffix: str, by_kind: bool) -> 
     return Picture(shown, metadata=metadata)
 
 
-def _still_undefined(samples: Plane, no_data: Plane, target: Format) -> Plane:
+def _still_undefined(page: Picture, target: Format) -> Picture:
+    """The page for another format, with the samples that hold no data marked in its way."""
+    samples, no_data, value = page.samples, page.no_data, page.metadata.no_data_value
     if samples.dtype.kind == "f":
-        return np.where(no_data.T, np.nan, samples.T).T
-    log.warning(
-        "the %s file has no mark for the undefined samples, which keep the value %s",
-        *(target.name, samples[no_data].flat[0]),
+        samples = samples if no_data is None else np.where(no_data.T, np.nan, samples.T).T
+        value = None if value is None else np.nan
+    elif (
+        value is not None
+        and not np.iinfo(samples.dtype).min <= value <= np.iinfo(samples.dtype).max
+    ):
+        value = None
+    if (
+        samples.dtype.kind != "f"
+        and no_data is not None
+        and (value is None or not target.declares_no_data)
+    ):
+        losses.warn(
+            f"the {target.name} file has no mark for the undefined samples, "
+            f"which keep the value {samples[no_data].flat[0]}"
+        )
+    return replace(page, samples=samples, metadata=replace(page.metadata, no_data_value=value))
+
+
+def _quality(cleaned: Cleaned, job: Job) -> Quality | None:
+    if job.dq is False:
+        return None
+    if job.dq:
+        mended = cleaned.flagged_pixels & (not job.recipe.flag_only)
+        return Quality(job.dq_value, cleaned.kinds != 0, mended)
+    before, after = cleaned.frame.planes[0], np.asarray(cleaned.planes[0])
+    return Quality(0, in_any_channel((before != after) & ~np.isnan(after)))
+
+
+def _result(cleaned: Cleaned, job: Job, choice: Sequence[str], target: Format) -> Picture:
+    samples, *chroma = map(np.asarray, cleaned.planes)
+    page: Picture = cleaned.frame.origin
+    history = job.command_line(), *map(job.without_folders, choice)
+    return replace(
+        page.with_samples(samples),
+        chroma=page.chroma and page.chroma._replace(planes=tuple(chroma)),
+        metadata=replace(page.metadata, history=history),
+        quality=_quality(cleaned, job) if target.has_quality_plane else None,
     )
-    return samples
-
-
-def _quality(cleaned: Cleaned, job: Job) -> Quality:
-    marked = cleaned.kinds != 0
-    return Quality(job.dq, marked, cleaned.flagged_pixels & (not job.recipe.flag_only))
 
 
 def formats_of(job: Job) -> tuple[Format, Format, Format | None]:
@@ -54,7 +84,9 @@ def formats_of(job: Job) -> tuple[Format, Format, Format | None]:
     if job.encoding != Encoding():
         raise InputError(f"{job.input} is a still; leave --codec out")
     same_suffix = job.output.suffix.lower() == job.input.suffix.lower()
-    target = source if same_suffix and not named_by(job.output) else output_format(job.output)
+    # A file that replaces itself keeps its format, whatever its name says.
+    is_kept = only_copy(job.input, job.output) or (same_suffix and not named_by(job.output))
+    target = source if is_kept else output_format(job.output)
     if job.dq and not target.has_quality_plane:
         raise InputError(f"{target.name} has no DQ plane; write FITS, or use --mask-out")
     return source, target, mask_format(job.mask_out) if job.mask_out else None
@@ -64,26 +96,33 @@ def formats_of(job: Job) -> tuple[Format, Format, Format | None]:
 def page_sink(job: Job) -> Iterator[Callable[[Cleaned, Sequence[str]], None]]:
     """Yield a function that adds a frame to the job's outputs, with the lines of its choice."""
     source, target, of_mask = formats_of(job)
-    with ExitStack() as stack:
-        files = stack.enter_context(output_files(*job.outputs))
-        add = stack.enter_context(page_writer(files[0], job.output, target))
+    replaced, is_rewritten = only_copy(job.input, job.output), source is target
+    suffixes = {_SAME_AS.get(s := suffix_of(path).lower(), s) for path in (job.input, job.output)}
+    is_copy = is_rewritten and not job.dq and bool(replaced or len(suffixes) == 1)
+
+    def add_cleaned(cleaned: Cleaned, choice: Sequence[str]) -> None:
+        nonlocal is_copy
         if job.mask_out and of_mask:
-            add_mask = stack.enter_context(page_writer(files[1], job.mask_out, of_mask))
+            add_mask(_mask_page(cleaned, of_mask, job.mask_out.suffix, job.mask_kinds))
+        page = _result(cleaned, job, choice, target)
+        is_copy = is_copy and not page.metadata.damage and cleaned.is_unchanged
+        add(page if is_rewritten or cleaned.frame.is_blank else _still_undefined(page, target))
+        if cleaned.frame.bits and not is_rewritten and source.magic and target.widens:
+            text = f"{target.name} stores these samples as 16-bit; they are not scaled"
+            losses.warn(text, is_loss=False)
+        if not is_copy:
+            losses.check()
 
-        def add_cleaned(cleaned: Cleaned, choice: Sequence[str]) -> None:
-            page, samples = cleaned.frame.origin, np.asarray(cleaned.planes[0])
+    with output_files(*job.outputs) as files, losses.watched(replaced):
+        with ExitStack() as stack:
+            writer = page_writer(files[0], job.output, target, is_rewritten=is_rewritten)
+            add = stack.enter_context(writer)
             if job.mask_out and of_mask:
-                add_mask(_mask_page(cleaned, of_mask, job.mask_out.suffix, job.mask_kinds))
-            if source is not target and page.no_data is not None and not cleaned.frame.is_blank:
-                samples = _still_undefined(samples, page.no_data, target)
-            if source is target and target.lossy and np.array_equal(samples, page.samples):
-                with job.input.open("rb") as original:  # coding it again could only lose detail
-                    shutil.copyfileobj(original, files[0])
-            else:
-                metadata = replace(page.metadata, history=(job.command_line(), *choice))
-                quality = _quality(cleaned, job) if job.dq else None
-                add(replace(page.with_samples(samples), metadata=metadata, quality=quality))
-            if cleaned.frame.bits and source is not target and source.magic and target.widens:
-                log.warning("%s stores these samples as 16-bit; they are not scaled", target.name)
-
-        yield add_cleaned
+                add_mask = stack.enter_context(page_writer(files[1], job.mask_out, of_mask))
+            yield add_cleaned
+        # A file with nothing to correct keeps its bytes. A pipe cannot be written again.
+        if is_copy and Path(files[0].name).is_file():
+            files[0].seek(0)
+            files[0].truncate()
+            copy_into(files[0], job.input)
+            losses.forget()

@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from unspeck.files.defect_list import write_defects
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned, Kind
 from unspeck.values.job import Job
+from unspeck.values.leave import check_matched
 
 from .review import Review
 
@@ -39,6 +41,12 @@ class Tally:
         for before, after in zip(cleaned.frame.planes, cleaned.planes):
             self.add(before, np.asarray(after))
 
+    def finish(self, job: Job, count: int) -> None:
+        """For after a file's `count` frames, and before its output replaces anything."""
+        check_matched(job.leave, range(count))
+        if job.defects_out and self.fixed is not None:
+            write_defects(job.defects_out, self.fixed)
+
     def add(self, before: Plane, after: Plane) -> None:
         changed = before != after
         if before.dtype.kind == "f":
@@ -52,7 +60,6 @@ class Tally:
         self.changed += other.changed
         self.filled += other.filled
         self.flagged += other.flagged
-        self.fixed = other.fixed if self.fixed is None else self.fixed
         if other.review is not None:
             self.review = self.review or Review()
             self.review += other.review

@@ -11,6 +11,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.files.frames import RGB_PLANES, ClipFormat, Encoding, SidePacket, VideoFrame
 from unspeck.files.output import output_files
+from unspeck.files.video_output import VideoOutput
 from unspeck.files.videos import STANDARD_STREAM, check_output, video_writer
 from unspeck.model.options import top_of
 from unspeck.values.frame import Cleaned
@@ -44,7 +45,8 @@ def video_sink(
     """Yield a function that adds a frame to the job's outputs."""
     with ExitStack() as stack:
         file = sys.stdout.buffer if job.output == STANDARD_STREAM else files[0]
-        add = stack.enter_context(video_writer(file, job.output, format, job.encoding))
+        output = VideoOutput(file, job.output, format, job.encoding, job.input, job.reading)
+        stack.enter_context(output.opened())
         if job.mask_out:
             grey = ClipFormat(
                 width=format.width,
@@ -57,13 +59,13 @@ def video_sink(
 
         def add_item(item: Cleaned | SidePacket) -> None:
             if isinstance(item, SidePacket):
-                return add(item)
+                return output.add(item, is_unchanged=True)
             if job.mask_out:
                 add_mask(
                     VideoFrame(
                         [item.kinds if job.mask_kinds else item.flagged_pixels * np.uint8(255)]
                     )
                 )
-            add(_video_frame(item, format))
+            output.add(_video_frame(item, format), is_unchanged=item.is_unchanged)
 
         yield add_item

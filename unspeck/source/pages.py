@@ -7,11 +7,15 @@ from unspeck.files import Picture
 from unspeck.files.masks import KnownBad, mask_for
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Frame
+from unspeck.values.planar import FULL_SIZE
 
 
 def page_frame(page: Picture, known_bad: Plane | None = None) -> Frame:
+    chroma = page.chroma.planes if page.chroma else ()
+    steps = [page.chroma.step] * len(chroma) if page.chroma else []
     return Frame(
-        (page.samples,),
+        (page.samples, *chroma),
+        steps=(FULL_SIZE, *steps),
         known_bad=known_bad,
         no_data=page.no_data,
         alpha=None if page.alpha is None else page.alpha[..., 0],

@@ -122,7 +122,7 @@ class Frame:
         """Planes of this frame's shape, masked wherever a filter must not look."""
         hidden = self.transparent if skip_transparent else None
         if self.no_data is not None and self.no_data.any():
-            hidden = self.no_data
+            hidden = either(hidden, self.no_data)
         if hidden is None:
             return planes
         return tuple(
@@ -150,6 +150,11 @@ class Cleaned(NamedTuple):
     @classmethod
     def unchanged(cls, frame: Frame, fixed: Plane | None = None) -> "Cleaned":
         return cls(frame, frame.planes, tuple(np.zeros(p.shape, bool) for p in frame.planes), fixed)
+
+    @property
+    def is_unchanged(self) -> bool:
+        pairs = zip(self.frame.planes, map(np.asarray, self.planes))
+        return all(np.array_equal(old, new, equal_nan=old.dtype.kind == "f") for old, new in pairs)
 
     @property
     def flagged_pixels(self) -> Plane:

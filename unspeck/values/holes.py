@@ -32,9 +32,30 @@ def masked(picture: Plane, pixels: Plane) -> Plane:
     return np.ma.MaskedArray(picture, np.broadcast_to(pixels.T, picture.T.shape).T.copy())
 
 
-def with_holes_back(result: Plane, picture: Plane, keep_nan: bool) -> Plane:
-    """Put the picture's masked samples back into a result, and if asked its NaN and infinities."""
-    kept = np.ma.getmask(picture) | (keep_nan and ~np.isfinite(np.asarray(picture)))
+def lone_holes(samples: Plane) -> Plane:
+    """The NaN and infinite samples that have no other among their eight neighbours."""
+    holes = ~np.isfinite(np.asarray(samples))
+    if holes.any():
+        padded = np.pad(holes, [(1, 1), (1, 1)] + [(0, 0)] * (holes.ndim - 2)).view(np.uint8)
+        columns = padded[:-2] + padded[1:-1] + padded[2:]
+        holes &= columns[:, :-2] + columns[:, 1:-1] + columns[:, 2:] == 1
+    return holes
+
+
+def kept_holes(picture: Plane, keep_nan: bool) -> Plane:
+    """The samples that hold no data, and stay so: masked ones, and areas of NaN or infinity.
+
+    A lone NaN or infinity is a bad sample, and stays only with `keep_nan`.
+    """
+    kept = np.ma.getmask(picture)
+    if picture.dtype.kind == "f":
+        holes = ~np.isfinite(np.asarray(picture))
+        kept = kept | (holes if keep_nan else holes & ~lone_holes(picture))
+    return np.asarray(kept)
+
+
+def with_holes_back(result: Plane, picture: Plane, kept: Plane) -> Plane:
+    """Put the picture's `kept` samples back into a result."""
     if np.any(kept):
         np.copyto(result, np.asarray(picture), where=kept)
     if isinstance(picture, np.ma.MaskedArray):

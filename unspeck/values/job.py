@@ -1,5 +1,7 @@
 """One file to clean, and what there is to say afterwards."""
 
+import os
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +12,7 @@ from unspeck.base.names import check_written
 from unspeck.base.version import __version__
 from unspeck.files import ReadOptions
 from unspeck.files.frames import Encoding
-from unspeck.files.masks import KnownBad, read_mask
+from unspeck.files.masks import KnownBad, check_list_name, read_mask
 from unspeck.model.options import AUTO
 
 from .leave import Leave
@@ -35,8 +37,10 @@ class Job:
     explain: bool = False
     #: The mask that is written holds each pixel's `Kind`, and not just white.
     mask_kinds: bool = False
-    #: The bits to set in a file's own quality plane.
-    dq: int = 0
+    #: Whether to mark a quality plane. By default, only one that the file has already.
+    dq: bool | None = None
+    #: The bits to set there, if not those of the file's own convention.
+    dq_value: int = 0
     defects_out: Path | None = None
     report: Path | None = None
     leave: tuple[Leave, ...] = ()
@@ -65,12 +69,20 @@ class Job:
             raise InputError("--flag-only makes no changes to report; leave one of them out")
         if self.recipe.flag_only and not (self.mask_out or self.dq or self.defects_out):
             raise InputError("--flag-only needs a place for the map; add --mask-out or --dq")
+        if self.dq is False and self.dq_value:
+            raise InputError("--no-dq sets no bits; leave it or --dq-value out")
+        if self.defects_out:
+            check_list_name(self.defects_out)
+        for path in filter(None, (self.defects_out, self.report)):
+            if path.is_dir():
+                raise InputError(f"{path} is a folder; name a file to write")
         if self.mask_kinds and not self.mask_out:
             raise InputError("--mask-kinds needs a place for the map; add --mask-out")
 
     def output_flags(self) -> list[str]:
         """Those that change what is written, and not how it is cleaned."""
-        words = ["--mask-kinds"] * self.mask_kinds + ["--dq-value", str(self.dq)] * bool(self.dq)
+        words = ["--mask-kinds"] * self.mask_kinds + ["--no-dq"] * (self.dq is False)
+        words += ["--dq-value", str(self.dq_value)] if self.dq_value else ["--dq"] * bool(self.dq)
         return words + [word for each in self.leave for word in ("--leave", each.text)]
 
     def check_names(self) -> None:
@@ -84,6 +96,16 @@ class Job:
         words = [*self.recipe.flags(), *self.reading.extra_flags(), *self.output_flags()]
         words += ["--mask", self.mask.name] if self.mask else []
         return f"unspeck {__version__}: clean {shlex.join(words)}"
+
+    def without_folders(self, text: str) -> str:
+        """A line that was printed, for a file that gets passed on: paths become bare names."""
+        mask = self.mask and Path(self.mask_name or self.mask)
+        if mask:
+            text = text.replace(shlex.quote(self.mask_name or str(mask)), shlex.quote(mask.name))
+        folders = {path.parent for path in (self.input, *self.outputs, mask) if path} - {Path()}
+        for folder in sorted(map(str, folders), key=len, reverse=True):
+            text = re.sub(rf"(?<!\S){re.escape(os.path.join(folder, ''))}", "", text)  # noqa: PTH118
+        return text
 
     def choice_lines(self, plan: Plan | None) -> list[str]:
         """What the user left open, and how it was settled."""

@@ -1,7 +1,8 @@
 """Frames and rectangles that the user wants left as they are."""
 
 import re
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,3 +54,14 @@ def left_alone(cleaned: Cleaned, number: int, leaves: Iterable[Leave]) -> Cleane
             raise InputError(f"--leave {leave.text} lies outside the frame, which is {size}")
         pixels[leave.where] = True
     return cleaned.taken_back(pixels, Cleaned.unchanged(cleaned.frame))
+
+
+def check_matched(leaves: Iterable[Leave], numbers: Sequence[int]) -> None:
+    """`numbers` are those of all the frames, in order."""
+    for leave in leaves:
+        at = bisect_left(numbers, leave.first)
+        if at == len(numbers) or not leave.covers(numbers[at]):
+            raise InputError(
+                f"--leave {leave.text} matches no frame; give frames from {numbers[0]} to "
+                f"{numbers[-1]}, as they are numbered here"
+            )

@@ -33,7 +33,7 @@ def test_only_science_is_cleaned_and_all_else_is_kept(command, name, dtype):
     fits.HDUList([fits.PrimaryHDU(), science[0], *others, table, science[1]]).writeto(
         name, checksum=True
     )
-    command.clean(name, "out" + name)
+    command.clean(name, "out" + name, "--no-dq")
     assert Path("out" + name).read_bytes().startswith(b"\x1f\x8b") == name.endswith(".gz")
     assert_checksums_hold("out" + name)
     with fits.open(name) as old, fits.open("out" + name) as new:

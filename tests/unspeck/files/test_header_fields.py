@@ -44,7 +44,8 @@ def test_undefined_samples_of_a_fits_stay_undefined(command, kind, output):
     result = fits.getdata(output, 1) if "fits" in output else tifffile.imread(output)
     is_marked = np.isnan(result) | (result == -999)
     assert is_marked[20:23, 30:40].all() and is_marked.sum() == 30 and result[HOT].max() < 2000
-    assert ("no mark" in command.err) == ("tif" in output and result.dtype.kind != "f")
+    assert not command.err
+    assert result.dtype.kind == "f" or read_picture(output).no_data.sum() == 30
 
 
 @pytest.mark.parametrize(
@@ -173,8 +174,10 @@ def test_a_dngs_digest_and_layout_are_checked(command):
     digest = (50972, "B", 16, hashlib.md5(frame().astype("<u2").tobytes()).digest())
     for samples in (frame(), hot(frame())):
         write_dng(samples, digest)
-        command.clean("in.dng", "out.dng", "--filter", "none")
+        command.clean("in.dng", "out.dng", "--filter", "median", "--bayer", "--salvage")
         assert ("RawImageDigest" in command.err) == (samples.max() == 4095)
+    for name in ("in.dng", "out.dng"):  # the salvaged one still fails its digest
+        assert "--salvage" in command.refuses("clean", name, "again.dng")
     write_dng(frame(), (50711, "H", 1, 2))
     assert "CFALayout" in command.refuses("clean", "in.dng", "out.dng")
 

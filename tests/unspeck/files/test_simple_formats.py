@@ -40,8 +40,8 @@ def test_netpbm_keeps_its_maxval(command, maxval, magic, shape):
 )
 def test_netpbm_as_people_write_it(command, content):
     Path("in.pgm").write_bytes(content)
-    command.clean("in.pgm", "out.pgm", "--filter", "none")
-    assert_array_equal(seen("out.pgm", None), np.rint(np.array([[1, 2, 3], [4, 5, 9]]) * 255 / 9))
+    command.clean("in.pgm", "out.pnm", "--filter", "none")
+    assert_array_equal(seen("out.pnm", None), np.rint(np.array([[1, 2, 3], [4, 5, 9]]) * 255 / 9))
 
 
 @pytest.mark.parametrize(

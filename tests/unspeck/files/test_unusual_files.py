@@ -9,7 +9,7 @@ import av
 import numpy as np
 import pytest
 import tifffile
-from field_files import assert_mended, frame, hot, metamorph_stack
+from field_files import HOT, assert_mended, frame, hot, metamorph_stack
 from numpy.testing import assert_array_equal
 from PIL import Image, JpegImagePlugin
 
@@ -50,13 +50,16 @@ def test_a_microscopes_blocks_outside_its_pages_stay(command, tag):
 
 @pytest.mark.parametrize("name", ["auto", "median", "film"])
 def test_a_transparency_mask_is_not_filtered(command, name):
-    mask = np.random.default_rng(0).random(STACK[0].shape) < 0.1
+    mask = np.random.default_rng(0).random(STACK[0].shape) < 0.9
+    mask[HOT], mask[10, 5] = True, False
     with tifffile.TiffWriter("in.tif") as writer:
         writer.write(hot(STACK[0]), metadata=None)
         writer.write(mask, photometric="mask", subfiletype=4, metadata=None)
     command.clean("in.tif", "out.tif", "--filter", name)
     with tifffile.TiffFile("out.tif") as file:
-        assert file.pages[1].is_mask and (file.pages[0].asarray().max() < 4095) == (name != "film")
+        result = file.pages[0].asarray()
+        assert file.pages[1].is_mask and (result[mask].max() < 4095) == (name != "film")
+        assert_array_equal(result[~mask], hot(STACK[0])[~mask])
         assert_array_equal(file.pages[1].asarray(), mask)
 
 

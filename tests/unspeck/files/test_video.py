@@ -228,9 +228,9 @@ def test_reordered_frames_in_avi_come_out_in_step(command, output):
         assert set(np.diff(timing_and_sound(output)[0])) == {Fraction(1, 25)}
 
 
-def test_a_pixel_aspect_that_is_lost_is_named(command):
+def test_a_pixel_aspect_that_a_named_codec_loses_is_named(command):
     write_y4m("in.y4m", "F25:1 A16:15 Cmono", frames_of(None))
-    command.median("in.y4m", "out.mkv")
+    command.median("in.y4m", "out.mkv", "--codec", "ffv1")
     assert "pixel aspect of 16/15" in command.err
 
 
