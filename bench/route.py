@@ -22,6 +22,7 @@ from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.synthesis import NETLIST, DoesNotFit, place_and_route, synthesise
 from unspeck.hw.tools import cache_folder
 from unspeck.hw.verilog import to_verilog, without_comments
+from unspeck.model.options import flag_of
 from unspeck.model.registry import FILTERS
 from unspeck.sim.cache import cached, digest
 
@@ -39,7 +40,9 @@ class Row(NamedTuple):
     @property
     def core(self) -> str:
         flags = (
-            f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}")
+            flag_of(name if value else f"no_{name}")
+            if isinstance(value, bool)
+            else f"{flag_of(name)} {value}"
             for name, value in self.options.items()
         )
         return " ".join([self.filter, *flags])
@@ -62,8 +65,7 @@ def rows() -> list[Row]:
     four_k = {"pixels_per_clock": 4, "max_width": 3840}
     raw = {"bayer": True, "bits": 12}
     scan = {"bits": 10, "channels": 3, "max_width": 2048}
-    adapt = {"adapt": True}
-    camera = {**adapt, "interface": "video"}
+    fixed, camera = {"adapt": False}, {"interface": "video"}
     return [
         *(Row(name, {}, d) for d in (up5k, hx8k, *ecp5) for name in (BARE, *FILTERS)),
         *(Row("road", {"max_window": 3}, device) for device in (up5k, hx8k, ecp5[0])),
@@ -76,19 +78,21 @@ def rows() -> list[Row]:
         Row("road", four_k, ecp5[2]),
         *(Row(name, {"compact": True}, ecp5[0]) for name in ("impulse", "fill", "scratch")),
         Row("sensor", raw, ecp5[0]),
-        Row("sensor", {**raw, "defect_table": 1024}, ecp5[0]),
-        Row("sensor", {"stages": 1, **raw}, hx8k),
-        Row("sensor", {"stages": 1, **raw, **four_k}, ecp5[0]),
-        *(Row("sensor", {"stages": 1, **raw, **more}, ecp5[0]) for more in ({}, adapt, camera)),
-        Row("sensor", {"stages": 1, **raw, **camera, "max_width": 1280}, hx8k),
+        Row("sensor", {**raw, "learn": 4096, "axi_lite": True}, ecp5[1]),
         Row("sensor", {**raw, **camera, "axi_lite": True, "defect_table": 1024}, ecp5[1]),
+        Row("sensor", {"stages": 1, **raw, **fixed}, hx8k),
+        *(Row("sensor", {"stages": 1, **raw, **more}, ecp5[0]) for more in ({}, fixed, camera)),
+        Row("sensor", {"stages": 1, **raw, **fixed, **four_k}, ecp5[0]),
         Row("film", {"ram": "ecp5"}, ecp5[2]),
         Row("film", {"ram": "ecp5", "mover_reach": 48}, ecp5[2]),
         Row("tramline", scan, ecp5[1]),
         Row("transient", {"bits": 16}, ecp5[0]),
         *(Row(name, scan, amd) for name in ("film", "tramline")),
         *(Row("road", {"max_window": 3}, device) for device in (gw2a, gw1n, nexus, amd)),
-        *(Row("sensor", {"stages": 1, **raw}, device) for device in (gw2a, gw1n, nexus, amd)),
+        *(
+            Row("sensor", {"stages": 1, **raw, **fixed}, device)
+            for device in (gw2a, gw1n, nexus, amd)
+        ),
         *(Row("median", options, amd) for options in ({}, {"size": 5})),
     ]
 

@@ -1,4 +1,4 @@
-"""Print the tables of docs/cores/sensor.md: UNSPECK_DATA=FOLDER python -m bench.sensor"""
+"""Print `auto`'s figures on the sensor sets: UNSPECK_DATA=FOLDER python -m bench.sensor"""
 
 import os
 from collections.abc import Callable, Iterator
@@ -70,7 +70,6 @@ VARIANTS: dict[str, Callable[[Case], Case]] = {
 
 def _quality(sets: list[list[Case]]) -> Iterator[list[str]]:
     rows: dict[str, dict[str, Any]] = {"untouched": {"filter": "none"}, "`auto`": {}}
-    rows |= {f"`sensor --stages {n}`": {"filter": "sensor", "stages": n} for n in (4, 3, 2, 1)}
     for name, options in rows.items():
         means = (np.mean([case.score(**options) for case in group], axis=0) for group in sets)
         yield [name, *(f"{psnr:.1f} / {harm:.3f}" for psnr, harm in means)]
@@ -100,12 +99,8 @@ def main() -> None:
     sets = [cases(Path(os.environ.get("UNSPECK_DATA", "")), group) for group in GROUPS]
     print(table(["PSNR / harm", *GROUPS], _quality(sets)), end="\n\n")
     print(table(["gain of `auto`, dB", *GROUPS], _gains(sets)), end="\n\n")
-    changed = [
-        max(np.mean(c.restored(c.clean, "sensor") != c.clean) for c in each) for each in sets
-    ]
-    print(table(["clean frames", *GROUPS], [["most changed", *(f"{n:.4%}" for n in changed)]]))
     fluxes = np.array([flux for case in sets[2] for flux in _star_fluxes(case)])
-    print(f"\n{np.sum(abs(fluxes - 1) <= 0.01)} of {len(fluxes)} stars keep their flux within 1%")
+    print(f"{np.sum(abs(fluxes - 1) <= 0.01)} of {len(fluxes)} stars keep their flux within 1%")
 
 
 if __name__ == "__main__":

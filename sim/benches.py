@@ -9,6 +9,7 @@ from cocotb.triggers import ClockCycles
 from unspeck.hw.registers import register_map
 from unspeck.hw.rtl.config import MIN_SIZE
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, entries_for
+from unspeck.model.sensor.learning import Learnt
 
 from .beats import LAST
 from .bench_job import CONFIG, JOB, LIMIT, start
@@ -188,3 +189,49 @@ async def defect_table(dut: Any) -> None:
     assert await write(table(), 0) == 0
     await start_frame()
     await driver.finish(scenario)
+
+
+async def _play_one(driver: Any, scenario: Scenario, fault: str | None = None) -> None:
+    """Send one more frame, and wait until all of it is out."""
+    scenario.add_random(fault)
+    await driver.set_controls(scenario.transfers[-1].controls)
+    driver.queue(scenario.transfers[-1].sent)
+    while len(driver.cycles_out) < scenario.expected_length:
+        await ClockCycles(driver.dut.aclk, 20)
+
+
+@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.filter.observer), **LIMIT)
+async def measurements(dut: Any) -> None:
+    """Each measurement's register has the model's value, frame after frame."""
+    driver, scenario = await start(dut, idle=False, stall=False, seed=11)
+    for number in range(24):
+        await _play_one(driver, scenario, "early-eol" if number == 5 else None)
+        found = {each.name: await driver.read(f"kept_{each.name}") for each in CONFIG.state}
+        assert found == {name: scenario.kept[name] for name in found}, f"frame {number}"
+    await driver.finish(scenario)
+
+
+@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.learnt_entries), **LIMIT)
+async def learnt_list(dut: Any) -> None:
+    """The list reads as the model's, says when it is full, and goes on from one that is loaded."""
+    driver, scenario = await start(dut, idle=False, stall=False, seed=12)
+    room, was_full, longest = CONFIG.learnt_entries, False, 0
+    for number in range(18):
+        await _play_one(driver, scenario)
+        learnt = scenario.kept["learnt"]
+        assert await driver.read("status") >> 9 & 1 == learnt.is_full
+        was_full, longest = was_full or learnt.is_full, max(longest, len(learnt.places))
+        if number % 6 != 5:
+            continue
+        await driver.write("learnt_control", 0b001)
+        assert await driver.read("learnt_status") == room << 16 | len(learnt.places)
+        found = [await driver.read("learnt_entry") for _ in range(len(learnt.places) + 2)]
+        assert found == [*learnt.entries(), 0xFFFFFFFF, 0xFFFFFFFF]
+        # One more than there is room for, which is dropped.
+        entries = [n // 4 << 16 | n % 4 << 4 | n % 15 + 1 for n in range(room + 1)]
+        for entry in entries:
+            await driver.write("learnt_load", entry)
+        await driver.write("learnt_control", 0b010 if number == 11 else 0b100)
+        scenario.replace_state(learnt=Learnt.loaded(entries[:room]) if number == 11 else learnt)
+    await driver.finish(scenario)
+    assert was_full and longest == room

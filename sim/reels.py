@@ -15,7 +15,7 @@ from unspeck.model.options import OptionValue, top_of
 
 from .beats import LAST, Beats, pack, unpack
 from .scenario import Scenario
-from .shots import FIXED_CAMERA, shot
+from .shots import FIXED_CAMERA, defective, shot
 
 
 class _Shots(Scenario):
@@ -66,6 +66,23 @@ class Scratched(_Shots):
         frame = next(self._frames)
         narrower = max(frame.shape[1] - 9 * (random.random() < 0.1), MIN_SIZE)
         self.add(frame[:, :narrower], self.random_options(), fault)
+
+
+class Exposures(Scenario):
+    """Mostly, a frame is the next of one sensor, and the core is left to measure it."""
+
+    _frames: Iterator[Plane] | None = None
+    _size = MIN_SIZE, MIN_SIZE
+
+    def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
+        random, format = self.random, self.config.format
+        if random.random() < 0.2:
+            return super().add_random(fault, size)
+        if self._frames is None or size not in (None, self._size) or random.random() < 0.1:
+            self._size = size or self.random_size(64, 40)
+            self._frames = defective(random, self._size, format.bits, format.channels)
+        given = {name: v for name, v in self.random_options().items() if random.random() < 0.1}
+        self.add(next(self._frames), given, fault)
 
 
 class ThreeStreams(_Shots):
@@ -197,4 +214,6 @@ def scenario_for(config: CoreConfig, random: np.random.Generator) -> Scenario:
         return ThroughStore(config, random)
     if config.filter.neighbours:
         return ThreeStreams(config, random)
+    if config.filter.observer:
+        return Exposures(config, random)
     return (Scratched if config.filter.needs_sequence else Scenario)(config, random)

@@ -11,7 +11,7 @@ from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, top_of
-from unspeck.model.state import WholeFrame
+from unspeck.model.state import Kept, WholeFrame
 
 from .beats import FIRST, LAST, Beats, abreast, joined, pack, side_flags
 
@@ -85,6 +85,15 @@ class Scenario:
     @property
     def expected_length(self) -> int:
         return sum(transfer.expected.length for transfer in self.transfers)
+
+    @property
+    def kept(self) -> Kept:
+        """The state that the last frame added is filtered with."""
+        return self._kept
+
+    def replace_state(self, **values: Any) -> None:
+        """As firmware does, from the next frame on."""
+        self._next_kept = self._next_kept | values
 
     def random_size(self, widest: int = 40, tallest: int = 24) -> tuple[int, int]:
         format = self.config.format

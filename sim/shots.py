@@ -63,5 +63,31 @@ def irradiated(
         yield frame if channels > 1 else frame[..., 0]
 
 
+def defective(
+    random: Generator, size: tuple[int, int], bits: int, channels: int
+) -> Iterator[Plane]:
+    """Endless frames of a sensor with shot noise, and pixels that are hot, dead or blinking.
+
+    The scene is smooth or sharp, may have stars, and may lie on a pedestal or under a mosaic.
+    """
+    top, shape = top_of(bits), (*size, channels)
+    scene = ndimage.gaussian_filter(random.normal(size=shape), (*[random.choice((0.6, 6))] * 2, 0))
+    scene = np.exp(scene / scene.std() * random.choice((0, 0.03, 0.3, 1)))
+    stars = (random.random(shape) < random.choice((0, 0, 0.01))) * random.uniform(0, 60, shape)
+    scene += ndimage.gaussian_filter(stars, (*[random.uniform(0.55, 1.2)] * 2, 0))
+    if random.random() < 0.5:
+        scene[(np.indices(size).sum(axis=0) + random.integers(2)) % 2 == 0] *= 0.6
+    well, level = 2 ** random.uniform(8, 20), random.choice((0.005, 0.03, 0.2))
+    black, sigma = random.choice((0, 0.015, 0.4)), (level / well) ** 0.5 + 0.5 / top
+    offsets = sigma * random.choice((-1, 1, 1, 1), shape) * 2 ** random.uniform(1, 8, shape)
+    offsets *= random.random(shape) < random.choice((0, 0.004, 0.02, 0.08))
+    duty = random.choice((0.3, 1, 1), shape)
+    while True:
+        frame = black + random.poisson(scene * level * well) / well
+        frame += offsets * (random.random(shape) < duty) + random.normal(0, 0.5 / top, shape)
+        frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
+        yield frame if channels > 1 else frame[..., 0]
+
+
 #: The filters that leave a moving scene alone, and so need shots of another kind.
 FIXED_CAMERA = {"transient": irradiated}

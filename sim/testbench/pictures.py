@@ -107,13 +107,11 @@ def trial_of(config: CoreConfig, frames: list[Plane], *, drawn: bool, has_mask: 
     if table := entries or config.defects:
         bad = listed_mask(table, size) | (mask is not None and mask)
 
-    settings = filter.measured(config.settings, None if drawn else frames[0], format.bayer, bad)
-    kept, results = filter.initial_state(), []
+    settings, kept, results = config.settings, filter.initial_state(), []
     for number, frame in enumerate(frames):
         around: dict[str, Any] = neighbours_of(config, frames, number)
-        found = filter.apply(frame, bayer=format.bayer, mask=bad, kept=kept, **around, **settings)
+        found, kept = filter.step(kept, settings, WholeFrame(frame, format.bayer, bad), **around)
         results.append(found.picture)
-        kept = filter.next_state(kept, settings, WholeFrame(frame, format.bayer, bad))
     return Trial(frames, results, settings, mask, entries)
 
 

@@ -51,7 +51,7 @@ class Bench:
 
     def cleaned(self, picture):
         filter, bayer = self.config.filter, self.config.format.bayer
-        settings = filter.measured(self.config.settings, None)
+        settings = self.config.settings
         return filter.apply(picture, bayer=bayer, **settings).picture
 
     def beats(self, picture, bits=None):
@@ -287,7 +287,7 @@ def test_1080p60_through_the_camera_core():
     timing = Timing(line, 45 * line + 280, front_porch=4 * line + 88)
     watched = [f"vid_out_{name}" for name in (*SYNCS, "data")] + ["overflow"]
     waves, seen = bench.through_video(frames, timing, watched)
-    options = config.filter.measured(config.settings, None)
+    options = config.settings
     wanted = list(unspeck.clean_frames(frames, "sensor", bayer=True, **options))
     assert_array_equal(frames_out(seen), wanted)
     assert_delayed_raster(bench, waves, seen, line, 1125 * line)

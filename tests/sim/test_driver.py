@@ -12,15 +12,17 @@ import unspeck
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.hw.registers import register_map
+from unspeck.model.sensor.learning import Learnt
 from unspeck.sim.camera import Camera
 from unspeck.sim.cpp import compiler
 
 pytestmark = pytest.mark.slow
 SHAPE = 24, 64
-CORE = {"stages": 1, "bits": 12, "bayer": True, "adapt": True, "max_width": 64}
+CORE = {"stages": 1, "bits": 12, "bayer": True, "learn": 32, "max_width": 64}
 CORE |= {"interface": "video", "defect_table": 64, "corrections": 16}
-OFFSETS = {each.name: each.offset for each in register_map(CoreConfig.make("sensor", **CORE))}
-TUNED = {"eagerness": 9, "sharpness": 2, "noise": 14, "noise_floor": 8, "black": 64, "cfa": "rggb"}
+CONFIG = CoreConfig.make("sensor", **CORE)
+OFFSETS = {each.name: each.offset for each in register_map(CONFIG)}
+TUNED = {"eagerness": 9, "sharpness": 2, "black": 64}
 PRELUDE = """
 #include "dpc.h"
 #include "dpc_driver.h"
@@ -67,14 +69,22 @@ def scene(seed, electrons=LOW_GAIN):
     return shot(electrons, seed, "rocket", SHAPE)[0]
 
 
+def learnt_entries(camera):
+    camera.write(OFFSETS["learnt_control"], 0b001)
+    entries = list(iter(lambda: camera.read(OFFSETS["learnt_entry"]), 0xFFFFFFFF))
+    camera.write(OFFSETS["learnt_control"], 0b100)
+    return entries
+
+
 def at_rest(camera, frame, mask=None):
-    """Whether the core's result is the model's, with the noise that it has measured."""
+    """Whether the core's result is the model's, with what it has measured and learnt."""
     camera.run("dpc_freeze(&core, 1); return 0;")
     found = camera.filmed([frame] * 2)[-1]
-    kept = {"measured_noise": camera.run("return (int)dpc_measured(&core);")}
     sensor = unspeck.FILTERS["sensor"]
+    kept = {each.name: camera.read(OFFSETS[f"kept_{each.name}"]) for each in CONFIG.state}
+    kept["learnt"] = Learnt.loaded(learnt_entries(camera))
     wanted = sensor.apply(
-        frame, bits=12, bayer=True, mask=mask, stages=1, adapt=True, kept=kept, **TUNED
+        frame, bits=12, bayer=True, mask=mask, stages=1, learn=32, kept=kept, **TUNED
     )
     assert_array_equal(found, wanted.picture)
 
@@ -85,7 +95,7 @@ def test_it_names_itself_and_refuses_what_it_cannot_take(camera):
     assert name.rstrip(b"\0") == b"sensor" and ".".join(map(str, release)) == unspeck.__version__
     for wrong in ("frame_width = 65", "frame_height = 15", "black = 4096"):
         body = f"settings.noise = 1, settings.{wrong}; return dpc_apply(&core, &settings);"
-        assert camera.run(body) == OUT_OF_RANGE and camera.read(OFFSETS["noise"]) == 14
+        assert camera.run(body) == OUT_OF_RANGE and camera.read(OFFSETS["noise"]) == 63
     camera.read = lambda offset, read=camera.read: read(offset) + (offset == OFFSETS["name1"])
     assert camera.run("return dpc_probe(&core);") == -1
 
@@ -103,6 +113,37 @@ def test_firmware_reads_the_noise_and_freezes_it(camera):
     at_rest(camera, shot(HIGH_GAIN, 3, shape=SHAPE)[1])
     camera.run("dpc_freeze(&core, 0); return 0;")
     assert abs(measured(LOW_GAIN) - quiet) <= 1
+
+
+def test_firmware_takes_the_measurements_as_settings(camera):
+    camera.filmed([scene(n) for n in range(4)])
+    camera.run(
+        "dpc_freeze(&core, 1); dpc_take_measured(&core, &settings); "
+        "return dpc_apply(&core, &settings);"
+    )
+    for name in ("black", "noise_floor", "eagerness", "psf"):
+        assert camera.read(OFFSETS[name]) == camera.read(OFFSETS[f"kept_{name}"])
+    assert camera.read(OFFSETS["noise"]) == camera.read(OFFSETS["kept_measured_noise"]) < 22
+
+
+def test_firmware_reads_the_learnt_list_and_loads_one(camera):
+    frames = np.random.default_rng(0).poisson(500, (12, *SHAPE)).astype(np.uint16)
+    frames[:, 5, 9] += 300
+    frames[:, 20, 62] -= 300
+    camera.show(frames)
+    camera.filmed(list(frames))
+    read = "n = dpc_read_learnt(&core, list, {}); return n < 1 ? n : n << 16 | {};"
+    assert camera.run(read.format(9, "list[0].x << 8 | list[0].y")) == 2 << 16 | 9 << 8 | 5
+    assert camera.run(read.format(9, "list[1].x << 8 | list[1].y")) == 2 << 16 | 62 << 8 | 20
+    assert camera.run(read.format(1, 0)) == TOO_MANY
+
+    load = "for (; n < {0}; n++) list[n].x = {1}, list[n].y = {2}; return dpc_load_learnt(&core, list, n);"
+    assert camera.run(load.format(1, 64, 0)) == OUT_OF_RANGE
+    assert camera.run(load.format(33, "n % 2 * 8", "n / 2")) == TOO_MANY
+    camera.run("dpc_freeze(&core, 1); return 0;")
+    assert camera.run(load.format(3, "7 - n", "12")) == 0
+    at_rest(camera, frames[0])
+    assert learnt_entries(camera) == [12 << 16 | 1 << 4 | 0b1110]
 
 
 def test_the_interrupt_follows_its_mask_and_is_served(camera):

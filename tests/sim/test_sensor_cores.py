@@ -74,17 +74,37 @@ def test_a_table_written_over_axi_lite(options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
+    "options",
+    [
+        {"stages": 1, "bayer": True, "bits": 12},
+        *(
+            pytest.param(options, marks=pytest.mark.sweep)
+            for options in (
+                {"stages": 1, "bits": 16, "pixels_per_clock": 4},
+                {"stages": 2, "bits": 8, "pixels_per_clock": 2},
+            )
+        ),
+    ],
+    ids=str,
+)
+def test_the_measurements_and_the_learnt_list_over_axi_lite(options):
+    core = design(**options, learn=6, axi_lite=True)
+    assert lint(core) == ""
+    assert len(run_benches(core, only=["measurements", "learnt_list", "registers"])) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
     "config",
     [
-        CORES["adapting sensor"],
+        CORES["small sensor"],
         *(
-            pytest.param(narrow("sensor", adapt=True, bits=12, **options), marks=pytest.mark.sweep)
+            pytest.param(narrow("sensor", bits=12, **options), marks=pytest.mark.sweep)
             for options in (
                 {"stages": 1, "channels": 3},
-                {"stages": 1, "bayer": True, "pixels_per_clock": 4},
-                {"stages": 2},
+                {"stages": 1, "bayer": True, "pixels_per_clock": 4, "learn": 40},
                 {"stages": 3, "bayer": True},
-                {"stages": 4, "bayer": True},
+                {"stages": 4, "bayer": True, "learn": 64},
             )
         ),
     ],
@@ -93,9 +113,13 @@ def test_a_table_written_over_axi_lite(options):
 def test_a_core_follows_the_gain_as_the_model_does(config):
     harness, scenario = Harness(Design.exported(config)), Scenario(config, np.random.default_rng(1))
     for number, frame in enumerate(eventful()):
-        options = {"black": 64, "eagerness": 13, "sharpness": number % 4, "noise": 11 + number % 5}
-        scenario.add(scenario.fitted(frame), options, "early-eol" if number == 9 else None)
+        scenario.add(scenario.fitted(frame), {}, "early-eol" if number == 9 else None)
     play(harness, scenario)
+    assert soak(harness, 60)["good"]
+
+
+def test_entries_beyond_a_narrow_frame_mark_nothing_and_stop_nothing():
+    assert np.argwhere(listed_mask([0x00051, 0x10012], (16, 16))).tolist() == [[1, 5]]
 
 
 def test_the_entries_mark_what_the_list_does():

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from bench import adapt
+from bench import sensor_cores
 
 LOW_GAIN, HIGH_GAIN = 16000, 1000
 
 
 def shot(electrons, seed, photograph="chelsea", shape=(96, 160)):
-    return adapt.shot(photograph, electrons, seed, shape)
+    return sensor_cores.shot(photograph, electrons, seed, shape)
 
 
 def eventful(shape=(32, 64)):

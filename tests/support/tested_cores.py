@@ -9,8 +9,9 @@ def narrow(name, **options):
     return CoreConfig.make(name, max_width=TEST_WIDTH, **options)
 
 
-# Runs of pixels in neighbouring groups, a row and a column.
-DEFECTS = (0x00001, 0x00018, 0x0002F, 0x30000, 0x40012, 0x50008, 0xFFFF0024)
+# Runs of pixels in neighbouring groups, rows that go on past a narrow frame, a row and a column.
+DEFECTS = (0x00001, 0x00018, 0x0002F, *(y << 16 | x << 4 | 2 for y in (1, 2) for x in range(2, 16)))
+DEFECTS += (0x30000, 0x40012, 0x50008, 0xFFFF0024)
 #: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
 DEFAULTS = {name: default_config(name) for name in STILL_FILTERS}
 DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
@@ -29,13 +30,16 @@ CORES = DEFAULTS | {
     "compact scratch": narrow("scratch", compact=True, bayer=True),
     "small sensor": narrow("sensor", stages=1, bayer=True, bits=12),
     "sensor with a table": narrow(
-        "sensor", stages=1, pixels_per_clock=4, defect_table=8, defects=DEFECTS
+        "sensor",
+        stages=1,
+        adapt=False,
+        pixels_per_clock=4,
+        defect_table=len(DEFECTS),
+        defects=DEFECTS,
     ),
-    "adapting sensor": narrow(
-        "sensor", stages=1, bayer=True, bits=12, adapt=True, pixels_per_clock=2
-    ),
+    "learning sensor": narrow("sensor", stages=1, bits=14, learn=12, pixels_per_clock=2),
     "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
-    "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3),
+    "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3, adapt=False),
     "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
     "film with a store": default_config("film"),
     "transient with a store": narrow("transient", bits=12, bayer=True, pixels_per_clock=2),
