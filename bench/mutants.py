@@ -28,7 +28,7 @@ STREAMS, STORE = "film", "film with a store"
 VIDEO = "test_camera.py::test_video_is_the_input_delayed_and_a_broken_frame_costs_the_next_nothing"
 VIDEO, MARKS = f"{VIDEO}[video]", f"{VIDEO}[two-lane video]"
 REELS = "test_film_cores.py::test_tramline_on_long_reels_under_stalls"
-MODES = "test_camera.py::test_video_follows_a_change_of_mode_and_a_reset_in_mid_frame"
+MODES = "test_camera.py::test_video_loses_nothing_when_the_width_and_the_line_period_change"
 NOISE = "test_camera.py::test_video_recovers_from_any_noise_on_its_pins"
 ENDS = "test_camera.py::test_a_broken_frame_costs_an_axi_output_nothing[free-running]"
 SCAN = "test_camera.py::test_a_line_scan_flows_without_end_or_pause"
@@ -200,14 +200,14 @@ _FAULTS: dict[str, list[tuple]] = {
     "camera": [
         ("camera/sync_decoder.py", "now[0] ^ after[0]", "now[0] & ~after[0]", VIDEO),
         ("camera/sync_decoder.py", "ended.eq(is_edge & ~de)", "ended.eq(0)", VIDEO),
-        ("camera/raster_delay.py", "self.is_broken | self.relocked", "self.relocked", VIDEO),
-        ("camera/raster_delay.py", "~is_near & misses[-1]", "~is_near", VIDEO),
-        ("camera/raster_delay.py", "~is_locked | ~is_near & misses[-1]", "~is_locked", MODES),
+        ("camera/raster_delay.py", "self.hurry & ~playing[-1].de", "self.hurry", MODES),
+        ("camera/pacer.py", "must_wait & ~self.is_far_behind", "0", VIDEO),
+        ("camera/pacer.py", "is_overdue | is_late", "is_late", MODES),
         ("camera/retimer.py", "~(head.first & next_is_on_its_way) & ", "", VIDEO),
         (
             "camera/retimer.py",
             "head.first & next_is_on_its_way",
-            "head.first & ~leaving[2]",
+            "head.first & ~leaving.de",
             "test_camera.py::test_results_that_have_missed_their_raster_are_dropped",
         ),
         ("camera/retimer.py", "Mux(starts_frame, 0, owed + move)", "owed + move", VIDEO),

@@ -10,6 +10,7 @@ from unspeck.model.diagnosis.auto import used_bits_of
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Frame
+from unspeck.values.holes import lone_holes
 from unspeck.values.levels import Levels
 from unspeck.values.recipe import Recipe
 
@@ -21,9 +22,10 @@ UNUSED_BITS = 3
 def about_frames(frames: Sequence[Frame], recipe: Recipe) -> None:
     first, pictures = frames[0], (frame.planes[0] for frame in frames)
     is_float = first.planes[0].dtype.kind == "f"
-    if is_float and not recipe.keep_nan and not all(np.isfinite(each).all() for each in pictures):
+    may_fill = is_float and not recipe.keep_nan and first.no_data is None
+    if may_fill and any(lone_holes(each).any() for each in pictures):
         log.warning(
-            "NaN and infinite samples are filled in from their neighbours; --keep-nan keeps them"
+            "lone NaN and infinite samples are filled from their neighbours; --keep-nan keeps them"
         )
     if recipe.takes_neighbours and len(frames) < 3:
         name = next(filter.name for filter in recipe.chain if filter.neighbours)
