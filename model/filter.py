@@ -211,7 +211,7 @@ class Filter:
         return [
             each
             for each in self.state_for(settings)
-            if any(settings.get(name) in (None, AUTO) for name in each.serves or [each.name])
+            if any(settings.get(name) in (None, AUTO) for name in each.serves or [each.keyword])
         ]
 
     def history(self, settings: Settings) -> int:

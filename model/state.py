@@ -46,9 +46,10 @@ class State:
         No register shows it, and after a broken frame it is `initial` again.
     is_banked
         That RAM has two banks, so a broken frame leaves it as it was.
+    stands_for
+        The automatic option whose "auto" it stands for, if that has another name.
     serves
-        The automatic options that it is measured for, if they have other names. If there is only
-        one, its "auto" stands for this state.
+        For a step on the way to other states: the automatic options that they stand for.
     """
 
     name: str
@@ -60,6 +61,7 @@ class State:
     help: str = "the state that the present frame was filtered with"
     in_ram: bool = False
     is_banked: bool = False
+    stands_for: str | None = None
     serves: tuple[str, ...] = ()
 
     def width(self, bits: int) -> int:
@@ -68,7 +70,7 @@ class State:
     @property
     def keyword(self) -> str:
         """The name under which a model gets it."""
-        return self.serves[0] if len(self.serves) == 1 else self.name
+        return self.stands_for or self.name
 
 
 class Count(NamedTuple):

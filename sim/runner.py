@@ -86,7 +86,7 @@ def run_benches(
                 test_dir=folder,
                 results_xml=str(results),
                 log_file=log,
-                test_filter="|".join(only) or None,
+                test_filter="|".join(rf"\.{name}$" for name in only) or None,
                 extra_env={"UNSPECK_BENCH": json.dumps(job), **_ENVIRONMENT},
                 seed=seed,
             )

@@ -1,6 +1,7 @@
 """A sensor's own faults, judged against its noise and against what its optics can do."""
 
 from collections.abc import Callable
+from typing import Any
 
 from ..defects import MOST_ENTRIES
 from ..filter import Filter
@@ -116,34 +117,38 @@ LEARN = Option(
 )
 
 
-def _state(name: str, bits: int | Callable[[int], int], help: str, *serves: Option) -> State:
+def _state(name: str, bits: int | Callable[[int], int], help: str = "", **roles: Any) -> State:
     return State(
         name=name,
-        help=help,
+        help=help or f"the measured `{name}`",
         bits=bits,
         initial=(tuning.FIRST_CURVE | tuning.FIRST_SCENE)[name],
         frames=tuning.SETTLING,
         switch=ADAPT.name,
-        serves=tuple(option.name for option in serves),
+        **roles,
     )
 
 
-#: All that is measured in runs of samples, which goes by whether there has been a frame before.
-_MEASURED = EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, PSF
 STATE = (
-    _state("measured_noise", 6, "the measured `noise`; bit 5 is its sign", NOISE),
-    _state("noise_floor", lambda bits: bits - 4, "the measured `noise_floor`", NOISE_FLOOR),
-    _state("black", lambda bits: bits, "the measured `black`", BLACK),
-    _state("eagerness", 4, "the measured `eagerness`", EAGERNESS),
-    _state("sharpness", 3, "the measured `sharpness`", SHARPNESS),
-    _state("psf", 6, "the measured `psf`", PSF),
-    _state("cfa", 1, "1 if a mosaic's first pixel was measured to be green", CFA),
-    _state("darkest", lambda bits: bits, "the last frame's darkest level", *_MEASURED),
+    _state("measured_noise", 6, "the measured `noise`; bit 5 is its sign", stands_for=NOISE.name),
+    _state("noise_floor", lambda bits: bits - 4),
+    _state("black", lambda bits: bits),
+    _state("eagerness", 4),
+    _state("sharpness", 3),
+    _state("psf", 6),
+    _state("cfa", 1, "1 if a mosaic's first pixel was measured to be green"),
+    _state("has_sources", 1, "1 if the last frame had point sources", serves=(PSF.name,)),
+    _state(
+        "darkest",
+        lambda bits: bits,
+        "the last frame's darkest level; 0 until there has been one",
+        serves=(*NOISE_CURVE, EAGERNESS.name, SHARPNESS.name, PSF.name),
+    ),
     _state(
         "depth",
         noise_curve.DEPTH_BITS,
         "how far under that the noise would vanish, as 4 + 4 log2",
-        *(BLACK, NOISE_FLOOR),
+        serves=(*NOISE_CURVE, EAGERNESS.name, SHARPNESS.name),
     ),
     State(
         name="learnt",

@@ -22,7 +22,7 @@ MOST_DEAD_BAND, MOST_SHARPNESS, MOST_EAGERNESS = 15, 7, 15
 # Moves are on the scale of `Arithmetic.log`, where 4 is one sigma and 12 is four.
 #: For each eagerness, the least move that stands. The commoner defects are, the likelier a faint
 #: outlier is one of them.
-LEAST_MOVES = (16, 16, 15, 15, 14, 14, 13, 12, 11, 11, 12, 13, 12, 12, 12, 12)
+LEAST_MOVES = (16, 16, 15, 15, 14, 14, 13, 12, 12, 12, 12, 12, 12, 12, 12, 12)
 #: The small datapath is less sure of a faint defect.
 SMALL_LEAST_MOVES = (16, 16, 15, 15, 15, 15, 14, 14, 14, 14, 14, 13, 13, 13, 13, 13)
 #: Beside a sample that the stage before moved by `SEED`, a move of `RIM` stands.

@@ -32,7 +32,7 @@ PLAIN_RING = 9
 #: A point source is measured if it is this high, and its neighbours this high.
 BRIGHT, HALO = 16, 6
 #: Noise and focus let a source's curvature pass the measured one by this much.
-TOLERANCE = 4
+TOLERANCE = 3
 #: The ring round a source, and round a lone outlier, spreads over this much less than its height.
 SOURCE_MARGIN, ISOLATED = 4, 8
 #: Beside a thin defect, the light is this much under its height, or no higher than `NO_HALO`.

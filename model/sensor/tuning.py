@@ -18,12 +18,9 @@ from .datapath import IS_DEFECT, IS_DETAIL, MOST_EAGERNESS, MOST_SHARPNESS, Outc
 from .noise_curve import LEAST_NOISE, QUIET, RUN, Runs, low_quantile
 from .surroundings import SOFT, psf_of
 
-#: The PSF until one is measured, and for one frame after its sources are lost, as to a cloud or a
-#: gust. It is narrower than any that can be measured.
-IN_DOUBT = 11
 #: The state from reset, which corrects only gross defects.
 FIRST_CURVE = {"measured_noise": 22, "black": 0, "noise_floor": 8, "darkest": 0, "depth": 16}
-FIRST_SCENE = {"eagerness": 0, "sharpness": MOST_SHARPNESS, "psf": IN_DOUBT, "cfa": 0}
+FIRST_SCENE = {"eagerness": 3, "sharpness": MOST_SHARPNESS, "psf": 12, "has_sources": 0, "cfa": 0}
 #: What a frame leaves that does not show its noise, such as a blank one.
 BLANK_CURVE = FIRST_CURVE | {"darkest": 1}
 #: The curve takes three frames to settle, and what is counted with it two more.
@@ -95,7 +92,7 @@ class Counts(NamedTuple):
         share = log_code(self.samples) - log_code(self._true_defects)
         return eagerness_for(share) if self._true_defects else 0
 
-    def state(self, psf: int, is_smooth: bool) -> Kept:
+    def state(self, kept: Kept, is_smooth: bool) -> Kept:
         found = self.sources[self.sources > 0]
         outliers = max(log_code(self.details), log_code(self._true_defects) - DEFECTS_A_DETAIL)
         has_sources = len(found) > 1 and log_code(len(found) - 1) + SOURCE_SHARE >= outliers
@@ -107,7 +104,9 @@ class Counts(NamedTuple):
         return {
             "eagerness": tempered(eagerness, sharpness, self.bayer, self.stages),
             "sharpness": max(sharpness, int(has_sources)),
-            "psf": psf_of(narrow) if has_sources else IN_DOUBT * (psf > IN_DOUBT),
+            # A cloud or a gust may hide the sources for a frame.
+            "psf": psf_of(narrow) if has_sources else kept["psf"] * kept["has_sources"],
+            "has_sources": int(has_sources),
         }
 
 
@@ -142,7 +141,11 @@ class Observer:
         learnt = in_use.get("learnt")
         if learnt is not None and self._picture[0, 0].size > 1:
             raise InputError("sensor learns the defects of one channel; leave out learn")
-        wanted = {n: v for n, v in in_use.items() if n not in ("learnt", "darkest", "depth")}
+        wanted = {
+            n: v
+            for n, v in in_use.items()
+            if n not in ("learnt", "darkest", "depth", "has_sources")
+        }
         if learnt is not None or self._last is None or self._last[0] != wanted:
             self._last = None  # which frees its memory first
             listed = None if learnt is None else learnt.mask(self._picture.shape)
@@ -196,7 +199,7 @@ class Observer:
         if "cfa" in names:
             found["cfa"] = int(self._bayer and self._runs.starts_green)
         if names & {"eagerness", "sharpness", "psf"}:
-            found |= self.counts(in_use, _first_run(kept)).state(kept["psf"], is_smooth)
+            found |= self.counts(in_use, _first_run(kept)).state(kept, is_smooth)
         if "learnt" in names:
             sightings = self._outcomes(in_use)[0].evidence >> 2
             found["learnt"] = kept["learnt"].after(sightings, settings["learn"])

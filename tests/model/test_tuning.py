@@ -97,7 +97,8 @@ def variance_at(level, found):
 @pytest.mark.parametrize("given", [{}, {"black": 64}], ids=str)
 def test_it_finds_the_noise_of_a_known_sensor(electrons, given):
     *_, found = states([shot(electrons, n, "rocket")[1] for n in range(3)], **given)
-    assert variance_at(300, found | given) == pytest.approx(236 * 4032 / electrons, rel=0.5)
+    # Texture adds to what it measures.
+    assert 0.7 < variance_at(300, found | given) / (236 * 4032 / electrons) < 2
 
 
 def test_a_gain_that_is_given_gets_the_floor_that_fits_it():
@@ -168,5 +169,5 @@ def test_the_cfa_codes_are_in_the_order_of_other_isps():
 def test_the_header_gives_the_values_that_the_core_starts_with():
     header = export(CoreConfig.make("sensor", stages=1, max_width=64, black=7)).verilog[:2000]
     assert (
-        "auto stands for eagerness=0 sharpness=7 noise=22 noise_floor=8 cfa=rggb psf=11" in header
+        "auto stands for eagerness=3 sharpness=7 noise=22 noise_floor=8 cfa=rggb psf=12" in header
     )

@@ -53,7 +53,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def camera(folder, monkeypatch):
     monkeypatch.chdir(folder)
-    camera = Camera("dpc.v", [scene(0)], blanking=(8, 6))
+    camera = Camera("dpc.v", [scene(0)], blanking=(8, 9))
 
     def run(body, **limits):
         Path("firmware.c").write_text(f"{PRELUDE}{body}\n}}\n")
@@ -137,7 +137,8 @@ def test_firmware_reads_the_learnt_list_and_loads_one(camera):
     assert camera.run(read.format(9, "list[1].x << 8 | list[1].y")) == 2 << 16 | 62 << 8 | 20
     assert camera.run(read.format(1, 0)) == TOO_MANY
 
-    load = "for (; n < {0}; n++) list[n].x = {1}, list[n].y = {2}; return dpc_load_learnt(&core, list, n);"
+    load = "for (; n < {}; n++) list[n].x = {}, list[n].y = {};"
+    load += "return dpc_load_learnt(&core, list, n);"
     assert camera.run(load.format(1, 64, 0)) == OUT_OF_RANGE
     assert camera.run(load.format(33, "n % 2 * 8", "n / 2")) == TOO_MANY
     camera.run("dpc_freeze(&core, 1); return 0;")

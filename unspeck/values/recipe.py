@@ -185,8 +185,13 @@ class Recipe:
     @property
     def unmeasured(self) -> bool:
         """Whether the chain has an option that is still to be measured."""
-        state = (each for filter in self.chain for each in filter.live_state(self.options))
-        return any(each.serves for each in state)
+        options = [option for filter in self.chain for option in filter.options if option.measured]
+        left = (each for each in options if self.options.get(each.name) in (None, AUTO))
+        return any(each.built_with(self._given).automatic for each in left)
+
+    @property
+    def _given(self) -> dict[str, object]:
+        return {name: value for name, value in self.options.items() if value is not None}
 
     def check(self, masked: bool) -> None:
         """Refuse whatever is wrong for every picture, before one is read."""
@@ -289,10 +294,9 @@ class Recipe:
             fwhm=self.fwhm or choice.fwhm,
             no_point_sources=self.no_point_sources or (choice.no_point_sources and not self.fwhm),
         )
-        given = {name: value for name, value in self.options.items() if value is not None}
         measured = {o.name for f in recipe.chain for o in f.options if o.measured and self.declared}
         chosen = {name: value for name, value in choice.options.items() if name not in measured}
-        recipe = replace(recipe, options={**chosen, **given} if choice.filters else {})
+        recipe = replace(recipe, options={**chosen, **self._given} if choice.filters else {})
         if choice.bits == levels.bits or not choice.filters:
             return recipe
         if levels.spread:

@@ -105,10 +105,11 @@ def _keep_scene(frame: Frame, settings: Settings, found: Quantiles, logs: list[S
     outliers = _greater(m, details, registered(m, defects - model.DEFECTS_A_DETAIL))
     has_sources = registered(m, sources.any() & (allowed >= outliers))
     psf = settings.table(lambda n: psf_of(model.CURVATURES - 1 - n), found.curvature, 6)
-    doubt = settings.table(lambda n: model.IN_DOUBT * (n > model.IN_DOUBT), frame.state["psf"], 6)
+    held = Mux(frame.state["has_sources"], frame.state["psf"], 0)
     frame.keep("eagerness", eagerness)
     frame.keep("sharpness", sharpness | has_sources & ~sharpness.any())
-    frame.keep("psf", Mux(has_sources, psf, doubt))
+    frame.keep("psf", Mux(has_sources, psf, held))
+    frame.keep("has_sources", has_sources)
 
 
 def _counts(frame: Frame, is_defect: Timed, is_detail: Timed) -> list[Value]:
