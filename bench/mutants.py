@@ -36,6 +36,9 @@ RESCAN = "test_camera.py::test_a_line_scan_takes_new_options_and_widths_and_gets
 PACKED = "test_camera.py::test_packed_bytes_and_a_crop[10-2]"
 CLOCKS = "test_camera.py::test_an_input_clock_of_its_own"
 GAIN = "test_sensor_cores.py::test_a_core_follows_the_gain_as_the_model_does"
+LEARNING, TRANSIENT = "learning sensor", "transient with a store"
+NARROWED = "test_sensor_cores.py::test_entries_beyond_a_narrow_frame_mark_nothing_and_stop_nothing"
+NO_BASE = "test_transient_core.py::test_the_store_leaves_memory_alone_until_it_has_an_address"
 QUEUE = "test_driver.py::test_the_queue_holds_a_frames_first_corrections_and_counts_the_rest[4]"
 FREEZE = "test_driver.py::test_firmware_reads_the_noise_and_freezes_it"
 # Every channel and lane reads a table at the first one's address.
@@ -153,25 +156,23 @@ _FAULTS: dict[str, list[tuple]] = {
     "sensor": [
         ("sensor/codes.py", "Const(3, 2), root", "Const(2, 2), root", SMALL),
         ("sensor/codes.py", "value[0] & ~value[1:].all()", "value[0]", SMALL),
-        ("sensor/view.py", "x[0] ^ y[0] ^ order[0]", "x[0] ^ y[0] ^ order[1]", SMALL),
+        ("sensor/settings.py", "cfa[0] ^ cfa[1]", "cfa[0]", SMALL),
         ("schedule/counters.py", "m.d.sync += row.eq(0)", "m.d.sync += row.eq(row)", SMALL),
         ("sensor/small.py", "half & ~stays", "half", SMALL),
-        ("sensor/view.py", "(v < least) & ~bad", "(v <= least) & ~bad", "small dead band"),
-        ("sensor/view.py", "(v < least) & ~bad", "(v < least)", "dead band"),
+        ("sensor/surroundings.py", "v >= bound", "v > bound", "small dead band"),
+        ("sensor/gate.py", "[proposal.known_bad, is_at", "[is_at", "dead band"),
+        ("sensor/gate.py", "every(stands, opposite(is_kept))", "stands", SMALL),
+        ("sensor/codes.py", " + frame.graph.tuning.merge_steps", "", LARGE),
+        ("operators/marks.py", "half[1:3], half[:2]", "half[1:3], half[1:3]", SMALL),
         ("sensor/robust.py", "a.all() | b.all()", "a.all()", SMALL),
         ("sensor/network.py", "bias if adds else -bias", "bias + 1 if adds else -bias", SMALL),
         ("sensor/arithmetic.py", "negative == rising", "negative", SMALL),
         ("sensor/predict.py", "lambda s: s + 2", "lambda s: s + 1", LARGE),
         ("sensor/refine.py", "Const(1 << bits - 1, bits)", "Const(0, bits)", LARGE),
         ("sensor/refine.py", "2, offset=-3)", "2, offset=-2)", LARGE),
-        (
-            "shell/defect_table.py",
-            "Mux(popped, at_second.parts[0], at_head.parts[0])",
-            "at_head.parts[0]",
-            TABLE,
-        ),
-        ("shell/defect_table.py", ") & ~ended)", "))", TABLE),
-        ("shell/defect_table.py", "fetched.eq(0), real.eq(0)", "real.eq(0)", TABLE),
+        ("memory/sorted_walk.py", "Mux(moved, at_second, at_head)", "at_head", TABLE),
+        ("shell/defect_table.py", "reads[3] & is_inside)", "reads[3])", NARROWED),
+        ("shell/defect_table.py", "start + size + 1", "start + size", TABLE),
     ],
     "film": [
         ("film/motion.py", "(down == 0).replicate", "(down == 15).replicate", STREAMS),
@@ -184,6 +185,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("shell/skid_buffer.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", STREAMS),
     ],
     "frame store": [
+        ("store/stored_core.py", "has_address = Signal()", "has_address = Signal(init=1)", NO_BASE),
         ("store/stored_core.py", "whole & same_size", "whole", STORE),
         ("store/stored_core.py", "writer.error | ~front.whole", "writer.error", STORE),
         ("store/stored_core.py", "writer.stored & free", "writer.stored", STORE),
@@ -241,12 +243,17 @@ _FAULTS: dict[str, list[tuple]] = {
         ("../interfaces/axi_lite.py", " & ~popped", "", QUEUE),
     ],
     "adapt": [
-        ("sensor/tracking.py", "s <= black", "s < black", GAIN),
-        ("sensor/tracking.py", " & s.any()", "", GAIN),
-        ("sensor/tracking.py", "-sign * QUIET_WEIGHT", "-sign * 3", GAIN),
-        ("sensor/tracking.py", "Mux(rise[-1], rise >> 1, 0)", "0", GAIN),
-        ("sensor/tracking.py", "- 32 + 1 >> 1", "- 32 >> 1", GAIN),
+        ("sensor/tuning.py", "Mux(is_zero, darkest,", "Mux(0, darkest,", LEARNING),
+        ("sensor/tuning.py", "x[0] ^ y[0], -v, v", "x[0] ^ y[0], v, -v", SMALL),
+        ("sensor/runs.py", "counts & ~is_flat", "counts", LEARNING),
+        ("operators/statistics.py", "ram.read_data + 1, 0", "ram.read_data + 1, 1", GAIN),
+        ("shell/core.py", "max(cycles - 2, 0)", "cycles // 4", SMALL),
+        ("sensor/learnt_list.py", "n + model.RAISE", "n + model.RAISE + 3", LEARNING),
+        ("sensor/learnt_list.py", "old2.strength <= weakest", "old2.strength < weakest", LEARNING),
         ("datapath/frame.py", " & thawed", "", FREEZE),
+    ],
+    "transient": [
+        ("cores/transient.py", "~(corner | above | left)", "~(corner | left)", TRANSIENT),
     ],
     "handshake": [
         ("shell/fifo.py", "~self.o.valid | self.o.ready,", "self.o.valid | self.o.ready,", MEDIAN),

@@ -28,12 +28,12 @@ PLOTTED = {
     "scratches": ("scratches", None),
 }
 
-_CAMERA = "--bayer --bits 12 --adapt --interface video"
 HEADLINE = (
-    (f"sensor --stages 1 {_CAMERA}", "ecp5-25k speed 8"),
-    (f"sensor {_CAMERA} --axi-lite --defect-table 1024", "ecp5-45k speed 8"),
-    ("sensor --stages 1 --bayer --bits 12", "ice40-hx8k"),
     ("sensor --bayer --bits 12", "ecp5-25k speed 8"),
+    ("sensor --bayer --bits 12 --learn 4096 --axi-lite", "ecp5-45k speed 8"),
+    ("sensor --stages 1 --bayer --bits 12 --interface video", "ecp5-25k speed 8"),
+    ("sensor --stages 1 --bayer --bits 12 --no-adapt", "ice40-hx8k"),
+    ("transient --bits 16", "ecp5-25k speed 8"),
     ("film --ram ecp5", "ecp5-85k speed 8"),
     ("tramline", "ecp5-25k speed 8"),
     ("median", "ice40-hx8k"),
@@ -116,10 +116,12 @@ the median of five runs on one core of a shared AMD EPYC, and may vary by a thir
 | times SciPy | the speed against SciPy's median, as the median of 21 interleaved rounds |
 | two cores | the gain from a second core, likewise |
 
-`sensor` spends half its time on measuring its settings, which a sequence does once.
+`sensor` filters a still up to six times, until its measurements settle. A sequence takes one pass a
+frame, as with the settings given.
 
 The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a
-still takes two through `impulse` at strength `auto`. Cycles a pixel are counted in that
+still takes two through `impulse` at strength `auto`, and six through `sensor`.
+Cycles a pixel are counted in that
 simulation, with no stalls, from the first pixel in to the last pixel out. `film` has its frame
 store, with a memory latency of 40 cycles; its cycles are those from one frame to the next, once
 the store is full.

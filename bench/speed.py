@@ -9,6 +9,7 @@ import timeit
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import cv2
@@ -37,10 +38,18 @@ PEERS: dict[str, Callable[[Plane], object]] = {
 }
 ROUNDS = 21
 
-#: `sensor` as a video runs it after its first frames, with nothing left to measure.
+#: `sensor` with nothing left to measure.
 GIVEN = "sensor, settings given"
 RAW = "sensor, on a raw frame"
-SETTINGS = {"eagerness": 8, "sharpness": 2, "noise": 14, "noise_floor": 3, "black": 0}
+SETTINGS: dict[str, Any] = {
+    "eagerness": 8,
+    "sharpness": 2,
+    "noise": 14,
+    "noise_floor": 3,
+    "black": 0,
+    "psf": 0,
+}
+SETTINGS |= {"cfa": "rggb"}
 
 
 def photograph() -> Plane:
@@ -148,11 +157,13 @@ def main() -> None:
             figures |= in_software(*of_their_own[name], is_fused=True)
         elif arguments.only != "rtl":
             works: Works = {kind: partial(functions[name], each) for kind, each in frames.items()}
-            is_fused = name == GIVEN or (name in FILTERS and FILTERS[name].is_fused)
+            is_fused = name in (GIVEN, "sensor") or (name in FILTERS and FILTERS[name].is_fused)
             figures |= in_software(works, [frames["random"]], is_fused)
         if arguments.only != "software" and name in FILTERS:
             figures |= (
-                for_footage(name, reel) if name == "film" else in_simulation(name, frames["random"])
+                for_footage(name, reel)
+                if FILTERS[name].neighbours
+                else in_simulation(name, frames["random"])
             )
         print(name, figures, flush=True)
         known = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}

@@ -40,7 +40,10 @@ ICE40 = Family(
     flip_flops="SB_DFF",
     luts="SB_DFF",  # each LUT of the harness shares a cell with one
 )
-ECP5 = Family("ecp5", "synth_ecp5 -nowidelut", (), "TRELLIS_COMB", "DP16KD", "MULT18X18D", "LUTs")
+ECP5 = Family(
+    *("ecp5", "synth_ecp5 -nowidelut", (), "TRELLIS_COMB", "DP16KD", "MULT18X18D", "LUTs"),
+    mend=netlists.free_carry_outputs,
+)
 GW2A = Family(
     *("gowin", "synth_gowin -family gw2a -nowidelut", (), "LUT4", "BSRAM", "MULT18X18", "LUTs"),
     flip_flops="DFF",

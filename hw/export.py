@@ -33,6 +33,8 @@ class Exported(NamedTuple):
     ports: wiring.Signature
     latency_lines: int
     latency_cycles: int
+    #: For so many cycles after a frame is out, the core is not ready for the next.
+    recovery_cycles: int = 0
 
 
 class Port(NamedTuple):
@@ -111,4 +113,5 @@ def exported(top: Top, name: str | None = None) -> Exported:
     on = "".join(f"/* verilator lint_on {kind} */\n" for kind in waivers)
     template = f"/* Instantiation template:\n{instance_template(config, name, top.signature)}*/\n"
     text = f"{_header(top, name)}\n{template}\n{_TIMESCALE}{off}{module}{on}"
-    return Exported(name, text, top.signature, top.latency_lines, top.latency_cycles)
+    timing = top.latency_lines, top.latency_cycles, top.core.recovery_cycles
+    return Exported(name, text, top.signature, *timing)

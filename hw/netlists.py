@@ -31,6 +31,17 @@ def widen_luts(module: Module) -> None:
             cell["parameters"]["INIT"] = table[-entries:].zfill(entries) * (16 // entries)
 
 
+def free_carry_outputs(module: Module) -> None:
+    """nextpnr spends two LUTs on an ECP5 chain's carry output, even if nothing reads it."""
+    cells = module["cells"].values()
+    read = {bit for port in module["ports"].values() for bit in port["bits"]}
+    for cell in cells:
+        read.update(*(bits for name, bits in cell["connections"].items() if name != "COUT"))
+    for cell in cells:
+        if cell["type"] == "CCU2C" and read.isdisjoint(cell["connections"]["COUT"]):
+            cell["connections"]["COUT"] = ["x"]
+
+
 def free_carry_inputs(module: Module) -> None:
     """Yosys ties low the carry input that a Nexus chain's first cell ignores; nextpnr refuses."""
     cells = module["cells"].values()

@@ -87,7 +87,10 @@ def test_the_detector_walk_through(tmp_path):
     printed = follow("detector", tmp_path)
     share, before, after = re.search(r"([\d.]+)% changed\n.* from (\d+) to (\d+)", printed).groups()
     assert 0 < float(share) < 5 and 10 * int(after) < int(before)
-    assert "angles: [0.  0.5" in printed
+    assert (
+        "angles: [0.  0.5" in printed
+        and "module unspeck_sensor" in (tmp_path / "detector.v").read_text()
+    )
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def blanking_remark(top: Top) -> list[str]:
     """For an AXI output whose sink is always ready."""
     if top.config.filter.neighbours or top.config.wrapping.line_scan:
         return []
-    lines, cycles = top.core.latency.lines, top.core.latency.cycles
+    lines, cycles = top.core.latency.lines, top.core.latency.cycles + top.core.recovery_cycles
     remarks = [f"Least blanking: {lines} lines and {cycles} cycles between frames"]
     after_broken = f"After a broken frame: {lines + 1} lines and {cycles + ENDING_CYCLES} cycles"
     return remarks + [after_broken] * top.config.source_cannot_wait

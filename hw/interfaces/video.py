@@ -97,6 +97,7 @@ class VideoCore(Top):
         super().__init__(core, _input_ports(config) | ports)
         cycles += SyncDecoder.latency + Crop.latency * wrapping.crop
         self.latency_lines, self.latency_cycles = lines, cycles
+        cycles += core.recovery_cycles
         self.remarks += [
             "Lines count with their blanking",
             f"Least blanking: {lines} lines and {cycles} cycles between frames",

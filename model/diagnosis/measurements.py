@@ -35,6 +35,8 @@ CERTAIN = 7
 #: A sky has detail at fewer places than this.
 DETAILED = 0.1
 SMALLEST_SIDE = 16
+#: A careful `sensor` takes about one detail in two to the power of this for a defect.
+FALSE_ALARM_BITS = 7
 
 
 class Survey:
@@ -201,13 +203,13 @@ class Survey:
         Beside them is the `frequency` of defects, which the eagerness only follows.
         """
         filter, known = FILTERS["sensor"], self.known
-        settings = filter.settings(self.bits, {})
+        settings = filter.settings(self.bits, {"psf": 0} if self.stated.no_point_sources else {})
         seen = WholeFrame(
             sampled(self.given), self.bayer, None if known is None else sampled(known)
         )
         observer = Observer(seen, self.bits)
         in_use = filter.with_state(settings, filter.settled_state(settings, seen, observer))
-        return in_use | {"frequency": observer.counts(in_use).frequency}
+        return in_use | {"frequency": observer.counts(in_use).frequency(FALSE_ALARM_BITS)}
 
     @cached_property
     def is_raw(self) -> bool:

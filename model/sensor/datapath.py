@@ -12,7 +12,7 @@ from ..options import AUTO, top_of
 from . import learning, refine, robust, small
 from .arithmetic import EXACT, arithmetic_for, log_code
 from .codes import Codes, code_bits
-from .surroundings import Peak, Surroundings, curvature_limit, sigma_offset
+from .surroundings import SOFT, Peak, Surroundings, curvature_limit, sigma_offset
 from .view import View
 
 #: Each at its code on the port. The first pixel is green if the code's two bits differ.
@@ -20,13 +20,15 @@ COLOUR_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
 MOST_DEAD_BAND, MOST_SHARPNESS, MOST_EAGERNESS = 15, 7, 15
 
 # Moves are on the scale of `Arithmetic.log`, where 4 is one sigma and 12 is four.
-#: For each eagerness, the least move that stands. The commoner defects are, the likelier a faint
-#: outlier is one of them.
-LEAST_MOVES = (16, 16, 15, 15, 14, 14, 13, 12, 12, 12, 12, 12, 12, 12, 12, 12)
-#: The small datapath is less sure of a faint defect.
-SMALL_LEAST_MOVES = (16, 16, 15, 15, 15, 15, 14, 14, 14, 14, 14, 13, 13, 13, 13, 13)
+#: For each network and eagerness, the least move that stands. The commoner defects are, the
+#: likelier a faint outlier is one of them.
+LEAST_MOVES = {
+    "bayer": (16, 16, 15, 15, 14, 14, 13, 12, 12, 12, 12, 12, 11, 11, 11, 11),
+    "grey": (16, 16, 15, 15, 14, 14, 13, 13, 13, 13, 13, 12, 11, 11, 11, 11),
+    "small": (16, 16, 15, 15, 15, 15, 14, 14, 14, 14, 14, 13, 13, 13, 13, 13),
+}
 #: Beside a sample that the stage before moved by `SEED`, a move of `RIM` stands.
-SEED, RIM = 14, 9
+SEED, RIM = 15, 9
 #: A move this large counts towards the eagerness, and a residual this large that is left alone
 #: towards the sharpness.
 SIGNIFICANT, DETAIL = 12, 13
@@ -35,6 +37,8 @@ SIGNIFICANT, DETAIL = 12, 13
 COARSE = 2
 #: A lone outlier of this height and curvature is then corrected without it.
 LONE_HEIGHT, LONE_CURVATURE = 9, 16
+#: So is one of this height in a soft scene, which the small network leaves if it expects none.
+GROSS = 14
 
 #: The bits of `Outcome.evidence`. Those of `learning` come above them.
 IS_DEFECT, IS_DETAIL = 1, 2
@@ -74,8 +78,8 @@ def starts_green(code: int) -> bool:
     return code.bit_count() == 1
 
 
-def least_moves(stages: int) -> tuple[int, ...]:
-    return SMALL_LEAST_MOVES if stages == 1 else LEAST_MOVES
+def least_moves(stages: int, bayer: bool) -> tuple[int, ...]:
+    return LEAST_MOVES["small" if stages == 1 else "bayer" if bayer else "grey"]
 
 
 def least_move(dead_band: int) -> int:
@@ -85,6 +89,12 @@ def least_move(dead_band: int) -> int:
 
 def lone_height(least: int) -> int:
     return max(least - 4, LONE_HEIGHT)
+
+
+def coded_noise(settings: dict[str, Any]) -> int:
+    """The `noise` setting on the scale of the codes."""
+    bits = settings["bits"]
+    return Codes(bits, code_bits(bits, settings["stages"])).noise(settings["noise"])
 
 
 def looks_around(settings: dict[str, Any]) -> bool:
@@ -169,6 +179,8 @@ def _restore_plane(
         peak = Peak.of(near, origin, offset)
         is_kept = peak.may_be_source(limit) & ~known_bad
         is_unseen = (noise <= COARSE) | (view.codes == 0)
+        if stages == 1:
+            is_unseen = is_unseen | (peak.height >= GROSS) & (sharpness <= SOFT)
         is_lone = peak.is_lone(lone, LONE_CURVATURE) & is_unseen & ~is_kept & ~known_bad
         flags = flags & ~is_kept
         is_defect = (flags & (move >= SIGNIFICANT) & ~known_bad) | is_lone
@@ -201,13 +213,12 @@ def restore_plane(
         rows, columns = np.ogrid[: samples.shape[0], : samples.shape[1]]
         first = starts_green(COLOUR_ORDERS.index(settings["cfa"]))
         green = (rows % 2 == 1) ^ ((columns + first) % 2 == 1)
-    noise = Codes(bits, code_bits(bits, stages)).noise(settings["noise"])
     is_auto = settings["dead_band"] == AUTO
-    least = least_moves(stages)[eagerness] if is_auto else least_move(settings["dead_band"])
+    least = least_moves(stages, bayer)[eagerness] if is_auto else least_move(settings["dead_band"])
     return _restore_plane(
         *(samples, mask, green, listed, bits, stages, looks_around(settings)),
         origin=settings["black"] - settings["noise_floor"],
-        noise=noise,
+        noise=coded_noise(settings),
         sharpness=settings["sharpness"],
         eagerness=eagerness,
         least=least,

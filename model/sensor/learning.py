@@ -2,7 +2,7 @@
 
 Each frame walks the list in raster order and writes the next one. As in the defect table, an entry
 covers four pixels side by side. Each has a count, which a sighting raises and any other frame
-lowers, and the entry has a strength, which follows the height of its pixels.
+lowers, and the entry has a strength, the greatest height that its pixels have shown.
 """
 
 from typing import Any, NamedTuple
@@ -67,8 +67,8 @@ class Learnt(NamedTuple):
     waiting
         How many entries stronger than that found no room in the last frame. As many of the weakest
         make way in the next.
-    is_full
-        Whether any entry found no room.
+    is_full, is_contested
+        Whether any entry found no room, and whether a stronger one did. If so, only such enter next.
     """
 
     places: Plane = np.zeros(0, np.int64)
@@ -77,6 +77,7 @@ class Learnt(NamedTuple):
     weakest: int = 0
     waiting: int = 0
     is_full: bool = False
+    is_contested: bool = False
 
     @classmethod
     def loaded(cls, entries: Any) -> "Learnt":
@@ -116,11 +117,11 @@ class Learnt(NamedTuple):
         counts = np.where((kinds == NEW) | (kinds == SEEN) & (counts > 0), raised, lowered)
         evicted = is_old & (strengths <= self.weakest)
         evicted &= evicted.cumsum() <= self.waiting
-        strengths = np.where(height > 0, height, strengths)
+        strengths = np.maximum(height, strengths)
 
         # Half an octave more is within the noise, and would only swap one entry for another.
         is_stronger = strengths > self.weakest + 1
-        asks = ~is_old & (is_stronger | (self.waiting == 0))
+        asks = ~is_old & (is_stronger | (not self.is_contested))
         admitted = asks & (asks.cumsum() <= room - len(self.places))
         kept = admitted | is_old & ~evicted & counts.any(axis=1)
         refused = ~is_old & ~admitted
@@ -134,4 +135,5 @@ class Learnt(NamedTuple):
             int(strengths[kept].min(initial=(1 << STRENGTH_BITS) - 1)),
             max(waiting, 0),
             bool(refused.any()),
+            bool(is_stronger[refused].any()),
         )

@@ -44,8 +44,8 @@ DEPTH_BITS = 7
 OVER_SIGMA = 8
 #: The levels are too close together to show the depth if their span is within this of its estimate.
 NARROW = 4
-#: It is then raised by this much, and towards the darkest level as far as this over one variance.
-#: Further still, the codes would be too coarse.
+#: It is then raised by this much, or to this much over one variance, but not past zero. Further
+#: still, the codes would be too coarse.
 OVER_RATIO, OVER_VARIANCE = 4, 8
 #: Noise alone puts the busy runs about two quarter octaves over the quiet ones.
 SMOOTH = 3
@@ -81,9 +81,10 @@ def signal_of(log: int, bits: int) -> int:
 def black_and_floor(darkest: int, depth: int, bits: int) -> tuple[int, int]:
     """For a curve that starts `depth`, a logarithm, under the darkest level.
 
-    What the floor's range cannot hold comes off the black level.
+    The darkest level's own logarithm stands for a start at zero. What the floor's range cannot
+    hold comes off the black level.
     """
-    below = signal_of(depth, bits)
+    below = darkest if depth == log_code(darkest) else signal_of(depth, bits)
     floor = min(below, most_floor(bits))
     return max(darkest - below + floor, 0), floor
 
@@ -175,8 +176,8 @@ class Runs(NamedTuple):
         if black is None and noise is None and ratio + NARROW >= span:
             # The ratio never passes the span of the levels. If it comes near, they fit almost any
             # curve, and the likeliest one starts at zero.
-            to_zero = min(log_code(darkest), 2 * least + OVER_VARIANCE)
-            depth = max(depth, ratio + OVER_RATIO, to_zero)
+            raised = max(ratio + OVER_RATIO, 2 * least + OVER_VARIANCE)
+            depth = max(depth, min(raised, log_code(darkest)))
         return min(depth, top_of(DEPTH_BITS))
 
 

@@ -81,24 +81,23 @@ class Counts(NamedTuple):
     bayer: bool
     stages: int
 
-    @property
-    def _true_defects(self) -> int:
-        bits = false_alarm_bits(self.bayer, self.stages)
-        return max((self.defects << bits) - self.details >> bits, 0)
+    def _true_defects(self, alarm_bits: int) -> int:
+        return max((self.defects << alarm_bits) - self.details >> alarm_bits, 0)
 
-    @property
-    def frequency(self) -> int:
-        """How common defects are, on the scale of the eagerness."""
-        share = log_code(self.samples) - log_code(self._true_defects)
-        return eagerness_for(share) if self._true_defects else 0
+    def frequency(self, alarm_bits: int) -> int:
+        """How common defects are on the scale of the eagerness, given the `false_alarm_bits`."""
+        defects = self._true_defects(alarm_bits)
+        return eagerness_for(log_code(self.samples) - log_code(defects)) if defects else 0
 
     def state(self, kept: Kept, is_smooth: bool) -> Kept:
-        found = self.sources[self.sources > 0]
-        outliers = max(log_code(self.details), log_code(self._true_defects) - DEFECTS_A_DETAIL)
+        found, bits = self.sources[self.sources > 0], false_alarm_bits(self.bayer, self.stages)
+        outliers = max(
+            log_code(self.details), log_code(self._true_defects(bits)) - DEFECTS_A_DETAIL
+        )
         has_sources = len(found) > 1 and log_code(len(found) - 1) + SOURCE_SHARE >= outliers
         narrow = CURVATURES - 1 - low_quantile(CURVATURES - 1 - found, QUIET)
         share = log_code(self.samples) - log_code(self.details)
-        sharpness, eagerness = sharpness_for(share) if self.details else 0, self.frequency
+        sharpness, eagerness = sharpness_for(share) if self.details else 0, self.frequency(bits)
         if self.bayer and is_smooth:
             sharpness, eagerness = 0, max(eagerness, SMOOTH_EAGERNESS)
         return {

@@ -27,7 +27,8 @@ def _sources(config: CoreConfig, core: Exported, trial: Trial) -> dict[str, Plan
     sent, lines = zip(*(vectors.sent_beats(config, frame, trial.mask) for frame in trial.frames))
     if config.source_cannot_wait:
         period = sent[0].length // lines[0] + vectors.GAP
-        blanking = (core.latency_lines + 2) * period + core.latency_cycles + 4 * vectors.GAP
+        cycles = core.latency_cycles + core.recovery_cycles
+        blanking = (core.latency_lines + 2) * period + cycles + 4 * vectors.GAP
         prefix = "s_axis" if config.wrapping.interface == "axi" else "vid_in"
         return {prefix: vectors.with_blanking(config, list(sent), lines[0], blanking)}
     streams = {"s_axis": list(sent)}
@@ -200,7 +201,7 @@ def testbench(
         "first_frame": int(on_video),
         "changed_count": np.count_nonzero(trial.frames[-1] != trial.results[-1]),
         "patience": 8 * ((core.latency_lines + 4) * (width + vectors.GAP) + core.latency_cycles)
-        + 8 * config.defect_table
+        + 8 * (config.defect_table + core.recovery_cycles)
         + 1000,
         "stalls_a_line": vectors.GAP // 4 if config.source_cannot_wait else 1 << 30,
         "wires": "\n".join(

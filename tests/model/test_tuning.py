@@ -66,7 +66,7 @@ def test_a_clean_frame_stays_at_any_gain(stages, electrons):
 @BOTH
 def test_until_it_has_measured_only_gross_defects_go(stages):
     frame = slope()
-    frame[20, 20], frame[60, 70] = 4095, frame[60, 70] + 250
+    frame[20, 20], frame[60, 70] = 4095, frame[60, 70] + 500
     first, *_, settled = from_reset([frame] * SETTLED, bits=12, stages=stages)
     assert np.argwhere(first != frame).tolist() == [[20, 20]]
     assert settled[60, 70] < frame[60, 70]
@@ -97,8 +97,8 @@ def variance_at(level, found):
 @pytest.mark.parametrize("given", [{}, {"black": 64}], ids=str)
 def test_it_finds_the_noise_of_a_known_sensor(electrons, given):
     *_, found = states([shot(electrons, n, "rocket")[1] for n in range(3)], **given)
-    # Texture adds to what it measures.
-    assert 0.7 < variance_at(300, found | given) / (236 * 4032 / electrons) < 2
+    # A step of the `noise` setting is a factor of 1.4, and texture adds to what it measures.
+    assert 0.5 < variance_at(300, found | given) / (236 * 4032 / electrons) < 2
 
 
 def test_a_gain_that_is_given_gets_the_floor_that_fits_it():

@@ -47,15 +47,15 @@ FORMS = {
 }
 
 
-def digests(name):
+def digests(name, **more):
     """Of a still and of a video, for each format and form."""
     found = {}
     for kind, format in FORMATS.items():
         given = frames(kind)
         for options in [{}, *FORMS.get(name, [])]:
-            results = [*unspeck.clean_frames(given, name, **format, **options)]
+            results = [*unspeck.clean_frames(given, name, **format, **options, **more)]
             assert kind == "mosaic" or (results[1] != given[1]).any(), (kind, options)
-            results.append(unspeck.clean(given[0], name, **format, **options))
+            results.append(unspeck.clean(given[0], name, **format, **options, **more))
             digest = hashlib.sha256(np.array(results, "<u2").tobytes()).hexdigest()[:16]
             found[" ".join([kind, *(f"{key}={value}" for key, value in options.items())])] = digest
     return found

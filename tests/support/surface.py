@@ -72,8 +72,8 @@ def ports(name, **options):
     return sorted(re.findall(r"^  ((?:input|output) .*);", verilog, re.MULTILINE))
 
 
-def registers(name):
-    listed = register_map(CoreConfig.make(name, axi_lite=True))
+def registers(name, **options):
+    listed = register_map(CoreConfig.make(name, axi_lite=True, **options))
     return [
         f"{r.offset} {r.name}.{f.name} {f.low} {f.bits} {f.access} {f.reset}"
         for r in listed

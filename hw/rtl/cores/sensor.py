@@ -12,5 +12,5 @@ def build(frame: Frame) -> Timed:
         # An iCE40 has no LUT RAM, and block RAM to spare for the samples' long wait alone.
         frame.graph.tune(block_ram_from=24)
         return small.build(View(frame))
-    frame.graph.tune(lut_ram_from=5)
+    frame.graph.tune(merge_steps=True, lut_ram_from=4)
     return refine.build(View(frame))

@@ -73,6 +73,8 @@ class Frame:
         }
         #: The terms of each sum, and the cycles it takes to settle after the last of them.
         self.sums: list[tuple[Placed, int]] = []
+        #: Values whose logic needs so many cycles after their last, before the next frame starts.
+        self.busy: list[tuple[Placed, int]] = []
         self.counts: dict[str, Value] = {}
         self._options, self.started, self.whole = options, started, whole
 
@@ -119,10 +121,11 @@ class Frame:
             accumulator.clear.eq(self.started),
             total.eq(accumulator.total),
         ]
-        self.sums.append((counted, accumulator.latency + then))
+        self.sums.append((counted, accumulator.latency))
+        self.busy.append((counted, accumulator.latency + then))
 
     def watch(self, values: Sequence[Timed], cycles: int) -> Beats:
-        """Values of one part each. The frame is not out until `cycles` after `ended`."""
+        """Values of one part each. The next frame starts no sooner than `cycles` after `ended`."""
         beats = Beats(
             Signal(name="is_beat"),
             Signal(name="ended"),
@@ -140,7 +143,8 @@ class Frame:
                 beats.ended.eq(valid & was_active & ~active),
             ]
             m.d.sync += [copy.eq(each.parts[0]) for copy, each in zip(beats.values, placed)]
-            self.sums.append((placed[0], cycles + 2))
+            self.sums.append((placed[0], 0))
+            self.busy.append((placed[0], cycles + 2))
 
         leaving(values, connect)
         return beats

@@ -30,11 +30,16 @@ TAPS = column, row
 
 def quarter_octaves(size: Value) -> Value:
     """A logarithm as plain logic: the place of the leading one, above the two bits after it."""
-    leading = [size[n] & ~size[n + 1 :].any() for n in range(len(size))]
-    below, bits = Cat(Const(0, 2), size), len(size).bit_length()
-    return one_hot_mux(
-        leading, [Cat(below[n : n + 2], Const(n + 1, bits)) for n in range(len(size))]
-    )
+    padded, groups = Cat(Const(0, 3), size, Const(0, 3)), len(size) // 4 + 1
+    # Take the highest group of four places that holds a one, and then halve it twice.
+    found = Cat(padded[:6], Const(0, (groups - 1).bit_length()))
+    for group in range(1, groups):
+        bits = padded[4 * group : 4 * group + 6]
+        found = Mux(bits[2:].any(), Cat(bits, Const(group, len(found) - 6)), found)
+    is_high = found[4:6].any()
+    half = Mux(is_high, found[2:6], found[:4])
+    log = Cat(Mux(half[3], half[1:3], half[:2]), half[3], is_high, found[6:])
+    return log[: 2 + len(size).bit_length()]
 
 
 def _open_up_to(walls: Sequence[Timed]) -> list[Timed]:

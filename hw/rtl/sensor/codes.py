@@ -49,10 +49,9 @@ class Coder:
     def __init__(self, frame: Frame, settings: Settings) -> None:
         bits, self._origin = frame.format.bits, settings.origin
         self._coding = coding = Codes(bits, code_bits(bits, frame.settings["stages"]))
-        # The first step also gives the origin its cycle to settle.
-        inverse = step(
-            lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse"
-        ).registered(settings.cycles)
+        # The origin needs a cycle to settle, which a step that may be merged does not give.
+        inverse = step(lambda v: (~Cat(v, 0)).as_signed(), frame.samples, name="inverse")
+        inverse = inverse.registered(settings.cycles + frame.graph.tuning.merge_steps)
         below = step(lambda v: v + self._origin, inverse, name="signal")
         root = _square_root(clamp(wire(lambda v: ~v, below), bits), coding.width)
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from amaranth import Cat
 
-from unspeck.model.sensor.datapath import DETAIL, SIGNIFICANT, looks_around
+from unspeck.model.sensor.datapath import DETAIL, GROSS, SIGNIFICANT, looks_around
+from unspeck.model.sensor.surroundings import SOFT
 
 from ..datapath.values import Timed, step
 from ..datapath.window import row
@@ -53,6 +54,10 @@ def judge(view: View, proposal: Proposal) -> Verdict:
     peak, is_good = Peak(near, settings), opposite(near.known_bad)
     is_kept = every(peak.may_be_source(), is_good)
     is_unseen = step(lambda code: settings.is_coarse | ~code.any(), proposal.codes, name="unseen")
+    if frame.settings["stages"] == 1:
+        is_soft = settings.table(lambda n: n <= SOFT, settings.sharpness, 1)
+        is_gross = is_at_least(peak.height, GROSS)
+        is_unseen = step(lambda u, g: u | g & is_soft, is_unseen, is_gross, name="unseen")
     is_forced = is_lone = every(every(peak.is_lone(), opposite(is_kept), is_good), is_unseen)
     stands = every(stands, opposite(is_kept))
     if settings.is_adaptive:

@@ -180,14 +180,14 @@ class LearntList(wiring.Component):
             confirmed.word_select(_delayed(m, turn, 2), lanes) if turn_bits else confirmed
         )
 
-        weakest = Signal(STRENGTH_BITS)
+        weakest, is_contested = Signal(STRENGTH_BITS), Signal()
         waiting_less_one = Signal(signed(len(self._length) + 2), init=-1)
         counts4 = Cat(
             self._counted(m, count, each.kind) for count, each in zip(old2.counts, shown2)
         )
         heights = [each.strength for each in shown2]
         height4 = _greater(m, _greater(m, *heights[:2]), _greater(m, *heights[2:]))
-        strength5 = registered(m, Mux(height4.any(), height4, _delayed(m, old2.strength, 2)))
+        strength5 = _greater(m, height4, _delayed(m, old2.strength, 2))
         is_new = is_group2 & ~is_old2 & Cat(each.kind == model.NEW for each in shown2).any()
         is_new5 = _delayed(m, is_new, 3, reset=True)
         is_stronger5 = registered(m, height4 > registered(m, weakest + 1))
@@ -198,15 +198,16 @@ class LearntList(wiring.Component):
             m, _delayed(m, is_group2 & is_old2, 1, reset=True) & ~evicted3, 1, reset=True
         )
         stays6 = _delayed(m, stays4 & counts4.any(), 2, reset=True)
-        asks6 = _delayed(m, is_new5 & (is_stronger5 | waiting_less_one[-1]), 1, reset=True)
+        asks6 = _delayed(m, is_new5 & (is_stronger5 | ~is_contested), 1, reset=True)
         spare = registered(m, self._room - 1 - self._length, waiting_less_one.shape())
         admitted6, _ = _allowance(m, age[1], spare, asks6)
         refused7 = _delayed(m, _delayed(m, is_new5, 1, reset=True) & ~admitted6, 1, reset=True)
         all_room = Const(self._room - 1, waiting_less_one.shape())
-        _, unclaimed = _allowance(m, age[1], all_room, refused7 & _delayed(m, is_stronger5, 2))
+        claims7 = refused7 & _delayed(m, is_stronger5, 2)
+        _, unclaimed = _allowance(m, age[1], all_room, claims7)
 
         entry = Signal(self._entry, reset_less=True)
-        is_kept, has_refused = Signal(), Signal()
+        is_kept, has_refused, has_claims = Signal(), Signal(), Signal()
         least = Signal(STRENGTH_BITS, reset_less=True)
         m.d.sync += [
             is_kept.eq(stays6 | admitted6),
@@ -214,6 +215,7 @@ class LearntList(wiring.Component):
                 Cat(_delayed(m, counts4, 2), _delayed(m, strength5, 1), _delayed(m, place, 6))
             ),
             has_refused.eq(~age[0] & (has_refused | refused7)),
+            has_claims.eq(~age[0] & (has_claims | claims7)),
             ram.write.eq(is_kept),
             ram.write_data.eq(entry),
             ram.write_address.eq(Cat(Cat(self._written, 0)[: self._index_bits], ~self._bank)),
@@ -237,6 +239,7 @@ class LearntList(wiring.Component):
                 weakest.eq(Mux(is_loaded, 0, least)),
                 waiting_less_one.eq(Mux(is_loaded, -1, waits)),
                 self.is_full.eq(has_refused & ~is_loaded),
+                is_contested.eq(has_claims & ~is_loaded),
             ]
         return m
 

@@ -91,7 +91,7 @@ class Settings:
         frame, m = self._frame, self._frame.m
         if frame.settings["dead_band"] == 0:
             return None, None
-        moves = datapath.least_moves(frame.settings["stages"])
+        moves = datapath.least_moves(frame.settings["stages"], frame.format.bayer)
         usual = self.table(moves.__getitem__, self.eagerness, 5)
         if not frame.has_option("dead_band"):
             assert frame.settings["dead_band"] == AUTO

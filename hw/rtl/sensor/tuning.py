@@ -40,15 +40,16 @@ def _darkest(frame: Frame, near: Surroundings) -> Value:
     return darkest
 
 
-def _black_and_floor(frame: Frame) -> tuple[Value, Value]:
+def _black_and_floor(frame: Frame, to_zero: Value) -> tuple[Value, Value]:
     """From the state, as the model's `black_and_floor`. Five cycles."""
     m, bits, depth = frame.m, frame.format.bits, frame.state["depth"]
     shifted = registered(m, Cat(depth[:2], 1) << depth[2:], bits + 3)
     is_over = registered(m, at_least(depth[2:], bits + 1))
-    below = registered(m, shifted[3:] | is_over.replicate(bits))
+    is_zero, darkest = registered(m, depth == to_zero), frame.state["darkest"]
+    below = registered(m, Mux(is_zero, darkest, shifted[3:] | is_over.replicate(bits)))
     floor = registered(m, below | below[-4:].any().replicate(bits - 4), bits - 4)
     excess = registered(m, below - floor, bits)
-    black = registered(m, frame.state["darkest"] - excess)
+    black = registered(m, darkest - excess)
     return registered(m, Mux(black[-1], 0, black), bits), floor
 
 
@@ -62,8 +63,8 @@ def _depth(frame: Frame, settings: Settings, found: Quantiles, to_zero: Value) -
     is_open = settings.is_auto("black") & settings.is_auto("noise")
     is_narrow = registered(m, is_open & (ratio >= wide))
     highest = settings.table(lambda n: 4 * n + curve.OVER_VARIANCE, found.least, 8)
-    to_zero = registered(m, Mux(to_zero < highest, to_zero, highest))
-    raised = _greater(m, to_zero, registered(m, ratio + curve.OVER_RATIO))
+    raised = _greater(m, highest, registered(m, ratio + curve.OVER_RATIO))
+    raised = _greater(m, ratio, registered(m, Mux(to_zero < raised, to_zero, raised)))
     lowest = settings.table(lambda n: 2 * n + curve.OVER_SIGMA, found.least, 7)
     depth = _greater(m, registered(m, Mux(is_narrow, raised, ratio)), lowest)
     return limited(m, depth, (1 << curve.DEPTH_BITS) - 1)
@@ -136,14 +137,16 @@ def measure(
     is_detail: Timed,
 ) -> None:
     """Keep every state that the model's `Observer` measures, but for the learnt list."""
-    m, (black, floor) = frame.m, _black_and_floor(frame)
+    m, to_zero = frame.m, Signal(curve.DEPTH_BITS)
+    black, floor = _black_and_floor(frame, to_zero)
     origin = settings.given_or("black", black) - settings.given_or("noise_floor", floor)
     start = settings.given_or("black", frame.state["darkest"])
     found = quantiles(frame, near, peak, start, registered(m, origin), TO_STATE)
 
     samples, details, *signed_counts = *_counts(frame, is_defect, is_detail), found.sources_less_one
     counts = [samples, details, *(Mux(n[-1], 0, n[: len(samples)]) for n in signed_counts)]
-    to_zero, *logs = shared_logs(m, [frame.state["darkest"], *counts])
+    log_of_darkest, *logs = shared_logs(m, [frame.state["darkest"], *counts])
+    m.d.comb += to_zero.eq(log_of_darkest)
     _keep_scene(frame, settings, found, logs)
     if frame.format.bayer:
         _keep_colours(frame, near)

@@ -2,7 +2,17 @@
 
 import importlib
 
-from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, Mux, Signal, Value
+from amaranth import (
+    Cat,
+    ClockDomain,
+    ClockSignal,
+    DomainRenamer,
+    Module,
+    Mux,
+    Signal,
+    Value,
+    signed,
+)
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,6 +31,19 @@ from .defect_table import TABLE_PORT, listed
 from .fifo import OutputFifo
 from .line_scan import only_first_start
 from .sequencer import Sequencer, beat_layout
+
+
+def _pulse_later(m: Module, pulse: Value, cycles: int) -> Value:
+    """At least `cycles` later, for pulses that are further apart than that."""
+    if not cycles:
+        return pulse
+    left, later = Signal(signed(cycles.bit_length() + 1), init=-1, name="recovering"), Signal()
+    m.d.sync += later.eq(~left.any())
+    with m.If(pulse):
+        m.d.sync += left.eq(max(cycles - 2, 0))
+    with m.Elif(~left[-1]):
+        m.d.sync += left.eq(left - 1)
+    return later
 
 
 def _late_reset(m: Module) -> tuple[Module, Signal]:
@@ -153,7 +176,7 @@ class Core(wiring.Component):
             front.frame_width.eq(self.frame_width),
             front.frame_height.eq(self.frame_height),
             front.not_almost_full.eq(self.fifo.not_almost_full),
-            front.drained.eq(back.drained),
+            front.drained.eq(_pulse_later(m, back.drained, self.recovery_cycles)),
             back.started.eq(front.started),
             back.whole.eq(front.whole),
             self.stream_error.eq(front.stream_error),
@@ -213,6 +236,9 @@ class Core(wiring.Component):
         # The frame is not out until every sum over it has settled.
         sums = [term.later(max(settling - 2, 0)) for term, settling in frame.sums]
         result = result.at(common_lag([result, *sums]))
+        busy_until = max((term.lag.cycles + cycles - 2 for term, cycles in frame.busy), default=0)
+        #: For how many cycles after a frame is out the core still works on its measurements.
+        self.recovery_cycles = max(busy_until - result.lag.cycles, 0)
         valid = pipeline.valid(result.lag.cycles)
         marks = stage(
             lambda new, old, active: valid & active & (new != old),

@@ -18,7 +18,7 @@ class CoreWrapper(wiring.Component):
 
     def __init__(self, core: Core, more: Mapping[str, Member]) -> None:
         self.core, self.config, self.latency = core, core.config, core.latency
-        self.option_widths = core.option_widths
+        self.option_widths, self.recovery_cycles = core.option_widths, core.recovery_cycles
         #: The widths of the inputs that are sampled at start of frame.
         self.controls = {"frame_width": 16, "frame_height": 16, **core.option_widths}
         plain = In(stream.Signature(beat_layout(core.config.format.beat_bits)))

@@ -17,7 +17,7 @@ from amaranth.utils import ceil_log2
 from ..config import CoreConfig
 from ..defect_entries import EVERY_ROW, GROUP
 from ..logic import at_least
-from ..memory.ram import NO_BYPASS
+from ..memory.ram import NO_BYPASS, inferred_memory
 from ..memory.sorted_walk import SortedWalk
 from ..schedule.counters import beat_counter, columns_of, row_counter
 from ..schedule.pipeline import Lag, Pipeline, Placed, stage
@@ -38,16 +38,47 @@ TABLE_PORT = wiring.Signature(
 FETCHING = 14
 
 
-class _Store(NamedTuple):
-    """The memories, and which of their banks is in use with how many rows."""
+class _Part:
+    """One of a table's memories: a ROM for a preloaded list, and two banks to be written."""
 
-    entries: memory.Memory
+    def __init__(
+        self, m: Module, config: CoreConfig, name: str, width: int, depth: int, words: list[int]
+    ) -> None:
+        self._m, self._rom, self.ram = m, None, None
+        if config.defects is not None:
+            # Export keeps the contents of a memory that has `rom_style`.
+            attrs = NO_BYPASS | {"rom_style": "block"}
+            rom = memory.Memory(shape=width, depth=max(len(words), 2), init=words, attrs=attrs)
+            m.submodules[f"preloaded_{name}"] = self._rom = rom
+        if config.axi_lite:
+            m.submodules[f"defect_{name}"] = self.ram = inferred_memory(width, 2 * depth)
+
+    def write_port(self) -> memory.WritePort:
+        assert self.ram is not None
+        return self.ram.write_port()
+
+    def read(self, address: Value, store: "_Store") -> Value:
+        """The word that was at `address` a cycle ago."""
+        words = []
+        for each, at in ((self.ram, Cat(address, store.bank)), (self._rom, address)):
+            if each is not None:
+                port = each.read_port()
+                self._m.d.comb += port.addr.eq(at)
+                words.append(port.data)
+        return words[0] if len(words) == 1 else Mux(store.is_written, *words)
+
+
+class _Store(NamedTuple):
+    """The memories, and the table in use: whether it was written, in which bank, and its rows."""
+
+    entries: _Part
     #: For each row that has entries, their number less one.
-    rows: memory.Memory
-    columns: memory.Memory
+    rows: _Part
+    columns: _Part
+    is_written: Value
     bank: Value
-    length: Value
-    has_columns: Value
+    written_rows: Value
+    preloaded_rows: int
 
 
 def _group_bits(config: CoreConfig) -> int:
@@ -66,31 +97,22 @@ def _store(m: Module, config: CoreConfig) -> _Store:
             columns[entry >> 4 & 0xFFF] = entry & 0xF
         else:
             entries.append(entry >> 16 << 4 + bits | entry & 0xFFFF)
-    # Export keeps the contents of a memory that has `rom_style`.
-    attrs = NO_BYPASS | {("rom_style" if preloaded else "ram_style"): "block"}
-    depth, banks = max(1 << ceil_log2(config.defect_table), 2), 1 + config.axi_lite
-    m.submodules.defect_entries = listed = memory.Memory(
-        shape=_layout(config).size, depth=banks * depth, init=entries, attrs=attrs
-    )
-    m.submodules.defect_columns = bitmap = memory.Memory(
-        shape=GROUP, depth=banks << bits, init=columns, attrs=attrs
-    )
+    depth = max(1 << ceil_log2(config.defect_table), 2)
     sizes = [size - 1 for size in Counter(entry >> 4 + bits for entry in entries).values()]
-    m.submodules.defect_rows = rows = memory.Memory(
-        shape=bits, depth=banks * depth, init=sizes, attrs=attrs
+    parts = (
+        _Part(m, config, "entries", _layout(config).size, depth, entries),
+        _Part(m, config, "rows", bits, depth, sizes),
+        _Part(m, config, "columns", GROUP, 1 << bits, columns),
     )
-    counts = range(depth + 1)
     if not config.axi_lite:
-        length = Const(len(sizes), counts)
-        return _Store(listed, rows, bitmap, Const(0, 0), length, Const(any(columns)))
-    # A reset cannot bring back a preloaded table that was written over, so it leaves the table be.
+        return _Store(*parts, Const(0), Const(0), Const(0, range(depth + 1)), len(sizes))
+    # With a preloaded list, a reset leaves in use whichever table is.
     return _Store(
-        listed,
-        rows,
-        bitmap,
+        *parts,
+        Signal(name="table_is_written", reset_less=preloaded),
         Signal(name="table_bank", reset_less=preloaded),
-        Signal(counts, name="table_length", init=len(sizes), reset_less=preloaded),
-        Signal(name="table_has_columns", init=any(columns), reset_less=preloaded),
+        Signal(range(depth + 1), name="table_rows", reset_less=preloaded),
+        len(sizes),
     )
 
 
@@ -100,10 +122,10 @@ def _fill_spare_bank(
     bits = _group_bits(config)
     entries, columns = store.entries.write_port(), store.columns.write_port()
     rows = store.rows.write_port()
-    length = Signal(len(store.length))
-    row_count = Signal(len(store.length))
+    length = Signal(len(store.written_rows))
+    row_count = Signal(len(store.written_rows))
     in_row = Signal(bits, reset_less=True)
-    last_row = Signal(len(store.length) - 1, reset_less=True)
+    last_row = Signal(len(store.written_rows) - 1, reset_less=True)
     counting = Signal()
     wiped = Signal(bits)
     entry = Signal(32, reset_less=True)
@@ -161,8 +183,8 @@ def _fill_spare_bank(
         m.d.sync += [wiped.eq(wiped + 1), wiping.eq(~wiped.all())]
 
     with m.If(started & port.pending):
-        m.d.sync += [store.bank.eq(~store.bank), store.length.eq(row_count)]
-        m.d.sync += [store.has_columns.eq(1), port.pending.eq(0)]
+        m.d.sync += [store.bank.eq(~store.bank), store.written_rows.eq(row_count)]
+        m.d.sync += [store.is_written.eq(1), port.pending.eq(0)]
     with m.If(port.commit & is_open):
         m.d.sync += [is_open.eq(0), port.pending.eq(1)]
     with m.If(port.begin):
@@ -179,15 +201,14 @@ def _fetch(
     So a row never takes longer than its line does.
     """
     layout, bits = _layout(config), _group_bits(config)
-    entries, rows = store.entries.read_port(), store.rows.read_port()
 
     def plain(shape: object) -> Signal:
         return Signal(shape, reset_less=True, src_loc_at=1)
 
     last_group = plain(bits)
     size = plain(bits)
-    row = plain(len(store.length))
-    start = plain(len(store.length) - 1)
+    row = plain(len(store.written_rows))
+    start = plain(len(store.written_rows) - 1)
     index = plain(len(start))
     address = plain(len(start))
     # Each of these is negative at the last read of a row.
@@ -209,15 +230,13 @@ def _fetch(
     is_done = ~is_reading | is_beyond | granted & (left_in_row[-1] | left_in_frame[-1])
     load = is_done & is_ready & has_row
     m.d.comb += [
-        rows.addr.eq(Cat(row[:-1], store.bank)),
-        entries.addr.eq(Cat(address, store.bank)),
         walk.restart.eq(age[0]),
         walk.add.eq(reads[3] & is_inside),
     ]
     m.d.sync += [
         last_group.eq(width - 1 >> 2),
-        size.eq(rows.data),
-        has_row.eq(row != store.length),
+        size.eq(store.rows.read(row[:-1], store)),
+        has_row.eq(row != Mux(store.is_written, store.written_rows, store.preloaded_rows)),
         age.eq(Mux(started, 1, age << 1)),
         loads.eq(Cat(load, loads)),
         reads.eq(Cat(granted, reads)),
@@ -225,7 +244,7 @@ def _fetch(
         is_ready.eq(is_running & ~load & ~loads[0]),
         is_reading.eq(load | ~is_done),
         address.eq(index),
-        entry.eq(entries.data),
+        entry.eq(store.entries.read(address, store)),
         walk.entry.eq(entry),
         is_inside.eq(entry.group <= last_group),
         # An entry that was read before the last load is of an earlier row.
@@ -271,13 +290,13 @@ def listed(
     with m.If(pipeline.valid(cycles)):
         ended = pipeline.last_at(found.lag).parts[0]
         m.d.sync += in_bad_row.eq((in_bad_row | found.parts[0][GROUP]) & ~ended)
-    bitmap = store.columns.read_port()
-    m.d.comb += bitmap.addr.eq(Cat(group, store.bank))
+    bitmap = store.columns.read(place[0], store)
+    has_columns = store.is_written | (config.defects is not None)
     # The second register lets the first sit beside the RAM, whose output is slow.
-    columns = Placed(pipeline, [bitmap.data], Lag(cycles=FETCHING + 1), "columns").later(2)
+    columns = Placed(pipeline, [bitmap], Lag(cycles=FETCHING + 1), "columns").later(2)
 
     def is_bad(pixels: Value, lines: Value, x: Value) -> Value:
-        marked = pixels[:GROUP] | Mux(store.has_columns, lines, 0)
+        marked = pixels[:GROUP] | Mux(has_columns, lines, 0)
         return marked.bit_select(x, 1) | pixels[GROUP] | in_bad_row
 
     in_group = Placed(pipeline, [column[:2] for column in each_column], lag, "in_group")

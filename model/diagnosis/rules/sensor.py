@@ -6,7 +6,10 @@ from ...exposure import HITS, TRANSIENTS
 from ...filters.sensor import NOISE_CURVE
 from ...finders.lines import are_covered
 from ...registry import FILTERS
+from ...sensor.datapath import COARSE, coded_noise
 from ...sensor.noise_curve import MOST_NOISE
+from ...sensor.surroundings import SOFT
+from ...sensor.tuning import CROWDED
 from .. import survey as on_tiles
 from ..trial import Trial, Verdict
 from .marks import scratches
@@ -18,14 +21,16 @@ WIDEST_HOLE = 4
 
 
 def _add_sensor(trial: Trial, evidence: str) -> None:
-    """The noise curve is left to be measured on the whole picture.
-
-    The core's dead band and its guard for point sources are off. `--sigma` and `--fwhm` do their
-    work on whole clusters, which no window of a core can hold.
-    """
-    sensor, settings = FILTERS["sensor"], trial.survey.sensor
+    """The noise curve is left to be measured on the whole picture."""
+    sensor, survey, settings = FILTERS["sensor"], trial.survey, trial.survey.sensor
     names = (o.name for o in sensor.options if o.measured and o.name not in NOISE_CURVE)
-    options = {name: settings[name] for name in names} | {"psf": 0, "dead_band": 0}
+    options = {name: settings[name] for name in names}
+    is_crowded = settings["frequency"] >= CROWDED and not survey.bayer
+    if survey.stated.no_point_sources and settings["sharpness"] <= SOFT:
+        options["sharpness"] = 0  # which round hits have raised, by passing for sources
+    if (is_crowded or survey.stated.no_point_sources) and coded_noise(settings) > COARSE:
+        # `--sigma` judges whole clusters, and so finds fainter defects than the core's dead band.
+        options["dead_band"] = 0
     trial.add(sensor.name, evidence, **options)
 
 

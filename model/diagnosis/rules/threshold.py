@@ -19,7 +19,8 @@ def only_sure_damage(trial: Trial) -> Verdict:
         # Two standard errors under the count, since chance alone gives a peak or two.
         share = (survey.hit_count - 2 * np.sqrt(survey.hit_count)) / survey.looked_at
         if "sensor" in trial.filters:
-            share = max(share, 2.0 ** (survey.sensor["frequency"] - 17))
+            # The frequency is a logarithm that is rounded down.
+            share = max(share, 2.0 ** (survey.sensor["frequency"] + 0.5 - 17))
         sigma = np.interp(np.log(max(share, SHARES[0])), np.log(SHARES), SIGMAS)
         trial.sigma = round(max(float(sigma), AMONG_SOURCES if survey.fwhm else 0), 1)
     elif {"impulse", "scratch"} & set(trial.filters) and survey.outlier_shares[0] <= NOISY:
