@@ -158,7 +158,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("sensor/codes.py", "value[0] & ~value[1:].all()", "value[0]", SMALL),
         ("sensor/settings.py", "cfa[0] ^ cfa[1]", "cfa[0]", SMALL),
         ("schedule/counters.py", "m.d.sync += row.eq(0)", "m.d.sync += row.eq(row)", SMALL),
-        ("sensor/small.py", "half & ~stays", "half", SMALL),
+        ("sensor/small.py", "reached(v, bad, HALF) & ~no", "reached(v, bad, HALF)", SMALL),
         ("sensor/surroundings.py", "v >= bound", "v > bound", "small dead band"),
         ("sensor/gate.py", "[proposal.known_bad, is_at", "[is_at", "dead band"),
         ("sensor/gate.py", "every(stands, opposite(is_kept))", "stands", SMALL),

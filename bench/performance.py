@@ -44,7 +44,7 @@ HEADLINE = (
     *((f"{name} --compact", "ecp5-25k speed 8") for name in ("impulse", "fill", "scratch")),
 )
 
-STALE = "† The core's Verilog has changed since this row was routed."
+STALE = "† The core's Verilog or the flow has changed since this row was routed."
 
 PAGE = """\
 # Performance
@@ -66,6 +66,9 @@ puts a register on every port, and the harness's cells are subtracted. *Cells* a
 multipliers, which the usual placer may leave half a chip from their registers; and one of over
 55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round. A core
 with multipliers is placed twice, the second time round the RAMs and multipliers of the first.
+nextpnr spends two LUTs on each ECP5 adder's carry output even if nothing reads it, so our flow
+disconnects those in the netlist. Without that step a core takes up to a tenth more cells, and the
+full Bayer `sensor` is too large for a 25k.
 
 The clock rate is the median over the placer seeds. `unspeck synth` prints the same for each seed,
 but any change to the Verilog, even of a name, can move it by a tenth. 1080p60 needs

@@ -7,6 +7,7 @@ from typing import Any
 
 from unspeck.base.atomic import write_text
 from unspeck.base.errors import InputError, ToolError
+from unspeck.model.options import AUTO
 
 from .export import exported
 from .interfaces.axi_stream import AxiCore, stream_prefixes
@@ -110,7 +111,10 @@ class LiteXCore(LiteXModule):
 
     def _add_registers(self, config: CoreConfig) -> dict[str, Any]:
         # LiteX numbers CSRs in the order in which they are made, so new ones go last.
-        stored = {n: self._storage(n) for n in ("frame_width", "frame_height", *config.port_widths)}
+        options = config.runtime_options
+        last = [o.name for o in options if o.optional and config.settings[o.name] == AUTO]
+        first = ["frame_width", "frame_height", *(o.name for o in options if o.name not in last)]
+        stored = {name: self._storage(name) for name in first}
         ports = {f"o_{name}": self._status(name) for name in (*config.counts, "size_error")}
         flags = [CSRField(name, description=help) for name, help in STREAM_ERRORS.items()]
         self.errors = CSRStatus(fields=flags, name="errors")
@@ -121,10 +125,11 @@ class LiteXCore(LiteXModule):
             name: self._storage(name) for name in ("bypass", *["freeze"] * config.can_freeze)
         }
         hold = self._storage("hold")
+        ports |= {f"o_kept_{each.name}": self._status(f"kept_{each.name}") for each in config.state}
+        stored |= {name: self._storage(name) for name in last}
         for name, storage in stored.items():
             held = ports[f"i_{name}"] = Signal.like(storage)
             self.sync += If(~hold, held.eq(storage))
-        ports |= {f"o_kept_{each.name}": self._status(f"kept_{each.name}") for each in config.state}
         return ports | {"o_stream_error": pulses}
 
     def _add_table(self) -> dict[str, Any]:

@@ -39,8 +39,9 @@ class VideoDemo(wiring.Component):
             raise ValueError(f"the demo stores {WIDTH}x{HEIGHT} uint8 samples")
         if config.format.beat_bits != 8 or config.format.max_width < WIDTH:
             raise ValueError(f"the demo needs an 8-bit grey core, {WIDTH} or more wide")
-        self._config, self._picture = config, picture
-        self._option, self._steps = adjustable(config)
+        # A button sets the option that a core would measure.
+        self._config, self._picture = config.without_measurements(), picture
+        self._option, self._steps = adjustable(self._config)
         super().__init__({"buttons": In(BUTTONS), "words": Out(data.ArrayLayout(WORD_BITS, 3))})
 
     def elaborate(self, platform: object) -> Module:

@@ -68,7 +68,7 @@ class Learnt(NamedTuple):
         How many entries stronger than that found no room in the last frame. As many of the weakest
         make way in the next.
     is_full, is_contested
-        Whether any entry found no room, and whether a stronger one did. If so, only such enter next.
+        Whether any entry found no room, and whether a stronger one did, so that only such enter.
     """
 
     places: Plane = np.zeros(0, np.int64)

@@ -17,6 +17,7 @@ from skimage import data
 from unspeck import FILTERS, damage
 from unspeck.boards.serial import protocol
 from unspeck.boards.serial.link import LinkFault, connect
+from unspeck.boards.serial.transfer import for_ports
 from unspeck.boards.supported import BOARDS
 from unspeck.boards.virtual.board import VirtualBoard
 from unspeck.files import read_picture, write_picture
@@ -57,7 +58,8 @@ def clean(board_command):
     def clean(board, picture=PICTURE, flags=PATIENT, config=ROAD, **options):
         write_picture("in.png", picture)
         printed = board_command(f"clean in.png out.png --port {board.port} {flags}")
-        expected = config.filter.apply(picture, **config.settings | options).picture
+        settings = for_ports(config, config.settings, picture, options.get("bayer", False), None)
+        expected = config.filter.apply(picture, **settings | options).picture
         np.testing.assert_array_equal(read_picture("out.png").samples, expected)
         return printed
 
@@ -332,6 +334,6 @@ def test_a_mosaic_goes_whole_through_sensor_in_strips_and_past_a_fault(clean, re
     with VirtualBoard(BOARDS["hx8k"], config) as board:
         board.to_board = drop_one
         printed = clean(board, frame, f"{PATIENT} --bits 12 --bayer --check", config, bayer=True)
-        assert "--cfa gbrg" in printed and "retries: 1" in printed
+        assert "--cfa grbg" in printed and "retries: 1" in printed  # only the greens are measured
         Path("out.png").unlink()
         assert "without --bayer" in refusal(board.port, f"{PATIENT} --bits 12", frame)

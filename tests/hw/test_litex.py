@@ -112,13 +112,13 @@ def built(tmp_path_factory):
 @pytest.fixture
 def soc(built):
     built.pins.reset()
-    built.write(**OPTIONS, cfa=1, frame_width=24, frame_height=20)
+    built.write(**OPTIONS, cfa=1, psf=0, frame_width=24, frame_height=20)
     return built
 
 
 def cleaned(mask=None):
     return unspeck.clean(
-        FRAME, "sensor", bits=12, bayer=True, mask=mask, stages=1, cfa="grbg", **OPTIONS
+        FRAME, "sensor", bits=12, bayer=True, mask=mask, stages=1, cfa="grbg", psf=0, **OPTIONS
     )
 
 

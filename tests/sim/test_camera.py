@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from tested_cores import CAMERAS, narrow
 
 import unspeck
+from bench.sensor_cores import from_reset
 from unspeck.hw import CoreConfig
 from unspeck.hw.rtl.camera.beats import source_layout
 from unspeck.hw.rtl.camera.gate import Gate
@@ -274,8 +275,19 @@ def test_video_recovers_from_any_noise_on_its_pins():
 
 
 @pytest.mark.slow
+def test_the_least_blanking_leaves_sensor_time_to_measure():
+    options = {"stages": 1, "bayer": True, "bits": 12}
+    bench = Bench(narrow("sensor", interface="video", **options))
+    frames, line = bench.pictures(12), 50
+    waves, seen = bench.through_video(frames, Timing(line, bench.least_blanking(line)))
+    assert_array_equal(frames_out(seen), from_reset(frames, **options))
+    assert_delayed_raster(bench, waves, seen, line, 20 * line + bench.least_blanking(line))
+    assert not seen["overflow"].any()
+
+
+@pytest.mark.slow
 def test_1080p60_through_the_camera_core():
-    config = CoreConfig.make("sensor", stages=1, bayer=True, bits=12, adapt=True, interface="video")
+    config = CoreConfig.make("sensor", stages=1, bayer=True, bits=12, interface="video")
     bench, line, random = Bench(config, (1080, 1920)), 2200, np.random.default_rng(0)
     light = 300 + np.add.outer(np.arange(1080), np.arange(1920))
     frames = [
@@ -287,8 +299,7 @@ def test_1080p60_through_the_camera_core():
     timing = Timing(line, 45 * line + 280, front_porch=4 * line + 88)
     watched = [f"vid_out_{name}" for name in (*SYNCS, "data")] + ["overflow"]
     waves, seen = bench.through_video(frames, timing, watched)
-    options = config.settings
-    wanted = list(unspeck.clean_frames(frames, "sensor", bayer=True, **options))
+    wanted = from_reset(frames, stages=1, bayer=True, bits=12)
     assert_array_equal(frames_out(seen), wanted)
     assert_delayed_raster(bench, waves, seen, line, 1125 * line)
     assert not seen["overflow"].any() and (wanted[2] != frames[2]).any()

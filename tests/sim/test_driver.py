@@ -129,12 +129,12 @@ def test_firmware_takes_the_measurements_as_settings(camera):
 def test_firmware_reads_the_learnt_list_and_loads_one(camera):
     frames = np.random.default_rng(0).poisson(500, (12, *SHAPE)).astype(np.uint16)
     frames[:, 5, 9] += 300
-    frames[:, 20, 62] -= 300
+    frames[:, 20, 63] -= 300
     camera.show(frames)
     camera.filmed(list(frames))
     read = "n = dpc_read_learnt(&core, list, {}); return n < 1 ? n : n << 16 | {};"
     assert camera.run(read.format(9, "list[0].x << 8 | list[0].y")) == 2 << 16 | 9 << 8 | 5
-    assert camera.run(read.format(9, "list[1].x << 8 | list[1].y")) == 2 << 16 | 62 << 8 | 20
+    assert camera.run(read.format(9, "list[1].x << 8 | list[1].y")) == 2 << 16 | 63 << 8 | 20
     assert camera.run(read.format(1, 0)) == TOO_MANY
 
     load = "for (; n < {}; n++) list[n].x = {}, list[n].y = {};"

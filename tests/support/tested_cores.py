@@ -55,7 +55,9 @@ CAMERAS = {
         active_low="vsync,de",
         mark_changed=True,
     ),
-    "sensor on video": narrow("sensor", stages=1, bayer=True, bits=12, interface="video"),
+    "sensor on video": narrow(
+        "sensor", stages=1, bayer=True, bits=12, adapt=False, interface="video"
+    ),
     "video to AXI": narrow("median", size=5, interface="video-to-axi"),
     "free-running": narrow("median", pixels_per_clock=2, free_running=True),
     "line scan": narrow("road", max_window=3, line_scan=True, free_running=True),

@@ -12,5 +12,8 @@ def build(frame: Frame) -> Timed:
         # An iCE40 has no LUT RAM, and block RAM to spare for the samples' long wait alone.
         frame.graph.tune(block_ram_from=24)
         return small.build(View(frame))
-    frame.graph.tune(merge_steps=True, lut_ram_from=4)
+    # Merged steps save a fifth of the flip-flops, but leave less slack for long wires. This is the
+    # one form that they bring within an ECP5 25k.
+    is_tight = frame.format.bayer and frame.settings["adapt"] and not frame.settings["learn"]
+    frame.graph.tune(merge_steps=is_tight, lut_ram_from=4 if is_tight else 5)
     return refine.build(View(frame))
