@@ -162,7 +162,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("sensor/surroundings.py", "v >= bound", "v > bound", "small dead band"),
         ("sensor/gate.py", "[proposal.known_bad, is_at", "[is_at", "dead band"),
         ("sensor/gate.py", "every(stands, opposite(is_kept))", "stands", SMALL),
-        ("sensor/codes.py", " + frame.graph.tuning.merge_steps", "", LARGE),
+        ("sensor/codes.py", " + frame.graph.tuning.merge_steps", "", "sensor with merged steps"),
         ("operators/marks.py", "half[1:3], half[:2]", "half[1:3], half[1:3]", SMALL),
         ("sensor/robust.py", "a.all() | b.all()", "a.all()", SMALL),
         ("sensor/network.py", "bias if adds else -bias", "bias + 1 if adds else -bias", SMALL),

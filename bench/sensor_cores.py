@@ -40,7 +40,8 @@ def _harness(options: tuple[tuple[str, Any], ...]) -> Harness:
 
 def from_reset(frames: Iterable[Plane], *, simulate: bool = False, **options: Any) -> Plane:
     """What a core with these options makes of the first frames that it is sent."""
-    config, results = CoreConfig.make("sensor", **options), []
+    config = CoreConfig.make("sensor", **options)
+    results: list[Plane] = []
     kept = config.filter.initial_state()
     if harness := simulate and _harness(tuple(sorted(options.items()))):
         harness.reset()

@@ -169,7 +169,7 @@ class Observer:
         black, floor = noise_curve.black_and_floor(kept["darkest"], kept["depth"], self._bits)
         origin = given.get("black", black) - given.get("noise_floor", floor)
         noise, is_smooth = runs.noise(origin)
-        noise = max(noise - (given.get("eagerness", kept["eagerness"]) >= CROWDED), LEAST_NOISE)
+        noise = max(noise - ((kept | given)["eagerness"] >= CROWDED), LEAST_NOISE)
         return {
             "darkest": runs.darkest,
             "depth": runs.depth(kept["darkest"], given.get("black"), given.get("noise")),

@@ -38,6 +38,7 @@ CORES = DEFAULTS | {
         defects=DEFECTS,
     ),
     "learning sensor": narrow("sensor", stages=1, bits=14, learn=12, pixels_per_clock=2),
+    "sensor with merged steps": narrow("sensor", stages=2, bayer=True, bits=12),
     "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
     "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3, adapt=False),
     "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
