@@ -40,9 +40,9 @@ CURVATURES = 32
 def false_alarm_bits(bayer: bool, stages: int) -> int:
     """One detail in two to the power of this passes for a defect, and comes off their count.
 
-    The small datapath finds fewer of the true defects, so less may come off.
+    Fewer stages find fewer of the true defects, so less may come off.
     """
-    return (7 if bayer else 3) + (stages == 1) * (1 if bayer else 2)
+    return 7 + (stages == 1) if bayer else 3 + 2 * (stages < 4)
 
 
 def eagerness_for(share: int) -> int:
@@ -58,12 +58,12 @@ def sharpness_for(share: int) -> int:
 def tempered(eagerness: int, sharpness: int, bayer: bool, stages: int) -> int:
     """Sharp detail passes for defects, and an eager filter would count enough of it to stay eager.
 
-    That is far worse without other colours to go by. The small datapath predicts less well, so it
-    measures even a soft scene as sharper.
+    That is far worse without other colours to go by. Fewer stages predict less well, and so
+    measure even a soft scene as sharper.
     """
     if bayer:
         return eagerness if sharpness <= SOFT else min(eagerness, max(12 - sharpness, 8))
-    return max(eagerness - 3 * max(sharpness - SOFT - 2 * (stages == 1), 0), 0)
+    return max(eagerness - 3 * max(sharpness - SOFT - 2 * (stages < 4), 0), 0)
 
 
 def _first_run(kept: Kept) -> int:
