@@ -7,7 +7,7 @@ from ...filters.sensor import NOISE_CURVE
 from ...finders.lines import are_covered
 from ...registry import FILTERS
 from ...sensor.datapath import COARSE, coded_noise
-from ...sensor.noise_curve import MOST_NOISE
+from ...sensor.noise_curve import LEAST_NOISE, MOST_NOISE
 from ...sensor.surroundings import SOFT
 from ...sensor.tuning import CROWDED
 from .. import survey as on_tiles
@@ -63,7 +63,9 @@ def defects(trial: Trial) -> Verdict:
     survey = trial.survey
     if trial.filters or not survey.is_raw:
         return Verdict.GO_ON
-    if survey.sensor["frequency"] < DEFECTIVE or survey.sensor["noise"] >= MOST_NOISE:
+    # A picture with no noise at all was drawn, and all its detail stands out.
+    has_sensor_noise = LEAST_NOISE < survey.sensor["noise"] < MOST_NOISE
+    if survey.sensor["frequency"] < DEFECTIVE or not has_sensor_noise:
         return Verdict.GO_ON
     # In so few levels, a sharp detail passes for a faint defect.
     if survey.is_shallow and not on_tiles.has_specks(
