@@ -34,10 +34,18 @@ class RegisteredRam(wiring.Component):
     kind
         "inferred" for any vendor. "ecp5" uses the DP16KD's own output register, which is faster
         than one in the fabric and which Yosys does not infer.
+    sliced
+        A deep memory is cut into narrow ones of a block each. That may take a few more blocks, but
+        puts no multiplexer between them and the register.
     """
 
-    def __init__(self, *, width: int, depth: int, kind: str = "inferred") -> None:
+    def __init__(
+        self, *, width: int, depth: int, kind: str = "inferred", sliced: bool = False
+    ) -> None:
         self._width, self._depth, self._kind = width, depth, kind
+        self._slice_bits = width
+        if sliced and depth > 2048:
+            self._slice_bits = bits_per_block(min(depth, max(_ECP5_SHAPES)))
         super().__init__(
             {
                 "read_address": In(range(depth)),
@@ -56,19 +64,24 @@ class RegisteredRam(wiring.Component):
                 m.submodules[f"block{low // step}"] = self._dp16kd(m, slice(low, low + step), step)
             return m
 
-        m.submodules.lines = lines = inferred_memory(self._width, self._depth)
+        for low in range(0, self._width, self._slice_bits):
+            bits = slice(low, low + self._slice_bits)
+            self._infer(m, f"lines{low or ''}", self.write_data[bits], self.read_data[bits])
+        return m
+
+    def _infer(self, m: Module, name: str, written: Value, read: Value) -> None:
+        m.submodules[name] = lines = inferred_memory(len(written), self._depth)
         reader = lines.read_port()
         writer = lines.write_port()
-        word = Signal(self._width, reset_less=True)
+        word = Signal(len(written), reset_less=True)
         m.d.sync += word.eq(reader.data)
         m.d.comb += [
             reader.addr.eq(self.read_address),
-            self.read_data.eq(word),
+            read.eq(word),
             writer.en.eq(self.write),
             writer.addr.eq(self.write_address),
-            writer.data.eq(self.write_data),
+            writer.data.eq(written),
         ]
-        return m
 
     def _dp16kd(self, m: Module, bits: slice, port_width: int) -> Instance:
         # Narrow ports ignore the low address bits; at 18 bits, two of those enable the bytes.

@@ -91,7 +91,8 @@ class LearntList(wiring.Component):
                 **({"port": In(LEARNT_PORT)} if has_port else {}),
             }
         )
-        self._ram = RegisteredRam(width=self._entry.size, depth=2 << max(ceil_log2(room), 1))
+        depth = 2 << max(ceil_log2(room), 1)
+        self._ram = RegisteredRam(width=self._entry.size, depth=depth, sliced=True)
         self._index_bits = len(self._ram.read_address) - 1
         self._bank = Signal(name="bank")
         self._length, self._written = (
