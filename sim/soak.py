@@ -83,7 +83,9 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
     )
     flush = flush_cycles(config) + 15_000 * config.has_store
     # Garbage can pass for a whole frame, so the good one is not left to a noise estimate.
-    options = {option.name: 1 for option in config.runtime_options if option.automatic}
+    options = {
+        o.name: o.value_of(1, config.format.bits) for o in config.runtime_options if o.automatic
+    }
     for _ in range(rounds):
         if any(state.name not in options for state in config.filter.state_for(config.settings)):
             harness.reset(seed=int(random.integers(1 << 32)))

@@ -209,7 +209,10 @@ class Survey:
         )
         observer = Observer(seen, self.bits)
         in_use = filter.with_state(settings, filter.settled_state(settings, seen, observer))
-        return in_use | {"frequency": observer.counts(in_use).frequency(FALSE_ALARM_BITS)}
+        counts = observer.counts(in_use)
+        # One standard error under the count, since chance alone gives an outlier or two.
+        counts = counts._replace(defects=counts.defects - round(counts.defects**0.5))
+        return in_use | {"frequency": counts.frequency(FALSE_ALARM_BITS)}
 
     @cached_property
     def is_raw(self) -> bool:

@@ -70,10 +70,10 @@ def test_the_store_leaves_memory_alone_until_it_has_an_address():
 
 @pytest.mark.slow
 def test_mending_transients_with_the_rtl_engine_simulates_the_core(monkeypatch):
-    random, simulate, simulated = np.random.default_rng(0), RtlEngine.frame, []
+    random, simulate, simulated = np.random.default_rng(0), RtlEngine.still, []
     frames = random.poisson(900 + 4000 * (random.random((5, 40, 50)) < 0.003)).astype(np.uint16)
     monkeypatch.setattr(
-        RtlEngine, "frame", lambda *given, **named: simulated.append(1) or simulate(*given, **named)
+        RtlEngine, "still", lambda *given, **named: simulated.append(1) or simulate(*given, **named)
     )
     model, rtl = (
         np.array(list(unspeck.clean_frames(frames, "none", engine, mend="transients")))

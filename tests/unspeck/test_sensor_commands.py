@@ -19,7 +19,7 @@ HOT = unspeck.damage(mosaic("grbg"), "hot-pixels", bits=12).picture
 def test_the_printed_flags_and_registers_repeat_the_result(command, filter):
     tifffile.imwrite("in.tif", HOT)
     command.clean("in.tif", "first.tif", "--bayer", "--bits", "12", "--filter", filter)
-    flags, registers = (line.partition(": ")[2] for line in command.out.splitlines()[1:])
+    flags, registers = (line.partition(": ")[2] for line in command.out.splitlines()[-2:])
     assert "--cfa grbg" in flags and "cfa=1" in registers
     for name, value in (pair.split("=") for pair in registers.split() if "cfa" not in pair):
         assert f"--{name.replace('_', '-')} {value} " in flags

@@ -25,6 +25,8 @@ def _add_sensor(trial: Trial, evidence: str) -> None:
     sensor, survey, settings = FILTERS["sensor"], trial.survey, trial.survey.sensor
     names = (o.name for o in sensor.options if o.measured and o.name not in NOISE_CURVE)
     options = {name: settings[name] for name in names}
+    if survey.bayer and not survey.fwhm:
+        options["psf"] = 0  # since a cluster in a mosaic can pass for a source with the core
     is_crowded = settings["frequency"] >= CROWDED and not survey.bayer
     if survey.stated.no_point_sources and settings["sharpness"] <= SOFT:
         options["sharpness"] = 0  # which round hits have raised, by passing for sources
