@@ -37,7 +37,7 @@ PACKED = "test_camera.py::test_packed_bytes_and_a_crop[10-2]"
 CLOCKS = "test_camera.py::test_an_input_clock_of_its_own"
 GAIN = "test_sensor_cores.py::test_a_core_follows_the_gain_as_the_model_does"
 LEARNING, TRANSIENT = "learning sensor", "transient with a store"
-NARROWED = "test_sensor_cores.py::test_entries_beyond_a_narrow_frame_mark_nothing_and_stop_nothing"
+CROWDED = "test_sensor_cores.py::test_a_full_list_makes_way_for_stronger_defects_as_the_models_does"
 NO_BASE = "test_transient_core.py::test_the_store_leaves_memory_alone_until_it_has_an_address"
 QUEUE = "test_driver.py::test_the_queue_holds_a_frames_first_corrections_and_counts_the_rest[4]"
 FREEZE = "test_driver.py::test_firmware_reads_the_noise_and_freezes_it"
@@ -171,7 +171,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("sensor/refine.py", "Const(1 << bits - 1, bits)", "Const(0, bits)", LARGE),
         ("sensor/refine.py", "2, offset=-3)", "2, offset=-2)", LARGE),
         ("memory/sorted_walk.py", "Mux(moved, at_second, at_head)", "at_head", TABLE),
-        ("shell/defect_table.py", "reads[3] & is_inside)", "reads[3])", NARROWED),
+        ("shell/defect_table.py", "reads[3] & is_inside)", "reads[3])", TABLE),
         ("shell/defect_table.py", "start + size + 1", "start + size", TABLE),
     ],
     "film": [
@@ -249,7 +249,8 @@ _FAULTS: dict[str, list[tuple]] = {
         ("operators/statistics.py", "ram.read_data + 1, 0", "ram.read_data + 1, 1", GAIN),
         ("shell/core.py", "max(cycles - 2, 0)", "cycles // 4", SMALL),
         ("sensor/learnt_list.py", "n + model.RAISE", "n + model.RAISE + 3", LEARNING),
-        ("sensor/learnt_list.py", "old2.strength <= weakest", "old2.strength < weakest", LEARNING),
+        ("sensor/learnt_list.py", "old2.strength <= weakest", "old2.strength < weakest", CROWDED),
+        ("sensor/learnt_list.py", "is_stronger5 | ~is_contested", "1", CROWDED),
         ("datapath/frame.py", " & thawed", "", FREEZE),
     ],
     "transient": [

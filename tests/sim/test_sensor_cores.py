@@ -118,6 +118,19 @@ def test_a_core_follows_the_gain_as_the_model_does(config):
     assert soak(harness, 60)["good"]
 
 
+@pytest.mark.slow
+def test_a_full_list_makes_way_for_stronger_defects_as_the_models_does():
+    """All are too faint for one frame at this eagerness, so the output shows which are listed."""
+    config, random = CORES["learning sensor"], np.random.default_rng(0)
+    harness, scenario = Harness(Design.exported(config)), Scenario(config, np.random.default_rng(1))
+    y, x = np.indices((64, 64))
+    spaced = (y % 12 == 5) & (x % 8 == 5)
+    for number in range(20):
+        light = 1000 + spaced * np.where(y < 44, 160, 370 * (number >= 8))
+        scenario.add(random.poisson(light).astype(np.uint16), {"eagerness": 0})
+    play(harness, scenario)
+
+
 def test_entries_beyond_a_narrow_frame_mark_nothing_and_stop_nothing():
     assert np.argwhere(listed_mask([0x00051, 0x10012], (16, 16))).tolist() == [[1, 5]]
 
