@@ -14,7 +14,7 @@ def poisoned(design: Design, *, every_read: bool = False) -> Design:
     assert len(names) == verilog.count("(* no_rw_check")
     for name in names:
         writes = re.findall(rf"^ +(?:if \((.*)\) )?{name}\[(.*?)\] <=", verilog, re.MULTILINE)
-        assert len(writes) == 1 or (not writes and name == "defect_entries")
+        assert len(writes) == 1 or (not writes and name.startswith("preloaded_"))
         enable, written = (writes[0][0] or "1", writes[0][1]) if writes else ("0", "0")
         collides = "1" if every_read else rf"({enable}) && (\1) == ({written})"
         read = rf"<= {collides} ? ~{name}[\1] : {name}[\1];"
