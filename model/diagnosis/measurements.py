@@ -200,7 +200,8 @@ class Survey:
     def sensor(self) -> Settings:
         """What the core's measurements settle at, in squares from all over a large picture.
 
-        Beside them is the `frequency` of defects, which the eagerness only follows.
+        Beside them are the number of `sources`, and the `frequency` of defects, which the eagerness
+        only follows.
         """
         filter, known = FILTERS["sensor"], self.known
         settings = filter.settings(self.bits, {"psf": 0} if self.stated.no_point_sources else {})
@@ -212,7 +213,8 @@ class Survey:
         counts = observer.counts(in_use)
         # One standard error under the count, since chance alone gives an outlier or two.
         counts = counts._replace(defects=counts.defects - round(counts.defects**0.5))
-        return in_use | {"frequency": counts.frequency(FALSE_ALARM_BITS)}
+        sources = int(np.count_nonzero(counts.sources))
+        return in_use | {"frequency": counts.frequency(FALSE_ALARM_BITS), "sources": sources}
 
     @cached_property
     def is_raw(self) -> bool:

@@ -16,6 +16,8 @@ from .marks import scratches
 
 #: `sensor` measures this frequency only where there are defects, and not for sharp detail alone.
 DEFECTIVE = 4
+#: A cluster in a mosaic can pass for a point source, so fewer than this are no evidence of any.
+FEWEST_SOURCES = 8
 #: `sensor` fills a hole up to this many pixels across.
 WIDEST_HOLE = 4
 
@@ -25,8 +27,8 @@ def _add_sensor(trial: Trial, evidence: str) -> None:
     sensor, survey, settings = FILTERS["sensor"], trial.survey, trial.survey.sensor
     names = (o.name for o in sensor.options if o.measured and o.name not in NOISE_CURVE)
     options = {name: settings[name] for name in names}
-    if survey.bayer and not survey.fwhm:
-        options["psf"] = 0  # since a cluster in a mosaic can pass for a source with the core
+    if survey.bayer and not survey.fwhm and settings["sources"] < FEWEST_SOURCES:
+        options["psf"] = 0
     is_crowded = settings["frequency"] >= CROWDED and not survey.bayer
     if survey.stated.no_point_sources and settings["sharpness"] <= SOFT:
         options["sharpness"] = 0  # which round hits have raised, by passing for sources
