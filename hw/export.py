@@ -104,8 +104,7 @@ def exported(top: Top, name: str | None = None) -> Exported:
     module = to_verilog(
         top,
         name,
-        # Only a core with other frames is so large that they cost it clock rate.
-        needless_zeros=not config.filter.neighbours,
+        needless_zeros=False,
         port_attributes=vivado_attributes(top.signature),
     )
     waivers = _WAIVERS | (_CROSSING_WAIVERS if config.wrapping.input_clock else {})

@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
 from ..rtl.config import CoreConfig
+from ..rtl.defect_entries import LEARNT_PORT
 from ..rtl.operators.arithmetic import one_hot_mux
-from ..rtl.sensor.learnt_list import LEARNT_PORT
 from ..rtl.shell.corrections import QUEUE_PORT
 from ..rtl.shell.defect_table import TABLE_PORT
 

@@ -6,11 +6,25 @@ for each bad pixel of those four, the leftmost lowest. A row with 0 in bits 15:0
 
 from collections import defaultdict
 
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
 from unspeck.base.errors import InputError
 from unspeck.model.defects import Defects
 
 EVERY_ROW = 0xFFFF
 GROUP = 4
+#: The learnt list as the registers see it. `begin`, `commit`, `end`, `add` and `pop` are pulses,
+#: never given while `busy`. Entries are as in the table, and `oldest` is all ones after the last.
+LEARNT_PORT = wiring.Signature(
+    {
+        **dict.fromkeys(("begin", "commit", "end", "add", "pop"), Out(1)),
+        "entry": Out(32),
+        "oldest": In(32, init=0xFFFFFFFF),
+        "busy": In(1),
+        "length": In(16),
+    }
+)
 
 
 def entries_for(defects: Defects, room: int, max_width: int) -> list[int]:

@@ -1,11 +1,36 @@
-"""Amaranth expressions that need no carry chain."""
+"""Small pieces of Amaranth: plain registers, and expressions that need no carry chain."""
 
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
-from amaranth import Cat, Const, Shape, Value
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
+
+
+def plain(shape: Any = 1) -> Signal:
+    """A register that needs no reset, named after the variable that takes it."""
+    return Signal(shape, reset_less=True, src_loc_at=1)
+
+
+def registered(m: Module, value: Any, shape: Any = None) -> Signal:
+    """`value` a cycle later, in a register that is named after the variable that takes it."""
+    register = Signal(shape or Value.cast(value).shape(), reset_less=True, src_loc_at=1)
+    m.d.sync += register.eq(value)
+    return register
+
+
+def delayed(m: Module, value: Value, cycles: int, *, reset: bool = False) -> Value:
+    """`value` after a chain of `cycles` registers."""
+    for _ in range(cycles):
+        later = Signal(len(value), reset_less=not reset, name="delayed")
+        m.d.sync += later.eq(value)
+        value = later
+    return value
+
+
+def registered_max(m: Module, a: Value, b: Value) -> Signal:
+    return registered(m, Mux(a > b, a, b))
 
 
 def one_hot_mux(selects: Sequence[Value], sources: Sequence[Value]) -> Value:

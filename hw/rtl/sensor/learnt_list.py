@@ -9,35 +9,12 @@ from unspeck.model.sensor import learning as model
 from unspeck.model.sensor.learning import COUNT_BITS, GROUP, STRENGTH_BITS
 
 from ..config import VideoFormat
-from ..logic import at_least, truth_table
+from ..defect_entries import LEARNT_PORT
+from ..logic import at_least, delayed, registered, registered_max, truth_table
 from ..memory.ram import RegisteredRam
 from ..memory.sorted_walk import SortedWalk
-from .settings import registered
 
-#: As the registers see it. `begin`, `commit`, `end`, `add` and `pop` are pulses, never given while
-#: `busy`. Entries are in the defect table's format, and `oldest` is all ones after the last.
-LEARNT_PORT = wiring.Signature(
-    {
-        **dict.fromkeys(("begin", "commit", "end", "add", "pop"), Out(1)),
-        "entry": Out(32),
-        "oldest": In(32, init=0xFFFFFFFF),
-        "busy": In(1),
-        "length": In(16),
-    }
-)
 SIGHTING = data.StructLayout({"kind": 2, "strength": STRENGTH_BITS})
-
-
-def _greater(m: Module, a: Value, b: Value) -> Signal:
-    return registered(m, Mux(a > b, a, b))
-
-
-def _delayed(m: Module, value: Value, cycles: int, *, reset: bool = False) -> Value:
-    for _ in range(cycles):
-        later = Signal(len(value), reset_less=not reset, name="delayed")
-        m.d.sync += later.eq(value)
-        value = later
-    return value
 
 
 def _allowance(m: Module, start: Value, less_one: Value, asks: Value) -> tuple[Value, Signal]:
@@ -175,10 +152,10 @@ class LearntList(wiring.Component):
 
         # The number after a name is the cycles since the beat.
         is_old2, old2 = self._walk(m, place, ends_group)
-        shown2, is_group2 = self._gathered(m, turn), _delayed(m, ends_group, 2, reset=True)
+        shown2, is_group2 = self._gathered(m, turn), delayed(m, ends_group, 2, reset=True)
         confirmed = Cat(at_least(count, model.CONFIRMED) for count in old2.counts)
         m.d.sync += self.listed.eq(
-            confirmed.word_select(_delayed(m, turn, 2), lanes) if turn_bits else confirmed
+            confirmed.word_select(delayed(m, turn, 2), lanes) if turn_bits else confirmed
         )
 
         weakest, is_contested = Signal(STRENGTH_BITS), Signal()
@@ -187,24 +164,26 @@ class LearntList(wiring.Component):
             self._counted(m, count, each.kind) for count, each in zip(old2.counts, shown2)
         )
         heights = [each.strength for each in shown2]
-        height4 = _greater(m, _greater(m, *heights[:2]), _greater(m, *heights[2:]))
-        strength5 = _greater(m, height4, _delayed(m, old2.strength, 2))
+        height4 = registered_max(
+            m, registered_max(m, *heights[:2]), registered_max(m, *heights[2:])
+        )
+        strength5 = registered_max(m, height4, delayed(m, old2.strength, 2))
         is_new = is_group2 & ~is_old2 & Cat(each.kind == model.NEW for each in shown2).any()
-        is_new5 = _delayed(m, is_new, 3, reset=True)
+        is_new5 = delayed(m, is_new, 3, reset=True)
         is_stronger5 = registered(m, height4 > registered(m, weakest + 1))
 
-        is_weak3 = _delayed(m, is_group2 & is_old2 & (old2.strength <= weakest), 1, reset=True)
+        is_weak3 = delayed(m, is_group2 & is_old2 & (old2.strength <= weakest), 1, reset=True)
         evicted3, _ = _allowance(m, age[1], waiting_less_one, is_weak3)
-        stays4 = _delayed(
-            m, _delayed(m, is_group2 & is_old2, 1, reset=True) & ~evicted3, 1, reset=True
+        stays4 = delayed(
+            m, delayed(m, is_group2 & is_old2, 1, reset=True) & ~evicted3, 1, reset=True
         )
-        stays6 = _delayed(m, stays4 & counts4.any(), 2, reset=True)
-        asks6 = _delayed(m, is_new5 & (is_stronger5 | ~is_contested), 1, reset=True)
+        stays6 = delayed(m, stays4 & counts4.any(), 2, reset=True)
+        asks6 = delayed(m, is_new5 & (is_stronger5 | ~is_contested), 1, reset=True)
         spare = registered(m, self._room - 1 - self._length, waiting_less_one.shape())
         admitted6, _ = _allowance(m, age[1], spare, asks6)
-        refused7 = _delayed(m, _delayed(m, is_new5, 1, reset=True) & ~admitted6, 1, reset=True)
+        refused7 = delayed(m, delayed(m, is_new5, 1, reset=True) & ~admitted6, 1, reset=True)
         all_room = Const(self._room - 1, waiting_less_one.shape())
-        claims7 = refused7 & _delayed(m, is_stronger5, 2)
+        claims7 = refused7 & delayed(m, is_stronger5, 2)
         _, unclaimed = _allowance(m, age[1], all_room, claims7)
 
         entry = Signal(self._entry, reset_less=True)
@@ -212,9 +191,7 @@ class LearntList(wiring.Component):
         least = Signal(STRENGTH_BITS, reset_less=True)
         m.d.sync += [
             is_kept.eq(stays6 | admitted6),
-            entry.eq(
-                Cat(_delayed(m, counts4, 2), _delayed(m, strength5, 1), _delayed(m, place, 6))
-            ),
+            entry.eq(Cat(delayed(m, counts4, 2), delayed(m, strength5, 1), delayed(m, place, 6))),
             has_refused.eq(~age[0] & (has_refused | refused7)),
             has_claims.eq(~age[0] & (has_claims | claims7)),
             ram.write.eq(is_kept),

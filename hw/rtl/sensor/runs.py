@@ -12,12 +12,11 @@ from unspeck.model.sensor.tuning import CURVATURES
 from ..datapath.frame import Frame
 from ..datapath.position import line_number
 from ..datapath.values import Timed, parts_of, regroup, step
-from ..logic import at_least
+from ..logic import at_least, delayed, registered
 from ..operators.arithmetic import maximum, total
 from ..operators.codes import masked
 from ..operators.marks import quarter_octaves
 from ..operators.statistics import Histogram, LowQuantiles, wide_log
-from .settings import registered
 from .surroundings import Peak, Surroundings, opposite
 
 #: Cycles from a run's end until its bins are known.
@@ -42,16 +41,10 @@ def each_part(value: Timed, step_by: int = 1) -> list[Timed]:
     return [parts_of(value, slice(n, n + 1)) for n in range(0, value.parts, step_by)]
 
 
-def limited(m: Module, value: Value, most: int) -> Signal:
+def saturated(m: Module, value: Value, most: int) -> Signal:
     """A signed value held to 0 .. `most`. One cycle."""
     held = Mux(at_least(value[:-1], most + 1), most, value[:-1])
     return registered(m, Mux(value[-1], 0, held), range(most + 1))
-
-
-def _later(m: Module, flag: Value, cycles: int) -> Value:
-    history = Signal(cycles, name="run_delay")
-    m.d.sync += history.eq(Cat(flag, history))
-    return history[-1]
 
 
 class _Runs:
@@ -120,22 +113,22 @@ def quantiles(
     sharpest = runs.folded(sources, 5, lambda a, b: Mux(b > a, b, a))
 
     def signal_over(start: Value) -> Value:
-        signal = limited(m, registered(m, level - start), (1 << bits) - 1)
+        signal = saturated(m, registered(m, level - start), (1 << bits) - 1)
         return registered(m, quarter_octaves(signal))
 
     def binned(signal: Value, offset: int, shift: int, bins: int) -> Value:
         twice = registered(m, detail.shift_left(1) - signal)
-        return limited(m, registered(m, twice + offset) >> shift, bins - 1)
+        return saturated(m, registered(m, twice + offset) >> shift, bins - 1)
 
     signal, most = signal_over(black), curve.LEVELS - 1
-    sigmas = limited(m, registered(m, detail - (curve.QUIET_SUM - ONE_STEP)) >> 1, most)
+    sigmas = saturated(m, registered(m, detail - (curve.QUIET_SUM - ONE_STEP)) >> 1, most)
     noises = binned(signal_over(origin), curve.noise_offset(bits), 1, curve.NOISES)
     counts = _is_past_clearing(frame, runs.done)
     is_fair = registered(m, counts & ~is_flat & ~level[-curve.WHITE_BITS :].all())
     each = [
         (sigmas, is_fair, curve.QUIETEST),
         (binned(signal, curve.GAIN_OFFSET, 2, curve.LEVELS), is_fair, curve.QUIET),
-        (limited(m, Cat(signal[1:], 0), most), is_fair, 1),
+        (saturated(m, Cat(signal[1:], 0), most), is_fair, 1),
         (noises, is_fair, curve.QUIET),
         (~sharpest, registered(m, counts & sharpest.any()), curve.QUIET),
         (registered(m, curve.NOISES - 1 - noises, len(noises)), is_fair, curve.BUSY),
@@ -145,8 +138,8 @@ def quantiles(
     m.submodules.quantiles = found = LowQuantiles(histograms, most_runs)
     assert sum(sizes) <= (curve.CLEARING + 1) * curve.RUN // 4, "the clearing must end in time"
     m.d.comb += [
-        found.offered.eq(_later(m, runs.done, TO_BINS - 1)),
-        found.ended.eq(_later(m, runs.ended, TO_BINS - 1)),
+        found.offered.eq(delayed(m, runs.done, TO_BINS - 1, reset=True)),
+        found.ended.eq(delayed(m, runs.ended, TO_BINS - 1, reset=True)),
         found.started.eq(frame.started),
     ]
     least, gain, span, noise, curvature, *busy = found.quantiles

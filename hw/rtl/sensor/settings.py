@@ -6,7 +6,7 @@ This is logic beside the stream. All of it holds still once a frame is a few cyc
 from collections.abc import Callable
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Mux, Signal, Value, signed
 
 from unspeck.model.filters.sensor import FILTER
 from unspeck.model.options import AUTO
@@ -14,14 +14,7 @@ from unspeck.model.sensor import datapath, surroundings
 from unspeck.model.sensor.codes import Codes, code_bits
 
 from ..datapath.frame import Frame
-from ..logic import truth_table
-
-
-def registered(m: Module, value: Any, shape: Any = None) -> Signal:
-    """`value` a cycle later, in a register that is named after the variable that takes it."""
-    register = Signal(shape or Value.cast(value).shape(), reset_less=True, src_loc_at=1)
-    m.d.sync += register.eq(value)
-    return register
+from ..logic import registered, truth_table
 
 
 class Settings:

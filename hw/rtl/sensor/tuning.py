@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Const, Mux, Signal, Value, signed
 
 from unspeck.model.options import signed_code
 from unspeck.model.sensor import noise_curve as curve
@@ -11,19 +11,15 @@ from unspeck.model.sensor.surroundings import ONE_STEP, psf_of
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, step
-from ..logic import at_least, truth_table
+from ..logic import at_least, registered, registered_max, truth_table
 from ..operators.arithmetic import maximum, minimum
 from ..operators.statistics import shared_logs
-from .runs import Quantiles, each_part, limited, quantiles
-from .settings import Settings, registered
+from .runs import Quantiles, each_part, quantiles, saturated
+from .settings import Settings
 from .surroundings import Peak, Surroundings
 
 #: Cycles from a histogram or a sum until the state that follows from it.
 TO_STATE = 14
-
-
-def _greater(m: Module, a: Value, b: Value) -> Signal:
-    return registered(m, Mux(a > b, a, b))
 
 
 def _darkest(frame: Frame, near: Surroundings) -> Value:
@@ -63,11 +59,11 @@ def _depth(frame: Frame, settings: Settings, found: Quantiles, to_zero: Value) -
     is_open = settings.is_auto("black") & settings.is_auto("noise")
     is_narrow = registered(m, is_open & (ratio >= wide))
     highest = settings.table(lambda n: 4 * n + curve.OVER_VARIANCE, found.least, 8)
-    raised = _greater(m, highest, registered(m, ratio + curve.OVER_RATIO))
-    raised = _greater(m, ratio, registered(m, Mux(to_zero < raised, to_zero, raised)))
+    raised = registered_max(m, highest, registered(m, ratio + curve.OVER_RATIO))
+    raised = registered_max(m, ratio, registered(m, Mux(to_zero < raised, to_zero, raised)))
     lowest = settings.table(lambda n: 2 * n + curve.OVER_SIGMA, found.least, 7)
-    depth = _greater(m, registered(m, Mux(is_narrow, raised, ratio)), lowest)
-    return limited(m, depth, (1 << curve.DEPTH_BITS) - 1)
+    depth = registered_max(m, registered(m, Mux(is_narrow, raised, ratio)), lowest)
+    return saturated(m, depth, (1 << curve.DEPTH_BITS) - 1)
 
 
 def _noise(frame: Frame, settings: Settings, found: Quantiles) -> Value:
@@ -103,7 +99,7 @@ def _keep_scene(frame: Frame, settings: Settings, found: Quantiles, logs: list[S
 
     # The count is of the sources less one.
     allowed = registered(m, sources + model.SOURCE_SHARE)
-    outliers = _greater(m, details, registered(m, defects - model.DEFECTS_A_DETAIL))
+    outliers = registered_max(m, details, registered(m, defects - model.DEFECTS_A_DETAIL))
     has_sources = registered(m, sources.any() & (allowed >= outliers))
     psf = settings.table(lambda n: psf_of(model.CURVATURES - 1 - n), found.curvature, 6)
     held = Mux(frame.state["has_sources"], frame.state["psf"], 0)

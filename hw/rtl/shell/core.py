@@ -21,10 +21,10 @@ from unspeck.model.inputs import MASK
 from ..config import CoreConfig
 from ..datapath.frame import Frame
 from ..datapath.values import entering, finish
+from ..defect_entries import LEARNT_PORT
 from ..schedule.graph import Graph
 from ..schedule.padding import lines_later
 from ..schedule.pipeline import Lag, Pipeline, Placed, common_lag, stage, sum_of_parts
-from ..sensor.learnt_list import LEARNT_PORT
 from .collector import Collector
 from .corrections import QUEUE_PORT, CorrectionQueue
 from .defect_table import TABLE_PORT, listed

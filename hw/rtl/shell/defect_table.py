@@ -16,7 +16,7 @@ from amaranth.utils import ceil_log2
 
 from ..config import CoreConfig
 from ..defect_entries import EVERY_ROW, GROUP
-from ..logic import at_least
+from ..logic import at_least, plain
 from ..memory.ram import NO_BYPASS, inferred_memory
 from ..memory.sorted_walk import SortedWalk
 from ..schedule.counters import beat_counter, columns_of, row_counter
@@ -201,9 +201,6 @@ def _fetch(
     So a row never takes longer than its line does.
     """
     layout, bits = _layout(config), _group_bits(config)
-
-    def plain(shape: object) -> Signal:
-        return Signal(shape, reset_less=True, src_loc_at=1)
 
     last_group = plain(bits)
     size = plain(bits)

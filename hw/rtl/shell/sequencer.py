@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from unspeck.base.former import formerly
 
 from ..config import MIN_SIZE, TALLEST, VideoFormat
+from ..logic import plain
 from ..operators.arithmetic import at_least
 from .tags import tagged_layout
 
@@ -32,11 +33,6 @@ def beat_layout(data_bits: int, mask_bits: int = 0, **sides: int) -> data.Struct
     """A beat of video: `first` marks the start of a frame, `last` the end of a line."""
     sides |= {"mask": mask_bits} if mask_bits else {}
     return data.StructLayout({"data": data_bits, "first": 1, "last": 1, **sides})
-
-
-def _plain(shape: object = 1) -> Signal:
-    """A register that needs no reset."""
-    return Signal(shape, reset_less=True, src_loc_at=1)
 
 
 @formerly(room="not_almost_full")
@@ -144,12 +140,12 @@ class Sequencer(wiring.Component):
 
         # The ports are sampled with the beat that starts a frame. The frame before may still be
         # draining, so what that needs has a second register.
-        next_beats = _plain(column_bits)
-        next_width_checks = _plain(2)
-        beats = _plain(column_bits)
-        lines = _plain(16)
-        next_options = _plain(self.options.shape())
-        options = _plain(self.options.shape())
+        next_beats = plain(column_bits)
+        next_width_checks = plain(2)
+        beats = plain(column_bits)
+        lines = plain(16)
+        next_options = plain(self.options.shape())
+        options = plain(self.options.shape())
         arriving = self.i.valid & self.i.ready
         size_checks = self._size_checks(lane_bits)
         with m.If(arriving & self.i.payload.first):
@@ -168,17 +164,17 @@ class Sequencer(wiring.Component):
         making = Signal()
         finishing = Signal()
         at_line_end = Signal()
-        on_last_line = _plain()
+        on_last_line = plain()
         idle = state == State.IDLE
 
         # The beat in hand, with a second register behind it so that `ready` can be one too.
-        beat = _plain(self.i.payload.shape())
-        skid = _plain(self.i.payload.shape())
+        beat = plain(self.i.payload.shape())
+        skid = plain(self.i.payload.shape())
         have_start = Signal()
         have_pixel = Signal()
         have_skid = Signal()
-        beat_size_checks = _plain(SIZE_CHECKS)
-        skid_size_checks = _plain(SIZE_CHECKS)
+        beat_size_checks = plain(SIZE_CHECKS)
+        skid_size_checks = plain(SIZE_CHECKS)
         size_good = beat_size_checks.all()
         advance = Signal()
         m.d.comb += advance.eq(~(have_start | have_pixel) | taking & ~(have_start & running))
@@ -226,10 +222,10 @@ class Sequencer(wiring.Component):
         # Both counters follow the registered output and start ahead, so that neither their enables
         # nor their comparisons are in a path with the state machine.
         column = Signal(column_bits, init=4)
-        line = _plain(16)
+        line = plain(16)
         three_left = Signal()
         two_left = Signal()
-        next_is_last_line = _plain()
+        next_is_last_line = plain()
         with m.If(self.o.valid):
             m.d.sync += [column.eq(column + 1), three_left.eq(column == beats)]
             m.d.sync += two_left.eq(three_left)
@@ -257,9 +253,9 @@ class Sequencer(wiring.Component):
                 m.d.sync += options.eq(self.options)
 
         # A line is active if its first beat is real.
-        out = _plain(self.o.payload.shape())
+        out = plain(self.o.payload.shape())
         line_is_active = Signal()
-        had_last = _plain()
+        had_last = plain()
         m.d.sync += [
             self.o.valid.eq(send),
             out.data.eq(beat.data & (~making).replicate(format.beat_bits)),
