@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from unspeck.base.errors import InputError, ToolError, UnspeckError
+from unspeck.base.errors import AmbiguousDataWarning, InputError, ToolError, UnspeckError
 from unspeck.base.former import moved_modules_of
 from unspeck.base.version import __version__ as __version__
 
@@ -33,6 +33,7 @@ def __dir__() -> list[str]:
 
 __all__ = [
     "FILTERS",
+    "AmbiguousDataWarning",
     "InputError",
     "ToolError",
     "UnspeckError",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..exposure.clusters import Clusters
+from ..operators.clusters import Clusters
 from ..operators.windows import Plane
 
 #: In frames: how far back a track is followed, how far past its ends, and its longest gap.

@@ -113,21 +113,23 @@ def grow_median(
 SQUARES, SIDE = 4, 128
 
 
-def squares_of(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
+def squares_of(shape: tuple[int, ...], side: int = SIDE) -> list[tuple[slice, slice]]:
     """A small picture whole, or squares from all over a large one, each at an even place."""
 
     def spans(length: int) -> list[slice]:
-        if length <= SQUARES * SIDE:
+        if length <= SQUARES * side:
             return [slice(0, length)]
-        starts = np.linspace(0, length - SIDE, SQUARES).astype(int) & ~1
-        return [slice(start, start + SIDE) for start in starts]
+        starts = np.linspace(0, length - side, SQUARES).astype(int) & ~1
+        return [slice(start, start + side) for start in starts]
 
     return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
 
 
-def sampled(picture: Plane) -> Plane:
+def sampled(picture: Plane, side: int = SIDE) -> Plane:
     """The `squares_of` a picture, side by side as one."""
+    if max(picture.shape[:2]) <= SQUARES * side:
+        return picture
     rows, columns = (
-        np.unique(np.r_[spans]) for spans in zip(*squares_of(picture.shape), strict=True)
+        np.unique(np.r_[spans]) for spans in zip(*squares_of(picture.shape, side), strict=True)
     )
     return picture[rows][:, columns]

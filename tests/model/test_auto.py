@@ -7,8 +7,7 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from unspeck import InputError, clean, damage
-from unspeck.model.diagnosis import survey
-from unspeck.model.diagnosis.auto import Choice, choose
+from planning import advised, picked, plan_of
 
 CLEAN = photographs.astronaut()[:256, 100:356, 1]
 
@@ -21,7 +20,7 @@ def damaged(*kinds, picture=CLEAN):
 
 @pytest.mark.parametrize("name", ["camera", "chelsea", "coins", "grass", "page", "text"])
 def test_a_clean_photograph_needs_nothing(name):
-    assert choose(getattr(photographs, name)(), bits=8) == Choice(())
+    assert picked(getattr(photographs, name)()) == "none"
 
 
 def test_grain_and_print_are_not_damage():
@@ -30,27 +29,28 @@ def test_grain_and_print_are_not_damage():
     ImageDraw.Draw(image).text(
         (2, 0), "Illicit lilies | 11 | ill\n" * 5, 0, ImageFont.load_default(22)
     )
-    assert choose(grainy, bits=8).filters == choose(np.asarray(image), bits=8).filters == ()
+    assert picked(grainy) == picked(np.asarray(image)) == "none"
 
 
 @pytest.mark.parametrize(
-    ("kinds", "filters"),
+    ("kinds", "filter", "left"),
     [
-        ([("random", 0.001)], ("impulse",)),
-        ([("random", 0.6)], ("impulse",)),
-        ([("salt", 0.02)], ("fill",)),
-        ([("salt", 0.9)], ("fill",)),
-        ([("stripes", None)], ("scratch",)),
-        ([("faint-scratches", None)], ("scratch",)),
-        ([("blotches", None)], ("scratch",)),
-        ([("scratches", None), ("random", 0.01)], ("scratch", "impulse")),
-        ([("scratches", None), ("random", 0.2)], ("impulse", "scratch")),
-        ([("blotches", None), ("salt", 0.1)], ("fill", "scratch")),
-        ([("random", 0.1), ("salt", 0.1)], ("fill", "impulse")),
+        ([("random", 0.001)], "impulse", None),
+        ([("random", 0.6)], "impulse", None),
+        ([("salt", 0.02)], "fill", None),
+        ([("salt", 0.9)], "fill", None),
+        ([("stripes", None)], "fill", None),
+        ([("faint-scratches", None)], "none", "scratch"),
+        ([("blotches", None)], "none", "scratch"),
+        ([("scratches", None), ("random", 0.01)], "impulse", "impulse+scratch"),
+        ([("blotches", None), ("salt", 0.1)], "fill", "fill+scratch"),
+        ([("random", 0.1), ("salt", 0.1)], "fill+impulse", None),
     ],
 )
-def test_each_damage_gets_its_filters(kinds, filters):
-    assert choose(damaged(*kinds), bits=8) == Choice(filters)
+def test_each_damage_gets_its_filters_or_a_suggestion(kinds, filter, left):
+    plan = plan_of(damaged(*kinds))
+    assert plan.recipe.filter == filter
+    assert not left or any(f"try: --filter {left} " in line for line in plan.left)
 
 
 @pytest.mark.parametrize("lean", [0.08, 0.15, 0.4])
@@ -59,7 +59,7 @@ def test_a_trail_seen_through_a_lens_is_not_a_scratch(lean, width):
     down, right = np.mgrid[:400, :800] / 4
     trail = ndimage.gaussian_filter(200.0 * (abs(down - 10 - lean * right) < width / 2), 2.4)
     night = np.random.default_rng(0).normal(40 + trail[::4, ::4], 2).astype(np.uint8)
-    assert choose(night, bits=8).filters == choose(night.T, bits=8).filters == ()
+    assert picked(night) == picked(night.T) == "none"
 
 
 def test_dither_hairlines_and_small_patterns_are_not_damage():
@@ -69,30 +69,33 @@ def test_dither_hairlines_and_small_patterns_are_not_damage():
     crossed = np.where(np.eye(40, dtype=bool), np.uint8(0), np.arange(100, 140, dtype=np.uint8))
     tiled = np.kron(np.indices((8, 8)).sum(0) % 2, np.full((4, 4), 150)) + 50
     for picture in (bilevel, np.asarray(colours), crossed, tiled.astype(np.uint8)):
-        assert choose(picture, bits=8).filters == ()
+        assert picked(picture) == "none"
 
 
-@pytest.mark.parametrize("density", [0.01, 0.1, 0.5])
-def test_salt_on_black_and_white_is_not_taken_for_dither(density):
+@pytest.mark.parametrize("density", [0.1, 0.5])
+def test_salt_on_black_and_white_could_be_dither_and_is_left(density):
     page = np.where(ndimage.gaussian_filter(CLEAN, 3) > 100, np.uint8(255), np.uint8(0))
-    assert choose(damage(page, "salt", density).picture, bits=8).filters[:1] == ("fill",)
+    salted = damage(page, "salt", density).picture
+    assert picked(salted) == "none"
+    assert np.mean(advised(salted, "dither") != page) < density / 4
 
 
-def test_salt_in_one_band_is_filled():
+def test_salt_in_one_band_is_not_random_and_is_left():
     picture = CLEAN.copy()
     picture[100:130] = damage(picture[100:130], "salt", 0.3).picture
-    assert choose(picture, bits=8).filters == ("fill",)
+    assert picked(picture) == "none"
+    assert np.mean(abs(advised(picture) - CLEAN.astype(int))[100:130] > 60) < 0.01
 
 
-def test_a_mask_is_all_that_is_filled():
-    choice = choose(damaged(("salt", 0.1)), bits=8, masked=True)
-    assert choice == Choice(("fill",), {"extremes": "keep"})
+def test_a_mask_alone_is_filled_and_the_extremes_are_kept():
+    recipe = plan_of(CLEAN, mask=CLEAN == 100).recipe
+    assert (recipe.filter, recipe.options) == ("fill", {"extremes": "keep"})
 
 
 def test_twelve_bits_in_sixteen_run_at_twelve():
-    salted = damage(CLEAN * np.uint16(16), "salt", 0.1, bits=12).picture
-    choice = choose(salted, bits=16)
-    assert (choice.filters, choice.bits) == (("fill",), 12)
+    truth = (CLEAN * 16.0 + np.random.default_rng(0).integers(16, size=CLEAN.shape)).astype("u2")
+    recipe = plan_of(damage(truth, "salt", 0.1, bits=12).picture).recipe
+    assert (recipe.filter, recipe.bits) == ("fill", 12)
 
 
 def test_faint_hits_on_a_pedestal_are_found_beside_one_at_full_scale():
@@ -100,45 +103,29 @@ def test_faint_hits_on_a_pedestal_are_found_beside_one_at_full_scale():
     hit = frame.copy()
     hit[5::20, 5::20] += 400
     hit[100, 100] = 65_535
-    choice = choose(np.dstack([hit] * 3), bits=16)
-    assert (choice.filters, choice.options) == (("impulse",), {"used_bits": 8})
-    assert choose(hit, bits=16).filters == ("sensor",)
     assert np.mean(abs(clean(hit) - frame.astype(int))[hit != frame] < 40) > 0.95
 
 
 def test_salt_at_other_values_names_them():
-    choice = choose(damaged(("salt", 0.2), picture=CLEAN.clip(20, 230)).clip(16, 235), bits=8)
-    assert choice == Choice(("fill",), {"low": 16, "high": 235})
+    plan = plan_of(damaged(("salt", 0.2), picture=CLEAN.clip(20, 230)).clip(16, 235))
+    assert (plan.recipe.filter, plan.recipe.options) == ("fill", {"low": 16, "high": 235})
 
 
 def test_a_colour_mosaic_is_judged_by_its_phases():
     mosaic = np.repeat(np.repeat(CLEAN[:96, :96], 2, 0), 2, 1) // 2
     mosaic[::2, ::2] += 100
-    assert choose(mosaic, bits=8, bayer=True).filters == ()
+    assert picked(mosaic, bayer=True) == "none"
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (2, 2, 3), (5, 5)])
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_tiny_flat_pictures_need_nothing(shape, dtype):
-    assert choose(np.full(shape, 200, dtype), bits=8).filters == ()
+    assert picked(np.full(shape, 200, dtype)) == "none"
 
 
 def test_a_picture_too_deep_for_its_bits_is_refused():
     with pytest.raises(InputError, match="raise bits to 11"):
-        choose(np.full((4, 4), 2000, np.uint16), bits=10)
-
-
-@pytest.mark.parametrize("shape", [(10_000, 10_000), (4000, 6000, 3), (1, 10**8), (5 * 10**6, 20)])
-def test_the_tiles_of_a_large_picture_are_bounded(shape):
-    tiles = survey.tiles_of(np.broadcast_to(np.uint8(0), shape), bayer=False)
-    assert survey.BUDGET / 2 < sum(tile.size for tile in tiles) < 2 * survey.BUDGET
-
-
-def test_the_tiles_meet_every_row_and_column():
-    for count, shape in ((3000, (3000, 1)), (5000, (1, 5000))):
-        numbers = np.broadcast_to(np.arange(count).reshape(shape), (3000, 5000))
-        seen = np.concatenate([[*t[0], *t[:, 0]] for t in survey.tiles_of(numbers, bayer=False)])
-        assert len(set(seen)) == count
+        picked(np.full((4, 4), 2000, np.uint16), bits=10)
 
 
 def test_real_detector_hits_go(data):

@@ -5,7 +5,7 @@ from skimage import data
 
 from unspeck import InputError
 from unspeck.model.damage.mosaic import exposed
-from unspeck.model.diagnosis.calibration import Calibration
+from unspeck.auto.calibration import Calibration
 
 SHAPE = 120, 150
 

@@ -9,7 +9,7 @@ from bench import sensor as benchmark
 from unspeck import FILTERS, clean, damage, restore, score
 from unspeck.model import filter as filter_module
 from unspeck.model.damage.mosaic import developed, exposed
-from unspeck.model.diagnosis.auto import choose
+from planning import picked
 from unspeck.model.sensor.arithmetic import log_code
 from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
@@ -121,7 +121,7 @@ def test_saturated_areas_and_the_corners_of_vivid_colour_stay():
 @pytest.mark.parametrize("mean", [0.02, 0.5, 2, 12, 30])
 def test_a_few_photons_are_not_hot_pixels(mean):
     counts = np.random.default_rng(0).poisson(mean, (192, 192)).astype(np.uint16)
-    assert choose(counts, bits=16).filters == ()
+    assert picked(counts) == "none"
 
 
 @pytest.mark.parametrize("cfa", COLOUR_ORDERS)

@@ -12,7 +12,8 @@ from skimage import data as photographs
 
 from unspeck import InputError, VideoCleaner, clean, clean_frames, damage, restore
 from unspeck.jobs.journal import Journal
-from unspeck.model.diagnosis import auto
+from unspeck.auto import decision
+from unspeck.auto.evidence import Finding
 from unspeck.model.measures.metrics import psnr
 from unspeck.values.job import Job
 from unspeck.values.recipe import Recipe
@@ -129,14 +130,15 @@ def test_a_few_hot_pixels_license_no_change_to_stars(fwhm, sky):
     assert_array_equal(result[in_stars], frame[in_stars])
 
 
-def test_a_result_that_changes_far_more_than_was_found_is_dropped(command, monkeypatch):
-    def overeager(*_, **__):
-        return auto.Choice(("median",), damaged=0.0001)
+@pytest.mark.parametrize(("share", "verdict"), [(0.0001, "changes too much"), (1, "follows the")])
+def test_a_correction_that_takes_the_scene_is_dropped(command, monkeypatch, share, verdict):
+    def overeager(survey):
+        return Finding("are odd", "noise or print", survey.recipe.then("median"), True, share)
 
-    monkeypatch.setattr(auto, "choose", overeager)
-    page = text(np.random.default_rng(0), (128, 128))
-    assert_array_equal(through(command, page), page)
-    assert "median would change" in command.err and "--filter none" in command.out
+    monkeypatch.setattr(decision, "EVIDENCE", [overeager])
+    page = np.pad(text(np.random.default_rng(0), (64, 64)), 64, "median")
+    assert_array_equal(through(command, page, "--explain"), page)
+    assert verdict in command.out and "noise or print; try: --filter median" in command.out
 
 
 def test_a_scratch_does_not_license_the_loss_of_fine_detail(command):

@@ -12,10 +12,12 @@ from scipy import ndimage
 
 import unspeck
 from bench.exposures import SETS, cleaned, scores
-from unspeck.model.diagnosis.measurements import Survey
-from unspeck.model.exposure import noise
+from unspeck.auto import noise
+from unspeck.auto.survey import Survey
+from unspeck.values.recipe import Recipe
+from planning import advised
 from unspeck.model.filter import planes
-from unspeck.values.frame import Kind
+from unspeck.values.frame import Frame, Kind
 
 Y, X = np.indices((192, 192))
 
@@ -73,7 +75,7 @@ def test_stars_are_measured_and_kept_among_hot_pixels(fwhm, bayer):
     light = stars(fwhm + 0.3 * bayer)
     frame = exposed(mosaic(light + 600, "bayer") if bayer else light + 600) + np.uint16(3000) * HOT
     # The wings of a wider star raise its ground, and all such stars are treated alike.
-    found = min(Survey(frame, bayer).sources.fwhm, 3)
+    found = min(Survey([Frame((frame,))], Recipe(bayer=bayer)).sources.fwhm, 3)
     assert found == pytest.approx(min(fwhm + 0.3 * bayer, 3), rel=0.2)
     result, near_hot = unspeck.clean(frame, bayer=bayer), ndimage.maximum_filter(HOT, 5)
     assert_array_equal(result[~near_hot & (light > 20)], frame[~near_hot & (light > 20)])
@@ -169,7 +171,7 @@ def test_with_a_mask_on_raw_data_the_other_defects_go_too():
 def test_the_flags_that_are_printed_give_the_same_result(command):
     tifffile.imwrite("in.tif", exposed(stars(2) + 600) + np.uint16(3000) * HOT)
     command.clean("in.tif", "auto.tif", "--explain")
-    assert "sources: " in command.out and "rule hits: hits: " in command.out
+    assert "sources: " in command.out and "narrow peaks, and that is damage" in command.out
     flags = command.out.partition("auto chose: ")[2].splitlines()[0]
     command.clean("in.tif", "named.tif", *shlex.split(flags))
     assert_array_equal(tifffile.imread("auto.tif"), tifffile.imread("named.tif"))
@@ -184,7 +186,7 @@ def test_what_is_seen_and_left_is_not_called_no_damage(command):
     tifffile.imwrite("in.tif", frame)
     command.clean("in.tif", "out.tif")
     assert "no damage" not in command.out
-    cure = command.out.partition("left: ")[2].partition("; ")[2].partition(" would")[0]
+    cure = command.out.partition("; try: ")[2].splitlines()[0]
     command.clean("in.tif", "out.tif", *cure.split())
     assert tifffile.imread("out.tif")[:, 0].mean() > 880
 

@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 import unspeck
 from unspeck.files import read_defects
 from unspeck.pipeline.pieces import pieces
+from unspeck.pipeline.stream import numbered
 from unspeck.source.arrays import array_frames
 from unspeck.values.frame import Kind
 from unspeck.values.recipe import Recipe
@@ -126,7 +127,7 @@ def test_pieces_and_chunks_give_what_one_pass_does():
     frames, recipe = exposed(light + hits(light.shape)), Recipe()
     wanted = cleaned(frames)
     assert (wanted[:, 20, 20] < frames[:, 20, 20]).all()
-    sent = pickle.loads(pickle.dumps(list(pieces(array_frames(frames, None), recipe))))
+    sent = pickle.loads(pickle.dumps(list(pieces(numbered(array_frames(frames, None)), recipe))))
     assert_array_equal([r.planes[0] for piece in sent for r, _ in piece.cleaned(recipe)], wanted)
     lazy = unspeck.clean_frames(da.from_array(frames, (7, 48, 64)))
     assert_array_equal(lazy.compute(scheduler="sync"), wanted)

@@ -18,7 +18,7 @@ from small_files import decoded_planes, scene, write_y4m
 import unspeck
 from unspeck.files import read_pages
 from unspeck.pipeline.pieces import pieces
-from unspeck.plan import planner
+from unspeck.pipeline import stream
 from unspeck.source.arrays import array_frames
 from unspeck.values.recipe import Recipe
 
@@ -128,14 +128,14 @@ WAYS = {
 
 @pytest.fixture
 def plans(monkeypatch):
-    made, plan_for = [], planner.plan_for
+    made, plan_for = [], stream.plan_for
 
     def recorded(*given, **keywords):
         plan, result = plan_for(*given, **keywords)
         made.append(plan)
         return plan, result
 
-    monkeypatch.setattr(planner, "plan_for", recorded)
+    monkeypatch.setattr(stream, "plan_for", recorded)
     return made
 
 

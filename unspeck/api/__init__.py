@@ -8,16 +8,16 @@ from numpy.typing import ArrayLike
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
+from unspeck.pipeline.planner import plan_for
 from unspeck.pipeline.stream import cleaned
-from unspeck.plan.planner import plan_for
-from unspeck.run.runner import Runner
+from unspeck.run.sequence import run
 from unspeck.source.arrays import array_frames, as_mask, as_picture
-from unspeck.values.frame import Frame
+from unspeck.values.frame import Cleaned, Frame
 from unspeck.values.levels import Range
 from unspeck.values.recipe import Recipe
 
 from .lazy import is_lazy, lazily_cleaned_frames, lazily_restored
-from .still import restored
+from .still import restored, warn_of, with_warnings
 
 
 def clean(
@@ -138,8 +138,8 @@ def clean_frames(
 ) -> Iterator[Plane]:
     """Yield a filtered copy of each frame of a video, in order. Other arguments are as for `clean`.
 
-    `frames` may be endless, or a stack with the frames along its first axis. "auto" reads up to 25
-    of them before it yields one, and `film` keeps five ahead. A stack that is a Dask array gives a
+    `frames` may be endless, or a stack with the frames along its first axis. "auto" decides for each
+    shot and reads up to 28 frames ahead, and `film` keeps five ahead. A stack that is a Dask array gives a
     Dask array, with a task for each of its chunks of frames.
     """
     recipe = Recipe.of(
@@ -158,7 +158,7 @@ def clean_frames(
     if is_lazy(frames):
         return lazily_cleaned_frames(frames, recipe, mask)
     results = cleaned(array_frames(frames, as_mask(mask)), recipe)
-    return (result.planes[0] for result, _ in results)
+    return (result.planes[0] for result in with_warnings(results))
 
 
 def map_damage(
@@ -171,7 +171,8 @@ def map_damage(
     """
     recipe = Recipe.of(keywords)
     recipe.check(mask is not None)
-    return (result.kinds for result, _ in cleaned(array_frames(frames, as_mask(mask)), recipe))
+    results = cleaned(array_frames(frames, as_mask(mask)), recipe)
+    return (result.kinds for result in with_warnings(results))
 
 
 class VideoCleaner:
@@ -215,16 +216,19 @@ class VideoCleaner:
         if any(map(self.recipe.sees_others, self.recipe.chain)):
             raise InputError(f"{filter} needs the frame after each one; use unspeck.clean_frames")
         self._mask = as_mask(mask)
-        self._runner: Runner | None = None
+        self._waiting: list[Frame] = []
+        self._results: Iterator[Cleaned] | None = None
 
     def restore(self, frame: ArrayLike) -> Restored:
-        picture = as_picture(frame)
-        if self._runner is None:
-            first = Frame((picture,), known_bad=self._mask)
-            self.recipe = plan_for([first], self.recipe, more_may_come=True)[0].recipe
-            self._runner = Runner(self.recipe, self._mask, video=True)
-        result = self._runner.restore(picture)
-        return result._replace(picture=picture.copy()) if self.recipe.flag_only else result
+        own = Frame((as_picture(frame),), known_bad=self._mask)
+        if self._results is None:
+            plan, _ = plan_for([own], self.recipe, more_may_come=True)
+            warn_of(plan)
+            self.recipe, self._results = plan.recipe, run(plan, iter(self._waiting.pop, None))
+        self._waiting.append(own)
+        result = next(self._results)
+        picture = own.planes[0].copy() if self.recipe.flag_only else result.planes[0]
+        return Restored(picture, result.flags[0])
 
     def clean(self, frame: ArrayLike) -> Plane:
         return self.restore(frame).picture

@@ -9,13 +9,13 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
-from unspeck.pipeline.stream import cleaned, first_plan
-from unspeck.plan.planner import frames_needed
+from unspeck.pipeline.planner import MARGIN, is_by_shot, plan_reach
+from unspeck.pipeline.stream import Schedule, cleaned, numbered, schedule_of
 from unspeck.source.arrays import array_frames, as_mask, as_picture
-from unspeck.values.plan import Plan, overlap_of
+from unspeck.values.plan import overlap_of
 from unspeck.values.recipe import Recipe
 
-from .still import restored
+from .still import restored, with_warnings
 
 
 def is_lazy(array: object) -> bool:
@@ -47,35 +47,57 @@ def lazily_restored(array: Any, recipe: Recipe, mask: Any) -> Restored:
     return Restored(*(plane.rechunk(array.chunks) for plane in planes))
 
 
-def _planned(frames: Plane, recipe: Recipe, mask: Plane | None) -> Plan | None:
-    return first_plan(array_frames(frames, as_mask(mask)), recipe)
+def _schedule(
+    frames: Plane, first: int, wanted: range, recipe: Recipe, mask: Plane | None
+) -> Schedule:
+    return schedule_of(numbered(array_frames(frames, as_mask(mask)), first), recipe, wanted)
 
 
 def _cleaned(
-    frames: Plane, recipe: Recipe, plan: Plan | None, mask: Plane | None, start: int, stop: int
+    frames: Plane,
+    first: int,
+    wanted: range,
+    recipe: Recipe,
+    mask: Plane | None,
+    parts: list[Schedule],
 ) -> Plane:
-    needless = max(start - plan.overlap, 0) if plan else 0
-    frames, start, stop = frames[needless:], start - needless, stop - needless
-    results = islice(cleaned(array_frames(frames, as_mask(mask)), recipe, plan), start, stop)
+    schedule = {number: plan for part in parts for number, plan in part.items()}
+    needed = wanted.start - max((plan.overlap for plan in schedule.values() if plan), default=0)
+    frames, first = frames[max(needed - first, 0) :], max(needed, first)
+    results = cleaned(numbered(array_frames(frames, as_mask(mask)), first), recipe, schedule)
+    own = with_warnings(islice(results, wanted.start - first, wanted.stop - first))
     stack = np.ma.stack if np.ma.isMaskedArray(frames) else np.stack
-    return np.asanyarray(stack([result.planes[0] for result, _ in results]), frames.dtype)
+    return np.asanyarray(stack([result.planes[0] for result in own]), frames.dtype)
 
 
 def lazily_cleaned_frames(stack: Any, recipe: Recipe, mask: Any) -> Any:
-    """One task makes the plan. Then each chunk is cleaned with the frames that bear on it."""
+    """Some tasks make the plans. Then each chunk is cleaned with the frames that bear on it."""
     from dask import delayed
     from dask.array import concatenate, from_delayed
 
     _check(stack, stack.shape[1:], recipe, mask)
     if not len(stack):
         return stack
-    first, overlap = stack[: frames_needed(recipe, stack.dtype)], overlap_of(recipe)
-    asked = delayed(recipe, traverse=False)
-    plan = delayed(_planned)(first, asked, mask)
+    asked, overlap = delayed(recipe, traverse=False), overlap_of(recipe)
+
+    def task(function: Any, wanted: range, margin: int, *rest: Any) -> Any:
+        first = max(wanted.start - margin, 0)
+        frames = stack[first : wanted.stop + margin]
+        return delayed(function)(frames, first, delayed(wanted, traverse=False), asked, mask, *rest)
+
+    ends = np.unique(np.cumsum((0, *stack.chunks[0]))).tolist()
+    # A task that plans reads a margin too, so it is given at least as many frames of its own.
+    starts = range(0, len(stack), max(ends[1], MARGIN)) if is_by_shot(recipe) else range(1)
+    spans = [range(start, start + starts.step) for start in starts]
+    schedules = {span: task(_schedule, span, MARGIN) for span in spans}
     chunks = []
-    for start, stop in pairwise(np.unique(np.cumsum((0, *stack.chunks[0]))).tolist()):
-        before = min(overlap, start)
-        frames = stack[start - before : stop + overlap]
-        chunk = delayed(_cleaned)(frames, asked, plan, mask, before, before + stop - start)
+    for start, stop in pairwise(ends):
+        earliest = start - overlap - plan_reach(recipe)
+        parts = [
+            each
+            for span, each in schedules.items()
+            if earliest < span.stop and span.start < stop + overlap
+        ]
+        chunk = task(_cleaned, range(start, stop), overlap, parts)
         chunks.append(from_delayed(chunk, (stop - start, *stack.shape[1:]), stack.dtype))
     return concatenate(chunks)

@@ -13,5 +13,9 @@ class ToolError(UnspeckError, RuntimeError):
     """A simulator, compiler or FPGA tool is missing or has failed."""
 
 
+class AmbiguousDataWarning(UserWarning):
+    """`auto` saw something that may be damage or part of the scene, and left it."""
+
+
 #: An attribute of a logged warning that must not wait until its job has succeeded.
 AT_ONCE = "at_once"

@@ -14,14 +14,12 @@ Class = TypeVar("Class", bound=type)
 #: Modules that kept their names and went from one package to another.
 _REGROUPED = {
     ("", "values"): "holes levels recipe",
-    ("", "plan"): "cautions scale",
     ("", "run"): "engines neighbours",
     ("", "sink"): "tally",
     ("", "api"): "lazy",
     ("files", "model.operators"): "mipi",
     ("jobs", "values"): "planar",
     ("model", "base"): "atomic errors",
-    ("model", "model.diagnosis"): "artwork survey",
     ("model", "model.measures"): "baselines depth metrics",
     ("model", "model.operators"): "inpaint interpolate marks noise tables windows",
     ("hw", "hw.interfaces"): "axi_lite axi_stream",
@@ -37,15 +35,12 @@ _REGROUPED = {
 #: Modules that were renamed, or whose members are now in several.
 _RESHAPED = {
     "cleaning": "run.runner source.arrays values.frame values.recipe",
-    "deciding": "plan.automatic plan.scale",
-    "footage": "plan.dirt plan.planner pipeline.stream values.plan",
     "jobs.job": "values.job jobs.warnings",
     "jobs.pages": "jobs.still values.frame",
     "jobs.plan": "jobs.batch",
     "sim.cxxrtl": "sim.builtin",
     "virtual_board": "boards.virtual.board",
     "virtual_screen": "boards.virtual.screen",
-    "model.auto": "model.diagnosis.auto model.diagnosis.rules.impulses",
     "model.film.judge": "model.film.classifier",
     "hw.rtl.pipeline": "hw.rtl.datapath.values hw.rtl.schedule.pipeline hw.rtl.logic",
     "hw.rtl.datapath.pipeline": "hw.rtl.datapath.values hw.rtl.schedule.pipeline hw.rtl.logic",

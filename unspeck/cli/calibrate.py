@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from unspeck.auto.calibration import Calibration, Found
 from unspeck.base.errors import InputError
 from unspeck.base.names import check_written
 from unspeck.files import ReadOptions, read_pages
@@ -17,7 +18,6 @@ from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import check_list_name
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
-from unspeck.model.diagnosis.calibration import Calibration, Found
 from unspeck.model.operators.windows import Plane
 from unspeck.values.recipe import Recipe, levels_of
 

@@ -25,12 +25,11 @@ from unspeck.jobs.journal import Journal
 from unspeck.jobs.numbered import Pattern
 from unspeck.jobs.single import clean_file
 from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
-from unspeck.model.finders import KINDS
 from unspeck.model.registry import FILTERS
 from unspeck.sink.tally import Tally
 from unspeck.values.job import Job
 from unspeck.values.leave import Leave
-from unspeck.values.recipe import ENGINES, NUMBERS, SWITCHES, Recipe
+from unspeck.values.recipe import ENGINES, KINDS, NUMBERS, SWITCHES, Recipe
 
 
 def _suffix(text: str) -> str:
@@ -129,9 +128,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(arguments: argparse.Namespace) -> int:
-    inputs = [Path(name) for name in arguments.inputs]
-    recipe = Recipe(
+def recipe_of(arguments: argparse.Namespace) -> Recipe:
+    return Recipe(
         filter=arguments.filter,
         engine=arguments.engine,
         bits=arguments.bits,
@@ -140,8 +138,12 @@ def run(arguments: argparse.Namespace) -> int:
         options=given_options(arguments),
         defect_table=arguments.defect_table,
         find=arguments.find,
-        **{name: getattr(arguments, name) for name in (*SWITCHES, *NUMBERS, "mend")},
+        **{name: getattr(arguments, name) for name in (*SWITCHES, *NUMBERS, "mend", "keep_edges")},
     )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    inputs, recipe = [Path(name) for name in arguments.inputs], recipe_of(arguments)
     recipe.check(masked=arguments.mask is not None)
     job = Job(
         input=inputs[0],

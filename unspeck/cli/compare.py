@@ -19,7 +19,7 @@ from unspeck.files.output import output_files
 from unspeck.files.videos import is_video, open_video
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.plan.planner import as_declared
+from unspeck.pipeline.planner import as_declared
 from unspeck.report.page import render
 from unspeck.report.region import Region
 from unspeck.report.trials import Subject, Trials

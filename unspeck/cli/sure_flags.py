@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from unspeck.model.exposure import MENDED
 from unspeck.values.frame import Kind
 from unspeck.values.leave import FORMS
+from unspeck.values.recipe import MENDED
 
 
 def _bits(text: str) -> int:
@@ -35,10 +35,15 @@ def add_sure_options(parser: argparse.ArgumentParser) -> None:
         help="have software fill these; join several by commas. "
         + "; ".join(f"{kind}: {meaning}" for kind, meaning in MENDED.items()),
     )
+    sure.add_argument(
+        "--keep-edges",
+        metavar="T,B,L,R",
+        help="so many rows at the top and bottom, and columns at the left and right, stay as they are",
+    )
     told = parser.add_argument_group("what was done")
     kinds = ", ".join(f"{kind.value} {str(kind.name).lower().replace('_', ' ')}" for kind in Kind)
     for flag, help in (
-        ("--explain", "print auto's measurements, and what each rule made of them"),
+        ("--explain", "print auto's measurements, and what it made of each finding"),
         ("--flag-only", "change no sample, and only write the map"),
         ("--mask-kinds", f"have --mask-out tell the kinds apart: {kinds}"),
     ):

@@ -7,19 +7,20 @@ from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
 from unspeck.base.names import identity
 from unspeck.files import Picture, read_picture
-from unspeck.pipeline.stream import first_plan
-from unspeck.plan.planner import LOOK_AHEAD_FRAMES
+from unspeck.pipeline.planner import LOOK_AHEAD_FRAMES, MARGIN, is_by_shot, plan_reach
+from unspeck.pipeline.stream import Schedule, numbered, schedule_of
 from unspeck.sink.pages import formats_of, page_sink
 from unspeck.sink.tally import Tally
 from unspeck.source.pages import page_frame
 from unspeck.values.job import Job, Tell, check_names
 from unspeck.values.leave import left_alone
-from unspeck.values.plan import Plan
+from unspeck.values.plan import Plan, overlap_of
 
 from .cluster import Cluster
 from .journal import Journal
@@ -38,18 +39,48 @@ def in_name_order(jobs: Iterable[Job]) -> list[Job]:
 
 @dataclass(frozen=True)
 class Stills:
-    """A job for each frame, and the plan that the first ones give."""
+    """A job for each frame, and the plans of those that are cleaned apart from the first."""
 
     jobs: Sequence[Job]
-    plan: Plan | None = None
+    schedule: Schedule
 
     @classmethod
     def of(cls, jobs: Sequence[Job]) -> "Stills":
-        stills = cls(jobs)
+        """With the plans that the first frames give."""
         check_names(jobs)
         formats_of(jobs[0])
-        with frames_of(jobs[0], stills._pages(range(len(jobs)))) as frames:
-            return replace(stills, plan=first_plan(frames, jobs[0].recipe))
+        wanted = range(1 if is_by_shot(jobs[0].recipe) else LOOK_AHEAD_FRAMES)
+        return cls(
+            jobs, cls(jobs, {}).plans_in(wanted if not jobs[0].recipe.separately else range(0))
+        )
+
+    def plans_in(self, wanted: range) -> Schedule:
+        first = max(wanted.start - MARGIN, 0)
+        with frames_of(self.jobs[0], self._pages(range(first, len(self.jobs)))) as frames:
+            return schedule_of(numbered(frames, first), self.jobs[0].recipe, wanted)
+
+    def planned(self, pending: Sequence[int], cluster: Cluster | None) -> "Stills":
+        """With every plan that bears on these frames."""
+        recipe, needed = self.jobs[0].recipe, np.zeros(len(self.jobs), bool)
+        if not is_by_shot(recipe):
+            return self
+        overlap = overlap_of(recipe)
+        for run in _runs(pending, len(self.jobs)):
+            needed[max(int(run.start - overlap - plan_reach(recipe)), 0) : run.stop + overlap] = (
+                True
+            )
+        runs = _runs(np.flatnonzero(needed).tolist(), 4 * MARGIN if cluster else len(needed))
+        if cluster:
+            parts = cluster.each(Stills.plans_in, ((run,) for run in runs), self)
+        else:
+            parts = map(self.plans_in, runs)
+        return replace(
+            self, schedule={n: plan for part in parts for n, plan in (part or {}).items()}
+        )
+
+    @property
+    def plan(self) -> Plan | None:
+        return next(filter(None, self.schedule.values()), None)
 
     @property
     def overlap(self) -> int:
@@ -72,15 +103,24 @@ class Stills:
         return (read_picture(self.jobs[n].input, self.jobs[n].reading) for n in indices)
 
     def _cleaned(self, run: range) -> Iterator[Page]:
-        earlier = (p for p in self._pages(reversed(range(run.start))) if not page_frame(p).is_blank)
-        before = list(islice(earlier, self.overlap))[::-1]
+        overlap = max((plan.overlap for plan in self.schedule.values() if plan), default=0)
+        before: list[Picture] = []
+        for page in self._pages(reversed(range(run.start if overlap else 0))):
+            before.insert(0, page)
+            if not (overlap := overlap - (not page_frame(page).is_blank)):
+                break
         pages = chain(before, self._pages(range(run.start, len(self.jobs))))
-        return islice(cleaned_pages(self.jobs[run.start], pages, self.plan), len(before), None)
+        # A run of every frame makes its plans as it goes.
+        schedule = None if len(run) == len(self.jobs) else self.schedule
+        results = cleaned_pages(self.jobs[run.start], pages, schedule, run.start - len(before))
+        return islice(results, len(before), None)
 
     def save_defects(self) -> None:
         """Before any frame is written, since that may replace the frames that show the defects."""
         first, tally = self.jobs[0], Tally(keeps_fixed=True)
-        tally.count(left_alone(next(self._cleaned(range(1)))[0], first.number, first.leave))
+        tally.count(
+            left_alone(next(self._cleaned(range(len(self.jobs))))[0], first.number, first.leave)
+        )
         tally.finish(replace(first, leave=()), 1)
 
     def clean(self, run: range) -> Iterator[tuple[int, list[str], Tally]]:
@@ -99,7 +139,7 @@ def _clean_all(stills: Stills, run: range) -> list[tuple[int, list[str], Tally]]
     return list(stills.clean(run))
 
 
-def _runs(indices: list[int], longest: int) -> Iterator[range]:
+def _runs(indices: Sequence[int], longest: int) -> Iterator[range]:
     for _, pairs in groupby(enumerate(indices), lambda pair: pair[1] - pair[0]):
         run = [index for _, index in pairs]
         for start in run[::longest]:
@@ -127,10 +167,11 @@ def clean_stills(
     journal = Journal(Path(os.path.commonpath([job.output.parent for job in jobs])))
     pending = [n for n in range(count) if not (resume and stills.is_done(n, journal))]
     if cluster is None:
-        done = chain.from_iterable(map(stills.clean, _runs(pending, count)))
+        parts = stills.planned(pending, None) if len(pending) < count else stills
+        done = chain.from_iterable(map(parts.clean, _runs(pending, count)))
     else:
         cluster.check_sees(jobs[0].input)
-        remote = replace(stills, jobs=[job.absolute() for job in jobs])
+        remote = replace(stills, jobs=[job.absolute() for job in jobs]).planned(pending, cluster)
         runs = ((run,) for run in _runs(pending, cluster.piece(len(pending), stills.overlap)))
         done = chain.from_iterable(filter(None, cluster.each(_clean_all, runs, remote)))
     choices: list[list[str]] = [[] for _ in range(count)]

@@ -12,7 +12,7 @@ from unspeck.base.atomic import replacing
 from unspeck.files import read_pages
 from unspeck.model.operators.windows import Plane
 from unspeck.pipeline.pieces import Piece, pieces
-from unspeck.pipeline.stream import round_blanks
+from unspeck.pipeline.stream import numbered, round_blanks
 from unspeck.sink.pages import formats_of
 from unspeck.sink.tally import Tally
 from unspeck.values.frame import Cleaned, Frame
@@ -66,20 +66,15 @@ def clean_stack(job: Job, tell: Tell, progress: bool, cluster: Cluster, resume: 
     formats_of(job)
     digest = digest_of(job, (job.output.name,), (job.input, job.mask))
     folder = job.output.with_name(f".unspeck-pages-{digest[:16]}")
-    kept = deque[Path]()
-
-    def numbered(frames: Iterable[Frame]) -> Iterator[Frame]:
-        for number, frame in enumerate(frames):
-            if not frame.is_blank:
-                kept.append(folder / f"{number}.npz")
-            yield frame
 
     def on_cluster(frames: Iterable[Frame]) -> Iterator[Page]:
         waiting = deque[list[tuple[Frame, Path]]]()
 
         def tasks() -> Iterator[tuple[Piece] | None]:
             for piece in pieces(frames, job.recipe):
-                waiting.append([(frame, kept.popleft()) for frame in piece.frames[piece.own]])
+                waiting.append(
+                    [(each, folder / f"{each.number}.npz") for each in piece.frames[piece.own]]
+                )
                 bare = [replace(frame, origin=None) for frame in piece.frames]
                 is_done = resume and all(path.exists() for _, path in waiting[-1])
                 yield None if is_done else (piece._replace(frames=bare),)

@@ -8,14 +8,13 @@ from tqdm import tqdm
 
 from unspeck.base.errors import InputError
 from unspeck.files import Picture, read_pages
-from unspeck.pipeline.stream import cleaned
+from unspeck.pipeline.stream import Schedule, cleaned, numbered
 from unspeck.sink.pages import page_sink
 from unspeck.sink.tally import Tally
 from unspeck.source.pages import page_frames
 from unspeck.values.frame import Cleaned, Frame
 from unspeck.values.job import Job, Tell
 from unspeck.values.leave import left_alone
-from unspeck.values.plan import Plan
 
 #: A cleaned page, and the lines that tell what was chosen for it.
 Page = tuple[Cleaned, list[str]]
@@ -41,9 +40,12 @@ def frames_of(job: Job, pages: Iterable[Picture]) -> Iterator[Iterator[Frame]]:
         raise InputError(f"{job.input}: {error}") from error
 
 
-def cleaned_pages(job: Job, pages: Iterable[Picture], known: Plan | None = None) -> Iterator[Page]:
+def cleaned_pages(
+    job: Job, pages: Iterable[Picture], schedule: Schedule | None = None, first: int = 0
+) -> Iterator[Page]:
+    """With a `schedule`, they are a part of a sequence, from its frame `first` on."""
     with frames_of(job, pages) as frames:
-        for result, plan in cleaned(frames, job.recipe, known):
+        for result, plan in cleaned(numbered(frames, first), job.recipe, schedule):
             yield result, job.choice_lines(plan)
 
 

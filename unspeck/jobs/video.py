@@ -51,7 +51,7 @@ def clean_video(job: Job, tell: Tell, progress: bool) -> Tally:
                 result = left_alone(result, number, job.leave)
                 if (lines := job.choice_lines(plan)) != told:
                     for line in (told := lines):
-                        tell(line)
+                        tell(f"from frame {number}: {line}" if number else line)
                 for packet in _drained(packets):
                     add(packet)
                 add(result)

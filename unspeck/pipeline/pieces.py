@@ -1,49 +1,54 @@
 """Cutting a source into pieces that workers can clean apart, with the results of one pass."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from unspeck.plan import planner
 from unspeck.values.frame import Frame
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import Recipe
 
-from .stream import Result, cleaned, look_ahead, sequences
+from .planner import is_still, plan_for, with_samples
+from .stream import Result, Schedule, cleaned
 
 #: A piece has about this much of its own, and at most this many frames unless it overlaps more.
 PIECE_BYTES, PIECE_FRAMES = 64 << 20, 12
 
 
 class Piece(NamedTuple):
-    """Some frames, of which only `own` are wanted. The others bear on those.
-
-    A lone frame has no `plan`, so that its worker shares the planning too.
-    """
+    """Some numbered frames, of which only `own` are wanted. The others bear on those."""
 
     frames: list[Frame]
     own: slice
-    plan: Plan | None
+    schedule: Schedule
 
     def cleaned(self, recipe: Recipe) -> Iterator[Result]:
-        return islice(cleaned(self.frames, recipe, self.plan), self.own.start, self.own.stop)
+        return islice(cleaned(self.frames, recipe, self.schedule), self.own.start, self.own.stop)
 
 
 def pieces(frames: Iterable[Frame], recipe: Recipe) -> Iterator[Piece]:
-    plans: dict[object, Plan] = {}
-    for sequence in sequences(frames, recipe):
-        sample, sequence = look_ahead(sequence, recipe)
-        kind, size = sample[0].kind, sample[0].nbytes
-        if kind not in plans and len(sample) > 1:
-            plans[kind] = planner.plan_for(sample, recipe)[0]
-        del sample
-        plan = plans.get(kind)
+    """`frames` are numbered. A still has no plan yet, so that its worker shares the planning."""
+
+    def planned() -> Iterator[tuple[Frame, Plan | None]]:
+        for frame, sample in with_samples(frames, recipe):
+            if sample:
+                plan = None if is_still(sample) else plan_for(sample, recipe)[0]
+                sample.clear()
+            yield frame, plan
+
+    source, before, ahead = planned(), deque[tuple[Frame, Plan | None]](), []
+    while ahead := ahead or list(islice(source, 1)):
+        frame, plan = ahead[0]
         overlap = plan.overlap if plan else 0
-        count = max(min(PIECE_BYTES // size, PIECE_FRAMES), 2 * overlap, 1)
-        before: list[Frame] = []
-        ahead = list(islice(sequence, count + overlap))
-        while ahead:
-            own = ahead[:count]
-            yield Piece(before + ahead, slice(len(before), len(before) + len(own)), plan)
-            before = own[len(own) - overlap :]
-            ahead = ahead[count:] + list(islice(sequence, count))
+        most = max(min(PIECE_BYTES // frame.nbytes, PIECE_FRAMES), 2 * overlap) if plan else 1
+        ahead += islice(source, max(most + overlap - len(ahead), 0))
+        count = next((n for n, (_, other) in enumerate(ahead[:most]) if other != plan), 0) or min(
+            most, len(ahead)
+        )
+        held = [*before, *ahead[: count + overlap]]
+        own = slice(len(before), len(before) + count)
+        yield Piece([each for each, _ in held], own, {each.number: its for each, its in held})
+        is_same = len(ahead) > count and ahead[count][1] == plan
+        before = deque(held[: own.stop], overlap * is_same)
+        ahead = ahead[count:]

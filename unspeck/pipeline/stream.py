@@ -1,78 +1,105 @@
 """Source, plan, run: the one way that frames are cleaned, whatever they came in."""
 
+from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
-from itertools import chain, groupby
-from operator import attrgetter
-from typing import TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple, TypeVar
 
-from unspeck.plan import dirt, planner
 from unspeck.run.sequence import run
 from unspeck.values.frame import Cleaned, Frame
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import Recipe
 
-#: Planning holds no more than this, or else the fewest frames that show dirt.
-LOOK_AHEAD_BYTES = 128 << 20
+from .planner import is_still, plan_for, with_samples
 
 #: A cleaned frame and its plan. A blank frame has none.
 Result = tuple[Cleaned, Plan | None]
+#: The plans that start at some frames' numbers. A still has None, and is planned as it is cleaned.
+Schedule = Mapping[int, Plan | None]
 Note = TypeVar("Note")
 
 
-def sequences(frames: Iterable[Frame], recipe: Recipe) -> Iterator[Iterator[Frame]]:
-    """Each run of frames of one kind."""
-    if recipe.separately:
-        return (iter([frame]) for frame in frames)
-    return (sequence for _, sequence in groupby(frames, attrgetter("kind")))
+class Planned(NamedTuple):
+    frame: Frame
+    plan: Plan
+    #: A still's result, if planning it took working that out.
+    result: Cleaned | None = None
+
+    @property
+    def run_key(self) -> object:
+        """Frames run as one stream while this is equal, across a cut too."""
+        return self.plan, self.plan.kind, self.plan.still and self.frame.number
 
 
-def look_ahead(frames: Iterator[Frame], recipe: Recipe) -> tuple[list[Frame], Iterator[Frame]]:
-    """The frames to plan by, and all the frames again from the start."""
-    held = deque[Frame]()
-    for frame in frames:
-        held.append(frame)
-        is_full = len(held) >= dirt.FEWEST_FRAMES and len(held) * frame.nbytes >= LOOK_AHEAD_BYTES
-        if is_full or len(held) == planner.frames_needed(recipe, frame.planes[0].dtype):
+def numbered(frames: Iterable[Frame], first: int = 0) -> Iterator[Frame]:
+    return (replace(frame, number=number) for number, frame in enumerate(frames, first))
+
+
+def schedule_of(frames: Iterable[Frame], recipe: Recipe, wanted: range) -> Schedule:
+    """The plans that start at the `wanted` numbers, from numbered frames with a margin."""
+    found: dict[int, Plan | None] = {}
+    for frame, sample in with_samples((each for each in frames if not each.is_blank), recipe):
+        if frame.number >= wanted.stop:
             break
-    return list(held), chain((held.popleft() for _ in range(len(held))), frames)
+        if sample and frame.number in wanted:
+            found[frame.number] = None if is_still(sample) else plan_for(sample, recipe)[0]
+    return found
 
 
-def first_plan(frames: Iterable[Frame], recipe: Recipe) -> Plan | None:
-    """The plan that `cleaned` makes first, if other frames may share it."""
-    sequence = next(sequences((frame for frame in frames if not frame.is_blank), recipe), None)
-    if sequence is None or recipe.separately:
-        return None
-    plan, _ = planner.plan_for(look_ahead(sequence, recipe)[0], recipe)
-    return None if plan.still else plan
+def _planned(frames: Iterable[Frame], recipe: Recipe) -> Iterator[Planned]:
+    for frame, sample in with_samples(frames, recipe):
+        if sample:
+            plan, result = plan_for(sample, recipe)
+            sample.clear()
+        yield Planned(frame, plan, result)
+
+
+def _scheduled(frames: Iterable[Frame], recipe: Recipe, schedule: Schedule) -> Iterator[Planned]:
+    starts = sorted(schedule)
+
+    def place(frame: Frame) -> tuple[int, object]:
+        return bisect_right(starts, frame.number), frame.kind
+
+    for (index, kind), alike in groupby(frames, place):
+        if index and (plan := schedule[starts[index - 1]]) and plan.kind == kind:
+            yield from (Planned(frame, plan) for frame in alike)
+        else:
+            yield from _planned(alike, recipe)
+
+
+def _run(planned: Iterable[Planned]) -> Iterator[tuple[Cleaned, Plan]]:
+    for _, group in groupby(planned, lambda each: each.run_key):
+        first = next(group)
+        if first.result:
+            yield first.result, first.plan
+            continue
+        waiting, plans = deque([first.frame]), deque([first.plan])
+        del first
+
+        def frames() -> Iterator[Frame]:
+            yield waiting.pop()  # noqa: B023
+            for each in group:  # noqa: B023, B031
+                plans.append(each.plan)  # noqa: B023
+                yield each.frame
+
+        yield from ((each, plans.popleft()) for each in run(plans[0], frames()))
 
 
 def cleaned(
-    frames: Iterable[Frame], recipe: Recipe, known: Plan | None = None
+    frames: Iterable[Frame], recipe: Recipe, schedule: Schedule | None = None
 ) -> Generator[Result, None, None]:
-    """Every frame, in order. Frames of one kind share a plan, which may be `known` already."""
+    """Every frame, in order. With a `schedule`, they are a numbered part of some source."""
 
-    def clean(frames: Iterable[Frame]) -> Iterator[Result]:
-        plans: dict[Hashable, Plan] = {known.kind: known} if known else {}
-        for sequence in sequences(frames, recipe):
-            first = next(sequence)
-            sequence, plan, result = chain([first], sequence), plans.get(first.kind), None
-            if plan is None:
-                sample, sequence = look_ahead(sequence, recipe)
-                plan, result = planner.plan_for(sample, recipe)
-                del sample
-            if not plan.still:
-                plans[plan.kind] = plan
-            if result is not None:
-                yield Cleaned(first, (result.picture,), (result.flags,)), plan
-                continue
-            del first
-            yield from ((each, plan) for each in run(plan, sequence))
+    def clean(frames: Iterator[Frame]) -> Iterator[Result]:
+        plans = (
+            _planned(frames, recipe) if schedule is None else _scheduled(frames, recipe, schedule)
+        )
+        for each, plan in _run(plans):
+            yield each._replace(planes=each.frame.planes) if recipe.flag_only else each, plan
 
-    def flag(frames: Iterable[Frame]) -> Iterator[Result]:
-        return ((each._replace(planes=each.frame.planes), plan) for each, plan in clean(frames))
-
-    return round_blanks(frames, flag if recipe.flag_only else clean)
+    return round_blanks(numbered(frames) if schedule is None else frames, clean)
 
 
 def round_blanks(

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from unspeck.auto.scale import used_bits
 from unspeck.base.errors import InputError
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
-from unspeck.model.diagnosis.auto import used_bits_of
 from unspeck.model.inputs import MASK
 from unspeck.model.measures.metrics import psnr, structural_similarity
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO
 from unspeck.model.registry import FILTERS
-from unspeck.plan.planner import plan_for
+from unspeck.pipeline.stream import cleaned
 from unspeck.run.runner import Runner
-from unspeck.values.frame import Frame, in_any_channel
+from unspeck.source.pages import page_frame
+from unspeck.values.frame import in_any_channel
 from unspeck.values.levels import to_levels
 from unspeck.values.recipe import JOINER, Recipe, is_shared, levels_of
 
@@ -72,15 +73,17 @@ class Trials:
         levels = levels_of(picture.samples, recipe)[0]
         self._scale, self._bits = recipe.pinned(levels), levels.bits
         shared = {name: value for name, value in recipe.options.items() if is_shared(name)}
-        frame = Frame((picture.samples,), known_bad=subject.mask)
-        self._auto = plan_for([frame], replace(recipe, options=shared))[0].recipe
+        frame = page_frame(picture, subject.mask)
+        ((result, plan),) = cleaned([frame], replace(recipe, options=shared))
+        assert plan is not None
+        self._auto, self._left, self._auto_result = plan.recipe, plan.left, result.planes[0]
         # What auto finds, such as how much of their range the samples use, serves every filter.
         self._options = {**self._auto.options, **recipe.options}
         self._running = self._auto.pinned(levels_of(picture.samples, self._auto)[0])
         self._levels = levels_of(picture.samples, self._running)[0]
         if self._auto.chain and "used_bits" not in self._options:
             bits = self._levels.bits
-            if (used := used_bits_of(self._levels.values, bits=bits, bayer=recipe.bayer)) < bits:
+            if (used := used_bits(self._levels.values, bits, recipe.bayer)) < bits:
                 self._options["used_bits"] = used
         self._region = subject.region or most_damaged(levels.values)
         self._region.check(picture.samples)
@@ -110,7 +113,10 @@ class Trials:
             mask = self._region.of(subject.mask)
             flags += ["--mask", shell_path(subject.mask_path)]
         pinned = replace(self._running, filter=recipe.filter, options=recipe.options)
-        result = Runner(pinned, mask).restore(self._samples).picture
+        if recipe is self._auto:  # it judges the whole picture, as in `unspeck clean`
+            result = self._region.of(np.asarray(self._auto_result))
+        else:
+            result = Runner(pinned, mask).restore(self._samples).picture
         changed = (result != self._samples) & ~np.isnan(result)
         values, picture = self._values(result), subject.picture
         assert pinned.bits is not None
@@ -130,7 +136,8 @@ class Trials:
         if name == AUTO:
             picked = self._auto.filter if self._auto.chain else "no filter"
             steps = [{"value": AUTO, "recipe": self._auto}]
-            return {"name": name, "summary": f"picks {picked}", "start": 0, "steps": steps}
+            summary = "; left: ".join([f"picks {picked}", *self._left])
+            return {"name": name, "summary": summary, "start": 0, "steps": steps}
         recipe = replace(
             self._auto, filter=name, sigma=None, mend=None, fwhm=None, no_point_sources=False
         )

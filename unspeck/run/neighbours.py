@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.model.exposure.transients import beside
+from unspeck.auto.transients import beside
 from unspeck.model.film.datapath import SampleFormat
 from unspeck.model.film.survey import change, is_cut, is_repeat
 from unspeck.model.filters.film import REFINE

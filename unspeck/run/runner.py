@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from unspeck.auto import stages
+from unspeck.auto.background import Stated
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.filters import fill
 from unspeck.model.inputs import MASK
@@ -12,9 +14,8 @@ from unspeck.model.options import AUTO
 from unspeck.values.frame import in_any_channel
 from unspeck.values.holes import kept_holes, with_holes_back
 from unspeck.values.levels import Levels
-from unspeck.values.recipe import Recipe, known_bad, levels_of
+from unspeck.values.recipe import Recipe, levels_of
 
-from . import sure
 from .engines import Engine, make_engine
 
 
@@ -47,6 +48,11 @@ def as_samples(
     return Restored(with_holes_back(result, picture, kept), flags)
 
 
+def _has_nothing_to_fill(filter: Filter, recipe: Recipe, mask: Plane | None) -> bool:
+    is_by_mask = filter is fill.FILTER and recipe.options.get(fill.EXTREMES.name) == "keep"
+    return is_by_mask and bool(recipe.find) and (mask is None or not mask.any())
+
+
 class Runner:
     """Runs an explicit recipe on stills, or on the frames of one video in order."""
 
@@ -69,16 +75,23 @@ class Runner:
         }
         if levels.bits != self._bits:
             self._bits, self._engines = levels.bits, engines_for(recipe, levels.bits)
-        values, mask = levels.values, known_bad(levels, recipe, self._mask)
+        values = levels.values
+        mask = unfilled = (
+            stages.known_bad(values, recipe, self._mask) if recipe.takes(MASK) else None
+        )
         for filter, engine in self._engines:
+            if recipe.engine == "model" and _has_nothing_to_fill(filter, recipe, unfilled):
+                continue
             run = engine.frame if self._video else engine.still
-            before, (values, flagged) = values, run(values, **filter.taken(mask=mask, **sides))
+            before, (values, flagged) = values, run(values, **filter.taken(mask=unfilled, **sides))
+            if MASK in filter.inputs and unfilled is not None:
+                unfilled = np.zeros_like(unfilled)  # a later filter must not fill them again
             if recipe.shared_mask and filter.finds_marks:
                 marks = in_any_channel(before != values)
                 values, flagged = refilled(before, marks, recipe, levels.bits)
             flags = flagged if flags is None else flags | flagged
-        if sure.applies(recipe):
-            stated = recipe.stated(levels, variances)
-            values, flags = sure.settled(levels.values, values, mask, recipe, stated)
+        if stages.has_after(recipe):
+            stated = Stated.by(recipe, levels, variances)
+            values, flags = stages.after_filters(levels.values, values, mask, recipe, stated)
         flags = np.zeros(picture.shape, bool) if flags is None else flags
         return as_samples(Restored(values, flags), picture, levels, holes, recipe)

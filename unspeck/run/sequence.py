@@ -7,14 +7,15 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
-from unspeck.model.exposure import TRANSIENTS, transients
+from unspeck.auto import transients
+from unspeck.auto.background import Stated
 from unspeck.model.filter import Restored, planes
 from unspeck.model.filters import transient
 from unspeck.model.operators.windows import Plane
 from unspeck.values.frame import Cleaned, Frame, either, in_any_channel
 from unspeck.values.plan import Plan
 from unspeck.values.planar import averaged, coarser, joined, parted
-from unspeck.values.recipe import Recipe, is_shared, levels_of
+from unspeck.values.recipe import TRANSIENTS, Recipe, is_shared, levels_of
 
 from .movers import with_movers_kept
 from .neighbours import FrameWindow, with_neighbours
@@ -28,9 +29,7 @@ _FORMAT_FIELDS = ("engine", "bits", "bayer", "value_range", "skip_transparent")
 def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
     """Clean frames of one kind, in order."""
     fixed = lru_cache(maxsize=1)(plan.fixed.mask) if plan.fixed else lambda _: None
-    cleaned: Iterator[Cleaned] = (
-        Cleaned.unchanged(each, fixed(each.planes[0].shape)) for each in frames
-    )
+    cleaned = map(lambda each: Cleaned.unchanged(each, fixed(each.planes[0].shape)), frames)
     if TRANSIENTS in plan.recipe.kinds_to_mend:
         cleaned = _without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
@@ -45,7 +44,14 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
             cleaned = starmap(_after_whole, over_frames(cleaned, part))
         else:
             cleaned = map(_FrameRunner(part, plan.still), cleaned)
-    return cleaned
+    edges = plan.recipe.edges
+    return map(partial(_with_edges_kept, edges), cleaned) if any(edges) else cleaned
+
+
+def _with_edges_kept(edges: list[int], cleaned: Cleaned) -> Cleaned:
+    (top, bottom, left, right), kept = edges, np.ones(cleaned.planes[0].shape[:2], bool)
+    kept[top : -bottom or None, left : -right or None] = False
+    return cleaned.taken_back(kept, Cleaned.unchanged(cleaned.frame))
 
 
 def _woven(fields: Sequence[Restored]) -> Restored:
@@ -107,7 +113,7 @@ def _without_transients(frames: Iterable[Cleaned], asked: Recipe) -> Iterator[Cl
         if not result.flags.any():
             return result
         levels = levels_of(window.picture, recipe)[0]
-        stated = asked.stated(levels, None if variances is None else variances[window.rows])
+        stated = Stated.by(asked, levels, None if variances is None else variances[window.rows])
         pictures = result.picture, *window.nearest
         values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
         kept = np.zeros(levels.values.shape, bool)

@@ -67,6 +67,8 @@ class Frame:
         The noise, as far as the source states it: electrons for each unit, electrons, and a plane.
     series
         Differs between frames that are not of one sequence, such as two datasets of a file.
+    number
+        Its place among the source's frames, from 0.
     origin
         Whatever the source keeps for its sink.
     """
@@ -85,6 +87,7 @@ class Frame:
     read_noise: float | None = None
     variances: Plane | None = None
     series: Hashable = None
+    number: int = 0
     origin: Any = field(default=None, repr=False)
 
     @property

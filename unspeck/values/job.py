@@ -113,7 +113,11 @@ class Job:
             return []
         recipe = plan.recipe
         lines = [*(plan.account if self.explain else ()), *(f"left: {each}" for each in plan.left)]
-        lines += [self.choice_line(recipe, bool(plan.left))] if self.recipe.filter == AUTO else []
+        lines += (
+            [self.choice_line(recipe, bool(plan.left) or not plan.is_examined)]
+            if self.recipe.filter == AUTO
+            else []
+        )
         if self.recipe.unmeasured:
             lines.append(f"measured: {shlex.join(recipe.flags())}")
         is_open = self.recipe.filter == AUTO or self.recipe.unmeasured

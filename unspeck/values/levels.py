@@ -165,6 +165,8 @@ def _own_range(samples: Plane) -> Range:
         low, high = float(block.min(initial=low)), float(block.max(initial=high))
     if low > high:
         return 0.0, 1.0
+    if low == high and not (below or above or is_past_floats(samples)):
+        return (min(low, 0), max(low, 0)) if low else (0.0, 1.0)
     if is_past_floats(samples):
         low, high = math.nextafter(low, -math.inf), math.nextafter(high, math.inf)
     if below or above:

@@ -5,18 +5,18 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from unspeck.model.defects import Defects
-from unspeck.model.exposure import TRANSIENTS
-from unspeck.model.exposure.transients import OTHERS
 from unspeck.model.film.tracks import AHEAD, BEHIND
 from unspeck.model.filter import Filter
 from unspeck.model.options import AUTO
 
-from .recipe import Recipe
+from .recipe import TRANSIENTS, Recipe
 
 #: One picture may be shown this many times in a row.
 MOST_SHOWINGS = 3
 #: To know whether a frame is a repeat takes two more on each side.
 HELD_BESIDE = MOST_SHOWINGS + 1
+#: A transient is checked against this many of the nearest frames.
+OTHER_FRAMES = 4
 
 
 def overlap_of(recipe: Recipe) -> int:
@@ -32,7 +32,7 @@ def overlap_of(recipe: Recipe) -> int:
 
     compares = recipe.filter == AUTO or TRANSIENTS in recipe.kinds_to_mend
     tracked = (BEHIND + AHEAD) * (recipe.filter == AUTO or recipe.keep_movers)
-    return sum(map(overlap, recipe.possible_filters)) + OTHERS * compares + tracked
+    return sum(map(overlap, recipe.possible_filters)) + OTHER_FRAMES * compares + tracked
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,6 @@ class Plan:
         The levels, filters and settings, with nothing left for software to decide.
     still
         A filter's state comes from the frame itself, and not from those before it.
-    evidence
-        Why "auto" picked each filter.
     kind
         The `Frame.kind` that it was made for.
     fixed
@@ -54,20 +52,22 @@ class Plan:
     left
         What "auto" saw and left.
     account
-        Its measurements, and what each rule made of them.
+        Its measurements, and what it made of each finding.
+    is_examined
+        False if "auto" could not judge the frames at all.
     """
 
     recipe: Recipe
     still: bool = False
-    evidence: tuple[str, ...] = ()
     kind: Hashable = field(default=None, compare=False)
     fixed: Defects | None = field(default=None, repr=False)
     left: tuple[str, ...] = field(default=(), compare=False)
     account: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    is_examined: bool = field(default=True, compare=False, repr=False)
 
     @property
     def overlap(self) -> int:
         return 0 if self.still else overlap_of(self.recipe)
 
     def __str__(self) -> str:
-        return "\n".join([shlex.join(self.recipe.flags()), *self.evidence, *self.left])
+        return "\n".join([shlex.join(self.recipe.flags()), *self.left])

@@ -4,16 +4,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from itertools import groupby
 from numbers import Real
-from typing import TYPE_CHECKING, Any, cast
-
-import numpy as np
+from typing import Any, cast
 
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MOST_ENTRIES
-from unspeck.model.exposure import MENDED, TRANSIENTS
-from unspeck.model.exposure.stated import Stated
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.finders import FIXED, KINDS, find
 from unspeck.model.inputs import MASK, Input
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, OptionValue, flag_of, top_of, whole_number
@@ -22,12 +17,23 @@ from unspeck.model.registry import FILTERS
 from .holes import fill_holes
 from .levels import Levels, Range, is_plain, to_levels
 
-if TYPE_CHECKING:
-    from unspeck.model.diagnosis.choice import Choice
-
 ENGINES = ("model", "rtl")
 NONE = "none"
 JOINER = "+"
+FIXED, HITS, TRANSIENTS = "fixed", "hits", "transients"
+#: The kinds of damage that software finds, as a mask for a filter.
+KINDS = {
+    "specks": "lone samples far outside the noise, with no halo",
+    "lines": "rows and columns that are dead, noisy or offset",
+    "dust": "opaque specks with soft rims",
+    "dots": "hot pixels that demosaicing has spread into coloured dots",
+    FIXED: "pixels that are wrong in every frame of a sequence",
+}
+#: The kinds that it corrects by itself.
+MENDED = {
+    HITS: "peaks narrower than the point spread function, which the filters have left",
+    TRANSIENTS: "what one frame of a steady scene has, and the frames beside it have not",
+}
 #: Settings that are on or off, and whose flags have their names.
 SWITCHES = (
     "shared_mask", "keep_nan", "skip_transparent", "separately", "no_point_sources", "flag_only",
@@ -93,6 +99,7 @@ class Recipe:
     read_noise: float | None = field(default=None, repr=False)
     bias: float | None = field(default=None, repr=False)
     keep_movers: bool = field(default=False, repr=False)
+    keep_edges: str | None = field(default=None, repr=False)
     flag_only: bool = field(default=False, repr=False)
     #: What the file says of options that would otherwise be measured.
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
@@ -122,19 +129,15 @@ class Recipe:
         """Whether software, and no filter, needs several frames."""
         return TRANSIENTS in self.kinds_to_mend or FIXED in self.kinds_to_find
 
-    def stated(self, levels: Levels, variances: Plane | None = None) -> Stated:
-        """What it says of the noise and the optics, in these levels."""
-        low, high = levels.spread or (-levels.shift, top_of(levels.bits) - levels.shift)
-        step = (high - low) / top_of(levels.bits) or 1
-        black = cast(int, self.declared.get("black", 0))
-        return Stated(
-            self.gain and self.gain * step,
-            self.read_noise,
-            ((black if self.bias is None else self.bias) - low) / step,
-            None if variances is None else variances / np.float32(step) / np.float32(step),
-            self.fwhm,
-            self.no_point_sources,
-        )
+    @property
+    def edges(self) -> list[int]:
+        """How many rows at the top and the bottom, and columns at the left and the right, stay."""
+        counts = str(self.keep_edges or "0,0,0,0").replace(" ", "").split(",")
+        if len(counts) != 4 or not all(each.isdecimal() and len(each) < 9 for each in counts):
+            raise InputError(
+                f"keep_edges takes TOP,BOTTOM,LEFT,RIGHT, such as 2,0,0,0; not {self.keep_edges!r}"
+            )
+        return list(map(int, counts))
 
     @property
     def chain(self) -> tuple[Filter, ...]:
@@ -229,6 +232,7 @@ class Recipe:
                 raise InputError(
                     f"{name} must be a number from {least:g} to {most:g}, not {value!r}"
                 )
+        assert self.edges
         if self.fwhm and self.no_point_sources:
             raise InputError("fwhm is the width of point sources; leave out --no-point-sources")
         for filter in chain or FILTERS.values():
@@ -281,30 +285,37 @@ class Recipe:
             if option.measured and (value := values.get(option.name)) is not None
         ]
 
-    def following(self, choice: "Choice", levels: Levels) -> "Recipe":
-        """The explicit recipe for a choice that was made on these levels."""
-        recipe = replace(
+    def then(
+        self,
+        name: str | None = None,
+        options: Mapping[str, object] = {},
+        *,
+        find: str | None = None,
+        mend: str | None = None,
+        **settings: Any,
+    ) -> "Recipe":
+        """This recipe and one more correction. The `settings` that it has already stay.
+
+        An option goes to every filter that has it, so one on which two disagree is left at its
+        default. Of two values of `used_bits`, the greater suits both.
+        """
+        names, merged = [each.name for each in self.chain], {**self.options, **options}
+        if name:
+            defaults = FILTERS[name].settings(self.bits or 16, {})
+            for key in filter(self.has_option, defaults if name not in names else ()):
+                both = [each.get(key, defaults[key]) for each in (self.options, options)]
+                if both[0] != both[1] and not is_shared(key):
+                    merged[key] = max(both) if key == "used_bits" else defaults[key]
+            merged = {k: v for k, v in merged.items() if k not in defaults or v != defaults[k]}
+        unset = {k: v for k, v in settings.items() if getattr(self, k) is getattr(Recipe, k)}
+        return replace(
             self,
-            filter=JOINER.join(choice.filters) or NONE,
-            bayer=self.bayer or choice.found_mosaic,
-            find=_joined(self.kinds_to_find * bool(choice.filters), choice.find),
-            mend=_joined(self.kinds_to_mend, choice.mend),
-            shared_mask=choice.shared_mask,
-            sigma=choice.sigma if self.sigma is None else self.sigma,
-            fwhm=self.fwhm or choice.fwhm,
-            no_point_sources=self.no_point_sources or (choice.no_point_sources and not self.fwhm),
+            filter=JOINER.join(dict.fromkeys(filter(None, [*names, name]))) or NONE,
+            options=merged,
+            find=_joined(self.kinds_to_find, filter(None, [find])),
+            mend=_joined(self.kinds_to_mend, filter(None, [mend])),
+            **unset,
         )
-        measured = {o.name for f in recipe.chain for o in f.options if o.measured and self.declared}
-        chosen = {name: value for name, value in choice.options.items() if name not in measured}
-        recipe = replace(recipe, options={**chosen, **self._given} if choice.filters else {})
-        if choice.bits == levels.bits or not choice.filters:
-            return recipe
-        if levels.spread:
-            # Fewer bits over the same range would be other levels than the ones judged.
-            low, high = levels.spread
-            share = top_of(choice.bits) / top_of(levels.bits)
-            recipe = replace(recipe, value_range=(low, low * (1 - share) + high * share))
-        return replace(recipe, bits=choice.bits)
 
     def flags(self) -> list[str]:
         """The words that ask `unspeck clean` for this recipe."""
@@ -321,7 +332,7 @@ class Recipe:
     def extra_flags(self) -> list[str]:
         """Those for what software does around the filters."""
         words = []
-        for name in ("find", "mend", *NUMBERS):
+        for name in ("find", "mend", "keep_edges", *NUMBERS):
             if (value := getattr(self, name)) is not None:
                 text = str(value)
                 words += [f"{flag_of(name)}={text}"] if text[:1] == "-" else [flag_of(name), text]
@@ -346,11 +357,3 @@ def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
             f"raise bits to {peak.bit_length()}"
         )
     return levels, holes
-
-
-def known_bad(levels: Levels, recipe: Recipe, mask: Plane | None) -> Plane | None:
-    """The user's mask, and whatever the recipe says to find."""
-    if not recipe.kinds_to_find:
-        return mask
-    found = find(recipe.kinds_to_find, levels.values, recipe.bayer)
-    return found if mask is None else found | mask

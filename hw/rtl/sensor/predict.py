@@ -74,7 +74,9 @@ def predict(
         limited(maximum(across, down), 2, shift=2, offset=-1),
         uncertainty if green is None else wire(lambda d, g: Cat(d[1], g), uncertainty, green),
     )
-    products = [product(factor, term) for factor, term in zip(factors, terms, strict=True)]
+    # One ROM serves multipliers that lie far apart, so its words get a second cycle to reach them.
+    travel = int(not across.graph.tuning.merge_steps)
+    products = [product(a.registered(travel), b) for a, b in zip(factors, terms, strict=True)]
     rounded = step(lambda s: s + 2, summed)
     products.append(wire(lambda s: s.shift_left(WEIGHT_BITS - 2), rounded))
     value = step(not_all_ones, limited(total(products), len(view.codes), shift=WEIGHT_BITS))

@@ -1,0 +1,68 @@
+"""The check on every correction that `auto` proposes: damage does not depend on the picture.
+
+Each changed place is ranked among random places by the roughness of the corrected picture around
+it, and by how much brighter that is than its wider surroundings. Damage ranks in the middle.
+Changes that follow edges, curves or bright parts rank high, and are the scene.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from unspeck.model.filter import planes
+from unspeck.model.operators.clusters import Clusters
+from unspeck.model.operators.windows import Plane, distance
+
+from .peaks import windows_at
+
+#: The most changed samples that are grouped, and the most places that are ranked.
+MOST_CHANGES, PLACES = 20_000, 500
+#: The greatest median rank that damage is given.
+HIGHEST_RANK = 0.8
+#: In samples from a place: the radii of its neighbourhood, and that of its wider surroundings.
+INNER, OUTER, WIDER = 2, 4, 12
+
+_DISTANCE = abs(np.mgrid[-WIDER : WIDER + 1, -WIDER : WIDER + 1]).max(axis=0)
+_NEAR = np.s_[:, WIDER - OUTER : WIDER + OUTER + 1, WIDER - OUTER : WIDER + OUTER + 1]
+
+
+def _features(plane: Plane, places: Plane, step: int) -> Plane:
+    """The middle is left out, since a correction makes it smooth or leaves a rim there."""
+    windows = windows_at(plane, places, WIDER, step).astype(np.float32)
+    near, ring = windows[_NEAR], _DISTANCE[_NEAR[1:]] >= INNER
+    roughness = abs(np.diff(near, axis=1))[:, ring[1:] & ring[:-1]].mean(axis=1)
+    roughness += abs(np.diff(near, axis=2))[:, ring[:, 1:] & ring[:, :-1]].mean(axis=1)
+    excess = near[:, ring].mean(axis=1) - np.median(windows[:, _DISTANCE >= WIDER - 1], axis=1)
+    return np.array([roughness, excess])
+
+
+def _ranks(before: Plane, after: Plane, bayer: bool) -> Plane:
+    """For the greatest change in each connected group of the larger changes."""
+    places = np.flatnonzero(before != after)
+    places = places[:: len(places) // MOST_CHANGES + 1]
+    if not places.size:
+        return np.zeros((2, 0))
+    sizes = distance(before.take(places), after.take(places))
+    is_large = sizes >= np.median(sizes)
+    places, sizes = places[is_large], sizes[is_large]
+    random = np.random.RandomState(0)  # its stream is frozen
+    groups = Clusters.of(places, before.shape[1])
+    # A long line counts once for every few samples.
+    places = places[random.random(len(places)) * np.sqrt(groups.sum()) < 1]
+    own = _features(after, random.permutation(places)[:PLACES], 1 + bayer)
+    others = np.sort(_features(after, random.randint(0, after.size, PLACES), 1 + bayer))
+    ends = [
+        [np.searchsorted(*pair, side) for pair in zip(others, own)] for side in ("left", "right")
+    ]
+    return np.asarray(np.mean(ends, axis=0) / PLACES)
+
+
+def follows_the_picture(pairs: Iterable[tuple[Plane, Plane]], bayer: bool) -> bool:
+    """`pairs` are some pictures before and after a correction."""
+    ranks = np.hstack(
+        [_ranks(*each, bayer) for old, new in pairs for each in zip(planes(old), planes(new))]
+    )
+    if not (count := ranks.shape[1]):
+        return False
+    # The median of a few ranks has a standard error of 0.5 / sqrt(count).
+    return bool(np.median(ranks, axis=1).max() > max(HIGHEST_RANK, 0.5 + 1.5 / np.sqrt(count)))

@@ -1,0 +1,138 @@
+"""How `auto` decides. A still is a sequence of one frame.
+
+Each finding with positive evidence is tried, and is kept if its changes pass the check. Any other
+becomes a `left:` line. The result is a recipe that the user could have given as flags.
+"""
+
+import logging
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from unspeck.model.defects import Defects
+from unspeck.model.operators.windows import Plane
+from unspeck.run.sequence import run
+from unspeck.values.frame import Cleaned, Frame
+from unspeck.values.plan import Plan
+from unspeck.values.recipe import FIXED, NONE, Recipe, levels_of
+
+from . import mosaics, scale
+from .check import follows_the_picture
+from .evidence import EVIDENCE, Finding, given
+from .footage import last_few
+from .series import fixed_defects
+from .survey import JUDGED, Survey, judged
+
+log = logging.getLogger(__name__)
+#: A correction may change this many times the samples that looked damaged, and this many more.
+OVERREACH, ALLOWANCE = 10, 100
+#: Damage that only its own correction finds covers at most this share of the picture.
+MOST_UNCOUNTED = 0.08
+DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
+
+
+def with_fixed_defects(plan: Plan, frames: Sequence[Frame]) -> Plan:
+    """The plan with what `--find fixed` finds in these frames, if its recipe asks for that."""
+    if plan.fixed is not None or FIXED not in plan.recipe.kinds_to_find:
+        return plan
+    found = fixed_defects(frames, plan.recipe)
+    return replace(plan, fixed=Defects() if found is None else Defects.from_mask(found))
+
+
+def _described(finding: Finding, share: float) -> str:
+    percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
+    return f"{percent}% of samples {finding.seen}"
+
+
+class _Trial(NamedTuple):
+    """A plan, and some frames before and after it."""
+
+    plan: Plan
+    results: Sequence[Cleaned]
+
+    @classmethod
+    def of(cls, plan: Plan, frames: Sequence[Frame]) -> "_Trial":
+        plan = with_fixed_defects(plan, frames)
+        on_model = replace(plan, recipe=replace(plan.recipe, engine="model"))
+        return cls(plan, list(run(on_model, last_few(frames))))
+
+    @property
+    def frames(self) -> list[Frame]:
+        return [replace(each.frame, planes=each.planes) for each in self.results]
+
+    def changes_from(self, earlier: "_Trial") -> tuple[float, list[tuple[Plane, Plane]]]:
+        """The share of samples changed, and the levels of the frames that changed most."""
+        recipe, pairs = self.plan.recipe, list(zip(earlier.frames, self.frames))
+        shares = [_changed_share(old.planes[0], new.planes[0]) for old, new in pairs]
+        most = [pairs[n] for n in np.argsort(shares)[-JUDGED:] if shares[n]]
+        levels = (
+            [levels_of(judged([e], recipe)[0], recipe)[0].values for e in two] for two in most
+        )
+        return float(np.mean(shares)), [(old, new) for old, new in levels]
+
+
+def _changed_share(old: Plane, new: Plane) -> float:
+    old, new = np.asarray(old), np.asarray(new)
+    return np.count_nonzero((old != new) & np.isfinite(old)) / old.size
+
+
+def _verdict(finding: Finding, changed: float, pairs: list[tuple[Plane, Plane]]) -> str:
+    if not finding.is_proven:
+        return AMBIGUOUS
+    most = OVERREACH * finding.share if finding.share else MOST_UNCOUNTED
+    if changed > most + ALLOWANCE / pairs[0][0].size:
+        return "has a correction that changes too much"
+    return "follows the picture" if follows_the_picture(pairs, finding.recipe.bayer) else DAMAGE
+
+
+def _for_samples(frames: Sequence[Frame], asked: Recipe, still: bool) -> Recipe | None:
+    """A recipe with no filter yet, that suits the samples; or None for a mosaic that none suits."""
+    picture = judged(frames, asked)[-1]
+    recipe = replace(scale.scaled(picture, asked, still), filter=NONE)
+    period = mosaics.period_of(levels_of(picture, recipe)[0].values)
+    is_grey = picture[0, 0].size == 1 and not frames[0].is_yuv
+    if period > mosaics.BAYER or (period == mosaics.BAYER and not is_grey):
+        name = mosaics.name_of(period)
+        log.warning("this looks like %s, which no filter keeps apart, so nothing is changed", name)
+        return None
+    if period == mosaics.BAYER and not recipe.bayer:
+        log.warning("this looks like a Bayer mosaic, and is treated as one")
+    return replace(recipe, bayer=recipe.bayer or period == mosaics.BAYER)
+
+
+def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, Cleaned | None]:
+    """The plan for these frames, and for a still its result if that had to be worked out."""
+    nothing = Plan(replace(asked, filter=NONE, options={}, find=None), still, frames[0].kind)
+    if (recipe := _for_samples(frames, asked, still)) is None:
+        return replace(nothing, is_examined=False), None
+    kept = first = _Trial(nothing, list(map(Cleaned.unchanged, last_few(frames))))
+    survey, left, account = Survey(frames, recipe), list[str](), list[str]()
+    for evidence in EVIDENCE:
+        if (finding := evidence(survey)) is None:
+            continue
+        verdict, share, trial = AMBIGUOUS, finding.share or 0, kept
+        if finding.is_proven or finding.share is None:
+            trial = _Trial.of(replace(kept.plan, recipe=finding.recipe), frames)
+            changed, pairs = trial.changes_from(kept)
+            if evidence is not given and not changed:
+                continue
+            verdict = DAMAGE if evidence is given else _verdict(finding, changed, pairs)
+            share = share or changed
+        account.append(f"{_described(finding, share)}, and that {verdict}")
+        if verdict == DAMAGE:
+            account += survey.account()
+            kept, survey = trial, Survey(trial.frames, finding.recipe)
+            continue
+        flags = shlex.join(finding.recipe.flags())
+        left.append(f"{_described(finding, share)}, which may be {finding.readings}; try: {flags}")
+        if evidence is given:
+            break
+        if finding.keep_edges:
+            survey = Survey(survey.frames, survey.recipe.then(keep_edges=finding.keep_edges))
+    plan = nothing if kept is first else replace(kept.plan, recipe=survey.recipe)
+    is_result = kept is not first and plan == kept.plan and still and asked.engine == "model"
+    plan = replace(plan, left=tuple(left), account=(*account, *survey.account()))
+    return plan, kept.results[0] if is_result else None

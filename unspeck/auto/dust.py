@@ -1,0 +1,47 @@
+"""Dust as a scanner sees it: opaque, so flat and nearly black or white, with a narrow soft rim."""
+
+import numpy as np
+
+from unspeck.model.operators.windows import Plane
+
+#: The side of the window that no speck fills, and how far around a speck is looked at.
+WINDOW, MARGIN = 15, 5
+#: A speck stands this share of the picture's range from its surroundings.
+CONTRAST = 0.25
+#: Its area a quarter of the way up, over that at three quarters. A star's is 4.8.
+MOST_SPREAD = 3.2
+LEAST_CORE = 5
+
+
+def find(plane: Plane) -> Plane:
+    """The small, roundish and flat-topped spots on even surroundings, light and dark."""
+    from scipy import ndimage  # slow to import
+
+    found, least, most = np.zeros(plane.shape, bool), int(plane.min()), int(plane.max())
+    for light in (plane - least, most - plane):
+        heights = ndimage.white_tophat(light, WINDOW)
+        labels, _ = ndimage.label(heights > max(CONTRAST * (most - least), 24))
+        for number, spans in enumerate(ndimage.find_objects(labels), 1):
+            short, long = sorted(each.stop - each.start for each in spans)
+            if short > 2 and long < min(WINDOW, 2 * short + 2):
+                box = tuple(slice(max(n.start - MARGIN, 0), n.stop + MARGIN) for n in spans)
+                body = labels[box] == number
+                found[box] |= _cover(light[box].astype(np.float32), body, most - least)
+    return found
+
+
+def _cover(light: Plane, body: Plane, top: int) -> Plane | bool:
+    """A spot with its rim, if it is dust."""
+    from scipy import ndimage
+
+    if (peak := np.quantile(light[body], 0.9)) <= 0.85 * top:
+        return False
+    distance = ndimage.distance_transform_edt(~body)
+    ring, near = light[(distance > 2.5) & (distance <= MARGIN)], distance <= 2.5
+    if ring.size < 8:
+        return False
+    low, ground, high = np.quantile(ring, (0.05, 0.5, 0.95))
+    shares = (light - ground) / max(peak - ground, 1)
+    foot, core = (np.count_nonzero(near & (shares > share)) for share in (0.25, 0.75))
+    is_dust = LEAST_CORE <= core >= foot / MOST_SPREAD and high - low < 0.3 * (peak - ground)
+    return is_dust and ndimage.binary_dilation(near & (shares > 0.25), np.ones((3, 3)))

@@ -1,0 +1,311 @@
+"""The grounds on which `auto` may change a sample. Each function reads a `Survey`.
+
+It returns nothing if it sees nothing, and otherwise a `Finding`, which says whether the evidence is
+positive or the data ambiguous. docs/auto.md has the four kinds of evidence.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unspeck.model.filter import planes
+from unspeck.model.filters.scratch import CONTRAST
+from unspeck.model.operators.clusters import Clusters
+from unspeck.model.operators.windows import Plane, distance, sampled, window
+from unspeck.model.options import top_of
+from unspeck.model.registry import FILTERS
+from unspeck.values.recipe import FIXED, HITS, NONE, TRANSIENTS, Recipe
+
+from . import dust as dust_detector
+from . import footage, outliers
+from .series import AMONG_SOURCES
+from .survey import Survey
+
+#: Up to this many lone outliers, or this share of samples, are rare. They are filled one by one.
+FEW, RARE = 8, 0.0002
+#: With more than this share they are not lone outliers, and with less than a third of it in
+#: impulses the sensor's noise model judges them better.
+CROWDED = 0.01
+#: The least share of flat places that is impulse noise.
+LEAST_IMPULSES = 0.0005
+#: In sigmas: a background that ranges less than this shows no scene.
+FEATURELESS = 3
+#: In levels. A picture with less noise was compressed or denoised, which alters widths.
+LEAST_NOISE = 0.7
+#: Of its range: a picture's median is above this, and the floor under a spectrum is not.
+LEAST_LIT = 0.1
+#: The denser the defects, the likelier a faint outlier is one of them: sigmas for each share.
+SHARES, SIGMAS = (1e-5, 1e-4, 1e-3, 1e-2), (5, 4, 3, 2)
+#: Across a narrower picture, a line of the scene can be straight and even by chance.
+SHORTEST_LINE = 64
+#: A scratch or blotch covers this many samples, and this share of its height is in one step.
+LEAST_MARK, HARD_EDGE = 12, 0.8
+
+
+class Finding(NamedTuple):
+    """`seen` completes "N% of samples", and `readings` completes "which may be".
+
+    `recipe` has the corrections so far and this one. Unless the finding `is_proven`, its flags are
+    only suggested. Without a `share`, that is measured by trying it. Every later correction
+    spares the lines in `keep_edges`.
+    """
+
+    seen: str
+    readings: str
+    recipe: Recipe
+    is_proven: bool
+    share: float | None = None
+    keep_edges: str | None = None
+
+
+def _with_fill(survey: Survey, find: str | None = None, **options: Any) -> Recipe:
+    if not survey.recipe.has_option("extremes"):
+        options = {"extremes": "keep", "used_bits": survey.used_bits} | options
+    return survey.recipe.then("fill", options, find=find)
+
+
+def given(survey: Survey) -> Finding | None:
+    """The user says so, with a mask or with `--find`."""
+    mask = survey.frames[0].known_bad
+    if mask is None and not survey.recipe.find:
+        return None
+    rows = survey.frames[0].fields[0]
+    is_sound = mask is None or not _is_inverted(mask[rows], survey.levels[-1].values, survey.bayer)
+    share = 0 if mask is None else float(mask.mean())
+    readings = "the bad pixels or, in an inverted mask, the good ones"
+    return Finding("are in the mask", readings, _with_fill(survey), is_sound, share)
+
+
+def _is_inverted(mask: Plane, picture: Plane, bayer: bool) -> bool:
+    """Whether a mask covers most pixels, and those that it leaves are too few or the outliers."""
+    if not 0.5 < mask.mean() <= 0.95:
+        return bool(mask.mean() > 0.95)
+    plane, mask = (next(planes(sampled(each), bayer)) for each in (picture, mask))
+    residuals = abs(plane - np.median(window(plane, 5, "reflect"), axis=0))
+    return bool(0 < mask.mean() < 1 and residuals[~mask].mean() > 2 * residuals[mask].mean())
+
+
+def fixed_defects(survey: Survey) -> Finding | None:
+    if not (survey.series and survey.has_noise) or FIXED in survey.recipe.kinds_to_find:
+        return None
+    readings = "a sensor's defects or fixed points of the scene"
+    return Finding("are off in every frame", readings, _with_fill(survey, FIXED), True)
+
+
+def bad_lines(survey: Survey) -> Finding | None:
+    """A line at the frame's edge is often a border, covered pixels or a sensor's register values.
+
+    Such lines are kept from every later correction.
+    """
+    if not (survey.has_noise and survey.lines):
+        return None
+    shape = survey.levels[-1].values.shape[:2]
+    covered, depths = np.zeros(shape, bool), np.array([e.depths(shape) for e in survey.lines])
+    for line in survey.lines:
+        covered[line.where] = True
+    is_outer, places = depths.any(axis=1), [(line.axis, line.across[0]) for line in survey.lines]
+    is_alone = np.count_nonzero(depths.any(axis=0)) == 1 and survey.background.is_plain
+    is_replaced = np.array([line.is_replaced for line in survey.lines])
+    own = [survey.levels[-1].values[line.where] for line in survey.lines]
+    is_dead = np.array([any((each == end).all() for end in survey.ends) for each in own])
+    if all((each == survey.no_data).all() for each in own):
+        return None
+    is_bad = ~is_outer | is_dead & is_alone | is_replaced & (is_replaced & ~is_outer).any()
+    # One line may have been found in several ways, or in several colours.
+    bad = {(e.axis, n) for e, chosen in zip(survey.lines, is_bad) if chosen for n in e.across}
+    is_bad = np.array([place in bad for place in places])
+    # Impulse noise falls on a border too, and must not be kept there.
+    if is_outer.all() and survey.impulses.is_noise and survey.impulses.is_two_sided:
+        return None
+    is_long = any(shape[1 - line.axis] >= SHORTEST_LINE for line in survey.lines)
+    fields, edges = len(survey.frames[0].fields), None
+    if not is_bad.all():
+        edges = ",".join(map(str, depths[~is_bad].max(axis=0) * (fields, fields, 1, 1)))
+    recipe, readings = _with_fill(survey, "lines"), "bad lines, or lines of the scene"
+    if is_bad.any():
+        recipe = recipe.then(keep_edges=edges)
+    else:
+        readings = "bad lines, or a border, covered pixels or embedded data"
+    seen, is_proven = "are in rows or columns that are off", bool(is_bad.any()) and is_long
+    return Finding(seen, readings, recipe, is_proven, float(covered.mean()), edges)
+
+
+def stuck_samples(survey: Survey) -> Finding | None:
+    """Salt and pepper."""
+    found = survey.impulses
+    low, high = found.stuck
+    is_one_sided = low is None or high is None
+    if found.stuck == (None, None) or found.rate < LEAST_IMPULSES or not found.is_noise:
+        return None
+    if is_one_sided and found.rate < CROWDED / 3:
+        return None
+    ends = {"low": low or 0, "high": top_of(survey.bits) if high is None else high}
+    recipe = _with_fill(survey, extremes="fill", **ends)
+    readings = "salt and pepper or the picture's own dots"
+    return Finding("are stuck at the least or greatest value", readings, recipe, True, found.rate)
+
+
+def random_samples(survey: Survey) -> Finding | None:
+    found = survey.impulses
+    is_proven = found.is_random and found.is_noise and found.rate >= LEAST_IMPULSES
+    if found.rate < CROWDED and is_proven:
+        is_proven = found.is_two_sided and not (
+            survey.bayer or (survey.background.is_plain and survey.fwhm)
+        )
+    if found.rate < 3 * CROWDED and not is_proven:
+        return None
+    recipe = survey.recipe.then("impulse", {"used_bits": survey.used_bits})
+    readings = "impulse noise, or grain, speckle or dither"
+    return Finding("are outliers", readings, recipe, is_proven, found.rate)
+
+
+def transients(survey: Survey) -> Finding | None:
+    """What one frame of a steady scene has, if it is narrower than the PSF."""
+    if len(survey.series) != 1 or survey.recipe.mend or not survey.series[0].is_steady:
+        return None
+    sources = survey.sources or (survey.background.is_plain and survey.series[0].sources)
+    fwhm = survey.fwhm or (
+        sources.narrowest if sources and not survey.recipe.no_point_sources else None
+    )
+    if not survey.series[0].has_transients(survey.stated._replace(fwhm=fwhm)):
+        return None
+    recipe = survey.recipe.then(mend=TRANSIENTS, fwhm=fwhm)
+    readings = "particle hits or flashes of the scene"
+    return Finding("are in one frame of a steady scene", readings, recipe, True)
+
+
+def line_scratches(survey: Survey) -> Finding | None:
+    if not (survey.series and survey.has_noise) or survey.bayer:
+        return None
+    if survey.background.is_plain and survey.peaks.sources >= FEW:
+        return None
+    # Lines on an empty floor may be the very signal, as in a spectrum.
+    floor, middle, peak = np.quantile(sampled(survey.pictures[-1]), (0.001, 0.5, 0.999))
+    recipe = footage.with_filter(survey.frames, survey.recipe, "tramline")
+    is_lit = middle - floor > (peak - floor) * LEAST_LIT
+    return Finding("are in lines that last", "scratches or part of the scene", recipe, is_lit)
+
+
+def dirt(survey: Survey) -> Finding | None:
+    if not survey.series or survey.bayer or survey.recipe.mend:
+        return None
+    if (found := footage.dirt(survey.frames, survey.recipe)) is None:
+        return None
+    recipe = footage.with_filter(survey.frames, survey.recipe, "film", strength=found.strength)
+    readings = "dirt, or things that move fast, as a ball or snow does"
+    recipe = recipe.then(keep_movers=True)
+    return Finding("are in one frame only", readings, recipe, not found.moves, found.share)
+
+
+def narrow_peaks(survey: Survey) -> Finding | None:
+    """Hot and dead pixels and particle hits. They must be unlike the scene's own narrow peaks."""
+    recipe, seen, readings = survey.recipe, "are narrow peaks", "hot pixels or undersampled stars"
+    if "impulse" in recipe.filter or ("fill" in recipe.filter and "extremes" not in recipe.options):
+        return None
+    specks = Finding(seen, readings, _with_fill(survey, "specks"), True)
+    if not survey.has_noise:
+        # The detector takes outliers on a noiseless tone only if the frame has nothing else.
+        some = sampled(survey.pictures[-1])
+        return (
+            specks
+            if np.sum(some != np.median(some, (0, 1))) <= max(FEW, RARE * some.size)
+            else None
+        )
+    peaks, background = survey.peaks, survey.background
+    few, many = max(RARE * survey.size, FEW * len(survey.pictures)), CROWDED * survey.size
+    # With no scene to compare them with, lone peaks may be single photons.
+    has_scene = background.relief > FEATURELESS or survey.sources is not None
+    # In a mosaic, `sensor` also finds those beside an edge, which the peak detector cannot judge.
+    least = 2 * len(survey.pictures) if survey.bayer else few
+    is_proven = peaks.has_lone_kind and has_scene and least < peaks.lone < many
+    if survey.fwhm and background.noise.floor > LEAST_NOISE**2 and peaks.sharp < 2 * many:
+        is_proven |= peaks.has_unresolved_kind and peaks.unresolved > few / 2
+        # A sensor that has shown many fixed defects has some that come and go.
+        is_proven |= FIXED in recipe.kinds_to_find and background.is_plain and peaks.sharp > few / 2
+    is_proven |= recipe.no_point_sources and peaks.sharp > few
+    # After a filter that judges samples for itself, `--sigma` would undo some of its work.
+    is_open = recipe.filter in (NONE, "fill")
+    if not (is_proven and is_open) and peaks.has_lone_kind and peaks.lone <= few:
+        if peaks.lone or survey.size < survey.pictures[-1].size:
+            return specks
+    if is_open and (is_proven or max(peaks.isolated * (not survey.fwhm), peaks.lone) > few / 2):
+        return Finding(seen, readings, _with_sensor(survey), is_proven, peaks.sharp / survey.size)
+    return None
+
+
+def _with_sensor(survey: Survey) -> Recipe:
+    """`--sigma` judges whole clusters, so it takes the place of the core's own guards."""
+    share, fwhm = max(survey.peaks.sharp / survey.size, SHARES[0]), survey.fwhm
+    sigma = max(
+        float(np.interp(math.log(share), np.log(SHARES), SIGMAS)), AMONG_SOURCES * bool(fwhm)
+    )
+    # Fine detail is as sharp as a defect, so the filter's own judgement must stand there.
+    background = survey.background
+    is_sky = background.is_plain and background.relief < 3 * FEATURELESS
+    is_detailed = survey.bayer and not (fwhm or is_sky)
+    options = {} if fwhm else {"dead_band": 0, "psf": 0}
+    if survey.recipe.no_point_sources and background.is_plain:
+        options["sharpness"] = 0  # the core would take round hits for detail
+    return survey.recipe.then(
+        "sensor",
+        options,
+        mend=None if is_detailed else HITS,
+        sigma=round(sigma, 1),
+        fwhm=fwhm,
+        no_point_sources=is_detailed,
+    )
+
+
+def coloured_dots(survey: Survey) -> Finding | None:
+    """Fewer than `FEW` may be lamps."""
+    found = outliers.dots(sampled(survey.pictures[-1]))
+    if "impulse" in survey.recipe.filter or (count := np.count_nonzero(found) // 9) < 3:
+        return None
+    readings = "hot pixels that demosaicing has spread, or small lights"
+    recipe = _with_fill(survey, "dots")
+    return Finding("are in dots of one colour", readings, recipe, count >= FEW, float(found.mean()))
+
+
+def marks(survey: Survey) -> Finding | None:
+    """One frame cannot tell a scratch or a blotch from the scene."""
+    if survey.series or survey.bayer or survey.fwhm or survey.recipe.sigma:
+        return None
+    picture, shift = sampled(survey.pictures[-1]), survey.used_bits - 8
+    options: dict[str, Any] = {
+        "used_bits": shift + 8,
+        "contrast": int(CONTRAST.default_for(8)) << shift,
+    }
+    before = list(planes(picture))[picture.shape[2:] == (3,)]
+    after = FILTERS["scratch"].apply(before, bits=survey.bits, **options).picture
+    places = np.flatnonzero((moves := distance(before, after)) > options["contrast"])
+    groups, around = Clusters.of(places, before.shape[1]), window(before, 3, "reflect")[1::2]
+    steps = np.max([distance(before, each) for each in around], axis=0).take(places)
+    is_hard = steps > HARD_EDGE * moves.take(places)
+    is_mark = (groups.sum() >= LEAST_MARK) & (groups.sum(is_hard) > groups.sum() / 3)
+    if is_mark.sum() < max(len(places) / 2, 3 * LEAST_MARK):
+        return None
+    recipe = survey.recipe.then("scratch", options, shared_mask=picture.shape[2:] == (3,))
+    readings = "scratches and blotches, or lines and spots of the scene"
+    return Finding(
+        "are in marks with hard edges", readings, recipe, False, len(places) / before.size
+    )
+
+
+def dust(survey: Survey) -> Finding | None:
+    """Nor can it tell dust from holes, beads or saturated stars."""
+    if survey.series or survey.bayer or survey.fwhm or survey.recipe.sigma:
+        return None
+    found = dust_detector.find(next(planes(sampled(survey.pictures[-1]))))
+    if Clusters.of(np.flatnonzero(found), found.shape[1]).total < FEW / 2:
+        return None
+    recipe, readings = _with_fill(survey, "dust"), "dust or part of the picture"
+    return Finding("are in small opaque spots", readings, recipe, False, float(found.mean()))
+
+
+#: In the order in which they are corrected. Each sees the frames as those before it leave them.
+EVIDENCE: tuple[Callable[[Survey], Finding | None], ...] = (
+    *(given, bad_lines, fixed_defects, stuck_samples, random_samples, transients),
+    *(line_scratches, dirt, narrow_peaks, coloured_dots, marks, dust),
+)

@@ -1,0 +1,132 @@
+"""What frames of a film show together: the range that they use, and their dirt."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from unspeck.model.film.classifier import EVEN_STRENGTH
+from unspeck.model.film.datapath import Scene, shrunk
+from unspeck.model.film.evidence import SIDES
+from unspeck.model.film.survey import sure_specks
+from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
+from unspeck.model.filters import film
+from unspeck.model.operators.tables import USED_BITS
+from unspeck.run.neighbours import FrameWindow, sample_format, with_neighbours
+from unspeck.values.frame import Cleaned, Frame
+from unspeck.values.recipe import Recipe, levels_of
+
+#: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
+MUCH_DIRT, STRONGEST = 0.006, 13
+#: Dirty footage has so many sure specks; or one, if anything flies, since that leaves some too.
+SPECKS_A_FRAME = 0.75
+#: If more of the specks than this are on tracks, the rest may well be too.
+MOSTLY_MOVING = 0.2
+#: It takes this many specks to be dirt at all, and a search stops after this many pixels.
+FEWEST_SPECKS, MOST_SEARCHED = 3, 12_000_000
+#: One frame in this many is looked at for the brightest sample.
+LOOK_EVERY = 8
+
+
+def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
+    """A recipe with the colour space and the range in which to compare these frames."""
+    if frames[0].is_yuv and recipe.has_option(film.COLOUR.name):
+        return replace(recipe, options={**recipe.options, "colour": "yuv"})
+    if not recipe.has_option(USED_BITS.name):  # the filter needs no hint of where the detail lies
+        return recipe
+    if recipe.value_range is not None or frames[0].planes[0].dtype.kind != "f":
+        return recipe
+    # Scene-linear floats have highlights so bright that their range would hide the picture.
+    some = np.concatenate([np.asarray(frame.planes[0][::4, ::4]) for frame in frames], axis=None)
+    if not (some := some[np.isfinite(some)].astype(np.float64)).size:
+        return recipe
+    low, high = np.quantile(some, (0.01, 0.97)).tolist()
+    low = min(low, 0) if low < high / 2 else low
+    white = high + (high - low) / 2
+    return replace(recipe, value_range=(low, white)) if low < white < some.max() else recipe
+
+
+def last_few(frames: Sequence[Frame]) -> Sequence[Frame]:
+    """As many frames as a trial can afford. The last are furthest from a fade-in."""
+    return frames[-max(MOST_SEARCHED // frames[0].planes[0].size, BEHIND + 2) :]
+
+
+def with_filter(frames: Sequence[Frame], recipe: Recipe, name: str, **options: Any) -> Recipe:
+    """The recipe with `film` or `tramline` after it, for the bits that these frames use."""
+    pictures = (
+        each.picture(each.planes, recipe.skip_transparent) for each in frames[::-LOOK_EVERY]
+    )
+    levels = [levels_of(picture, recipe)[0] for picture in pictures]
+    used_bits = max(max(int(each.values.max()) for each in levels).bit_length(), 8)
+    # A dark scene may be followed by a bright one, so a bit or two to spare are not taken up.
+    used = {"used_bits": used_bits if used_bits + 2 < levels[0].bits else levels[0].bits}
+    options = {**options, "refine": True} if recipe.engine == "model" else {}
+    return for_neighbours(frames, recipe.then(name, used | options))
+
+
+class Dirt(NamedTuple):
+    """The share of the picture, the strength that suits it, and whether much of it `moves`."""
+
+    share: float
+    strength: int
+    moves: bool
+
+
+def dirt(frames: Sequence[Frame], recipe: Recipe) -> Dirt | None:
+    """Specks in calm places that are in neither frame beside theirs, if most frames have some."""
+    alone = with_filter(frames, replace(recipe, filter="none", options={}, engine="rtl"), "film")
+    seen = _seen(last_few(frames), alone)
+    least = max((1 if seen.moving else SPECKS_A_FRAME) * len(seen.specks), FEWEST_SPECKS)
+    if sum(seen.specks) < least or 2 * sum(map(bool, seen.specks)) < len(seen.specks):
+        return None
+    # The more dirt there is, the likelier a faint speck is dirt.
+    halvings = max(np.log2(MUCH_DIRT / max(seen.share, 1e-9)), 0)
+    moves = seen.moving > MOSTLY_MOVING * seen.blobs and seen.moving >= FEWEST_SPECKS
+    return Dirt(seen.share, max(round(STRONGEST - halvings), EVEN_STRENGTH), moves)
+
+
+class _Seen(NamedTuple):
+    """The sure specks of each frame; and of all that `film` takes out, the blobs and their area."""
+
+    specks: list[int]
+    blobs: int = 0
+    moving: int = 0
+    share: float = 0
+
+
+def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
+    levels, scale = levels_of(window.picture, recipe)[0], film.scale_for(window.picture.shape[1])
+    pictures = (each for each in window[1:4] if each is not None)
+    values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
+    own, before, after = (shrunk(np.atleast_3d(each), scale) for each in values)
+    return Scene.of(own, before, after, sample_format(recipe, levels.bits), dropouts=True)
+
+
+def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
+    windows = (each[0] for _, each in with_neighbours(map(Cleaned.unchanged, frames), recipe))
+    scenes = [_scene(w, recipe) for w in windows if w.previous is not None and not w.is_repeat]
+    if not scenes:
+        return _Seen([])
+    tracker, found = Tracker(scenes[0].kept.shape), []
+    for scene in scenes:
+        weight, (own, before, after) = (
+            scene.shares(EVEN_STRENGTH)[0],
+            (scene.evidence[n] for n in ("own", *SIDES)),
+        )
+        blobs = Blobs.between(
+            own,
+            np.where(
+                weight > 0, np.clip(own, np.minimum(before, after), np.maximum(before, after)), own
+            ),
+        )
+        found.append((weight, blobs, tracker.add(blobs)))
+    return _Seen(
+        [
+            sum(sure_specks(scene, blobs.cover(moves, weight.shape), weight))
+            for scene, (weight, blobs, moves) in zip(scenes, found)
+        ],
+        sum(len(moves) for *_, moves in found),
+        sum(int(moves.sum()) for *_, moves in found),
+        float(np.mean([blobs.areas[~moves].sum() / weight.size for weight, blobs, moves in found])),
+    )

@@ -1,0 +1,72 @@
+"""Recognises a colour mosaic: its samples are more like those a period away than those between."""
+
+import numpy as np
+
+from unspeck.model.filter import planes
+from unspeck.model.operators.quantiles import quantile
+from unspeck.model.operators.windows import SQUARES, Plane, distance, squares_of
+
+BAYER = 2
+NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
+NAMES |= dict.fromkeys((3, 6), "an X-Trans or other 6x6 mosaic")
+LONGEST_PERIOD = 8
+#: The periods of sensors' mosaics, for which less evidence will do.
+USUAL = (2, 3, 4, 6)
+#: Samples a period apart differ by at most this share of what nearer ones do.
+CONTRAST = 0.8
+
+
+def name_of(period: int) -> str:
+    return NAMES.get(period, f"a mosaic or pattern that repeats every {period} pixels")
+
+
+def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:
+    """The side of the pattern that repeats both down and across the first channel, or 1.
+
+    A glance sees only the diagonal of a large picture's squares.
+    """
+    plane = next(planes(picture))
+    places = squares_of(plane.shape)
+    if at_a_glance and len(places) == SQUARES**2:
+        places = places[:: SQUARES + 1]
+    squares = np.stack([plane[place] for place in places])
+    longest = min(LONGEST_PERIOD, min(plane.shape) // 2)
+    if longest < BAYER:
+        return 1
+    # Chance alone moves a small picture's roughness further.
+    contrast = CONTRAST - 4 / np.sqrt(squares.size)
+    down = _roughness(squares, longest)
+    if _period([down], contrast) == 1:
+        return 1
+    across = _roughness(np.ascontiguousarray(squares.swapaxes(1, 2)), longest)
+    return _period([down, across], contrast)
+
+
+def _period(ways: list[Plane], contrast: float) -> int:
+    # Each way, by each measure, against each lag.
+    roughness, period = np.stack(ways), 1
+    for lag in range(BAYER, roughness.shape[2] + 1):
+        if period > 1:
+            nearer = roughness[..., period - 1] if lag % period == 0 else 0
+        else:
+            nearer = (np.max if lag in USUAL else np.min)(roughness[..., : lag - 1], axis=2)
+        is_dip = roughness[..., lag - 1] <= roughness[..., lag - 1 : lag + 1].min(axis=2)
+        if (is_dip & (roughness[..., lag - 1] < contrast * nearer)).all(axis=0).any():
+            period = lag
+    return period
+
+
+def _roughness(squares: Plane, longest: int) -> Plane:
+    """The mean difference between rows 1 to `longest` apart: with the largest held down, and not.
+
+    The first sees through damage, and the second sees a scene that is mostly dark.
+    """
+    means, most = [], 0.0
+    for lag in range(1, longest + 1):
+        differences = distance(squares[:, lag:], squares[:, :-lag])
+        most = most or max(float(quantile(differences.astype(np.float32), 0.8)), 1)
+        held = np.minimum(differences, np.full(differences.shape[2], int(most), differences.dtype))
+        excess = most % 1 and most % 1 * np.count_nonzero(differences > most)
+        sums = [each.sum(axis=1, dtype=np.uint32).sum() for each in (held, differences)]
+        means.append(np.add(sums, (excess, 0)) / differences.size)
+    return np.transpose(means)

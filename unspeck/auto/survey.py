@@ -1,0 +1,148 @@
+"""The measurements that the evidence is read from. Each is taken once, if at all."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from unspeck.model.filter import planes
+from unspeck.model.operators.windows import Plane, box_sum, distance, sampled
+from unspeck.values.frame import Frame
+from unspeck.values.levels import Levels
+from unspeck.values.recipe import Recipe, levels_of
+
+from . import impulses, lines, outliers, scale
+from .background import Background, Stated
+from .peaks import Spots, peaks_in
+from .psf import Criteria, Sources, sources_among
+from .series import Series
+
+#: So many frames are looked at one by one. Their peaks are sought in 16 squares of this side.
+JUDGED, PEAK_SIDE = 3, 256
+#: Fewer sources than one for this many outliers are glints, on a textured and a plain background.
+GLINTS, GLINTS_IF_PLAIN = 3, 30
+
+
+def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
+    """A few frames, evenly spaced; of each, the first field of the first plane."""
+    # Counting back from the last keeps the choice away from a fade-in.
+    places = np.linspace(len(frames) - 1, len(frames) // 4, min(len(frames), JUDGED)).round()
+    chosen = (frames[n] for n in np.unique(places).astype(int))
+    return [f.visible(f.planes, recipe.skip_transparent)[0][f.fields[0]] for f in chosen]
+
+
+class Survey:
+    """Some frames as the corrections so far leave them. `recipe` maps their samples to levels."""
+
+    def __init__(self, frames: Sequence[Frame], recipe: Recipe) -> None:
+        self.frames, self.recipe, self.bayer = frames, recipe, recipe.bayer
+        self.levels: list[Levels] = [levels_of(each, recipe)[0] for each in judged(frames, recipe)]
+        self.bits = self.levels[-1].bits
+
+    @cached_property
+    def pictures(self) -> list[Plane]:
+        """Without the edges that are kept, rounded up so that a mosaic keeps its phase."""
+        top, bottom, left, right = (n + n % 2 for n in self.recipe.edges)
+        return [e.values[top : -bottom or None, left : -right or None] for e in self.levels]
+
+    @cached_property
+    def ends(self) -> tuple[int, int]:
+        return min(int(e.min()) for e in self.pictures), max(int(e.max()) for e in self.pictures)
+
+    @cached_property
+    def no_data(self) -> int:
+        """The least code, if it fills areas as in a depth map and so is no dead pixel's; or -1."""
+        is_least = next(planes(sampled(self.pictures[-1]))) == self.ends[0]
+        return self.ends[0] if np.mean(box_sum(is_least, 5, "reflect") == 25) > 0.001 else -1
+
+    @cached_property
+    def used_bits(self) -> int:
+        return scale.used_bits(self.pictures[-1], self.bits, self.bayer)
+
+    @cached_property
+    def has_noise(self) -> bool:
+        """Whether neighbouring samples differ as a sensor's do, and not just at a drawing's edges."""
+        plane = next(planes(sampled(self.pictures[-1]))).astype(np.int32)
+        # Shading and edges along either axis cancel in this difference.
+        for axis in np.flatnonzero(np.array(plane.shape) > 1):
+            plane = np.diff(plane, axis=axis)
+        steps = abs(plane[box_sum(plane != 0, 9, "reflect") > 0])  # not in a blank area
+        return bool(np.sum(steps == 0) < max(steps.size / 4, 15 * np.sum(steps == 1)))
+
+    @cached_property
+    def impulses(self) -> impulses.Impulses:
+        picture = np.concatenate([sampled(each[: len(each) & ~1 or 1]) for each in self.pictures])
+        return impulses.measure(picture, self.bayer, self.used_bits - 8, self.ends)
+
+    @cached_property
+    def lines(self) -> list[lines.Line]:
+        """Those of the last frame that lie across the same place in the others."""
+        found = [
+            [line for plane in planes(each.values) for line in lines.lines_in(plane, self.bayer)]
+            for each in self.levels[:: max(len(self.levels) - 1, 1)]
+        ]
+        first = {(line.axis, line.across) for line in found[0]}
+        return [line for line in found[-1] if (line.axis, line.across) in first]
+
+    @cached_property
+    def series(self) -> list[Series]:
+        return Series.of_channels(self.frames, self.recipe)
+
+    @cached_property
+    def stated(self) -> Stated:
+        return Stated.by(self.recipe, self.levels[-1], self.frames[-1].variances)
+
+    @cached_property
+    def _samples(self) -> list[list[Plane]]:
+        """For each channel, some of it in each frame."""
+        return list(map(list, zip(*(planes(sampled(each, PEAK_SIDE)) for each in self.pictures))))
+
+    @cached_property
+    def background(self) -> Background:
+        return Background.of(self._samples[len(self._samples) == 3][-1], self.bayer)  # green
+
+    @cached_property
+    def spots(self) -> list[Spots]:
+        whole = next(planes(self.levels[-1].values))
+        noise = self.stated.noise(whole, self.background.noise)
+        return [
+            spots
+            for channel in self._samples
+            for plane in channel
+            for spots in peaks_in(plane, noise, self.bayer, outliers.LEAST_SIGMA)
+        ]
+
+    @cached_property
+    def size(self) -> int:
+        """How many samples `spots` come from."""
+        return sum(plane.size for channel in self._samples for plane in channel)
+
+    @cached_property
+    def sources(self) -> Sources | None:
+        if (found := sources_among(self.spots, self.bayer)) is None:
+            return None
+        lone = sum(int(outliers.are_lone(each).sum()) for each in self.spots)
+        glints = GLINTS_IF_PLAIN if self.background.is_plain else GLINTS
+        return found if found.total * glints >= 2 * lone else None
+
+    @property
+    def fwhm(self) -> float | None:
+        if self.stated.fwhm or self.stated.no_point_sources:
+            return self.stated.fwhm
+        return self.sources.narrowest if self.sources else None
+
+    @cached_property
+    def peaks(self) -> outliers.Census:
+        criteria = Criteria(self.background.noise, 0, self.fwhm, self.stated.no_point_sources)
+        return outliers.Census.of(self.spots, criteria, self.sources, self.no_data)
+
+    def account(self) -> Iterator[str]:
+        """The measurements that have been taken, for a person to read."""
+        for name in ("background", "sources", "peaks", "impulses"):
+            if found := vars(self).get(name):
+                told = (f"{key.replace('_', ' ')} {_told(n)}" for key, n in found._asdict().items())
+                yield f"{name}: {', '.join(told)}"
+
+
+def _told(value: object) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

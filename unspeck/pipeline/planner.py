@@ -1,0 +1,145 @@
+"""Planning: where a source's frames need a new plan, and how some frames and a recipe give one."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+
+from unspeck.auto import footage, scale, shots, stages
+from unspeck.auto.background import with_header_noise
+from unspeck.auto.decision import decide, with_fixed_defects
+from unspeck.auto.series import FEWEST_FRAMES
+from unspeck.auto.shots import Start
+from unspeck.auto.survey import judged
+from unspeck.model.defects import Defects
+from unspeck.model.options import AUTO
+from unspeck.values.frame import Cleaned, Frame, check_mask, either
+from unspeck.values.plan import Plan
+from unspeck.values.recipe import Recipe, levels_of
+
+from . import cautions
+
+log = logging.getLogger(__name__)
+#: The frames that planning looks at: to decide or measure, and to find a range for neighbours.
+LOOK_AHEAD_FRAMES, RANGE_FRAMES = 25, 7
+#: Planning holds no more than this, or else the fewest frames that can be compared.
+LOOK_AHEAD_BYTES = 128 << 20
+#: To find the plans that start at some frames takes this many more before and after them.
+MARGIN = max(shots.MARGIN, LOOK_AHEAD_FRAMES + shots.BESIDE)
+
+
+def frames_needed(recipe: Recipe, dtype: np.dtype) -> int:
+    """How many frames `plan_for` should be given, if there are so many."""
+    if recipe.separately:
+        return 1
+    if recipe.filter == AUTO or recipe.unmeasured or recipe.compares_frames:
+        return LOOK_AHEAD_FRAMES
+    if any(filter.needs_sequence for filter in recipe.chain):
+        return RANGE_FRAMES if dtype.kind == "f" else FEWEST_FRAMES
+    # A second frame tells a sequence from a still, which matters only to a filter with a state.
+    return 1 + any(filter.state_for(recipe.options) for filter in recipe.chain)
+
+
+def is_by_shot(recipe: Recipe) -> bool:
+    """Whether each shot gets a plan of its own, and not all frames of one kind."""
+    return (recipe.filter == AUTO or recipe.compares_frames) and not recipe.separately
+
+
+def plan_reach(recipe: Recipe) -> float:
+    """How many frames before a frame its plan may have started."""
+    return shots.PERIOD + LOOK_AHEAD_FRAMES if is_by_shot(recipe) else np.inf
+
+
+def with_samples(frames: Iterable[Frame], recipe: Recipe) -> Iterator[tuple[Frame, list[Frame]]]:
+    """Each frame, and if a new plan starts with it, the frames to make that from."""
+    for _, alike in groupby(frames, attrgetter("number" if recipe.separately else "kind")):
+        if is_by_shot(recipe):
+            marked = shots.marked(alike)
+        else:
+            marked = ((frame, None if n else Start.SHOT) for n, frame in enumerate(alike))
+        ahead = deque[tuple[Frame, Start | None]]()
+        while ahead or _read(marked, ahead):
+            (frame, start), sample = ahead[0], list[Frame]()
+            most = (
+                min(
+                    frames_needed(recipe, frame.planes[0].dtype),
+                    max(-(-LOOK_AHEAD_BYTES // frame.nbytes), FEWEST_FRAMES),
+                )
+                if start
+                else 0
+            )
+            while len(sample) < most and (len(sample) < len(ahead) or _read(marked, ahead)):
+                if sample and ahead[len(sample)][1] is Start.SHOT:
+                    break
+                sample.append(ahead[len(sample)][0])
+            # The last few frames of a shot are less evidence than its plan had.
+            yield ahead.popleft()[0], sample * (start is Start.SHOT or 2 * len(sample) > most)
+
+
+def _read(
+    source: Iterator[tuple[Frame, Start | None]], ahead: deque[tuple[Frame, Start | None]]
+) -> bool:
+    if found := next(source, None):
+        ahead.append(found)
+    return bool(found)
+
+
+def is_still(frames: Sequence[Frame]) -> bool:
+    return len(frames) == len(frames[0].planes) == len(frames[0].fields) == 1
+
+
+def plan_for(
+    frames: Sequence[Frame], recipe: Recipe, *, more_may_come: bool = False
+) -> tuple[Plan, Cleaned | None]:
+    """The plan for frames of one kind that start with these.
+
+    A lone picture is a still. If planning it took running the plan, the result is returned too.
+    """
+    first, still, result = frames[0], is_still(frames) and not more_may_come, None
+    recipe = as_declared(first, recipe, still)
+    recipe.check(first.known_bad is not None)
+    check_mask(first.known_bad, first.planes[0].shape)
+    if recipe.defect_table and first.known_bad is not None:
+        Defects.from_mask(first.known_bad).check_room(recipe.defect_table)
+    recipe = with_header_noise(first, recipe)
+    cautions.about_frames(frames, recipe)
+    if recipe.filter == AUTO:
+        plan, result = decide(frames, recipe, still)
+    else:
+        if any(filter.needs_sequence for filter in recipe.chain):
+            recipe = footage.for_neighbours(frames, recipe)
+        if recipe.unmeasured and not still:
+            recipe = replace(recipe, bits=scale.sequence_bits(first.planes[0], recipe))
+        cautions.about_named(levels_of(judged(frames, recipe)[-1], recipe)[0], recipe)
+        plan = with_fixed_defects(Plan(recipe, still, first.kind), frames)
+    if first.known_bad is not None:
+        cautions.about_mask(first.known_bad, plan.recipe)
+    return _measured(plan, frames), result
+
+
+def _measured(plan: Plan, frames: Sequence[Frame]) -> Plan:
+    """The plan with what its cores' measurements settle at."""
+    if not (recipe := plan.recipe).unmeasured:
+        return plan
+    first, levels = frames[0], levels_of(judged(frames, recipe)[-1], recipe)[0]
+    mask = either(first.known_bad, plan.fixed.mask(first.planes[0].shape) if plan.fixed else None)
+    mask = stages.known_bad(levels.values, recipe, None if mask is None else mask[first.fields[0]])
+    # A simulated core measures for itself, and so does the model in each frame of a sequence.
+    is_fixed = plan.still and recipe.engine == "model" and len(recipe.chain) == 1
+    return replace(plan, recipe=recipe.measured(levels, mask, fixed=is_fixed))
+
+
+def as_declared(frame: Frame, recipe: Recipe, still: bool = True) -> Recipe:
+    """The recipe with what the source declares, such as its width, unless it names that itself."""
+    if frame.cfa:
+        known = {"cfa": frame.cfa} | ({} if frame.black is None else {"black": frame.black})
+        recipe = replace(recipe, bayer=True, declared=known)
+    if recipe.filter == AUTO:
+        # A later frame may have transparent pixels, though this one has none.
+        hides = recipe.skip_transparent or (frame.transparent if still else frame.alpha) is not None
+        recipe = replace(recipe, bayer=recipe.bayer or frame.bayer, skip_transparent=hides)
+    return replace(recipe, bits=frame.bits) if recipe.bits is None else recipe
