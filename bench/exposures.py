@@ -10,12 +10,17 @@ import numpy as np
 import unspeck
 from unspeck.model.operators.windows import Plane
 
+from .advice import advised
 from .markdown import table
 
 #: Each row's file, its keywords, and the most that its three figures may be.
 SETS: dict[str, tuple[str, dict[str, Any], tuple[float, float, float]]] = {
     "gamma, as a stack": ("gamma.npz", {}, (3, 0.02, 0)),
-    "gamma, frame by frame": ("gamma.npz", {"separately": True}, (10, 0.02, 0)),
+    "gamma, frame by frame, with the flags that it suggests": (
+        "gamma.npz",
+        {"advised": True},
+        (10, 0.02, 0),
+    ),
     "gamma, frame by frame, `--no-point-sources`": (
         "gamma.npz",
         {"separately": True, "no_point_sources": True},
@@ -28,6 +33,8 @@ SETS: dict[str, tuple[str, dict[str, Any], tuple[float, float, float]]] = {
 
 
 def cleaned(frames: Plane, **keywords: Any) -> Plane:
+    if keywords.pop("advised", False):
+        return np.array([advised(frame, **keywords) for frame in frames])
     return np.array(list(unspeck.clean_frames(frames, **keywords)))
 
 

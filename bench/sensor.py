@@ -12,6 +12,7 @@ import unspeck
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
 
+from .advice import advised
 from .markdown import table
 
 GROUPS = ("bayer", "spots", "stars", "tracks")
@@ -33,6 +34,8 @@ class Case(NamedTuple):
     bayer: bool
 
     def restored(self, frame: Plane, filter: str = "auto", **options: Any) -> Plane:
+        if filter == "auto":
+            return advised(frame, "hot pixels", bits=self.bits, bayer=self.bayer)
         return unspeck.clean(frame, filter, bits=self.bits, bayer=self.bayer, **options)
 
     def score(self, filter: str = "auto", **options: Any) -> tuple[float, float]:
@@ -69,7 +72,10 @@ VARIANTS: dict[str, Callable[[Case], Case]] = {
 
 
 def _quality(sets: list[list[Case]]) -> Iterator[list[str]]:
-    rows: dict[str, dict[str, Any]] = {"untouched": {"filter": "none"}, "`auto`": {}}
+    rows: dict[str, dict[str, Any]] = {
+        "untouched": {"filter": "none"},
+        "`auto`, or the flags that it suggests": {},
+    }
     for name, options in rows.items():
         means = (np.mean([case.score(**options) for case in group], axis=0) for group in sets)
         yield [name, *(f"{psnr:.1f} / {harm:.3f}" for psnr, harm in means)]

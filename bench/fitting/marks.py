@@ -109,7 +109,9 @@ def _soft_marks(random: Generator, clean: Plane) -> Iterator[Mark]:
     if random.random() < 0.5:
         # An opaque mote is flat on top, and only its rim is soft.
         y, x = random.uniform(0, side, 2)
-        outside = np.hypot(down - y, (right - x) * random.uniform(0.8, 1.25)) - random.uniform(1.5, 4)
+        outside = np.hypot(down - y, (right - x) * random.uniform(0.8, 1.25)) - random.uniform(
+            1.5, 4
+        )
         cover = (1 - np.tanh(outside / random.uniform(0.6, 1.4))) / 2
         tone = random.uniform(200, 255) if random.random() < 0.7 else random.uniform(0, 40)
         yield Mark(PATCH, cover, np.full(cover.shape, tone))

@@ -3,11 +3,12 @@ import pytest
 import tifffile
 from clean_scenes import unseen
 from PIL import Image, ImageDraw, ImageFont
+from planning import picked, plan_of
 from scipy import ndimage
 from skimage import data as photographs
 
+from bench.advice import advised
 from unspeck import InputError, clean, damage
-from planning import advised, picked, plan_of
 
 CLEAN = photographs.astronaut()[:256, 100:356, 1]
 

@@ -4,8 +4,8 @@ from raw_frames import slope
 from skimage import data
 
 from unspeck import InputError
-from unspeck.model.damage.mosaic import exposed
 from unspeck.auto.calibration import Calibration
+from unspeck.model.damage.mosaic import exposed
 
 SHAPE = 120, 150
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from planning import picked
 from raw_frames import mosaic, slope, star_field
 from scipy import ndimage
 from skimage import data as photographs
@@ -9,7 +10,6 @@ from bench import sensor as benchmark
 from unspeck import FILTERS, clean, damage, restore, score
 from unspeck.model import filter as filter_module
 from unspeck.model.damage.mosaic import developed, exposed
-from planning import picked
 from unspeck.model.sensor.arithmetic import log_code
 from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
@@ -209,16 +209,12 @@ def test_a_flat_picture_stays(stages, value):
 
 
 def test_auto_picks_it_for_a_sensors_damage_and_for_no_other():
-    def picked(frame, **keywords):
-        return choose(frame, bits=12, **keywords).filters
-
     truth, deep = mosaic(), photographs.camera()[:256, 100:356] * np.uint16(16)
-    assert picked(truth, bayer=True) == ()
-    assert picked(damage(truth, "hot-pixels", bits=12).picture, bayer=True) == ("sensor",)
-    assert picked(damage(slope(), "tracks", 0.001, bits=12).picture) == ("sensor",)
-    assert picked(damage(deep, "random", 0.1, bits=12).picture) == ("impulse",)
-    assert picked(damage(deep, "salt", 0.1, bits=12).picture) == ("fill",)
-    assert picked(damage(deep, "stripes", bits=12).picture)[-1] == "scratch"
+    assert picked(truth, bayer=True) == "none"
+    assert picked(damage(truth, "hot-pixels", bits=12).picture, bayer=True) == "sensor"
+    assert picked(damage(deep, "random", 0.1, bits=12).picture) == "impulse"
+    assert picked(damage(deep, "salt", 0.1, bits=12).picture) == "fill"
+    assert picked(damage(deep, "stripes", bits=12).picture) == "fill"
 
 
 @pytest.mark.parametrize(

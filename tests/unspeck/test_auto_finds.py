@@ -5,6 +5,7 @@ import pytest
 from clean_scenes import mosaic, smooth, spots, unseen
 from numpy.testing import assert_array_equal
 
+from bench.advice import advised
 from unspeck import clean, clean_frames, damage
 from unspeck.model.measures.metrics import psnr
 
@@ -89,15 +90,16 @@ def test_a_column_that_goes_bad_part_of_the_way():
 
 
 @pytest.mark.parametrize("column", [0, 1, -1])
-def test_a_dead_column_at_a_photographs_edge(column):
+def test_a_black_column_at_a_photographs_edge_may_be_a_border(column):
     frame = unseen()[60:316, 130:386].copy()
     frame[:, column] = 0
-    result = clean(frame)
+    assert_array_equal(clean(frame), frame)
+    result = advised(frame, "a border")
     assert result[:, column].mean() > 20
     assert_array_equal(np.delete(result, column, 1), np.delete(frame, column, 1))
 
 
-@pytest.mark.parametrize("shape", [(192, 192), (192, 192, 3), (1, 192), (192, 4)], ids=str)
+@pytest.mark.parametrize("shape", [(192, 192), (192, 192, 3), (192, 4)], ids=str)
 def test_a_few_hot_pixels_are_all_that_changes(shape):
     truth = poisson(np.full(shape, 2000)).astype("u2")
     frame = truth.copy()
@@ -108,7 +110,7 @@ def test_a_few_hot_pixels_are_all_that_changes(shape):
 
 @pytest.mark.parametrize("radius", [2.5, 3, 4.5])
 @pytest.mark.parametrize(("tone", "gain", "channels"), [(250, 1, 1), (5, 257, 1), (250, 1, 3)])
-def test_dust_with_soft_rims(radius, tone, gain, channels, caplog):
+def test_dust_with_soft_rims_is_left_and_its_flags_are_suggested(radius, tone, gain, channels):
     random, (y, x) = np.random.default_rng(2), np.indices((192, 192))
     truth = (smooth() * 200 + 40)[..., None] + random.normal(0, 3, (192, 192, channels))
     cover = np.zeros((192, 192, 1))
@@ -116,8 +118,9 @@ def test_dust_with_soft_rims(radius, tone, gain, channels, caplog):
         rim = np.hypot(y - row, x - column)[..., None] - radius
         cover = np.maximum(cover, (1 - np.tanh(rim)) / 2)
     frame = ((truth + (tone - truth) * cover) * gain).astype("u1" if gain == 1 else "u2")
-    result, dust = clean(frame), abs(frame / gain - truth) > 30
-    assert np.mean(abs(result / gain - truth)[dust] > 30) < 0.25 and "dust" in caplog.text
+    assert_array_equal(clean(frame), frame)
+    result, dust = advised(frame, "dust"), abs(frame / gain - truth) > 30
+    assert np.mean(abs(result / gain - truth)[dust] > 30) < 0.25
     assert_array_equal(result[cover[..., 0] < 1e-6], frame[cover[..., 0] < 1e-6])
 
 
@@ -129,7 +132,7 @@ def test_a_mark_on_a_colour_still_leaves_no_coloured_specks(kind):
     def tinted(picture):
         return np.count_nonzero(np.ptp(picture - truth.astype(int), axis=2)[hit[..., 0]] > 40)
 
-    result, apart = clean(frame), clean(frame, "scratch")
+    result, apart = advised(frame, "scratches"), clean(frame, "scratch")
     assert tinted(result) <= tinted(apart) / 2 and psnr(truth, result) > psnr(truth, apart) - 1
     assert_array_equal(result, clean(frame, "scratch", shared_mask=True))
 
@@ -145,4 +148,7 @@ def test_a_mark_on_a_colour_still_leaves_no_coloured_specks(kind):
 def test_auto_is_within_a_decibel_of_the_right_filter(kind, density, name):
     truth = unseen()[60:316, 130:386, 1]
     frame = damage(truth, kind, density).picture
-    assert psnr(truth, clean(frame)) > psnr(truth, clean(frame, name)) - 1
+    assert (
+        psnr(truth, (advised if kind[:2] in ("sc", "bl") else clean)(frame))
+        > psnr(truth, clean(frame, name)) - 1
+    )

@@ -11,9 +11,9 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from unspeck import InputError, VideoCleaner, clean, clean_frames, damage, restore
-from unspeck.jobs.journal import Journal
 from unspeck.auto import decision
 from unspeck.auto.evidence import Finding
+from unspeck.jobs.journal import Journal
 from unspeck.model.measures.metrics import psnr
 from unspeck.values.job import Job
 from unspeck.values.recipe import Recipe

@@ -11,13 +11,13 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import unspeck
+from bench.advice import advised
 from bench.exposures import SETS, cleaned, scores
 from unspeck.auto import noise
 from unspeck.auto.survey import Survey
-from unspeck.values.recipe import Recipe
-from planning import advised
 from unspeck.model.filter import planes
 from unspeck.values.frame import Frame, Kind
+from unspeck.values.recipe import Recipe
 
 Y, X = np.indices((192, 192))
 
@@ -105,7 +105,7 @@ def test_touching_hot_pixels_of_unequal_height():
     for n, (down, right) in enumerate([(0, 1), (1, 0), (1, 1), (1, -1)]):
         frame[20 + 40 * n, 50] += 9000
         frame[20 + 40 * n + down, 50 + right] += 600 * (n + 1)
-    assert unspeck.clean(frame).max() < 1700
+    assert advised(frame).max() < 1700
 
 
 CURVES = {

@@ -17,8 +17,8 @@ from small_files import decoded_planes, scene, write_y4m
 
 import unspeck
 from unspeck.files import read_pages
-from unspeck.pipeline.pieces import pieces
 from unspeck.pipeline import stream
+from unspeck.pipeline.pieces import pieces
 from unspeck.source.arrays import array_frames
 from unspeck.values.recipe import Recipe
 
@@ -101,7 +101,9 @@ def lazily(command, frames, filter):
 
 def as_workers_do(command, frames, filter):
     recipe = Recipe(filter=filter)
-    sent = pickle.loads(pickle.dumps(list(pieces(array_frames(frames, None), recipe))))
+    sent = pickle.loads(
+        pickle.dumps(list(pieces(stream.numbered(array_frames(frames, None)), recipe)))
+    )
     return [result.planes[0] for piece in sent for result, _ in piece.cleaned(recipe)]
 
 

@@ -149,7 +149,7 @@ def test_auto_leaves_the_lines_of_a_spectrum():
 def test_a_reel_in_pieces_is_the_same_as_whole(refine):
     frames = with_lines(scene(30, height=96), LINES[:2])
     recipe = Recipe(filter="tramline", options={"refine": refine})
-    cut = list(pieces((Frame((each,)) for each in frames), recipe))
+    cut = list(pieces((Frame((each,), number=n) for n, each in enumerate(frames)), recipe))
     parts = [result.planes[0] for piece in cut for result, _ in piece.cleaned(recipe)]
     assert len(cut) > 2
     assert_array_equal(parts, cleaned(frames, refine=refine))

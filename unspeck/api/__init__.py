@@ -45,8 +45,8 @@ def clean(
         masked samples of a masked array, bear on no other sample and come back as they were. A Dask
         array gives a Dask array, with one task for the picture.
     filter
-        A name from `FILTERS`, a chain such as "scratch+impulse", "none", or "auto" to pick by the
-        damage found.
+        A name from `FILTERS`, a chain such as "scratch+impulse", "none", or "auto" to correct
+        only what it has evidence for. What it leaves, it tells in an `AmbiguousDataWarning`.
     engine
         "model" for NumPy, or "rtl" for the exported Verilog in a simulator.
     bits
@@ -70,7 +70,7 @@ def clean(
     options
         The filters' own settings, such as `threshold=60`. Also those that say [what counts as
         damage](auto.md#what-counts-as-damage): `sigma`, `fwhm`, `no_point_sources`, `gain`,
-        `read_noise`, `bias` and `mend`. `flag_only=True` changes no sample.
+        `read_noise`, `bias`, `mend` and `keep_edges`. `flag_only=True` changes no sample.
     """
     return restore(
         array,
@@ -138,9 +138,9 @@ def clean_frames(
 ) -> Iterator[Plane]:
     """Yield a filtered copy of each frame of a video, in order. Other arguments are as for `clean`.
 
-    `frames` may be endless, or a stack with the frames along its first axis. "auto" decides for each
-    shot and reads up to 28 frames ahead, and `film` keeps five ahead. A stack that is a Dask array gives a
-    Dask array, with a task for each of its chunks of frames.
+    `frames` may be endless, or a stack with the frames along its first axis. "auto" decides for
+    each shot and reads up to 28 frames ahead, and `film` keeps five ahead. A stack that is a Dask
+    array gives a Dask array, with a task for each of its chunks of frames.
     """
     recipe = Recipe.of(
         options,

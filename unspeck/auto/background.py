@@ -113,7 +113,7 @@ def with_header_noise(frame: Frame, recipe: Recipe) -> Recipe:
     stated = replace(recipe, gain=frame.gain, read_noise=read_noise)
     levels = levels_of(frame.visible(frame.planes, False)[0], recipe)[0]
     plane = next(planes(levels.values))
-    measured, sky = Background.of(plane, recipe.bayer).noise, float(np.median(plane[::5, ::5]))
+    measured, sky = measure(list(planes(plane, recipe.bayer))), float(np.median(plane[::5, ::5]))
     shown, due = measured.variance(sky), Stated.by(stated, levels).noise(plane, measured)
     if recipe.bias is None and shown < QUIETER * due.variance(sky):
         # A raw frame sits on a bias that no card gives.

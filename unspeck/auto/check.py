@@ -21,6 +21,8 @@ MOST_CHANGES, PLACES = 20_000, 500
 HIGHEST_RANK = 0.8
 #: In samples from a place: the radii of its neighbourhood, and that of its wider surroundings.
 INNER, OUTER, WIDER = 2, 4, 12
+#: Along a line, places this far apart have unrelated surroundings.
+APART = 32
 
 _DISTANCE = abs(np.mgrid[-WIDER : WIDER + 1, -WIDER : WIDER + 1]).max(axis=0)
 _NEAR = np.s_[:, WIDER - OUTER : WIDER + OUTER + 1, WIDER - OUTER : WIDER + OUTER + 1]
@@ -36,17 +38,18 @@ def _features(plane: Plane, places: Plane, step: int) -> Plane:
     return np.array([roughness, excess])
 
 
-def _ranks(before: Plane, after: Plane, bayer: bool) -> Plane:
-    """For the greatest change in each connected group of the larger changes."""
+def _ranks(before: Plane, after: Plane, bayer: bool) -> tuple[Plane, float]:
+    """The ranks of some of the larger changes, and how many independent places they stand for."""
     places = np.flatnonzero(before != after)
     places = places[:: len(places) // MOST_CHANGES + 1]
     if not places.size:
-        return np.zeros((2, 0))
+        return np.zeros((2, 0)), 0
     sizes = distance(before.take(places), after.take(places))
     is_large = sizes >= np.median(sizes)
     places, sizes = places[is_large], sizes[is_large]
     random = np.random.RandomState(0)  # its stream is frozen
     groups = Clusters.of(places, before.shape[1])
+    count = groups.total + len(places) / APART
     # A long line counts once for every few samples.
     places = places[random.random(len(places)) * np.sqrt(groups.sum()) < 1]
     own = _features(after, random.permutation(places)[:PLACES], 1 + bayer)
@@ -54,15 +57,14 @@ def _ranks(before: Plane, after: Plane, bayer: bool) -> Plane:
     ends = [
         [np.searchsorted(*pair, side) for pair in zip(others, own)] for side in ("left", "right")
     ]
-    return np.asarray(np.mean(ends, axis=0) / PLACES)
+    return np.asarray(np.mean(ends, axis=0) / PLACES), count
 
 
 def follows_the_picture(pairs: Iterable[tuple[Plane, Plane]], bayer: bool) -> bool:
     """`pairs` are some pictures before and after a correction."""
-    ranks = np.hstack(
-        [_ranks(*each, bayer) for old, new in pairs for each in zip(planes(old), planes(new))]
-    )
-    if not (count := ranks.shape[1]):
+    found = [_ranks(*two, bayer) for old, new in pairs for two in zip(planes(old), planes(new))]
+    ranks, count = np.hstack([each for each, _ in found]), sum(n for _, n in found)
+    if not ranks.size:
         return False
     # The median of a few ranks has a standard error of 0.5 / sqrt(count).
     return bool(np.median(ranks, axis=1).max() > max(HIGHEST_RANK, 0.5 + 1.5 / np.sqrt(count)))

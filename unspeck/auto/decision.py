@@ -28,7 +28,7 @@ from .survey import JUDGED, Survey, judged
 
 log = logging.getLogger(__name__)
 #: A correction may change this many times the samples that looked damaged, and this many more.
-OVERREACH, ALLOWANCE = 10, 100
+OVERREACH, ALLOWANCE = 25, 100
 #: Damage that only its own correction finds covers at most this share of the picture.
 MOST_UNCOUNTED = 0.08
 DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
@@ -109,7 +109,7 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
     if (recipe := _for_samples(frames, asked, still)) is None:
         return replace(nothing, is_examined=False), None
     kept = first = _Trial(nothing, list(map(Cleaned.unchanged, last_few(frames))))
-    survey, left, account = Survey(frames, recipe), list[str](), list[str]()
+    survey, left, account = Survey(frames, recipe), dict[str, float](), list[str]()
     for evidence in EVIDENCE:
         if (finding := evidence(survey)) is None:
             continue
@@ -127,12 +127,13 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
             kept, survey = trial, Survey(trial.frames, finding.recipe)
             continue
         flags = shlex.join(finding.recipe.flags())
-        left.append(f"{_described(finding, share)}, which may be {finding.readings}; try: {flags}")
+        left[f"{_described(finding, share)}, which may be {finding.readings}; try: {flags}"] = share
         if evidence is given:
             break
         if finding.keep_edges:
             survey = Survey(survey.frames, survey.recipe.then(keep_edges=finding.keep_edges))
     plan = nothing if kept is first else replace(kept.plan, recipe=survey.recipe)
     is_result = kept is not first and plan == kept.plan and still and asked.engine == "model"
-    plan = replace(plan, left=tuple(left), account=(*account, *survey.account()))
+    lines = tuple(sorted(left, key=left.__getitem__, reverse=True))
+    plan = replace(plan, left=lines, account=(*account, *survey.account()))
     return plan, kept.results[0] if is_result else None

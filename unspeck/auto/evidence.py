@@ -137,14 +137,16 @@ def stuck_samples(survey: Survey) -> Finding | None:
     found = survey.impulses
     low, high = found.stuck
     is_one_sided = low is None or high is None
-    if found.stuck == (None, None) or found.rate < LEAST_IMPULSES or not found.is_noise:
-        return None
-    if is_one_sided and found.rate < CROWDED / 3:
+    is_proven = found.is_noise and (survey.has_noise or not is_one_sided)
+    least = LEAST_IMPULSES if is_proven and not is_one_sided else CROWDED / 3
+    if found.stuck == (None, None) or found.rate < least:
         return None
     ends = {"low": low or 0, "high": top_of(survey.bits) if high is None else high}
     recipe = _with_fill(survey, extremes="fill", **ends)
-    readings = "salt and pepper or the picture's own dots"
-    return Finding("are stuck at the least or greatest value", readings, recipe, True, found.rate)
+    readings = "salt and pepper, or dither or the picture's own dots"
+    return Finding(
+        "are stuck at the least or greatest value", readings, recipe, is_proven, found.rate
+    )
 
 
 def random_samples(survey: Survey) -> Finding | None:
@@ -154,7 +156,7 @@ def random_samples(survey: Survey) -> Finding | None:
         is_proven = found.is_two_sided and not (
             survey.bayer or (survey.background.is_plain and survey.fwhm)
         )
-    if found.rate < 3 * CROWDED and not is_proven:
+    if not is_proven and (found.rate < 3 * CROWDED or found.stuck != (None, None)):
         return None
     recipe = survey.recipe.then("impulse", {"used_bits": survey.used_bits})
     readings = "impulse noise, or grain, speckle or dither"
@@ -179,7 +181,8 @@ def transients(survey: Survey) -> Finding | None:
 def line_scratches(survey: Survey) -> Finding | None:
     if not (survey.series and survey.has_noise) or survey.bayer:
         return None
-    if survey.background.is_plain and survey.peaks.sources >= FEW:
+    is_sky = survey.background.is_plain and survey.peaks.sources >= FEW
+    if is_sky or len(survey.pictures[-1]) < SHORTEST_LINE / 3:
         return None
     # Lines on an empty floor may be the very signal, as in a spectrum.
     floor, middle, peak = np.quantile(sampled(survey.pictures[-1]), (0.001, 0.5, 0.999))
@@ -221,16 +224,22 @@ def narrow_peaks(survey: Survey) -> Finding | None:
     least = 2 * len(survey.pictures) if survey.bayer else few
     is_proven = peaks.has_lone_kind and has_scene and least < peaks.lone < many
     if survey.fwhm and background.noise.floor > LEAST_NOISE**2 and peaks.sharp < 2 * many:
-        is_proven |= peaks.has_unresolved_kind and peaks.unresolved > few / 2
+        is_proven |= (
+            peaks.has_unresolved_kind and peaks.unresolved > max(RARE * survey.size, FEW) / 2
+        )
         # A sensor that has shown many fixed defects has some that come and go.
         is_proven |= FIXED in recipe.kinds_to_find and background.is_plain and peaks.sharp > few / 2
     is_proven |= recipe.no_point_sources and peaks.sharp > few
     # After a filter that judges samples for itself, `--sigma` would undo some of its work.
     is_open = recipe.filter in (NONE, "fill")
-    if not (is_proven and is_open) and peaks.has_lone_kind and peaks.lone <= few:
-        if peaks.lone or survey.size < survey.pictures[-1].size:
-            return specks
-    if is_open and (is_proven or max(peaks.isolated * (not survey.fwhm), peaks.lone) > few / 2):
+    # A sample of a large picture can miss its few outliers.
+    may_have_few = 0 < peaks.lone <= few or (
+        not peaks.lone and survey.size < survey.pictures[-1].size
+    )
+    if may_have_few and peaks.has_lone_kind and not (is_proven and is_open):
+        return specks
+    noticed = 0 if background.is_plain else few / 2
+    if is_open and (is_proven or max(peaks.isolated * (not survey.fwhm), peaks.lone) > noticed):
         return Finding(seen, readings, _with_sensor(survey), is_proven, peaks.sharp / survey.size)
     return None
 
@@ -245,7 +254,14 @@ def _with_sensor(survey: Survey) -> Recipe:
     background = survey.background
     is_sky = background.is_plain and background.relief < 3 * FEATURELESS
     is_detailed = survey.bayer and not (fwhm or is_sky)
-    options = {} if fwhm else {"dead_band": 0, "psf": 0}
+    options = {} if fwhm else {"psf": 0}
+    if not fwhm and (
+        is_detailed
+        or survey.recipe.no_point_sources
+        or not background.is_plain
+        or share > CROWDED / 2
+    ):
+        options["dead_band"] = 0
     if survey.recipe.no_point_sources and background.is_plain:
         options["sharpness"] = 0  # the core would take round hits for detail
     return survey.recipe.then(
@@ -270,7 +286,7 @@ def coloured_dots(survey: Survey) -> Finding | None:
 
 def marks(survey: Survey) -> Finding | None:
     """One frame cannot tell a scratch or a blotch from the scene."""
-    if survey.series or survey.bayer or survey.fwhm or survey.recipe.sigma:
+    if survey.series or survey.bayer or survey.recipe.sigma:
         return None
     picture, shift = sampled(survey.pictures[-1]), survey.used_bits - 8
     options: dict[str, Any] = {
@@ -295,7 +311,7 @@ def marks(survey: Survey) -> Finding | None:
 
 def dust(survey: Survey) -> Finding | None:
     """Nor can it tell dust from holes, beads or saturated stars."""
-    if survey.series or survey.bayer or survey.fwhm or survey.recipe.sigma:
+    if survey.series or survey.bayer or survey.recipe.sigma:
         return None
     found = dust_detector.find(next(planes(sampled(survey.pictures[-1]))))
     if Clusters.of(np.flatnonzero(found), found.shape[1]).total < FEW / 2:

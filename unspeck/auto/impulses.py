@@ -17,6 +17,8 @@ FEWEST = 8
 GRID, UNEVEN = 6, 0.5
 #: This share of neighbouring samples agree where a picture lies under the noise. Chance gives 0.12.
 PICTURE_UNDER = 0.16
+#: In a picture, neighbours agree this many times as often as distant samples do.
+PICTURE_CONTRAST = 1.5
 #: Optics spread more than this share of a peak onto its neighbours.
 HALO = 0.05
 
@@ -45,12 +47,16 @@ class Impulses(NamedTuple):
     is_noise: bool = False
 
 
-def measure(picture: Plane, bayer: bool, shift: int, ends: tuple[int, int]) -> Impulses:
-    """`shift` is how many bits more than 8 the detail spans, and `ends` are the extreme codes."""
+def measure(
+    picture: Plane, valid: Plane, bayer: bool, shift: int, ends: tuple[int, int]
+) -> Impulses:
+    """Only `valid` samples count. The detail spans `shift` bits more than 8, between the `ends`."""
     (low, high), gap = ends, OUTLIER_GAP + FLAT_SPAN // 2 << shift
-    chances, found, pairs, places = np.zeros((2, GRID**2)), [], np.zeros(2), 0
-    for plane in (each.astype(np.int32) for each in planes(picture, bayer)):
-        flat, is_outlier = flat_and_outlying(plane, shift, "reflect")
+    chances, found, pairs, places = np.zeros((2, GRID**2)), [], np.zeros((2, 2)), 0
+    for plane, counted in zip(planes(picture.astype(np.int32), bayer), planes(valid, bayer)):
+        # The bars around a picture may have been added after its noise.
+        counted = counted & (np.ptp(plane, axis=0) > 0) & (np.ptp(plane, axis=1) > 0)[:, None]
+        flat, is_outlier = (each & counted for each in flat_and_outlying(plane, shift, "reflect"))
         taps = window(plane, 5, "reflect")
         near, far = ((taps[12 - n] + taps[12 + n]) / 2 for n in (1, 2))
         y, x = (np.arange(length) * GRID // length for length in plane.shape)
@@ -60,8 +66,13 @@ def measure(picture: Plane, bayer: bool, shift: int, ends: tuple[int, int]) -> I
         for chance, room in zip(chances, rooms):
             chance += np.bincount(cells[flat], room[flat] / max(high - low, 1), GRID**2)
         found.append([each[is_outlier] for each in (plane, near, far, cells)])
-        inner = (plane > low) & (plane < high) & (taps[11] > low) & (taps[11] < high)
-        pairs += np.sum(inner & (abs(plane - taps[11]) < FLAT_SPAN << shift)), np.sum(inner)
+        inner = counted & (plane > low) & (plane < high)
+        for pair, lag in zip(pairs, (1, plane.size // 2 + plane.shape[1] // 2)):
+            both = inner & np.roll(inner, lag)
+            pair += (
+                np.sum(both & (abs(plane - np.roll(plane, lag)) < FLAT_SPAN << shift)),
+                both.sum(),
+            )
         places += np.count_nonzero(flat)
     values, near, far, cells = map(np.concatenate, zip(*found))
     if len(values) < FEWEST:
@@ -88,7 +99,10 @@ def measure(picture: Plane, bayer: bool, shift: int, ends: tuple[int, int]) -> I
     spread = reach[is_far & (room > gap) & ~at_end]
     is_random = len(spread) >= FEWEST and np.mean(spread > 0.6) > 0.3
     is_noise = np.median(((near - far) / (values - near))[is_far]) < HALO
-    is_noise &= pairs[0] > PICTURE_UNDER * max(pairs[1], picture.size / 500)
+    beside, apart = pairs[:, 0] / np.maximum(pairs[:, 1], picture.size / 500)
+    is_noise &= beside > PICTURE_UNDER
+    # The empty pixels among sparse counts are random too, but no picture lies under them.
+    is_noise &= (stuck[0] is None) == (stuck[1] is None) or beside > PICTURE_CONTRAST * apart
     return Impulses(
         float(len(values) / places),
         (stuck[0], stuck[1]),

@@ -160,6 +160,8 @@ def _offset(
             height
         ):
             continue  # the rim of a step
+        if np.quantile(residuals[rows, run].mean(axis=1) / height, 0.3) < 0.25:
+            continue  # a dotted line, as of focus pixels
         shoulders = np.mean([samples[rows, near] - samples[rows, far] for near, far in sides], 0)
         shoulder = np.median(shoulders)
         doubt = 3 * 1.9 * np.median(abs(shoulders - shoulder)) / np.sqrt(len(shoulders))

@@ -44,8 +44,10 @@ NARROW = 0.3
 #: Lone outliers are a kind of their own if they are this share of the narrow peaks, and so are
 #: unresolved peaks if there is one for this many point sources.
 MOSTLY_LONE, SOURCES_A_HIT = 0.4, 30
-#: A coloured dot is this many levels high, and at most this share of it is in other channels.
-LEAST_DOT, LEAK = 24, 0.25
+#: In levels: a lower speck or dot may be the picture's, where there is next to no noise.
+LEAST_HEIGHT = 24
+#: At most this share of a coloured dot is in the other channels.
+LEAK = 0.25
 #: A wider window is tried, up to this radius, unless it holds this many good samples.
 WIDEST_FILL, FEWEST_GOOD = 4, 3
 
@@ -200,7 +202,7 @@ def specks(plane: Plane, bayer: bool) -> Plane:
     """The lone outliers. Those on a noiseless tone are drawn, unless there is nothing else."""
     found, drawn = np.zeros((2, *plane.shape), bool)
     for spots in peaks_in(plane, measure(list(planes(plane, bayer))), bayer, DISTINCT):
-        lone = spots.only(are_lone(spots))
+        lone = spots.only(are_lone(spots) & (spots.peak >= LEAST_HEIGHT))
         for mask, chosen in ((found, lone.texture > 0), (drawn, lone.texture == 0)):
             _marked(mask, lone.places[chosen], _stuck_with(lone)[chosen])
     return found | drawn if drawn.any() and not np.ptp(plane[~(found | drawn)]) else found
@@ -223,7 +225,7 @@ def dots(picture: Plane) -> Plane:
             # Interpolation spreads it evenly, and impulse noise is not spread at all.
             near = spots.heights[:, DISTANCE == 1][:, [1, 3, 4, 6]]
             is_dot &= (np.ptp(near, axis=1) < LEAK * spots.peak) & (spots.mean_halo() > LEAK / 2)
-            is_dot &= spots.peak >= LEAST_DOT
+            is_dot &= spots.peak >= LEAST_HEIGHT
             _marked(found, spots.places, is_dot[:, None, None] & (DISTANCE <= 1))
     return found
 

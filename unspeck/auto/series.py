@@ -38,7 +38,7 @@ RESTLESS, RESTLESS_SIGMA = 0.002, 5
 WIDEST, SPACING = 12, 4
 #: A defect shows, at half its usual height or more, in this share of the frames.
 PERSISTENT = 0.75
-#: In sigmas of one frame. Filling a fainter defect would disturb a passing source more than it does.
+#: In sigmas of one frame. Filling a fainter defect would do a passing source more harm.
 AMONG_SOURCES = 4
 
 
@@ -128,7 +128,8 @@ class Series:
     def is_steady(self) -> bool:
         """Whether the frames beside one say what it should hold."""
         own, others = self._among_others(len(self.frames) // 2)
-        due = transients.reference(own, others)
+        # Of two other frames, either may have a hit.
+        due = transients.reference(own, others, lower=True)
         below = (due - own) / self._noise.sigma(due)
         return bool(np.mean(below > RESTLESS_SIGMA) < RESTLESS) and self.travel < FAR
 
@@ -195,8 +196,9 @@ class Series:
         criteria = Criteria(noise, SIGMA, fwhm, recipe.no_point_sources)
         census = Census.of(peaks, criteria, sources or None)
         if not (has_moved or recipe.no_point_sources or census.has_unresolved_kind):
-            is_lone = (are_lone(each) & (each.texture > 0) & census.has_lone_kind for each in peaks)
-            peaks = list(map(Spots.only, peaks, is_lone))
+            # On a plain background, the lone outliers vouch for fainter ones.
+            is_lone = ((are_lone(e) | is_plain) & (e.texture > 0) for e in peaks)
+            peaks = list(map(Spots.only, peaks, is_lone)) * census.has_lone_kind
             criteria = criteria._replace(fwhm=NARROWEST)
         places = np.flatnonzero(hits_among(peaks, self.mean.shape, criteria))
         places = places[self._persist(places, None)]

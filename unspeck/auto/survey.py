@@ -1,14 +1,13 @@
 """The measurements that the evidence is read from. Each is taken once, if at all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from unspeck.model.filter import planes
-from unspeck.model.operators.windows import Plane, box_sum, distance, sampled
+from unspeck.model.operators.windows import Plane, box_sum, sampled
 from unspeck.values.frame import Frame
-from unspeck.values.levels import Levels
 from unspeck.values.recipe import Recipe, levels_of
 
 from . import impulses, lines, outliers, scale
@@ -19,8 +18,9 @@ from .series import Series
 
 #: So many frames are looked at one by one. Their peaks are sought in 16 squares of this side.
 JUDGED, PEAK_SIDE = 3, 256
-#: Fewer sources than one for this many outliers are glints, on a textured and a plain background.
-GLINTS, GLINTS_IF_PLAIN = 3, 30
+#: There must be a point source for this many lone outliers. On texture, which has its glints, there
+#: must be one for each, and this many in all.
+LONE_A_SOURCE, FEWEST_SOURCES = 15, 8
 
 
 def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
@@ -36,14 +36,18 @@ class Survey:
 
     def __init__(self, frames: Sequence[Frame], recipe: Recipe) -> None:
         self.frames, self.recipe, self.bayer = frames, recipe, recipe.bayer
-        self.levels: list[Levels] = [levels_of(each, recipe)[0] for each in judged(frames, recipe)]
+        self.levels, self._holes = zip(*(levels_of(e, recipe) for e in judged(frames, recipe)))
         self.bits = self.levels[-1].bits
 
     @cached_property
     def pictures(self) -> list[Plane]:
         """Without the edges that are kept, rounded up so that a mosaic keeps its phase."""
+        return [self._inside(each.values) for each in self.levels]
+
+    def _inside(self, picture: Plane) -> Plane:
         top, bottom, left, right = (n + n % 2 for n in self.recipe.edges)
-        return [e.values[top : -bottom or None, left : -right or None] for e in self.levels]
+        inside = picture[top : -bottom or None, left : -right or None]
+        return inside if inside.size else picture
 
     @cached_property
     def ends(self) -> tuple[int, int]:
@@ -61,7 +65,7 @@ class Survey:
 
     @cached_property
     def has_noise(self) -> bool:
-        """Whether neighbouring samples differ as a sensor's do, and not just at a drawing's edges."""
+        """Whether neighbouring samples differ as a sensor's do, and not only at edges."""
         plane = next(planes(sampled(self.pictures[-1]))).astype(np.int32)
         # Shading and edges along either axis cancel in this difference.
         for axis in np.flatnonzero(np.array(plane.shape) > 1):
@@ -71,8 +75,13 @@ class Survey:
 
     @cached_property
     def impulses(self) -> impulses.Impulses:
-        picture = np.concatenate([sampled(each[: len(each) & ~1 or 1]) for each in self.pictures])
-        return impulses.measure(picture, self.bayer, self.used_bits - 8, self.ends)
+        def joined(pictures: Iterable[Plane]) -> Plane:
+            return np.concatenate([sampled(each[: len(each) & ~1 or 1]) for each in pictures])
+
+        none = np.broadcast_to(False, self.levels[0].values.shape)
+        holes = joined(self._inside(none if each is None else each) for each in self._holes)
+        shift = self.used_bits - 8
+        return impulses.measure(joined(self.pictures), ~holes, self.bayer, shift, self.ends)
 
     @cached_property
     def lines(self) -> list[lines.Line]:
@@ -122,8 +131,9 @@ class Survey:
         if (found := sources_among(self.spots, self.bayer)) is None:
             return None
         lone = sum(int(outliers.are_lone(each).sum()) for each in self.spots)
-        glints = GLINTS_IF_PLAIN if self.background.is_plain else GLINTS
-        return found if found.total * glints >= 2 * lone else None
+        if self.background.is_plain:
+            return found if found.total * LONE_A_SOURCE >= lone else None
+        return found if found.total >= max(lone, FEWEST_SOURCES) else None
 
     @property
     def fwhm(self) -> float | None:

@@ -38,10 +38,10 @@ def _matched(other: Plane, own: Plane) -> Plane:
     return np.asarray(other * np.float32(gain) + np.float32(np.median(ours - gain * theirs)))
 
 
-def reference(own: Plane, others: Sequence[Plane]) -> Plane:
-    """The median of some other frames, at this one's brightness."""
-    ordered = ranked([_matched(each, own) for each in others])
-    return (ordered[len(others) // 2] + ordered[(len(others) - 1) // 2]) / 2
+def reference(own: Plane, others: Sequence[Plane], *, lower: bool = False) -> Plane:
+    """The median of some other frames, or their `lower` median, at this one's brightness."""
+    ordered, count = ranked([_matched(each, own) for each in others]), len(others)
+    return (ordered[(count - lower) // 2] + ordered[(count - 1) // 2]) / 2
 
 
 def doubtful(

@@ -38,7 +38,7 @@ def add_sure_options(parser: argparse.ArgumentParser) -> None:
     sure.add_argument(
         "--keep-edges",
         metavar="T,B,L,R",
-        help="so many rows at the top and bottom, and columns at the left and right, stay as they are",
+        help="keep this many rows at the top and bottom, and columns at the left and right",
     )
     told = parser.add_argument_group("what was done")
     kinds = ", ".join(f"{kind.value} {str(kind.name).lower().replace('_', ' ')}" for kind in Kind)

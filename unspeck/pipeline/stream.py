@@ -4,7 +4,8 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 from unspeck.run.sequence import run
@@ -69,22 +70,20 @@ def _scheduled(frames: Iterable[Frame], recipe: Recipe, schedule: Schedule) -> I
             yield from _planned(alike, recipe)
 
 
-def _run(planned: Iterable[Planned]) -> Iterator[tuple[Cleaned, Plan]]:
-    for _, group in groupby(planned, lambda each: each.run_key):
-        first = next(group)
-        if first.result:
-            yield first.result, first.plan
-            continue
-        waiting, plans = deque([first.frame]), deque([first.plan])
-        del first
+def _run(group: Iterator[Planned]) -> Iterator[tuple[Cleaned, Plan]]:
+    """Frames with one `run_key`. Their plans may differ in what they tell the user."""
+    waiting = deque([next(group)])
+    if waiting[0].result:
+        yield waiting[0].result, waiting[0].plan
+        return
+    plans, first = deque[Plan](), waiting[0].plan
 
-        def frames() -> Iterator[Frame]:
-            yield waiting.pop()  # noqa: B023
-            for each in group:  # noqa: B023, B031
-                plans.append(each.plan)  # noqa: B023
-                yield each.frame
+    def frames() -> Iterator[Frame]:
+        for each in chain((waiting.pop() for _ in range(1)), group):
+            plans.append(each.plan)
+            yield each.frame
 
-        yield from ((each, plans.popleft()) for each in run(plans[0], frames()))
+    yield from ((each, plans.popleft()) for each in run(first, frames()))
 
 
 def cleaned(
@@ -96,7 +95,8 @@ def cleaned(
         plans = (
             _planned(frames, recipe) if schedule is None else _scheduled(frames, recipe, schedule)
         )
-        for each, plan in _run(plans):
+        groups = groupby(plans, attrgetter("run_key"))
+        for each, plan in chain.from_iterable(_run(group) for _, group in groups):
             yield each._replace(planes=each.frame.planes) if recipe.flag_only else each, plan
 
     return round_blanks(numbered(frames) if schedule is None else frames, clean)

@@ -29,7 +29,12 @@ _FORMAT_FIELDS = ("engine", "bits", "bayer", "value_range", "skip_transparent")
 def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
     """Clean frames of one kind, in order."""
     fixed = lru_cache(maxsize=1)(plan.fixed.mask) if plan.fixed else lambda _: None
-    cleaned = map(lambda each: Cleaned.unchanged(each, fixed(each.planes[0].shape)), frames)
+
+    def unchanged(frame: Frame) -> Cleaned:
+        return Cleaned.unchanged(frame, fixed(frame.planes[0].shape))
+
+    # Unlike a generator, a map goes on after a frame that it had to refuse.
+    cleaned: Iterator[Cleaned] = map(unchanged, frames)
     if TRANSIENTS in plan.recipe.kinds_to_mend:
         cleaned = _without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
