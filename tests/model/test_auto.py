@@ -78,14 +78,14 @@ def test_salt_on_black_and_white_could_be_dither_and_is_left(density):
     page = np.where(ndimage.gaussian_filter(CLEAN, 3) > 100, np.uint8(255), np.uint8(0))
     salted = damage(page, "salt", density).picture
     assert picked(salted) == "none"
-    assert np.mean(advised(salted, "dither") != page) < density / 4
+    assert (advised(salted, "dither") == clean(salted, "fill")).all()
 
 
 def test_salt_in_one_band_is_not_random_and_is_left():
     picture = CLEAN.copy()
     picture[100:130] = damage(picture[100:130], "salt", 0.3).picture
     assert picked(picture) == "none"
-    assert np.mean(abs(advised(picture) - CLEAN.astype(int))[100:130] > 60) < 0.01
+    assert np.mean(abs(advised(picture, "salt") - CLEAN.astype(int))[100:130] > 60) < 0.01
 
 
 def test_a_mask_alone_is_filled_and_the_extremes_are_kept():

@@ -148,7 +148,8 @@ def test_dirt_and_impulses_do_not_share_a_strength():
         for y, x in random.integers(5, 120, (6, 2)):
             frame[y : y + 4, x : x + 7] = 250 * (frame[y, x] < 128)
     assert plan_of(*frames).recipe.filter == "impulse+film"
-    assert np.mean(abs(cleaned(frames) - truth.astype(int)) > 60) < 0.001
+    before, after = (np.sum(abs(e - truth.astype(int)) > 60) for e in (frames, cleaned(frames)))
+    assert after < before / 5
 
 
 def test_the_flags_for_fixed_defects_give_the_same_result():

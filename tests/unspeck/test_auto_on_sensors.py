@@ -145,7 +145,7 @@ def test_sky_lines_keep_their_light_up_to_the_ends_of_the_slit():
 
 def test_half_dark_focus_pixels_in_a_mosaic():
     truth, dots = exposed(mosaic(5000 * smooth(), "bayer")), (Y % 24 == 1) & (X % 4 == 1)
-    result = unspeck.clean(np.where(dots, truth // 2, truth))
+    result = advised(np.where(dots, truth // 2, truth))
     assert np.mean(abs(result / truth - 1)[dots] > 0.25) < 0.01
     assert np.mean((result != truth)[~dots]) < 0.0002
 

@@ -6,6 +6,7 @@ Changes that follow edges, curves or bright parts rank high, and are the scene.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +21,20 @@ MOST_CHANGES, PLACES = 20_000, 500
 #: The greatest median rank that damage is given.
 HIGHEST_RANK = 0.8
 #: In samples from a place: the radii of its neighbourhood, and that of its wider surroundings.
-INNER, OUTER, WIDER = 2, 4, 12
+INNER, OUTER, WIDER = 3, 5, 12
 #: Along a line, places this far apart have unrelated surroundings.
 APART = 32
 
 _DISTANCE = abs(np.mgrid[-WIDER : WIDER + 1, -WIDER : WIDER + 1]).max(axis=0)
 _NEAR = np.s_[:, WIDER - OUTER : WIDER + OUTER + 1, WIDER - OUTER : WIDER + OUTER + 1]
+
+
+class Change(NamedTuple):
+    """A picture's levels before and after a correction, and the samples that hold no data."""
+
+    before: Plane
+    after: Plane
+    holes: Plane
 
 
 def _features(plane: Plane, places: Plane, step: int) -> Plane:
@@ -38,31 +47,32 @@ def _features(plane: Plane, places: Plane, step: int) -> Plane:
     return np.array([roughness, excess])
 
 
-def _ranks(before: Plane, after: Plane, bayer: bool) -> tuple[Plane, float]:
+def _ranks(change: Change, bayer: bool) -> tuple[Plane, float]:
     """The ranks of some of the larger changes, and how many independent places they stand for."""
-    places = np.flatnonzero(before != after)
+    before, after, holes = change
+    places = np.flatnonzero((before != after) & ~holes)
     places = places[:: len(places) // MOST_CHANGES + 1]
     if not places.size:
         return np.zeros((2, 0)), 0
-    sizes = distance(before.take(places), after.take(places))
-    is_large = sizes >= np.median(sizes)
-    places, sizes = places[is_large], sizes[is_large]
-    random = np.random.RandomState(0)  # its stream is frozen
     groups = Clusters.of(places, before.shape[1])
-    count = groups.total + len(places) / APART
-    # A long line counts once for every few samples.
-    places = places[random.random(len(places)) * np.sqrt(groups.sum()) < 1]
+    sizes = groups.max(distance(before.take(places), after.take(places)))
+    is_large = sizes >= np.median(sizes)
+    count = len(np.unique(groups.labels[is_large])) + np.sum(is_large) / APART
+    random = np.random.RandomState(0)  # its stream is frozen
+    # A large group counts for the root of its size.
+    places = places[is_large & (random.random(len(places)) * np.sqrt(groups.sum()) < 1)]
     own = _features(after, random.permutation(places)[:PLACES], 1 + bayer)
-    others = np.sort(_features(after, random.randint(0, after.size, PLACES), 1 + bayer))
+    anywhere = random.randint(0, after.size, 20 * PLACES)
+    anywhere = np.r_[anywhere[~holes.take(anywhere)], places][:PLACES]
+    others = np.sort(_features(after, anywhere, 1 + bayer))
     ends = [
         [np.searchsorted(*pair, side) for pair in zip(others, own)] for side in ("left", "right")
     ]
-    return np.asarray(np.mean(ends, axis=0) / PLACES), count
+    return np.asarray(np.mean(ends, axis=0) / len(anywhere)), count
 
 
-def follows_the_picture(pairs: Iterable[tuple[Plane, Plane]], bayer: bool) -> bool:
-    """`pairs` are some pictures before and after a correction."""
-    found = [_ranks(*two, bayer) for old, new in pairs for two in zip(planes(old), planes(new))]
+def follows_the_picture(changes: Iterable[Change], bayer: bool) -> bool:
+    found = [_ranks(Change(*e), bayer) for change in changes for e in zip(*map(planes, change))]
     ranks, count = np.hstack([each for each, _ in found]), sum(n for _, n in found)
     if not ranks.size:
         return False

@@ -13,22 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.defects import Defects
-from unspeck.model.operators.windows import Plane
+from unspeck.model.operators.windows import Plane, distance
 from unspeck.run.sequence import run
 from unspeck.values.frame import Cleaned, Frame
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import FIXED, NONE, Recipe, levels_of
 
 from . import mosaics, scale
-from .check import follows_the_picture
+from .check import Change, follows_the_picture
 from .evidence import EVIDENCE, Finding, given
 from .footage import last_few
 from .series import fixed_defects
 from .survey import JUDGED, Survey, judged
 
 log = logging.getLogger(__name__)
-#: A correction may change this many times the samples that looked damaged, and this many more.
-OVERREACH, ALLOWANCE = 25, 100
+#: A correction may visibly change this many times the samples that looked damaged, and this many more.
+OVERREACH, ALLOWANCE = 4, 100
 #: Damage that only its own correction finds covers at most this share of the picture.
 MOST_UNCOUNTED = 0.08
 DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
@@ -63,15 +63,15 @@ class _Trial(NamedTuple):
     def frames(self) -> list[Frame]:
         return [replace(each.frame, planes=each.planes) for each in self.results]
 
-    def changes_from(self, earlier: "_Trial") -> tuple[float, list[tuple[Plane, Plane]]]:
-        """The share of samples changed, and the levels of the frames that changed most."""
+    def changes_from(self, earlier: "_Trial") -> tuple[float, list[Change]]:
+        """The share of samples changed, and the changes to the frames that have the most."""
         recipe, pairs = self.plan.recipe, list(zip(earlier.frames, self.frames))
-        shares = [_changed_share(old.planes[0], new.planes[0]) for old, new in pairs]
-        most = [pairs[n] for n in np.argsort(shares)[-JUDGED:] if shares[n]]
-        levels = (
-            [levels_of(judged([e], recipe)[0], recipe)[0].values for e in two] for two in most
-        )
-        return float(np.mean(shares)), [(old, new) for old, new in levels]
+        shares, changes = [_changed_share(old.planes[0], new.planes[0]) for old, new in pairs], []
+        for n in filter(shares.__getitem__, np.argsort(shares)[-JUDGED:]):
+            (old, holes), (new, _) = (levels_of(judged([e], recipe)[0], recipe) for e in pairs[n])
+            holes = np.zeros(old.values.shape, bool) if holes is None else holes
+            changes.append(Change(old.values, new.values, holes))
+        return float(np.mean(shares)), changes
 
 
 def _changed_share(old: Plane, new: Plane) -> float:
@@ -79,13 +79,16 @@ def _changed_share(old: Plane, new: Plane) -> float:
     return np.count_nonzero((old != new) & np.isfinite(old)) / old.size
 
 
-def _verdict(finding: Finding, changed: float, pairs: list[tuple[Plane, Plane]]) -> str:
+def _verdict(finding: Finding, changed: float, changes: list[Change]) -> str:
     if not finding.is_proven:
         return AMBIGUOUS
-    most = OVERREACH * finding.share if finding.share else MOST_UNCOUNTED
-    if changed > most + ALLOWANCE / pairs[0][0].size:
+    most = MOST_UNCOUNTED
+    if finding.share:
+        visible = [np.mean(distance(old, new) > np.ptp(old) / 16) for old, new, _ in changes]
+        changed, most = float(np.mean(visible)), OVERREACH * finding.share
+    if changed > most + ALLOWANCE / changes[0].before.size:
         return "has a correction that changes too much"
-    return "follows the picture" if follows_the_picture(pairs, finding.recipe.bayer) else DAMAGE
+    return "follows the picture" if follows_the_picture(changes, finding.recipe.bayer) else DAMAGE
 
 
 def _for_samples(frames: Sequence[Frame], asked: Recipe, still: bool) -> Recipe | None:
@@ -116,10 +119,10 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
         verdict, share, trial = AMBIGUOUS, finding.share or 0, kept
         if finding.is_proven or finding.share is None:
             trial = _Trial.of(replace(kept.plan, recipe=finding.recipe), frames)
-            changed, pairs = trial.changes_from(kept)
-            if evidence is not given and not changed:
+            changed, changes = trial.changes_from(kept)
+            if evidence is not given and changed <= finding.negligible:
                 continue
-            verdict = DAMAGE if evidence is given else _verdict(finding, changed, pairs)
+            verdict = DAMAGE if evidence is given else _verdict(finding, changed, changes)
             share = share or changed
         account.append(f"{_described(finding, share)}, and that {verdict}")
         if verdict == DAMAGE:

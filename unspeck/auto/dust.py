@@ -44,4 +44,4 @@ def _cover(light: Plane, body: Plane, top: int) -> Plane | bool:
     shares = (light - ground) / max(peak - ground, 1)
     foot, core = (np.count_nonzero(near & (shares > share)) for share in (0.25, 0.75))
     is_dust = LEAST_CORE <= core >= foot / MOST_SPREAD and high - low < 0.3 * (peak - ground)
-    return is_dust and ndimage.binary_dilation(near & (shares > 0.25), np.ones((3, 3)))
+    return bool(is_dust) and ndimage.binary_dilation(near & (shares > 0.25), np.ones((3, 3)))

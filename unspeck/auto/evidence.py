@@ -32,10 +32,8 @@ CROWDED = 0.01
 LEAST_IMPULSES = 0.0005
 #: In sigmas: a background that ranges less than this shows no scene.
 FEATURELESS = 3
-#: In levels. A picture with less noise was compressed or denoised, which alters widths.
+#: In levels. An 8-bit picture with less noise was compressed or denoised, which alters widths.
 LEAST_NOISE = 0.7
-#: Of its range: a picture's median is above this, and the floor under a spectrum is not.
-LEAST_LIT = 0.1
 #: The denser the defects, the likelier a faint outlier is one of them: sigmas for each share.
 SHARES, SIGMAS = (1e-5, 1e-4, 1e-3, 1e-2), (5, 4, 3, 2)
 #: Across a narrower picture, a line of the scene can be straight and even by chance.
@@ -58,6 +56,8 @@ class Finding(NamedTuple):
     is_proven: bool
     share: float | None = None
     keep_edges: str | None = None
+    #: A correction that changes no more than this share has found nothing.
+    negligible: float = 0
 
 
 def _with_fill(survey: Survey, find: str | None = None, **options: Any) -> Recipe:
@@ -102,9 +102,7 @@ def bad_lines(survey: Survey) -> Finding | None:
     if not (survey.has_noise and survey.lines):
         return None
     shape = survey.levels[-1].values.shape[:2]
-    covered, depths = np.zeros(shape, bool), np.array([e.depths(shape) for e in survey.lines])
-    for line in survey.lines:
-        covered[line.where] = True
+    depths = np.array([line.depths(shape) for line in survey.lines])
     is_outer, places = depths.any(axis=1), [(line.axis, line.across[0]) for line in survey.lines]
     is_alone = np.count_nonzero(depths.any(axis=0)) == 1 and survey.background.is_plain
     is_replaced = np.array([line.is_replaced for line in survey.lines])
@@ -119,7 +117,7 @@ def bad_lines(survey: Survey) -> Finding | None:
     # Impulse noise falls on a border too, and must not be kept there.
     if is_outer.all() and survey.impulses.is_noise and survey.impulses.is_two_sided:
         return None
-    is_long = any(shape[1 - line.axis] >= SHORTEST_LINE for line in survey.lines)
+    is_long = all(shape[1 - line.axis] >= SHORTEST_LINE for line in survey.lines)
     fields, edges = len(survey.frames[0].fields), None
     if not is_bad.all():
         edges = ",".join(map(str, depths[~is_bad].max(axis=0) * (fields, fields, 1, 1)))
@@ -129,7 +127,7 @@ def bad_lines(survey: Survey) -> Finding | None:
     else:
         readings = "bad lines, or a border, covered pixels or embedded data"
     seen, is_proven = "are in rows or columns that are off", bool(is_bad.any()) and is_long
-    return Finding(seen, readings, recipe, is_proven, float(covered.mean()), edges)
+    return Finding(seen, readings, recipe, is_proven, float(survey.in_lines.mean()), edges)
 
 
 def stuck_samples(survey: Survey) -> Finding | None:
@@ -137,12 +135,14 @@ def stuck_samples(survey: Survey) -> Finding | None:
     found = survey.impulses
     low, high = found.stuck
     is_one_sided = low is None or high is None
-    is_proven = found.is_noise and (survey.has_noise or not is_one_sided)
+    is_proven = found.is_noise and (
+        not is_one_sided or (survey.has_noise and low != survey.no_data)
+    )
     least = LEAST_IMPULSES if is_proven and not is_one_sided else CROWDED / 3
     if found.stuck == (None, None) or found.rate < least:
         return None
     ends = {"low": low or 0, "high": top_of(survey.bits) if high is None else high}
-    recipe = _with_fill(survey, extremes="fill", **ends)
+    recipe = _with_fill(survey, None, extremes="fill", **ends)
     readings = "salt and pepper, or dither or the picture's own dots"
     return Finding(
         "are stuck at the least or greatest value", readings, recipe, is_proven, found.rate
@@ -182,13 +182,13 @@ def line_scratches(survey: Survey) -> Finding | None:
     if not (survey.series and survey.has_noise) or survey.bayer:
         return None
     is_sky = survey.background.is_plain and survey.peaks.sources >= FEW
-    if is_sky or len(survey.pictures[-1]) < SHORTEST_LINE / 3:
+    height, width = survey.pictures[-1].shape[:2]
+    if is_sky or height < SHORTEST_LINE / 3:
         return None
-    # Lines on an empty floor may be the very signal, as in a spectrum.
-    floor, middle, peak = np.quantile(sampled(survey.pictures[-1]), (0.001, 0.5, 0.999))
     recipe = footage.with_filter(survey.frames, survey.recipe, "tramline")
-    is_lit = middle - floor > (peak - floor) * LEAST_LIT
-    return Finding("are in lines that last", "scratches or part of the scene", recipe, is_lit)
+    seen, readings = "are in lines that last", "scratches or part of the scene"
+    # Lines on an empty floor may be the very signal, as in a spectrum.
+    return Finding(seen, readings, recipe, survey.is_lit, negligible=1 / 8 / width)
 
 
 def dirt(survey: Survey) -> Finding | None:
@@ -223,10 +223,11 @@ def narrow_peaks(survey: Survey) -> Finding | None:
     # In a mosaic, `sensor` also finds those beside an edge, which the peak detector cannot judge.
     least = 2 * len(survey.pictures) if survey.bayer else few
     is_proven = peaks.has_lone_kind and has_scene and least < peaks.lone < many
-    if survey.fwhm and background.noise.floor > LEAST_NOISE**2 and peaks.sharp < 2 * many:
-        is_proven |= (
-            peaks.has_unresolved_kind and peaks.unresolved > max(RARE * survey.size, FEW) / 2
-        )
+    is_linear = background.noise.floor > LEAST_NOISE**2 or survey.ends[1] > top_of(8)
+    if survey.fwhm and is_linear and peaks.sharp < 2 * many:
+        is_proven |= peaks.has_unresolved_kind and peaks.unresolved > max(
+            RARE * survey.size, FEW
+        ) / (1 + background.is_plain)
         # A sensor that has shown many fixed defects has some that come and go.
         is_proven |= FIXED in recipe.kinds_to_find and background.is_plain and peaks.sharp > few / 2
     is_proven |= recipe.no_point_sources and peaks.sharp > few
@@ -238,15 +239,26 @@ def narrow_peaks(survey: Survey) -> Finding | None:
     )
     if may_have_few and peaks.has_lone_kind and not (is_proven and is_open):
         return specks
-    noticed = 0 if background.is_plain else few / 2
-    if is_open and (is_proven or max(peaks.isolated * (not survey.fwhm), peaks.lone) > noticed):
-        return Finding(seen, readings, _with_sensor(survey), is_proven, peaks.sharp / survey.size)
+    count = max(peaks.isolated * (not survey.fwhm), peaks.lone, _close_outliers(survey))
+    if is_open and (is_proven or count > few / 2 * (not background.is_plain)):
+        share = None if is_proven else max(peaks.sharp, count) / survey.size
+        return Finding(seen, readings, _with_sensor(survey), is_proven, share)
     return None
+
+
+def _close_outliers(survey: Survey) -> float:
+    """In a mosaic, such as its focus pixels: outliers too close together for the peak detector."""
+    rate = survey.impulses.rate * survey.bayer
+    return rate * survey.size if rate > CROWDED / 5 else 0
 
 
 def _with_sensor(survey: Survey) -> Recipe:
     """`--sigma` judges whole clusters, so it takes the place of the core's own guards."""
-    share, fwhm = max(survey.peaks.sharp / survey.size, SHARES[0]), survey.fwhm
+    peaks, fwhm = survey.peaks, survey.fwhm
+    # A mosaic's own detail gives many sharp peaks, but no lone ones.
+    count = min(peaks.sharp, 3 * peaks.lone) if survey.bayer else peaks.sharp
+    count *= 1 if peaks.has_lone_kind else 3  # a track or a cluster has several samples
+    share = max((count or _close_outliers(survey)) / survey.size, SHARES[0])
     sigma = max(
         float(np.interp(math.log(share), np.log(SHARES), SIGMAS)), AMONG_SOURCES * bool(fwhm)
     )
@@ -254,13 +266,11 @@ def _with_sensor(survey: Survey) -> Recipe:
     background = survey.background
     is_sky = background.is_plain and background.relief < 3 * FEATURELESS
     is_detailed = survey.bayer and not (fwhm or is_sky)
-    options = {} if fwhm else {"psf": 0}
-    if not fwhm and (
-        is_detailed
-        or survey.recipe.no_point_sources
-        or not background.is_plain
-        or share > CROWDED / 2
-    ):
+    # With no other narrow peaks to measure, the core would take clusters for point sources.
+    has_others = survey.bayer and 3 * peaks.lone < 2 * peaks.narrow
+    options = {} if fwhm or has_others else {"psf": 0}
+    is_crowded = share > CROWDED / 2 or not background.is_plain
+    if not (fwhm or survey.bayer) and (is_crowded or survey.recipe.no_point_sources):
         options["dead_band"] = 0
     if survey.recipe.no_point_sources and background.is_plain:
         options["sharpness"] = 0  # the core would take round hits for detail

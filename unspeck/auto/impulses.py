@@ -73,7 +73,7 @@ def measure(
                 np.sum(both & (abs(plane - np.roll(plane, lag)) < FLAT_SPAN << shift)),
                 both.sum(),
             )
-        places += np.count_nonzero(flat)
+        places += int(np.count_nonzero(flat))
     values, near, far, cells = map(np.concatenate, zip(*found))
     if len(values) < FEWEST:
         return Impulses()

@@ -104,16 +104,17 @@ def _replaced(samples: Plane, step: int) -> Plane:
     values = medians(samples.T)
     shares = [np.mean(each == values, axis=0) for each in _across(samples, WIDEST, step)]
     repeats = np.mean(samples[1:] == samples[:-1], axis=0)
-    is_stuck = shares[WIDEST] > STUCK
+    is_stuck = shares[WIDEST] > np.maximum(STUCK, ranked(shares)[WIDEST - 1] + STUCK_BESIDE)
     # The rest of a drawing's flat tones, or of a saturated area, is stuck too.
     is_stuck &= (
         np.maximum(np.min(shares[:WIDEST], 0), np.min(shares[WIDEST + 1 :], 0)) < STUCK_BESIDE
     )
     is_stuck &= ranked(_across(repeats, WIDEST, step))[WIDEST - 1][0] < STUCK
+    is_stuck &= np.bincount(samples.astype(int).ravel())[values.astype(int)] < samples.size / 4
     # Samples far apart along a line of noise are no more unlike than neighbours are.
-    near, far = (medians(abs(samples[n:] - samples[:-n]).T) for n in (1, SHORTEST // 2))
+    near, far = (abs(samples[n:] - samples[:-n]).mean(axis=0) for n in (1, SHORTEST // 2))
     is_noise = near > ROUGHER * (ranked(_across(near, WIDEST, step))[WIDEST][0] + 1)
-    is_noise &= (far < PLAIN * near) & (near > np.ptp(samples) / 8)
+    is_noise &= (far < PLAIN * near) & (near < PLAIN * far) & (near > np.ptp(samples) / 8)
     return np.asarray(is_stuck | is_noise)
 
 
@@ -160,7 +161,8 @@ def _offset(
             height
         ):
             continue  # the rim of a step
-        if np.quantile(residuals[rows, run].mean(axis=1) / height, 0.3) < 0.25:
+        low, high = np.quantile(residuals[rows, run].mean(axis=1) / height, (0.3, 0.75))
+        if low < high / 4:
             continue  # a dotted line, as of focus pixels
         shoulders = np.mean([samples[rows, near] - samples[rows, far] for near, far in sides], 0)
         shoulder = np.median(shoulders)

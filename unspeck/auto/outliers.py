@@ -201,7 +201,7 @@ class Census(NamedTuple):
 def specks(plane: Plane, bayer: bool) -> Plane:
     """The lone outliers. Those on a noiseless tone are drawn, unless there is nothing else."""
     found, drawn = np.zeros((2, *plane.shape), bool)
-    for spots in peaks_in(plane, measure(list(planes(plane, bayer))), bayer, DISTINCT):
+    for spots in peaks_in(plane, measure(list(planes(plane, bayer))), bayer, DISTINCT / 2):
         lone = spots.only(are_lone(spots) & (spots.peak >= LEAST_HEIGHT))
         for mask, chosen in ((found, lone.texture > 0), (drawn, lone.texture == 0)):
             _marked(mask, lone.places[chosen], _stuck_with(lone)[chosen])

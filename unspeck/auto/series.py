@@ -129,7 +129,7 @@ class Series:
         """Whether the frames beside one say what it should hold."""
         own, others = self._among_others(len(self.frames) // 2)
         # Of two other frames, either may have a hit.
-        due = transients.reference(own, others, lower=True)
+        due = transients.reference(own, others, lower=len(others) == 2)
         below = (due - own) / self._noise.sigma(due)
         return bool(np.mean(below > RESTLESS_SIGMA) < RESTLESS) and self.travel < FAR
 
@@ -199,7 +199,7 @@ class Series:
             # On a plain background, the lone outliers vouch for fainter ones.
             is_lone = ((are_lone(e) | is_plain) & (e.texture > 0) for e in peaks)
             peaks = list(map(Spots.only, peaks, is_lone)) * census.has_lone_kind
-            criteria = criteria._replace(fwhm=NARROWEST)
+            criteria = criteria._replace(fwhm=NARROWEST if fwhm or not is_plain else None)
         places = np.flatnonzero(hits_among(peaks, self.mean.shape, criteria))
         places = places[self._persist(places, None)]
         if has_moved:

@@ -21,6 +21,8 @@ JUDGED, PEAK_SIDE = 3, 256
 #: There must be a point source for this many lone outliers. On texture, which has its glints, there
 #: must be one for each, and this many in all.
 LONE_A_SOURCE, FEWEST_SOURCES = 15, 8
+#: Of its range: a picture's median is above this, and the floor under a spectrum is not.
+LEAST_LIT = 0.15
 
 
 def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
@@ -54,10 +56,24 @@ class Survey:
         return min(int(e.min()) for e in self.pictures), max(int(e.max()) for e in self.pictures)
 
     @cached_property
+    def is_lit(self) -> bool:
+        """Whether most of the frame is a picture, and not an empty floor with things on it."""
+        floor, middle, peak = np.quantile(sampled(self.pictures[-1]), (0.001, 0.5, 0.99))
+        return bool(middle - floor > LEAST_LIT * (peak - floor))
+
+    @cached_property
     def no_data(self) -> int:
         """The least code, if it fills areas as in a depth map and so is no dead pixel's; or -1."""
-        is_least = next(planes(sampled(self.pictures[-1]))) == self.ends[0]
-        return self.ends[0] if np.mean(box_sum(is_least, 5, "reflect") == 25) > 0.001 else -1
+        is_least = (next(planes(self.levels[-1].values)) == self.ends[0]) & ~self.in_lines
+        share, squares = is_least.mean(), np.mean(box_sum(sampled(is_least), 3, "reflect") >= 6)
+        return self.ends[0] if squares > max(0.002, 200 * share**6) or share > 0.5 else -1
+
+    @cached_property
+    def in_lines(self) -> Plane:
+        covered = np.zeros(self.levels[-1].values.shape[:2], bool)
+        for line in self.lines:
+            covered[line.where] = True
+        return covered
 
     @cached_property
     def used_bits(self) -> int:
@@ -71,7 +87,8 @@ class Survey:
         for axis in np.flatnonzero(np.array(plane.shape) > 1):
             plane = np.diff(plane, axis=axis)
         steps = abs(plane[box_sum(plane != 0, 9, "reflect") > 0])  # not in a blank area
-        return bool(np.sum(steps == 0) < max(steps.size / 4, 15 * np.sum(steps == 1)))
+        is_small = (steps > 0) & (steps <= 1 << self.used_bits - 8)
+        return bool(np.sum(steps == 0) < max(steps.size / 4, 15 * np.sum(is_small)))
 
     @cached_property
     def impulses(self) -> impulses.Impulses:

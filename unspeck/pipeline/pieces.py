@@ -15,6 +15,8 @@ from .stream import Result, Schedule, cleaned
 #: A piece has about this much of its own, and at most this many frames unless it overlaps more.
 PIECE_BYTES, PIECE_FRAMES = 64 << 20, 12
 
+_Held = tuple[Frame, Plan | None]
+
 
 class Piece(NamedTuple):
     """Some numbered frames, of which only `own` are wanted. The others bear on those."""
@@ -30,14 +32,14 @@ class Piece(NamedTuple):
 def pieces(frames: Iterable[Frame], recipe: Recipe) -> Iterator[Piece]:
     """`frames` are numbered. A still has no plan yet, so that its worker shares the planning."""
 
-    def planned() -> Iterator[tuple[Frame, Plan | None]]:
+    def planned() -> Iterator[_Held]:
         for frame, sample in with_samples(frames, recipe):
             if sample:
                 plan = None if is_still(sample) else plan_for(sample, recipe)[0]
                 sample.clear()
             yield frame, plan
 
-    source, before, ahead = planned(), deque[tuple[Frame, Plan | None]](), []
+    source, before, ahead = planned(), deque[_Held](), list[_Held]()
     while ahead := ahead or list(islice(source, 1)):
         frame, plan = ahead[0]
         overlap = plan.overlap if plan else 0

@@ -303,7 +303,7 @@ class Recipe:
         if name:
             defaults = FILTERS[name].settings(self.bits or 16, {})
             for key in filter(self.has_option, defaults if name not in names else ()):
-                both = [each.get(key, defaults[key]) for each in (self.options, options)]
+                both: list[Any] = [each.get(key, defaults[key]) for each in (self.options, options)]
                 if both[0] != both[1] and not is_shared(key):
                     merged[key] = max(both) if key == "used_bits" else defaults[key]
             merged = {k: v for k, v in merged.items() if k not in defaults or v != defaults[k]}
