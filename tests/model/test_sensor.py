@@ -259,7 +259,7 @@ def test_auto_still_mends_frames_whose_steps_are_as_large_as_their_noise(data, g
     truth, frame = (
         np.rint(case[n] / 2 ** (case["bits"] - 10)).clip(0, 1023) for n in ("clean", "damaged")
     )
-    result = advised(frame.astype(np.uint16), "hot pixels", bits=10)
+    result = advised(frame.astype(np.uint16), "hot pixels")
     before, after = (np.mean((np.sqrt(each) - np.sqrt(truth)) ** 2) for each in (frame, result))
     assert 10 * np.log10(before / after) > least
 

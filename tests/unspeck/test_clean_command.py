@@ -132,8 +132,11 @@ def test_auto_looks_past_a_black_opening_and_keeps_off_the_pipe(command, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", piped := io.TextIOWrapper(io.BytesIO()))
         command.clean("in.y4m", "-")
-    command.clean("in.y4m", "explicit.y4m", *printed_flags(command.err.splitlines()[0]))
-    assert piped.buffer.getvalue() == Path("explicit.y4m").read_bytes()
+    opening, shot = command.err.splitlines()[:2]
+    assert opening.startswith("auto found no damage") and shot.startswith("from frame 10: ")
+    write_y4m("shot.y4m", "F25:1 Cmono", frames[10:])
+    command.clean("shot.y4m", "explicit.y4m", *printed_flags(shot.removeprefix("from frame 10: ")))
+    assert piped.buffer.getvalue().endswith(Path("explicit.y4m").read_bytes().split(b"\n", 1)[1])
     assert np.abs(decoded_planes("explicit.y4m")[-1][0].astype(int) - scene()).mean() < 2
 
 

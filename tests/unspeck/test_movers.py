@@ -46,7 +46,7 @@ def test_auto_leaves_falling_snow_and_says_why(command):
     tifffile.imwrite("in.tif", frames)
     command.clean("in.tif", "out.tif")
     assert_array_equal(tifffile.imread("out.tif"), frames)
-    assert "go on along tracks" in command.out
+    assert "things that move fast" in command.out
 
 
 def test_refine_gains_under_flicker_and_cleans_the_ends_and_both_sides_of_a_cut():
@@ -64,6 +64,7 @@ def test_refine_gains_under_flicker_and_cleans_the_ends_and_both_sides_of_a_cut(
 def test_a_dropout_in_one_line_goes():
     clean = reel(7, (1, 2))
     damaged = clean.copy()
-    for frame, (long, short) in zip(damaged, np.random.default_rng(0).integers(96, size=(7, 2))):
-        frame[long, 20:110], frame[short, 60:100] = 235, 16
+    # Lines that kept to the same columns would pass for one thing on the move.
+    for frame, (long, short, x) in zip(damaged, np.random.default_rng(0).integers(96, size=(7, 3))):
+        frame[long, x // 2 : x // 2 + 90], frame[short, x : x + 40] = 235, 16
     assert gain(clean, damaged, cleaned(damaged, "auto")) > 10

@@ -137,7 +137,8 @@ def plans(monkeypatch):
         made.append(plan)
         return plan, result
 
-    monkeypatch.setattr(stream, "plan_for", recorded)
+    for module in ("stream", "pieces"):
+        monkeypatch.setattr(f"unspeck.pipeline.{module}.plan_for", recorded)
     return made
 
 
@@ -148,9 +149,9 @@ def test_every_container_and_call_agrees(command, plans, case):
     frames, filter, picked = CASES[case]
     wanted = np.array(list(unspeck.clean_frames(frames, filter)))
     (plan,) = plans
-    assert plan.recipe.filter == picked and (wanted != frames).any() == (picked != "none")
-    assert len(plan.evidence) >= (filter == "auto" and picked != "none")
-    assert str(plan).startswith(f"--filter {picked}")
+    assert plan.recipe.filter.endswith(picked) and (wanted != frames).any() == (picked != "none")
+    assert len(plan.account) >= (filter == "auto" and picked != "none")
+    assert str(plan).startswith(f"--filter {plan.recipe.filter}")
     for name, (clean, holds) in WAYS.items():
         if holds(frames):
             plans.clear()

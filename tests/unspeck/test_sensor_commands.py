@@ -29,14 +29,14 @@ def test_the_printed_flags_and_registers_repeat_the_result(command, filter):
     assert (tifffile.imread("first.tif") != HOT).sum() > 40
 
 
-def test_a_video_is_measured_once_and_at_its_own_depth():
+def test_a_video_is_measured_at_its_own_depth():
     frames = [unspeck.damage(slope(seed=n), "hot-pixels", 0.01, n, bits=12).picture for n in (1, 2)]
     cleaner = unspeck.VideoCleaner()
     results = [cleaner.clean(frame) for frame in frames]
     assert (cleaner.recipe.filter, cleaner.recipe.bits) == ("sensor", 16)
-    assert cleaner.recipe.options["noise"] == pytest.approx(8, abs=1)
+    assert cleaner.recipe.settled["noise"] == pytest.approx(8, abs=1)
     sure = {"sigma": cleaner.recipe.sigma, "mend": cleaner.recipe.mend}
-    again = unspeck.clean(frames[1], "sensor", **cleaner.recipe.options, **sure)
+    _, again = unspeck.clean_frames(frames, "sensor", **cleaner.recipe.options, **sure)
     np.testing.assert_array_equal(results[1], again)
 
 

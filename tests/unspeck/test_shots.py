@@ -48,6 +48,7 @@ SHOT = np.array(reel(12, (0, 1), (96, 128))).clip(30)
 def test_a_cut_starts_a_shot_and_motion_does_not():
     assert starts([*LEADER, *SHOT, *SHOT[:, ::-1]]) == [0, 30, 42]
     assert starts([*SHOT[:5], SHOT[5] * 0, *SHOT[6:]]) == [0, 5, 6]
+    assert starts([*SHOT[:5], np.where(SHOT[5] > 90, 255, SHOT[5]), *SHOT[6:]]) == [0]
 
 
 def test_a_long_shot_and_a_slow_fade_are_reviewed():

@@ -9,7 +9,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
-from unspeck.pipeline.planner import MARGIN, is_by_shot, plan_reach
+from unspeck.pipeline.planner import MARGIN, frames_needed, is_by_shot, plan_reach
 from unspeck.pipeline.stream import Schedule, cleaned, numbered, schedule_of
 from unspeck.source.arrays import array_frames, as_mask, as_picture
 from unspeck.values.plan import overlap_of
@@ -89,7 +89,8 @@ def lazily_cleaned_frames(stack: Any, recipe: Recipe, mask: Any) -> Any:
     # A task that plans reads a margin too, so it is given at least as many frames of its own.
     starts = range(0, len(stack), max(ends[1], MARGIN)) if is_by_shot(recipe) else range(1)
     spans = [range(start, start + starts.step) for start in starts]
-    schedules = {span: task(_schedule, span, MARGIN) for span in spans}
+    margin = MARGIN if is_by_shot(recipe) else frames_needed(recipe, stack.dtype) - 1
+    schedules = {span: task(_schedule, span, margin) for span in spans}
     chunks = []
     for start, stop in pairwise(ends):
         earliest = start - overlap - plan_reach(recipe)

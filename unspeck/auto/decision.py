@@ -21,16 +21,16 @@ from unspeck.values.recipe import FIXED, NONE, Recipe, levels_of
 
 from . import mosaics, scale
 from .check import Change, follows_the_picture
-from .evidence import EVIDENCE, Finding, given
+from .evidence import EVIDENCE, Finding, fixed_defects, given
 from .footage import last_few
-from .series import fixed_defects
+from .series import find_fixed
 from .survey import JUDGED, Survey, judged
 
 log = logging.getLogger(__name__)
-#: A correction may visibly change this many times the samples that looked damaged, and this many more.
+#: A correction may visibly change this many times the samples that looked damaged, and a few more.
 OVERREACH, ALLOWANCE = 4, 100
 #: Damage that only its own correction finds covers at most this share of the picture.
-MOST_UNCOUNTED = 0.08
+MOST_UNCOUNTED = 0.05
 DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
 
 
@@ -38,7 +38,7 @@ def with_fixed_defects(plan: Plan, frames: Sequence[Frame]) -> Plan:
     """The plan with what `--find fixed` finds in these frames, if its recipe asks for that."""
     if plan.fixed is not None or FIXED not in plan.recipe.kinds_to_find:
         return plan
-    found = fixed_defects(frames, plan.recipe)
+    found = find_fixed(frames, plan.recipe)
     return replace(plan, fixed=Defects() if found is None else Defects.from_mask(found))
 
 
@@ -79,14 +79,12 @@ def _changed_share(old: Plane, new: Plane) -> float:
     return np.count_nonzero((old != new) & np.isfinite(old)) / old.size
 
 
-def _verdict(finding: Finding, changed: float, changes: list[Change]) -> str:
+def _verdict(finding: Finding, changes: list[Change]) -> str:
     if not finding.is_proven:
         return AMBIGUOUS
-    most = MOST_UNCOUNTED
-    if finding.share:
-        visible = [np.mean(distance(old, new) > np.ptp(old) / 16) for old, new, _ in changes]
-        changed, most = float(np.mean(visible)), OVERREACH * finding.share
-    if changed > most + ALLOWANCE / changes[0].before.size:
+    visible = np.mean([np.mean(distance(old, new) > np.ptp(old) / 16) for old, new, _ in changes])
+    most = OVERREACH * finding.share if finding.share else MOST_UNCOUNTED
+    if visible > most + ALLOWANCE / changes[0].before.size:
         return "has a correction that changes too much"
     return "follows the picture" if follows_the_picture(changes, finding.recipe.bayer) else DAMAGE
 
@@ -122,12 +120,13 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
             changed, changes = trial.changes_from(kept)
             if evidence is not given and changed <= finding.negligible:
                 continue
-            verdict = DAMAGE if evidence is given else _verdict(finding, changed, changes)
+            verdict = DAMAGE if evidence is given else _verdict(finding, changes)
             share = share or changed
         account.append(f"{_described(finding, share)}, and that {verdict}")
         if verdict == DAMAGE:
             account += survey.account()
-            kept, survey = trial, Survey(trial.frames, finding.recipe)
+            earlier = survey if evidence is fixed_defects else None
+            kept, survey = trial, Survey(trial.frames, finding.recipe, earlier)
             continue
         flags = shlex.join(finding.recipe.flags())
         left[f"{_described(finding, share)}, which may be {finding.readings}; try: {flags}"] = share

@@ -25,8 +25,7 @@ from .survey import Survey
 
 #: Up to this many lone outliers, or this share of samples, are rare. They are filled one by one.
 FEW, RARE = 8, 0.0002
-#: With more than this share they are not lone outliers, and with less than a third of it in
-#: impulses the sensor's noise model judges them better.
+#: Defects are seldom more than about this share of a sensor.
 CROWDED = 0.01
 #: The least share of flat places that is impulse noise.
 LEAST_IMPULSES = 0.0005
@@ -90,6 +89,9 @@ def _is_inverted(mask: Plane, picture: Plane, bayer: bool) -> bool:
 def fixed_defects(survey: Survey) -> Finding | None:
     if not (survey.series and survey.has_noise) or FIXED in survey.recipe.kinds_to_find:
         return None
+    # Dense impulses hit some pixel in most frames by chance, and their filter takes it anyway.
+    if survey.impulses.is_noise and survey.impulses.rate > 3 * CROWDED:
+        return None
     readings = "a sensor's defects or fixed points of the scene"
     return Finding("are off in every frame", readings, _with_fill(survey, FIXED), True)
 
@@ -152,10 +154,13 @@ def stuck_samples(survey: Survey) -> Finding | None:
 def random_samples(survey: Survey) -> Finding | None:
     found = survey.impulses
     is_proven = found.is_random and found.is_noise and found.rate >= LEAST_IMPULSES
-    if found.rate < CROWDED and is_proven:
-        is_proven = found.is_two_sided and not (
-            survey.bayer or (survey.background.is_plain and survey.fwhm)
+    # On raw data, a sensor's noise model judges a few outliers better than `impulse` does.
+    if is_proven and found.rate < 3 * CROWDED:
+        background = survey.background
+        is_raw = survey.bayer or (
+            background.is_plain and background.noise.floor > 4 * LEAST_NOISE**2
         )
+        is_proven = (found.is_two_sided or found.rate > CROWDED) and not is_raw
     if not is_proven and (found.rate < 3 * CROWDED or found.stuck != (None, None)):
         return None
     recipe = survey.recipe.then("impulse", {"used_bits": survey.used_bits})
@@ -167,6 +172,8 @@ def transients(survey: Survey) -> Finding | None:
     """What one frame of a steady scene has, if it is narrower than the PSF."""
     if len(survey.series) != 1 or survey.recipe.mend or not survey.series[0].is_steady:
         return None
+    if not survey.background.is_plain and survey.dirt:
+        return None  # in a picture, `film` tells dirt from what moves
     sources = survey.sources or (survey.background.is_plain and survey.series[0].sources)
     fwhm = survey.fwhm or (
         sources.narrowest if sources and not survey.recipe.no_point_sources else None
@@ -183,7 +190,7 @@ def line_scratches(survey: Survey) -> Finding | None:
         return None
     is_sky = survey.background.is_plain and survey.peaks.sources >= FEW
     height, width = survey.pictures[-1].shape[:2]
-    if is_sky or height < SHORTEST_LINE / 3:
+    if is_sky or _are_defects(survey) or height < SHORTEST_LINE / 3:
         return None
     recipe = footage.with_filter(survey.frames, survey.recipe, "tramline")
     seen, readings = "are in lines that last", "scratches or part of the scene"
@@ -192,9 +199,7 @@ def line_scratches(survey: Survey) -> Finding | None:
 
 
 def dirt(survey: Survey) -> Finding | None:
-    if not survey.series or survey.bayer or survey.recipe.mend:
-        return None
-    if (found := footage.dirt(survey.frames, survey.recipe)) is None:
+    if (found := survey.dirt) is None:
         return None
     recipe = footage.with_filter(survey.frames, survey.recipe, "film", strength=found.strength)
     readings = "dirt, or things that move fast, as a ball or snow does"
@@ -202,8 +207,33 @@ def dirt(survey: Survey) -> Finding | None:
     return Finding("are in one frame only", readings, recipe, not found.moves, found.share)
 
 
+def _few(survey: Survey) -> float:
+    return max(RARE * survey.size, FEW * len(survey.pictures))
+
+
+def _are_defects(survey: Survey) -> bool:
+    """Whether the narrow peaks are unlike any of the scene's own."""
+    peaks, background, many = survey.peaks, survey.background, CROWDED * survey.size
+    if survey.recipe.no_point_sources and peaks.sharp > _few(survey):
+        return True
+    # With no scene to compare them with, lone peaks may be single photons.
+    has_scene = background.relief > FEATURELESS or survey.sources is not None
+    # In a mosaic, `sensor` also finds those beside an edge, which the peak detector cannot judge.
+    least = 2 * len(survey.pictures) if survey.bayer else _few(survey)
+    if peaks.has_lone_kind and has_scene and peaks.lone > least:
+        return True
+    is_linear = background.noise.floor > LEAST_NOISE**2 or survey.ends[1] > top_of(8)
+    least = max(RARE * survey.size, FEW) / (1 + background.is_plain)
+    return bool(
+        is_linear
+        and peaks.has_unresolved_kind
+        and least < peaks.unresolved
+        and peaks.sharp < 2 * many
+    )
+
+
 def narrow_peaks(survey: Survey) -> Finding | None:
-    """Hot and dead pixels and particle hits. They must be unlike the scene's own narrow peaks."""
+    """Hot and dead pixels and particle hits."""
     recipe, seen, readings = survey.recipe, "are narrow peaks", "hot pixels or undersampled stars"
     if "impulse" in recipe.filter or ("fill" in recipe.filter and "extremes" not in recipe.options):
         return None
@@ -216,40 +246,28 @@ def narrow_peaks(survey: Survey) -> Finding | None:
             if np.sum(some != np.median(some, (0, 1))) <= max(FEW, RARE * some.size)
             else None
         )
-    peaks, background = survey.peaks, survey.background
-    few, many = max(RARE * survey.size, FEW * len(survey.pictures)), CROWDED * survey.size
-    # With no scene to compare them with, lone peaks may be single photons.
-    has_scene = background.relief > FEATURELESS or survey.sources is not None
-    # In a mosaic, `sensor` also finds those beside an edge, which the peak detector cannot judge.
-    least = 2 * len(survey.pictures) if survey.bayer else few
-    is_proven = peaks.has_lone_kind and has_scene and least < peaks.lone < many
-    is_linear = background.noise.floor > LEAST_NOISE**2 or survey.ends[1] > top_of(8)
-    if survey.fwhm and is_linear and peaks.sharp < 2 * many:
-        is_proven |= peaks.has_unresolved_kind and peaks.unresolved > max(
-            RARE * survey.size, FEW
-        ) / (1 + background.is_plain)
-        # A sensor that has shown many fixed defects has some that come and go.
-        is_proven |= FIXED in recipe.kinds_to_find and background.is_plain and peaks.sharp > few / 2
-    is_proven |= recipe.no_point_sources and peaks.sharp > few
+    peaks, background, few = survey.peaks, survey.background, _few(survey)
+    # What each frame shows by itself holds too, after the fixed defects have been taken out.
+    is_proven = _are_defects(survey) or (
+        survey.earlier is not None and _are_defects(survey.earlier)
+    )
     # After a filter that judges samples for itself, `--sigma` would undo some of its work.
     is_open = recipe.filter in (NONE, "fill")
     # A sample of a large picture can miss its few outliers.
     may_have_few = 0 < peaks.lone <= few or (
         not peaks.lone and survey.size < survey.pictures[-1].size
     )
-    if may_have_few and peaks.has_lone_kind and not (is_proven and is_open):
+    if (
+        may_have_few
+        and peaks.has_lone_kind
+        and not ((is_proven or survey.missed_outliers) and is_open)
+    ):
         return specks
-    count = max(peaks.isolated * (not survey.fwhm), peaks.lone, _close_outliers(survey))
+    count = max(peaks.isolated * (not survey.fwhm), peaks.lone, survey.missed_outliers)
     if is_open and (is_proven or count > few / 2 * (not background.is_plain)):
         share = None if is_proven else max(peaks.sharp, count) / survey.size
         return Finding(seen, readings, _with_sensor(survey), is_proven, share)
     return None
-
-
-def _close_outliers(survey: Survey) -> float:
-    """In a mosaic, such as its focus pixels: outliers too close together for the peak detector."""
-    rate = survey.impulses.rate * survey.bayer
-    return rate * survey.size if rate > CROWDED / 5 else 0
 
 
 def _with_sensor(survey: Survey) -> Recipe:
@@ -258,7 +276,7 @@ def _with_sensor(survey: Survey) -> Recipe:
     # A mosaic's own detail gives many sharp peaks, but no lone ones.
     count = min(peaks.sharp, 3 * peaks.lone) if survey.bayer else peaks.sharp
     count *= 1 if peaks.has_lone_kind else 3  # a track or a cluster has several samples
-    share = max((count or _close_outliers(survey)) / survey.size, SHARES[0])
+    share = max(max(count, survey.missed_outliers) / survey.size, SHARES[0])
     sigma = max(
         float(np.interp(math.log(share), np.log(SHARES), SIGMAS)), AMONG_SOURCES * bool(fwhm)
     )
@@ -270,7 +288,8 @@ def _with_sensor(survey: Survey) -> Recipe:
     has_others = survey.bayer and 3 * peaks.lone < 2 * peaks.narrow
     options = {} if fwhm or has_others else {"psf": 0}
     is_crowded = share > CROWDED / 2 or not background.is_plain
-    if not (fwhm or survey.bayer) and (is_crowded or survey.recipe.no_point_sources):
+    is_fine = not (fwhm or survey.bayer) and background.noise.floor > LEAST_NOISE**2
+    if is_fine and (is_crowded or survey.recipe.no_point_sources):
         options["dead_band"] = 0
     if survey.recipe.no_point_sources and background.is_plain:
         options["sharpness"] = 0  # the core would take round hits for detail
@@ -296,7 +315,7 @@ def coloured_dots(survey: Survey) -> Finding | None:
 
 def marks(survey: Survey) -> Finding | None:
     """One frame cannot tell a scratch or a blotch from the scene."""
-    if survey.series or survey.bayer or survey.recipe.sigma:
+    if survey.bayer or survey.recipe.sigma or survey.recipe.has_option("refine"):
         return None
     picture, shift = sampled(survey.pictures[-1]), survey.used_bits - 8
     options: dict[str, Any] = {

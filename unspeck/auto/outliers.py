@@ -168,7 +168,8 @@ class Census(NamedTuple):
             is_sharp, is_distinct = criteria.too_sharp(spots), are_distinct(spots)
             is_lone = are_lone(spots) & (spots.texture > 0)
             is_narrow = is_lone | is_distinct & (spots.mean_halo() < NARROW)
-            is_lone &= spots.samples[:, RADIUS, RADIUS] != no_data
+            # At the frame's edge, it may be the tip of something outside.
+            is_lone &= spots.is_inside(1, 1) & (spots.samples[:, RADIUS, RADIUS] != no_data)
             is_isolated = is_distinct & is_sharp & spots.is_on_plain_ground(spots.peak)
             is_isolated &= spots.texture > 0
             is_bright = is_isolated & (spots.score >= (sources.score if sources else 0))
@@ -200,11 +201,14 @@ class Census(NamedTuple):
 
 def specks(plane: Plane, bayer: bool) -> Plane:
     """The lone outliers. Those on a noiseless tone are drawn, unless there is nothing else."""
-    found, drawn = np.zeros((2, *plane.shape), bool)
+    (found, drawn), ends = np.zeros((2, *plane.shape), bool), (plane.min(), plane.max())
     for spots in peaks_in(plane, measure(list(planes(plane, bayer))), bayer, DISTINCT / 2):
         lone = spots.only(are_lone(spots) & (spots.peak >= LEAST_HEIGHT))
+        own, values = _stuck_with(lone), plane.take(lone.places)
+        # An enlarged picture has equal samples too, but not at the end of its range.
+        own &= ((own.sum(axis=(1, 2)) == 1) | np.isin(values, ends))[:, None, None]
         for mask, chosen in ((found, lone.texture > 0), (drawn, lone.texture == 0)):
-            _marked(mask, lone.places[chosen], _stuck_with(lone)[chosen])
+            _marked(mask, lone.places[chosen], own[chosen])
     return found | drawn if drawn.any() and not np.ptp(plane[~(found | drawn)]) else found
 
 

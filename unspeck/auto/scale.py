@@ -94,7 +94,7 @@ def scaled(picture: Plane, recipe: Recipe, still: bool) -> Recipe:
         return recipe if learned is None else _with_headroom(picture, recipe, learned)
     if learned:
         return replace(recipe, bits=learned.bits, value_range=learned.value_range)
-    if recipe.bits is None and recipe.value_range is None and is_plain(picture.dtype):
+    if recipe.bits is None and recipe.value_range is None and picture.dtype.str[1:] == "u2":
         return replace(recipe, bits=max(int(samples.max()).bit_length(), 8))
     return recipe
 

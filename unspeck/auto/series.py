@@ -201,6 +201,7 @@ class Series:
             peaks = list(map(Spots.only, peaks, is_lone)) * census.has_lone_kind
             criteria = criteria._replace(fwhm=NARROWEST if fwhm or not is_plain else None)
         places = np.flatnonzero(hits_among(peaks, self.mean.shape, criteria))
+        places = np.unique(np.concatenate([places, *(e.places[are_lone(e)] for e in peaks)]))
         places = places[self._persist(places, None)]
         if has_moved:
             places = np.union1d(places, self._clusters(criteria))
@@ -215,7 +216,7 @@ class Series:
         return found
 
 
-def fixed_defects(frames: Sequence[Frame], recipe: Recipe) -> Plane | None:
+def find_fixed(frames: Sequence[Frame], recipe: Recipe) -> Plane | None:
     """What `--find fixed` finds in any channel, beyond the mask."""
     found = np.zeros(frames[0].planes[0].shape[:2], bool)
     for series in Series.of_channels(frames, recipe):

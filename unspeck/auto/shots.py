@@ -5,9 +5,9 @@ resumed run that starts in the middle comes to the same ones.
 """
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ PERIOD, FADE = 200, 25
 #: A cut differs from the frame before by this much, and this many times as much as the frames
 #: within `BESIDE` differ from theirs. Unrelated pictures differ by about 1.4.
 LEAST_CUT, CUT, BESIDE = 0.6, 3, 3
+#: A frame that differs this much, as a black one does, is a shot by itself.
+UNLIKE = 2.5
 MARGIN = FADE + BESIDE + 2
 #: The side of a thumbnail.
 CELLS = 8
@@ -61,31 +63,38 @@ class _Thumbnail(NamedTuple):
         return float(change) / contrast + LEAST_CUT * self.octaves_from(other)
 
 
+def _is_cut(near: Sequence[_Thumbnail | None]) -> bool:
+    """Whether a shot starts with the frame that has `BESIDE` after it in `near`."""
+    earlier, before, own, after = list(near)[BESIDE - 1 : BESIDE + 3]
+    if before is None or own is None:
+        return True
+    change = own.distance(before)
+    if LEAST_CUT < change < UNLIKE:
+        # A large blotch or a flash in one frame must stay in its shot, to be corrected.
+        across = earlier and after and min(own.distance(earlier), after.distance(before))
+        change = min(change, across or 0)
+    if change <= LEAST_CUT:
+        return False
+    usual = sorted(b.distance(a) for a, b in pairwise(near) if a and b and b is not own) or [0]
+    return change > CUT * usual[(len(usual) - 1) // 2]
+
+
 def marked(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Start | None]]:
     """Each of some frames of one kind, and what starts with it."""
-    ahead, changes = deque[tuple[Frame, _Thumbnail]](), deque[float | None](maxlen=2 * BESIDE + 1)
-    shot, last, number = deque[_Thumbnail](maxlen=FADE), None, 0
+    near = deque[_Thumbnail | None]([None] * (2 * BESIDE + 2), maxlen=2 * BESIDE + 2)
+    ahead, shot, last = deque[Frame](), deque[_Thumbnail](maxlen=FADE), 0
     for arrival in chain(frames, [None] * BESIDE):
-        if arrival is None:
-            changes.append(None)
-        else:
-            ahead.append((arrival, thumbnail := _Thumbnail.of(arrival)))
-            changes.append(last and thumbnail.distance(last))
-            last = thumbnail
-        if len(changes) <= BESIDE:
+        near.append(arrival and _Thumbnail.of(arrival))
+        ahead.extend(filter(None, [arrival]))
+        if (own := near[-1 - BESIDE]) is None:
             continue
-        (frame, own), beside = ahead.popleft(), list(changes)
-        change = beside.pop(-1 - BESIDE)
-        usual = sorted(each for each in beside if each is not None) or [0]
-        start = None
-        if change is None or change > max(LEAST_CUT, CUT * usual[(len(usual) - 1) // 2]):
+        frame, start = ahead.popleft(), None
+        if _is_cut(near):
             start = Start.SHOT
             shot.clear()
-        elif frame.number // FADE != number // FADE:
+        elif frame.number // FADE != last // FADE:
             has_faded = len(shot) == FADE and own.octaves_from(shot[0]) > 1
-            start = (
-                Start.REVIEW if has_faded or frame.number // PERIOD != number // PERIOD else None
-            )
+            start = Start.REVIEW if has_faded or frame.number // PERIOD != last // PERIOD else None
         shot.append(own)
-        number = frame.number
+        last = frame.number
         yield frame, start

@@ -7,10 +7,11 @@ import numpy as np
 
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane, box_sum, sampled
+from unspeck.model.registry import FILTERS
 from unspeck.values.frame import Frame
 from unspeck.values.recipe import Recipe, levels_of
 
-from . import impulses, lines, outliers, scale
+from . import footage, impulses, lines, outliers, scale
 from .background import Background, Stated
 from .peaks import Spots, peaks_in
 from .psf import Criteria, Sources, sources_among
@@ -23,6 +24,8 @@ JUDGED, PEAK_SIDE = 3, 256
 LONE_A_SOURCE, FEWEST_SOURCES = 15, 8
 #: Of its range: a picture's median is above this, and the floor under a spectrum is not.
 LEAST_LIT = 0.15
+#: `sensor` changes less than this share of a clean frame.
+MANY_MISSED = 0.001
 
 
 def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
@@ -34,9 +37,15 @@ def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
 
 
 class Survey:
-    """Some frames as the corrections so far leave them. `recipe` maps their samples to levels."""
+    """Some frames as the corrections so far leave them. `recipe` maps their samples to levels.
 
-    def __init__(self, frames: Sequence[Frame], recipe: Recipe) -> None:
+    `earlier` is the survey from before their fixed defects were filled.
+    """
+
+    def __init__(
+        self, frames: Sequence[Frame], recipe: Recipe, earlier: "Survey | None" = None
+    ) -> None:
+        self.earlier = earlier
         self.frames, self.recipe, self.bayer = frames, recipe, recipe.bayer
         self.levels, self._holes = zip(*(levels_of(e, recipe) for e in judged(frames, recipe)))
         self.bits = self.levels[-1].bits
@@ -115,6 +124,10 @@ class Survey:
         return Series.of_channels(self.frames, self.recipe)
 
     @cached_property
+    def dirt(self) -> footage.Dirt | None:
+        return footage.dirt(self.frames, self.recipe) if self.series and not self.bayer else None
+
+    @cached_property
     def stated(self) -> Stated:
         return Stated.by(self.recipe, self.levels[-1], self.frames[-1].variances)
 
@@ -162,6 +175,15 @@ class Survey:
     def peaks(self) -> outliers.Census:
         criteria = Criteria(self.background.noise, 0, self.fwhm, self.stated.no_point_sources)
         return outliers.Census.of(self.spots, criteria, self.sources, self.no_data)
+
+    @cached_property
+    def missed_outliers(self) -> float:
+        """In a mosaic, what `sensor` finds and the peak detector misses, such as focus pixels."""
+        if not self.bayer or self.peaks.sharp > self.size * MANY_MISSED / 2:
+            return 0
+        some = sampled(self.pictures[-1])
+        share = np.mean(FILTERS["sensor"].apply(some, bits=self.bits, bayer=True).picture != some)
+        return float(share * self.size) if share > MANY_MISSED else 0
 
     def account(self) -> Iterator[str]:
         """The measurements that have been taken, for a person to read."""
