@@ -10,7 +10,7 @@ from .markdown import table
 LISTED = {
     "unspeck": "clean restore clean_frames map_damage VideoCleaner VideoCleaner.clean "
     "VideoCleaner.restore "
-    "damage score UnspeckError InputError ToolError",
+    "damage score UnspeckError InputError ToolError AmbiguousDataWarning",
     "unspeck.files": "read_picture read_pages write_picture read_defects",
     "unspeck.model.filter": "Restored Filter Filter.apply",
     "unspeck.hw": "CoreConfig.make Core",

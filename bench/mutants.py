@@ -196,7 +196,6 @@ _FAULTS: dict[str, list[tuple]] = {
             "inside & ~on_last_line",
             "inside",
             STORE,
-            "the core behind drops the burst's padding itself, as it has no start of frame",
         ),
     ],
     "camera": [

@@ -71,7 +71,7 @@ def ranges_nearby(neighbours: list[Plane]) -> dict[str, Plane]:
             ends.append(wide.astype(np.uint8))
         for end, cells in (("low", (top - ends[0]) * 4), ("high", ends[1] * 4 + 3)):
             # Times 257, a byte is two of itself. That is far quicker than `repeat` along a line.
-            pixels = (cells * np.uint16(257)).view(np.uint8).repeat(2, 0)
+            pixels = np.multiply(cells, np.uint16(257), order="C").view(np.uint8).repeat(2, 0)
             found[f"{end}_{name}"] = pixels[1 : height + 1, :width]
     return found
 

@@ -15,11 +15,11 @@ import numpy as np
 from unspeck.model.defects import Defects
 from unspeck.model.operators.windows import Plane, distance
 from unspeck.run.sequence import run
-from unspeck.values.frame import Cleaned, Frame
+from unspeck.values.frame import Cleaned, Frame, either
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import FIXED, NONE, Recipe, levels_of
 
-from . import mosaics, scale
+from . import mosaics, scale, stages
 from .check import Change, follows_the_picture
 from .evidence import EVIDENCE, Finding, fixed_defects, given
 from .footage import last_few
@@ -34,12 +34,19 @@ MOST_UNCOUNTED = 0.05
 DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
 
 
-def with_fixed_defects(plan: Plan, frames: Sequence[Frame]) -> Plan:
-    """The plan with what `--find fixed` finds in these frames, if its recipe asks for that."""
-    if plan.fixed is not None or FIXED not in plan.recipe.kinds_to_find:
+def completed(plan: Plan, frames: Sequence[Frame]) -> Plan:
+    """The plan with what its recipe leaves to be found or measured in these frames."""
+    if plan.fixed is None and FIXED in plan.recipe.kinds_to_find:
+        found = find_fixed(frames, plan.recipe)
+        plan = replace(plan, fixed=Defects() if found is None else Defects.from_mask(found))
+    if not (recipe := plan.recipe).unmeasured:
         return plan
-    found = find_fixed(frames, plan.recipe)
-    return replace(plan, fixed=Defects() if found is None else Defects.from_mask(found))
+    first, levels = frames[0], levels_of(judged(frames, recipe)[-1], recipe)[0]
+    mask = either(first.known_bad, plan.fixed.mask(first.planes[0].shape) if plan.fixed else None)
+    mask = stages.known_bad(levels.values, recipe, None if mask is None else mask[first.fields[0]])
+    # A simulated core measures for itself, and so does the model in each frame of a sequence.
+    is_fixed = plan.still and recipe.engine == "model" and len(recipe.chain) == 1
+    return replace(plan, recipe=recipe.measured(levels, mask, fixed=is_fixed))
 
 
 def _described(finding: Finding, share: float) -> str:
@@ -55,7 +62,7 @@ class _Trial(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan, frames: Sequence[Frame]) -> "_Trial":
-        plan = with_fixed_defects(plan, frames)
+        plan = completed(plan, frames)
         on_model = replace(plan, recipe=replace(plan.recipe, engine="model"))
         return cls(plan, list(run(on_model, last_few(frames))))
 
@@ -126,7 +133,7 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
         if verdict == DAMAGE:
             account += survey.account()
             earlier = survey if evidence is fixed_defects else None
-            kept, survey = trial, Survey(trial.frames, finding.recipe, earlier)
+            kept, survey = trial, Survey(trial.frames, trial.plan.recipe, earlier)
             continue
         flags = shlex.join(finding.recipe.flags())
         left[f"{_described(finding, share)}, which may be {finding.readings}; try: {flags}"] = share

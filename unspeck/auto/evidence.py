@@ -66,10 +66,10 @@ def _with_fill(survey: Survey, find: str | None = None, **options: Any) -> Recip
 
 
 def given(survey: Survey) -> Finding | None:
-    """The user says so, with a mask or with `--find`."""
+    """The user says so, with a mask, `--find` or `--mend`."""
     mask = survey.frames[0].known_bad
     if mask is None and not survey.recipe.find:
-        return None
+        return Finding("were named", "", survey.recipe, True, 0) if survey.recipe.mend else None
     rows = survey.frames[0].fields[0]
     is_sound = mask is None or not _is_inverted(mask[rows], survey.levels[-1].values, survey.bayer)
     share = 0 if mask is None else float(mask.mean())
@@ -154,6 +154,7 @@ def stuck_samples(survey: Survey) -> Finding | None:
 def random_samples(survey: Survey) -> Finding | None:
     found = survey.impulses
     is_proven = found.is_random and found.is_noise and found.rate >= LEAST_IMPULSES
+    is_proven &= found.is_two_sided or survey.has_noise
     # On raw data, a sensor's noise model judges a few outliers better than `impulse` does.
     if is_proven and found.rate < 3 * CROWDED:
         background = survey.background
@@ -170,7 +171,9 @@ def random_samples(survey: Survey) -> Finding | None:
 
 def transients(survey: Survey) -> Finding | None:
     """What one frame of a steady scene has, if it is narrower than the PSF."""
-    if len(survey.series) != 1 or survey.recipe.mend or not survey.series[0].is_steady:
+    if len(survey.series) != 1 or survey.recipe.mend or not survey.has_noise:
+        return None
+    if not survey.series[0].is_steady:
         return None
     if not survey.background.is_plain and survey.dirt:
         return None  # in a picture, `film` tells dirt from what moves
@@ -204,7 +207,8 @@ def dirt(survey: Survey) -> Finding | None:
     recipe = footage.with_filter(survey.frames, survey.recipe, "film", strength=found.strength)
     readings = "dirt, or things that move fast, as a ball or snow does"
     recipe = recipe.then(keep_movers=True)
-    return Finding("are in one frame only", readings, recipe, not found.moves, found.share)
+    is_proven = survey.has_noise and not found.moves
+    return Finding("are in one frame only", readings, recipe, is_proven, found.share)
 
 
 def _few(survey: Survey) -> float:
@@ -237,6 +241,8 @@ def narrow_peaks(survey: Survey) -> Finding | None:
     recipe, seen, readings = survey.recipe, "are narrow peaks", "hot pixels or undersampled stars"
     if "impulse" in recipe.filter or ("fill" in recipe.filter and "extremes" not in recipe.options):
         return None
+    if "film" not in recipe.filter and survey.dirt:
+        return None  # the specks were left, since they may be moving things
     specks = Finding(seen, readings, _with_fill(survey, "specks"), True)
     if not survey.has_noise:
         # The detector takes outliers on a noiseless tone only if the frame has nothing else.

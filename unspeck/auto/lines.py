@@ -115,7 +115,7 @@ def _replaced(samples: Plane, step: int) -> Plane:
     near, far = (abs(samples[n:] - samples[:-n]).mean(axis=0) for n in (1, SHORTEST // 2))
     is_noise = near > ROUGHER * (ranked(_across(near, WIDEST, step))[WIDEST][0] + 1)
     is_noise &= (far < PLAIN * near) & (near < PLAIN * far) & (near > np.ptp(samples) / 8)
-    return np.asarray(is_stuck | is_noise)
+    return np.asarray(is_stuck | (is_noise & (repeats < 1 - STUCK)))
 
 
 def _spans(residuals: Plane) -> dict[int, slice]:

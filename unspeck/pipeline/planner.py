@@ -9,15 +9,15 @@ from operator import attrgetter
 
 import numpy as np
 
-from unspeck.auto import footage, scale, shots, stages
+from unspeck.auto import footage, scale, shots
 from unspeck.auto.background import with_header_noise
-from unspeck.auto.decision import decide, with_fixed_defects
+from unspeck.auto.decision import completed, decide
 from unspeck.auto.series import FEWEST_FRAMES
 from unspeck.auto.shots import Start
 from unspeck.auto.survey import judged
 from unspeck.model.defects import Defects
 from unspeck.model.options import AUTO
-from unspeck.values.frame import Cleaned, Frame, check_mask, either
+from unspeck.values.frame import Cleaned, Frame, check_mask
 from unspeck.values.plan import Plan
 from unspeck.values.recipe import Recipe, levels_of
 
@@ -115,22 +115,10 @@ def plan_for(
         if recipe.unmeasured and not still:
             recipe = replace(recipe, bits=scale.sequence_bits(first.planes[0], recipe))
         cautions.about_named(levels_of(judged(frames, recipe)[-1], recipe)[0], recipe)
-        plan = with_fixed_defects(Plan(recipe, still, first.kind), frames)
+        plan = completed(Plan(recipe, still, first.kind), frames)
     if first.known_bad is not None:
         cautions.about_mask(first.known_bad, plan.recipe)
-    return _measured(plan, frames), result
-
-
-def _measured(plan: Plan, frames: Sequence[Frame]) -> Plan:
-    """The plan with what its cores' measurements settle at."""
-    if not (recipe := plan.recipe).unmeasured:
-        return plan
-    first, levels = frames[0], levels_of(judged(frames, recipe)[-1], recipe)[0]
-    mask = either(first.known_bad, plan.fixed.mask(first.planes[0].shape) if plan.fixed else None)
-    mask = stages.known_bad(levels.values, recipe, None if mask is None else mask[first.fields[0]])
-    # A simulated core measures for itself, and so does the model in each frame of a sequence.
-    is_fixed = plan.still and recipe.engine == "model" and len(recipe.chain) == 1
-    return replace(plan, recipe=recipe.measured(levels, mask, fixed=is_fixed))
+    return plan, result
 
 
 def as_declared(frame: Frame, recipe: Recipe, still: bool = True) -> Recipe:
