@@ -10,7 +10,6 @@ from unspeck.base.version import __version__
 
 from .interfaces import Top, top_of
 from .interfaces.buses import vivado_attributes
-from .package.fusesoc import fusesoc_core as fusesoc_core  # released from here
 from .registers import register_map
 from .rtl.config import MIN_SIZE, CoreConfig
 from .rtl.store.layout import StoreLayout

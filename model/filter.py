@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.base.former import formerly
 
 from .compiled.fused import compiles
 from .inputs import INPUTS, MASK, SAMPLES, Input
@@ -54,7 +53,6 @@ class Observer(Protocol):
         """The next value of each state that is named."""
 
 
-@formerly(reach="vertical_radius")
 @dataclass(frozen=True, kw_only=True)
 class Filter:
     """A filter's declaration. Flags, core ports, export and benches all follow from it.
@@ -68,9 +66,6 @@ class Filter:
         How many rows above and below a sample can bear on its result.
     state
         What it keeps from frame to frame.
-    estimate, first_estimate
-        A short way to declare the state of its one automatic option: a function that picks it
-        from the planes of a picture and the settings, and its initial value.
     observer
         In place of `restore` and each state's `update`: makes an `Observer` from a `WholeFrame` and
         the sample width.
@@ -78,8 +73,6 @@ class Filter:
         The samples, and any side inputs.
     together
         `restore` gets all the planes as one picture, and `bayer`. Its windows have stride 1.
-    takes_mask
-        Whether the mask is among `inputs`. Giving it adds the mask to them.
     is_fused
         `restore` does its work in a function that is marked `fused`.
     finds_marks
@@ -99,12 +92,9 @@ class Filter:
     own_options: tuple[Option, ...]
     vertical_radius: Callable[[Settings], int]
     restore: Callable[..., Restored] | None = None
-    estimate: Callable[[list[Plane], Settings], int] | None = None
-    first_estimate: int = 0
     observer: Callable[[WholeFrame, int], Observer] | None = None
     inputs: tuple[Input, ...] = (SAMPLES,)
     together: bool = False
-    takes_mask: bool = False
     is_fused: bool = False
     state: tuple[State, ...] = ()
     finds_marks: bool = False
@@ -112,25 +102,6 @@ class Filter:
     over_frames: OverFrames | None = None
     counts: tuple[Count, ...] = ()
     single_lane: bool = False
-
-    def __post_init__(self) -> None:
-        if self.takes_mask and MASK not in self.inputs:
-            object.__setattr__(self, "inputs", (*self.inputs, MASK))
-        object.__setattr__(self, "takes_mask", MASK in self.inputs)
-        self._add_estimate_to_state()
-
-    def _add_estimate_to_state(self) -> None:
-        option = next((option for option in self.options if option.automatic), None)
-        if option is None:
-            return
-        if (estimate := self.estimate) and option.name not in (each.name for each in self.state):
-            made = State(
-                name=option.name,
-                bits=option.port_width(16),
-                initial=self.first_estimate,
-                update=lambda _, seen, settings: estimate(list(planes(*seen[:2])), settings),
-            )
-            object.__setattr__(self, "state", (*self.state, made))
 
     @property
     def side_inputs(self) -> tuple[Input, ...]:

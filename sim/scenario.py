@@ -310,6 +310,3 @@ class Scenario:
             ("changed counts", seen.changed_counts, counts),
         ):
             assert got == wanted, f"{self.config.flags()}: {what} are {got}, not {wanted}"
-
-
-Transfer = SentFrame  # its released name

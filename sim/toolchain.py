@@ -18,7 +18,6 @@ SIMULATORS = ("verilator", "builtin")
 def simulator() -> str:
     """The one that `UNSPECK_SIMULATOR` names, or else Verilator if there is one."""
     if named := os.environ.get("UNSPECK_SIMULATOR"):
-        named = "builtin" if named == "cxxrtl" else named  # its name in release 0.1.0
         if named not in SIMULATORS:
             raise InputError(f"UNSPECK_SIMULATOR must be {' or '.join(SIMULATORS)}, not {named!r}")
         return named

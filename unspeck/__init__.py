@@ -4,7 +4,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from unspeck.base.errors import AmbiguousDataWarning, InputError, ToolError, UnspeckError
-from unspeck.base.former import moved_modules_of
 from unspeck.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -15,15 +14,13 @@ if TYPE_CHECKING:
 
 # These load on first use, so that the command can report a library that fails to load.
 _HOMES = {"FILTERS": "model.registry", "damage": "model.damage", "score": "model.measures.metrics"}
-_moved = moved_modules_of(__name__)
 
 
 def __getattr__(name: str) -> Any:
-    if name.startswith("_"):
-        raise AttributeError(name)
+    if name in ("files", "model"):
+        return import_module(f"{__name__}.{name}")
     if name not in __all__:
-        import_module(f"{__name__}.api")  # and with it the subpackages that it uses
-        return globals()[name] if name in globals() else _moved(name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
 
 

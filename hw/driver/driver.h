@@ -1,8 +1,8 @@
-/* @mark@
- * A driver for @core@. It allocates nothing, and needs no operating system.
- * Call one function at a time, except that @core@_service may interrupt any other. */
-#ifndef @CORE@_DRIVER_H
-#define @CORE@_DRIVER_H
+/* ${mark}
+ * A driver for ${core}. It allocates nothing, and needs no operating system.
+ * Call one function at a time, except that ${core}_service may interrupt any other. */
+#ifndef ${CORE}_DRIVER_H
+#define ${CORE}_DRIVER_H
 
 #include <stddef.h>
 #include <stdint.h>
@@ -13,103 +13,103 @@ extern "C" {
 
 /* Each function that can fail returns one of these, which are all below zero. */
 enum {
-    @CORE@_NO_CORE = -1,      /* something else answers there */
-    @CORE@_OUT_OF_RANGE = -2, /* the core cannot take a setting or a place */
-    @CORE@_TOO_MANY = -3,     /* the table, the queue or your array is too small */
-    @CORE@_GAVE_UP = -4       /* your wait function returned 0 */
+    ${CORE}_NO_CORE = -1,      /* something else answers there */
+    ${CORE}_OUT_OF_RANGE = -2, /* the core cannot take a setting or a place */
+    ${CORE}_TOO_MANY = -3,     /* the table, the queue or your array is too small */
+    ${CORE}_GAVE_UP = -4       /* your wait function returned 0 */
 };
 
-typedef uint32_t @core@_read(void *bus, uint32_t offset);
-typedef void @core@_write(void *bus, uint32_t offset, uint32_t value);
+typedef uint32_t ${core}_read(void *bus, uint32_t offset);
+typedef void ${core}_write(void *bus, uint32_t offset, uint32_t value);
 /* Called while a frame is awaited. Return 0 to give up. */
-typedef int @core@_wait(void *bus);
+typedef int ${core}_wait(void *bus);
 
 typedef struct {
-    @core@_read *read;
-    @core@_write *write;
+    ${core}_read *read;
+    ${core}_write *write;
     void *bus;
-} @core@_device;
+} ${core}_device;
 
 /* Each member is the register field of that name. */
 typedef struct {
-@members@
-} @core@_settings;
+${members}
+} ${core}_settings;
 
 /* For a core that is mapped into memory at `base`. On another bus, fill in the device yourself. */
-@core@_device @core@_at(uintptr_t base);
+${core}_device ${core}_at(uintptr_t base);
 
 /* Returns 0 if this filter answers, built for the same format. It writes nothing. */
-int @core@_probe(const @core@_device *device);
+int ${core}_probe(const ${core}_device *device);
 
 /* Those that were given when the core was exported. */
-@core@_settings @core@_defaults(void);
+${core}_settings ${core}_defaults(void);
 
 /* All the settings take effect at one start of frame. If any is out of range, none is written. */
-int @core@_apply(const @core@_device *device, const @core@_settings *settings);
+int ${core}_apply(const ${core}_device *device, const ${core}_settings *settings);
 
 /* Probes, applies, clears the status, and enables the interrupt for a mask of status bits. */
-int @core@_set_up(const @core@_device *device, const @core@_settings *settings,
+int ${core}_set_up(const ${core}_device *device, const ${core}_settings *settings,
                   uint32_t interrupts);
 
 /* Call it on the interrupt, or poll it. Returns the status bits that were set, and clears them. */
-uint32_t @core@_service(const @core@_device *device);
-@count_readers@
-//@if state or learnt
+uint32_t ${core}_service(const ${core}_device *device);
+${count_readers}
+//@if has.state or has.learnt
 /* While it is frozen, the core keeps what it has measured. */
-void @core@_freeze(const @core@_device *device, int frozen);
+void ${core}_freeze(const ${core}_device *device, int frozen);
 
-//@end
-//@if state
+//@endif
+//@if has.state
 /* The noise that the present frame is filtered with, unless a setting overrides it. */
-uint32_t @core@_measured(const @core@_device *device);
+uint32_t ${core}_measured(const ${core}_device *device);
 
 /* Puts each measurement in the setting that would override it. Freeze the core to have them all
  * from one frame. A setting of all ones, which is its register's _MASK, is measured again. */
-void @core@_take_measured(const @core@_device *device, @core@_settings *settings);
+void ${core}_take_measured(const ${core}_device *device, ${core}_settings *settings);
 
-//@end
-//@if table or queue or learnt
+//@endif
+//@if has.table or has.queue or has.learnt
 /* As x it makes a whole row bad, and as y a whole column. */
-#define @CORE@_ALL 0xFFFFu
+#define ${CORE}_ALL 0xFFFFu
 
 typedef struct {
     uint16_t x, y;
     uint16_t frames; /* in how many calibration saw it; not used otherwise */
-} @core@_defect;
+} ${core}_defect;
 
-//@end
-//@if learnt
+//@endif
+//@if has.learnt
 /* Puts the pixels that the core has learnt in `defects`, in order, and returns their number. They
  * are corrected meanwhile, but the core learns nothing from the frames that pass. */
-long @core@_read_learnt(const @core@_device *device, @core@_defect *defects, size_t room);
+long ${core}_read_learnt(const ${core}_device *device, ${core}_defect *defects, size_t room);
 
 /* Sorts these pixels, and has the core learn on from them at the next start of frame. Set the
  * frame's size first. After a failure the old list stays. */
-int @core@_load_learnt(const @core@_device *device, @core@_defect *defects, size_t count);
+int ${core}_load_learnt(const ${core}_device *device, ${core}_defect *defects, size_t count);
 
-//@end
-//@if table
+//@endif
+//@if has.table
 /* Sorts the list, and makes it the table from the next start of frame.
  * After a failure the old table stays. */
-int @core@_load_defects(const @core@_device *device, @core@_defect *defects, size_t count);
+int ${core}_load_defects(const ${core}_device *device, ${core}_defect *defects, size_t count);
 
-//@end
-//@if queue
+//@endif
+//@if has.queue
 /* Adds the pixels that the core corrects in the next frame to a sorted list of `count`, which has
  * `room` for more. Returns the new count. */
-long @core@_capture(const @core@_device *device, @core@_wait *wait, @core@_defect *defects,
+long ${core}_capture(const ${core}_device *device, ${core}_wait *wait, ${core}_defect *defects,
                     size_t count, size_t room);
 
-//@end
-//@if table and queue
+//@endif
+//@if has.table and has.queue
 /* With the lens capped: empties the table, captures `frames` frames, and loads the pixels that were
  * corrected in at least `least` of them. Returns how many, and leaves them in `defects` for you to
  * store. 32 frames and 2 find pixels that blink, and leave out particle hits. The array needs room
  * for those too. After a failure the table is empty. */
-long @core@_calibrate(const @core@_device *device, @core@_wait *wait, @core@_defect *defects,
+long ${core}_calibrate(const ${core}_device *device, ${core}_wait *wait, ${core}_defect *defects,
                       size_t room, unsigned frames, unsigned least);
 
-//@end
+//@endif
 #ifdef __cplusplus
 }
 #endif

@@ -19,7 +19,6 @@ from .operators.sorting import select
 from .operators.unflagged import unflagged_middle
 from .schedule.graph import Graph
 from .schedule.pipeline import Pipeline, Placed
-from .shell.tags import tagged_layout
 
 __all__ = [
     "Kernel",
@@ -129,7 +128,7 @@ class WindowKernel(wiring.Component):
         widths: Mapping[str, int],
     ) -> None:
         def tagged(fields: Mapping[str, object]) -> data.StructLayout:
-            return tagged_layout({**fields, "last": 1, "active": 1})
+            return data.StructLayout({**fields, "last": 1, "active": 1})
 
         parts = format.samples_per_beat
         layout = tagged({name: data.ArrayLayout(bits, parts) for name, bits in widths.items()})

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from unspeck.base.errors import InputError
-from unspeck.base.former import formerly
 from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.inputs import MASK
@@ -96,7 +95,6 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
         raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
 
 
-@formerly(reach="vertical_radius")
 @dataclass(frozen=True, kw_only=True)
 class CoreConfig:
     """A filter, its checked options and a video format. Make one with `make`.

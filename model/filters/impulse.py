@@ -9,16 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.base.former import formerly
-
 from ..compiled.fused import fused
-from ..filter import Filter, Restored, Settings
+from ..filter import Filter, Restored, Settings, planes
 from ..operators.inpaint import NEAR_KERNEL
 from ..operators.interpolate import Predictor, blur, predict, total, weighted_mean
 from ..operators.noise import count_outliers
 from ..operators.tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
 from ..operators.windows import Plane, window, within
 from ..options import AUTO, COMPACT, Option
+from ..state import State, WholeFrame
 
 #: The noise density that each strength is made for.
 DENSITIES = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65)
@@ -39,7 +38,6 @@ KEPT = np.array(
 SURE = 40
 
 
-@formerly(surprise="residual")
 class Belief(NamedTuple):
     """What a stage hands on: its estimate, its trust in each sample, and the estimate's residual.
 
@@ -122,6 +120,10 @@ def estimate_strength(planes: list[Plane], settings: Settings) -> int:
     return sum(map(counted.exceeds, fitted("impulse")["boundaries"].tolist()))
 
 
+def _next_strength(_: int, seen: WholeFrame, settings: Settings) -> int:
+    return estimate_strength(list(planes(seen.picture, seen.bayer)), settings)
+
+
 STRENGTH = Option(
     name="strength",
     help="the noise to expect, from 0 (a few hot pixels) to 7 (two samples in three), or auto",
@@ -138,6 +140,7 @@ FILTER = Filter(
     restore=impulse,
     is_fused=True,
     vertical_radius=lambda settings: 4 + 2 * len(TAKEN[settings.get("compact", False)]),
-    estimate=estimate_strength,
-    first_estimate=1,
+    state=(
+        State(name=STRENGTH.name, bits=STRENGTH.port_width(16), initial=1, update=_next_strength),
+    ),
 )

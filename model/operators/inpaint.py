@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.base.former import formerly
-
 from .interpolate import Predictor, predict, weighted_mean
 from .tables import Tables, numbered
 from .windows import Plane
@@ -16,7 +14,6 @@ NEAR_KERNEL = (1, 4, 8, 4, 1)
 SUPPORT_STEPS = (32, 96, 192)
 
 
-@formerly(reach="vertical_radius")
 class Inpainting(NamedTuple):
     """The kernel for samples with no good one in their 5x5 window, and the passes that follow."""
 

@@ -205,6 +205,3 @@ def scores(
         find_lines(down, across, tables, 1, border, network),
         find_blotches([down, across], tables, border, network),
     ]
-
-
-CONFER = VOTE_RADIUS  # its released name

@@ -4,12 +4,10 @@ Whether a sample's four nearest neighbours agree does not depend on the sample i
 of such places at which it stands out follows the noise density and hardly the picture's detail.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-
-from unspeck.base.former import formerly
 
 from ..compiled.fused import compiles, fused
 from ..filter import strips
@@ -19,11 +17,8 @@ from .windows import Plane, window
 FLAT_SPAN, OUTLIER_GAP = 16, 32
 #: Shares are compared as whole numbers over this.
 SHARE_SCALE = 1024
-#: For each of some tiles, its flat places and the outliers among them.
-Outliers = Sequence[tuple[Plane, Plane]]
 
 
-@formerly(calm="flat", odd="outliers")
 class OutlierCount(NamedTuple):
     flat: int
     outliers: int
@@ -44,10 +39,6 @@ def flat_and_outlying(plane: Plane, shift: int, border: str) -> tuple[Plane, Pla
     return flat, flat & (np.maximum(plane - most, least - plane) >= OUTLIER_GAP << shift)
 
 
-def outliers_in(tiles: Iterable[Plane], shift: int) -> Outliers:
-    return [flat_and_outlying(tile, shift, "reflect") for tile in tiles]
-
-
 def count_outliers(planes: Iterable[Plane], shift: int, border: str) -> OutlierCount:
     flat_count = outlier_count = 0
     for plane in planes:
@@ -56,8 +47,3 @@ def count_outliers(planes: Iterable[Plane], shift: int, border: str) -> OutlierC
             flat_count += int(np.count_nonzero(flat[inner]))
             outlier_count += int(np.count_nonzero(outliers[inner]))
     return OutlierCount(flat_count, outlier_count)
-
-
-# Released names.
-Census, census, calm_and_odd = OutlierCount, count_outliers, flat_and_outlying
-CALM_SPAN, ODD_GAP = FLAT_SPAN, OUTLIER_GAP

@@ -65,12 +65,6 @@ def distance(a: Plane, b: Plane) -> Plane:
     return np.maximum(a, b) - np.minimum(a, b)
 
 
-def steps_in(planes: Sequence[Plane]) -> Plane:
-    """How far each sample is from the next, along each plane's longer side. It is never empty."""
-    steps = [np.diff(each.astype(np.int32), axis=int(np.argmax(each.shape))) for each in planes]
-    return abs(np.concatenate([*steps, [0]], axis=None))
-
-
 def midpoint(a: Plane, b: Plane) -> Plane:
     """(a + b + 1) >> 1 without leaving an unsigned dtype."""
     return (a | b) - ((a ^ b) >> 1)

@@ -79,14 +79,6 @@ def _vote(line: Line, own: Traced, other: Traced) -> int:
     return 1 if gaps[best, tilt] > STEADY * usual + grain else -1
 
 
-def without_uprights(picture: Plane, other: Plane, bits: int, lit: int) -> Plane:
-    """A picture without the lines that another frame shows to be the scene's. A stuck one stays."""
-    own, beside = Traced(picture, bits, lit), Traced(other, bits, lit)
-    is_stuck = np.ptp(np.atleast_3d(picture), axis=0).max(axis=1) == 0
-    live = (each for each in own.lines if not is_stuck.take(round(each.column), mode="clip"))
-    return own.without(each for each in live if _vote(each, own, beside) < 0)
-
-
 class Link(NamedTuple):
     """A line's place in the next frame, and a vote for a scratch (1), against (-1) or neither."""
 

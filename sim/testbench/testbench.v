@@ -1,31 +1,31 @@
-// @mark@
-// Sends frames through @core@, and compares each pixel with the result of unspeck's model.
+// ${mark}
+// Sends frames through ${core}, and compares each pixel with the result of unspeck's model.
 // It prints PASS, or the first fault and ends with a non-zero status. Run it with either of:
 //
-//   $ iverilog -o @core@_tb @files@ && vvp @core@_tb
-//   $ verilator --binary --top-module @core@_tb @files@ && obj_dir/V@core@_tb
+//   $ iverilog -o ${core}_tb ${files} && vvp ${core}_tb
+//   $ verilator --binary --top-module ${core}_tb ${files} && obj_dir/V${core}_tb
 
 `ifndef VERILATOR
 `timescale 1ns / 1ps
 `endif
 
-module @core@_tb;
-  localparam WIDTH = @width@, HEIGHT = @height@, LANES = @lanes@, PIXEL = @pixel_bits@;
-  localparam BEATS = @beats@;  // that must come out
-  localparam PATIENCE = @patience@;  // cycles in which nothing moves
+module ${core}_tb;
+  localparam WIDTH = ${width}, HEIGHT = ${height}, LANES = ${lanes}, PIXEL = ${pixel_bits};
+  localparam BEATS = ${beats};  // that must come out
+  localparam PATIENCE = ${patience};  // cycles in which nothing moves
 
   // The results and then the stimulus, 8 words a row. A word is {count, tags, data}.
   // The tags are {a flag for each of 4 pixels, ended, valid, tlast or hsync, tuser or vsync}.
-  localparam WORD = @word_bits@, DATA = WORD - 16;
-  reg [8*WORD-1:0] vectors [0:@rows@-1];
+  localparam WORD = ${word_bits}, DATA = WORD - 16;
+  reg [8*WORD-1:0] vectors [0:${rows}-1];
   function [WORD-1:0] word(input integer index);
     word = vectors[index / 8][(7 - index % 8) * WORD +: WORD];
   endfunction
 
-@wires@
+${wires}
 
-  @core@ core (
-@connections@
+  ${core} core (
+${connections}
   );
 
   reg clock = 0, out_of_reset = 0, started = 0;
@@ -39,12 +39,12 @@ module @core@_tb;
     out_of_reset <= cycle >= 15;
     dice <= dice * 32'd1664525 + 32'd1013904223;
   end
-//@if input_clock
+//@if has.input_clock
 
   reg slower_clock = 0;
   always #7 slower_clock = !slower_clock;
-  assign @input_clock@ = slower_clock;
-//@end
+  assign ${input_clock} = slower_clock;
+//@endif
 
   task fail_on(input [8*48-1:0] fault);
     begin
@@ -53,24 +53,24 @@ module @core@_tb;
     end
   endtask
 
-@sources@
-  wire all_sent = @all_sent@;
+${sources}
+  wire all_sent = ${all_sent};
 
-//@if ports
-@ties@
+//@if has.ports
+${ties}
   always @(posedge aclk) started <= cycle >= 31;
-//@end
-//@if ports and store
+//@endif
+//@if has.ports and has.store
   reg [1:0] sent_for = 0;
   always @(posedge aclk) sent_for <= {sent_for[0], all_sent};
   assign flush = sent_for == 2'b01;
-//@end
-//@if registers
+//@endif
+//@if has.registers
   // The registers' set-up. Any further access waits until all frames are sent.
-  localparam READ = 1'b0, WRITE = 1'b1, SET_UP = @set_up@, STEPS = @steps@;
+  localparam READ = 1'b0, WRITE = 1'b1, SET_UP = ${set_up}, STEPS = ${steps};
   function [40:0] access(input integer number);
     case (number)
-@accesses@
+${accesses}
       default: access = 0;
     endcase
   endfunction
@@ -95,11 +95,11 @@ module @core@_tb;
     end
     started <= step >= SET_UP;
   end
-//@end
-//@if store
+//@endif
+//@if has.store
 
   // The frame store: an AXI4 memory that stalls, and serves one burst at a time each way.
-  localparam STORE_BASE = @store_base@, STORE_BYTES = @store_bytes@, STEP = @store_bits@ / 8;
+  localparam STORE_BASE = ${store_base}, STORE_BYTES = ${store_bytes}, STEP = ${store_bits} / 8;
   reg [8*STEP-1:0] store [0:STORE_BYTES/STEP-1], read_word = 0;
   reg writing = 0, answering = 0, offering = 0;
   reg [8:0] unread = 0;
@@ -133,43 +133,43 @@ module @core@_tb;
       unread <= unread - 1;
     end
   end
-//@end
+//@endif
 
-//@if stream
+//@if has.stream
   // The sink stalls at random. Before a source that cannot wait, it does so only a little.
   integer stalls = 0;
-  assign m_axis_tready = stalls >= @stalls_a_line@ || |dice[31:30] && cycle % 512 < 448;
+  assign m_axis_tready = stalls >= ${stalls_a_line} || |dice[31:30] && cycle % 512 < 448;
   wire arrives = aresetn && m_axis_tvalid !== 0 && m_axis_tready;
-  wire [5:0] flags = {@changed@, m_axis_tlast, m_axis_tuser};
+  wire [5:0] flags = {${changed}, m_axis_tlast, m_axis_tuser};
   wire [DATA-1:0] data = m_axis_tdata;
   always @(posedge aclk)
     if (arrives && m_axis_tlast) stalls <= 0;
     else if (m_axis_tvalid && !m_axis_tready) stalls <= stalls + 1;
-//@end
-//@if video
+//@endif
+//@if has.video
   // The core learns the line period from the first frame, so that frame is not checked.
   reg arrives = 0, is_first = 0;
   reg [3:0] changed = 0;
   reg [DATA-1:0] data = 0;
-  wire [5:0] flags = {changed, !(@de@), is_first};
+  wire [5:0] flags = {changed, !(${de}), is_first};
   always @(posedge aclk) begin
-    arrives <= (@de@) !== 1'b0 && !vid_in_tags[3];
-    if (arrives || (@vsync@)) is_first <= !arrives;
-    {changed, data} <= {@changed@, @video_data@};
+    arrives <= (${de}) !== 1'b0 && !vid_in_tags[3];
+    if (arrives || (${vsync})) is_first <= !arrives;
+    {changed, data} <= {${changed}, ${video_data}};
   end
-//@end
+//@endif
 
-//@if counts
-@count_watches@
-//@end
+//@if has.counts
+${count_watches}
+//@endif
   integer beat = 0, quiet = 0, lane;
   reg [WORD-1:0] wanted;
   always @(posedge aclk)
     if (aresetn) begin
-      if (arrives || @sending@) quiet <= 0;
+      if (arrives || ${sending}) quiet <= 0;
       else quiet <= quiet + 1;
       if ((word(0) != 0) !== 1'b1) fail_on("the vectors are missing");
-@faults@
+${faults}
       if (arrives && beat < BEATS) begin
         wanted = word(beat);
         if (data !== wanted[DATA-1:0] || flags !== {wanted[DATA+4 +: 4], wanted[DATA +: 2]}) begin
@@ -177,37 +177,37 @@ module @core@_tb;
           while (lane < LANES - 1 && data[lane*PIXEL +: PIXEL] === wanted[lane*PIXEL +: PIXEL])
             lane = lane + 1;
           $display("FAIL: frame %0d, row %0d, column %0d is %h with flags %b, not %h with %b",
-            @first_frame@ + beat * LANES / WIDTH / HEIGHT, beat * LANES / WIDTH % HEIGHT,
+            ${first_frame} + beat * LANES / WIDTH / HEIGHT, beat * LANES / WIDTH % HEIGHT,
             beat * LANES % WIDTH + lane, data[lane*PIXEL +: PIXEL], flags,
             wanted[lane*PIXEL +: PIXEL], {wanted[DATA+4 +: 4], wanted[DATA +: 2]});
           $fatal(1);
         end
         beat <= beat + 1;
       end
-//@if frames
+//@if has.frames
       if (arrives && beat == BEATS) fail_on("more came out than went in");
-      if (all_sent && beat == BEATS && changed_count !== @changed_count@)
+      if (all_sent && beat == BEATS && changed_count !== ${changed_count})
         fail_on("changed_count is wrong");
-//@end
+//@endif
       if (quiet == PATIENCE) fail_on("the core has stopped");
       if (all_sent && beat == BEATS && quiet >= 100) begin
-//@if counts
-@count_checks@
-//@end
+//@if has.counts
+${count_checks}
+//@endif
         $display("PASS: %0d pixels are as the model gives them", BEATS * LANES);
         $finish;
       end
     end
 
   initial begin
-@loading@
+${loading}
   end
 endmodule
-//@if ecp5
+//@if has.ecp5
 
 `ifndef VENDOR_DP16KD
 /* verilator lint_off WIDTH */
-@ram@
+${ram}
 /* verilator lint_on WIDTH */
 `endif
-//@end
+//@endif

@@ -23,7 +23,7 @@ def test_a_span_from_anywhere_is_a_frame_that_a_core_takes(length, reach):
 def test_no_filter_sees_further_sideways_than_its_reach(name):
     filter = STILL_FILTERS[name]
     settings = filter.estimated(filter.settings(8, {}), None)
-    reach, picture = filter.reach(settings), data.camera()[100:220, 150:300].copy()
+    reach, picture = filter.vertical_radius(settings), data.camera()[100:220, 150:300].copy()
     for rows, kind, density in ((0, "random", 0.5), (30, "salt", 0.8), (60, "blotches", 0.01)):
         picture[rows : rows + 30] = damage(picture[rows : rows + 30], kind, density).picture
     picture[100:102, 20:70] = picture[110, 50:140] = 250

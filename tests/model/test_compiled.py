@@ -13,6 +13,7 @@ import unspeck
 from unspeck.model.compiled import kernel, llvm
 from unspeck.model.compiled.bands import NEXT, Bands
 from unspeck.model.compiled.fused import fused
+from unspeck.model.inputs import MASK
 from unspeck.model.operators.quantiles import medians, quantile
 from unspeck.model.operators.tables import look_up
 from unspeck.model.operators.windows import window
@@ -91,7 +92,7 @@ def test_a_still(both_ways, name, bits):
     built_in, changed = any_options(filter, bits, random, runtime=False), 0
     for shape in ((150, 67), (32, 32), (33, 130)):
         picture = deepened(hard_picture(random, shape), bits, random)
-        masked = filter.takes_mask and (bits % 3 or built_in.get("extremes") == "keep")
+        masked = MASK in filter.inputs and (bits % 3 or built_in.get("extremes") == "keep")
         mask = random.random(shape) < 0.05 if masked else None
         if mask is not None:
             mask[8:30, 5:25] = True

@@ -55,7 +55,10 @@ def test_a_soak_through_the_store_in_rgb_with_ecp5_ram():
     for _ in range(8):
         scenario.add_random(size=(64, 64))
     play(harness, scenario)
-    assert harness.tally.cycles < 64 * 64 + 1.1 * 8 * (64 * (64 + harness.config.reach) + 300) + 500
+    assert (
+        harness.tally.cycles
+        < 64 * 64 + 1.1 * 8 * (64 * (64 + harness.config.vertical_radius) + 300) + 500
+    )
 
 
 @pytest.mark.slow

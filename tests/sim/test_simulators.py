@@ -71,7 +71,7 @@ def test_the_tests_take_verilator_from_path_then_conda_forge_and_nowhere_else(
 
 
 def test_the_built_in_simulator_runs_wide_ports_with_stalls_faults_and_resets(monkeypatch):
-    monkeypatch.setenv("UNSPECK_SIMULATOR", "cxxrtl")  # its former name
+    monkeypatch.setenv("UNSPECK_SIMULATOR", "builtin")
     config = CoreConfig.make("median", bits=11, channels=3, pixels_per_clock=2, max_width=36)
     assert soak(Harness(Design.exported(config)), 30)["good"]
 

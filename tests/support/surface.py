@@ -34,15 +34,12 @@ def parameters(function):
 
 
 def names():
-    """For each module: its public names and their classes' members, each with its parameters."""
+    """For each module: its public names, each with its parameters."""
     found = {}
     for path, listed in PUBLIC.items():
         module = importlib.import_module(path)
         own = {name: resolve_name(f"{path}:{name}") for name in listed.split()}
         own |= {name: getattr(module, name) for name in getattr(module, "__all__", ())}
-        for name, value in list(own.items()):
-            if inspect.isclass(value):
-                own |= {f"{name}.{member}": getattr(value, member) for member in vars(value)}
         found[path] = {
             name: parameters(value) if inspect.isroutine(value) or inspect.isclass(value) else ""
             for name, value in own.items()

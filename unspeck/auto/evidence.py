@@ -316,7 +316,9 @@ def coloured_dots(survey: Survey) -> Finding | None:
         return None
     readings = "hot pixels that demosaicing has spread, or small lights"
     recipe = _with_fill(survey, "dots")
-    return Finding("are in dots of one colour", readings, recipe, count >= FEW, float(found.mean()))
+    return Finding(
+        "are in dots of one colour", readings, recipe, bool(count >= FEW), float(found.mean())
+    )
 
 
 def marks(survey: Survey) -> Finding | None:

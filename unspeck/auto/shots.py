@@ -84,7 +84,7 @@ def marked(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Start | None]]:
     near = deque[_Thumbnail | None]([None] * (2 * BESIDE + 2), maxlen=2 * BESIDE + 2)
     ahead, shot, last = deque[Frame](), deque[_Thumbnail](maxlen=FADE), 0
     for arrival in chain(frames, [None] * BESIDE):
-        near.append(arrival and _Thumbnail.of(arrival))
+        near.append(_Thumbnail.of(arrival) if arrival else None)
         ahead.extend(filter(None, [arrival]))
         if (own := near[-1 - BESIDE]) is None:
             continue

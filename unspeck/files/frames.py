@@ -84,7 +84,3 @@ class Encoding:
 
 
 VideoWriter = Callable[[VideoFrame | SidePacket], None]
-
-
-# Released names.
-Frame, VideoFormat, Passenger = VideoFrame, ClipFormat, SidePacket

@@ -100,6 +100,3 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
         dtype, shape = layouts[0]
         file.seek(0)
         file.write(_header(dtype, (len(layouts), *shape)))
-
-
-MAX_CHANNELS = MOST_CHANNELS  # its released name

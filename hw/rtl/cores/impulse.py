@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from amaranth import Cat, Signal, Value, signed
 
-from unspeck.base.former import formerly
 from unspeck.model.filters.impulse import KEPT, LIKENESS, ROUGH_WEIGHTS, STAGES, SURE, TAKEN
 from unspeck.model.operators.inpaint import NEAR_KERNEL
 from unspeck.model.operators.interpolate import Predictor
@@ -37,7 +36,6 @@ from ..operators.interpolate import blur, predict, product, weighted_mean
 from ..operators.noise import shares_exceeded
 
 
-@formerly(surprise="residual")
 class Belief(NamedTuple):
     """As the model's, but `residual` is a sign above a size."""
 

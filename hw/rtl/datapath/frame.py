@@ -82,8 +82,8 @@ class Frame:
     def mask(self) -> Timed | None:
         return self.inputs.get(MASK.name)
 
-    def position(self, lag: object = None) -> Position:
-        """Each sample's column and row. They suit any `lag`, which need not be given."""
+    def position(self) -> Position:
+        """Each sample's column and row."""
         return position(self.graph)
 
     def option(self, name: str) -> Value:

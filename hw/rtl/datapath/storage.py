@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from amaranth import Cat, Shape, Signal, Value
+from amaranth import Cat, Shape, Value
 
 from ..memory.ram import RegisteredRam
 from ..schedule.counters import line_register
@@ -45,20 +45,6 @@ def each_line(graph: Graph, bits: int, update: Callable[..., Any], *operands: Ti
     results = [(Interval.of(Shape(bits)), Shape(bits))]
     taken = [is_active(graph), *operands]
     return record(build, taken, Lag(cycles=1), results, name="line_state", setup=CYCLE)[0]
-
-
-def each_beat(bits: int, update: Callable[..., Any], *operands: Timed) -> Timed:
-    """A register that takes `update(itself, *operands)` at each beat. One cycle."""
-
-    def build(lag: Lag, *placed: Placed) -> list[Placed]:
-        graph, state = operands[0].graph, Signal(bits, reset_less=True, name="beat_state")
-        given = [widened(each, value.shape()).parts[0] for each, value in zip(placed, operands)]
-        with graph.m.If(graph.pipeline.valid(lag.cycles)):
-            graph.m.d.sync += state.eq(update(state, *given))
-        return [Placed(graph.pipeline, [state], lag.plus(Lag(cycles=1)), "beat_state")]
-
-    results = [(Interval.of(Shape(bits)), Shape(bits))]
-    return record(build, operands, Lag(cycles=1), results, name="beat_state", setup=CYCLE)[0]
 
 
 class Ram:

@@ -42,11 +42,6 @@ class Timed:
         """One for each sample of a beat, or one for them all."""
         return self.net.parts
 
-    @property
-    def pipeline(self) -> Graph:
-        """The released name of `graph`."""
-        return self.graph
-
     def arrival(self, lines: int) -> int:
         """The first cycle at which this value can lag by `lines`."""
         through_ram = lines > self.lag.lines and not self.net.source.is_local

@@ -39,12 +39,8 @@ def column(
     border: str | None = None,
     *,
     stride: int | None = None,
-    older: int = 0,
 ) -> list[Timed]:
-    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency.
-
-    `older` has no effect, since the schedule picks how late the column is taken.
-    """
+    """`value` from `radius` lines above to `radius` lines below. Three cycles of latency."""
     border, stride = border or value.graph.border, stride or value.graph.stride
 
     def build(lag: Lag, placed: Placed) -> list[Placed]:

@@ -2,9 +2,6 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
-from functools import wraps
-from typing import Any
 
 from ..memory.ram import bits_per_block
 from . import delay_paths, timing
@@ -91,17 +88,3 @@ def emit(graph: Graph) -> None:
     pipeline.origin = Origin()
     delays.rings.build(graph.m)
     roms.build(graph.m)
-
-
-def scheduled(*, in_ram_from: int = 6) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """The released way for a core's `build` to ask for `merge_steps` and `lut_ram_from`."""
-
-    def decorate(build: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(build)
-        def tuned(frame: Any) -> Any:
-            frame.graph.tune(merge_steps=True, lut_ram_from=in_ram_from)
-            return build(frame)
-
-        return tuned
-
-    return decorate

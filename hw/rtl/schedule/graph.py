@@ -126,9 +126,3 @@ class Graph:
         """Set fields of `Tuning`, before any step is recorded."""
         self.tuning = replace(self.tuning, **changes)
         self.pipeline.reads_lines_early = self.tuning.far_ram
-
-    def delay_in_ram(
-        self, *, from_cycles: int, from_beats: float = math.inf, registered: bool = False
-    ) -> None:
-        """The released way to ask for `lut_ram_from`, or if `registered` for `block_ram_from`."""
-        self.tune(**{"block_ram_from" if registered else "lut_ram_from": from_cycles})

@@ -1,13 +1,12 @@
 """The end of a datapath: it keeps the real beats, frames them, and counts what changed."""
 
 from amaranth import Module, Signal, unsigned
-from amaranth.lib import stream, wiring
+from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..config import VideoFormat
 from ..operators.accumulator import Accumulator
 from .sequencer import beat_layout
-from .tags import tagged_layout
 
 
 class Collector(wiring.Component):
@@ -30,7 +29,7 @@ class Collector(wiring.Component):
     def __init__(self, format: VideoFormat, **sides: int) -> None:
         self._format, self._sides = format, sides
         tags = {"last": 1, "active": 1, "padding": 1}
-        tagged = tagged_layout({"data": format.beat_bits, **sides, **tags})
+        tagged = data.StructLayout({"data": format.beat_bits, **sides, **tags})
         super().__init__(
             {
                 "i": In(stream.Signature(tagged, always_ready=True)),

@@ -63,7 +63,3 @@ class MultiStreamCore(CoreWrapper):
             self.size_error.eq(core.size_error),
         ]
         return m
-
-
-#: Its released name.
-JoinedCore = MultiStreamCore

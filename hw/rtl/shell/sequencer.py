@@ -6,12 +6,9 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, enum, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unspeck.base.former import formerly
-
 from ..config import MIN_SIZE, TALLEST, VideoFormat
 from ..logic import plain
 from ..operators.arithmetic import at_least
-from .tags import tagged_layout
 
 SIZE_CHECKS = 3
 
@@ -35,7 +32,6 @@ def beat_layout(data_bits: int, mask_bits: int = 0, **sides: int) -> data.Struct
     return data.StructLayout({"data": data_bits, "first": 1, "last": 1, **sides})
 
 
-@formerly(room="not_almost_full")
 class Sequencer(wiring.Component):
     """Takes frames, and gives the datapath lines that it never has to question.
 
@@ -94,7 +90,7 @@ class Sequencer(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(beat_layout(format.beat_bits, **self._sides))),
-                "o": Out(stream.Signature(tagged_layout(tagged), always_ready=True)),
+                "o": Out(stream.Signature(data.StructLayout(tagged), always_ready=True)),
                 "frame_width": In(16),
                 "frame_height": In(16),
                 "options": In(data.StructLayout(dict(options))),

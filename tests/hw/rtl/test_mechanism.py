@@ -25,7 +25,12 @@ FRAMES = np.random.default_rng(0).integers(0, 256, (4, 16, 20), np.uint8)
 
 def declared(restore=None, **fields):
     return Filter(
-        name="trial", summary="", own_options=(), restore=restore, reach=lambda _: 2, **fields
+        name="trial",
+        summary="",
+        own_options=(),
+        restore=restore,
+        vertical_radius=lambda _: 2,
+        **fields,
     )
 
 
@@ -120,9 +125,7 @@ def test_a_state_goes_from_frame_to_frame_in_the_model_and_the_core(through_core
     np.testing.assert_array_equal(through_core(filter, build, 2, data=FRAMES[0]), wanted)
 
 
-def test_takes_mask_and_the_inputs_say_the_same():
-    assert declared(takes_mask=True).inputs == (SAMPLES, MASK)
-    assert declared(inputs=(SAMPLES, MASK)).takes_mask and not declared().takes_mask
+def test_an_input_that_is_not_declared_is_refused():
     with pytest.raises(InputError, match="takes no previous"):
         declared().apply(FRAMES[0], previous=FRAMES[1])
 
