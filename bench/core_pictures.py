@@ -8,7 +8,7 @@ from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
 from unspeck.model.damage.mosaic import developed, exposed
-from unspeck.model.damage.tramlines import Tramline, scratched
+from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .film_animation import footage

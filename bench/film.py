@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import unspeck
-from unspeck.model.damage.tramlines import Tramline, scratched
+from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .markdown import table

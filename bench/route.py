@@ -23,7 +23,6 @@ from unspeck.hw.synthesis import NETLIST, DoesNotFit, place_and_route, synthesis
 from unspeck.hw.tools import cache_folder
 from unspeck.hw.verilog import to_verilog, without_comments
 from unspeck.model.options import flag_of
-from unspeck.model.registry import FILTERS
 from unspeck.sim.cache import cached, digest
 
 from .bare_median import BareMedian
@@ -59,41 +58,25 @@ class Row(NamedTuple):
 
 
 def rows() -> list[Row]:
-    """Each filter and the bare kernel on each device, and the options that users ask about."""
-    up5k, hx8k, *ecp5, gw2a, gw1n, nexus, amd = (find_device(name) for name in DEVICES)
-    slow = find_device("ecp5-25k", 6)
-    four_k = {"pixels_per_clock": 4, "max_width": 3840}
-    raw = {"bayer": True, "bits": 12}
-    scan = {"bits": 10, "channels": 3, "max_width": 2048}
-    fixed, camera = {"adapt": False}, {"interface": "video"}
+    """Each filter on the smallest device that runs it at 1080p60, and a few other forms."""
+    _, hx8k, ecp5, larger, largest, gw2a, _, nexus, amd = map(find_device, DEVICES)
+    raw, compact = {"bayer": True, "bits": 12}, {"compact": True}
+    small = {"stages": 1, **raw, "adapt": False}
+    papers = ("median", "road", "rank-gap", "median-mean", "directional", "expanding")
     return [
-        *(Row(name, {}, d) for d in (up5k, hx8k, *ecp5) for name in (BARE, *FILTERS)),
-        *(Row("road", {"max_window": 3}, device) for device in (up5k, hx8k, ecp5[0])),
-        Row("median", {"bayer": True}, hx8k),
-        Row("median", {"size": 5}, ecp5[0]),
-        Row(BARE, {}, slow),
-        Row("road", {}, slow),
-        Row("road", {"ram": "ecp5"}, slow),
-        Row("road", {"max_window": 3, **four_k}, ecp5[0]),
-        Row("road", four_k, ecp5[2]),
-        *(Row(name, {"compact": True}, ecp5[0]) for name in ("impulse", "fill", "scratch")),
-        Row("sensor", raw, ecp5[0]),
-        Row("sensor", {**raw, "learn": 4096, "axi_lite": True}, ecp5[1]),
-        Row("sensor", {**raw, **camera, "axi_lite": True, "defect_table": 1024}, ecp5[1]),
-        Row("sensor", {"stages": 1, **raw, **fixed}, hx8k),
-        *(Row("sensor", {"stages": 1, **raw, **more}, ecp5[0]) for more in ({}, fixed, camera)),
-        Row("sensor", {"stages": 1, **raw, **fixed, **four_k}, ecp5[0]),
-        Row("film", {"ram": "ecp5"}, ecp5[2]),
-        Row("film", {"ram": "ecp5", "mover_reach": 48}, ecp5[2]),
-        Row("tramline", scan, ecp5[1]),
-        Row("transient", {"bits": 16}, ecp5[0]),
-        *(Row(name, scan, amd) for name in ("film", "tramline")),
-        *(Row("road", {"max_window": 3}, device) for device in (gw2a, gw1n, nexus, amd)),
-        *(
-            Row("sensor", {"stages": 1, **raw, **fixed}, device)
-            for device in (gw2a, gw1n, nexus, amd)
-        ),
-        *(Row("median", options, amd) for options in ({}, {"size": 5})),
+        Row("sensor", raw, ecp5),
+        Row("sensor", {**raw, "learn": 4096, "axi_lite": True}, larger),
+        Row("sensor", {"stages": 1, **raw, "interface": "video"}, ecp5),
+        *(Row("sensor", small, device) for device in (hx8k, amd)),
+        Row("transient", {"bits": 16}, ecp5),
+        *(Row(name, {}, ecp5) for name in (*papers, "tramline")),
+        *(Row(name, {}, hx8k) for name in (BARE, "median")),
+        *(Row("road", {"max_window": 3}, device) for device in (hx8k, gw2a, nexus, amd)),
+        Row("median", {}, amd),
+        *(Row(name, {}, larger) for name in ("impulse", "fill", "scratch")),
+        *(Row(name, compact, ecp5) for name in ("impulse", "fill", "scratch")),
+        Row("film", {"ram": "ecp5"}, largest),
+        Row("road", {"pixels_per_clock": 4, "max_width": 3840}, largest),
     ]
 
 
@@ -150,38 +133,23 @@ def route(row: Row, seeds: int) -> dict[str, Any]:
 
 def _record(key: str, figures: dict[str, Any]) -> None:
     with FileLock(cache_folder() / "routed.lock"):
-        merged = sorted((results() | {key: figures}).items())
+        listed = {row.key for row in rows()}
+        merged = sorted(e for e in (results() | {key: figures}).items() if e[0] in listed)
         lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in merged)
         write_text(RESULTS, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def staleness(chosen: Iterable[Row], known: dict[str, dict[str, Any]]) -> dict[str, bool]:
-    """For each routed row, whether today's Verilog or tools differ from those that it measured."""
-    cores: dict[str, Exported] = {}
-    found = {}
-    for row in chosen:
-        if row.key in known:
-            core = cores[row.core] = cores.get(row.core) or row.exported()
-            found[row.key] = known[row.key]["fingerprint"] != fingerprint(row, core)
-    return found
-
-
-def mark_stale() -> None:
-    known = results()
-    for key, is_stale in staleness(rows(), known).items():
-        figures = {name: value for name, value in known[key].items() if name != "stale"}
-        _record(key, figures | ({"stale": True} if is_stale else {}))
-        print(f"{key}: {'stale' if is_stale else 'current'}", flush=True)
+def stale(chosen: Iterable[Row]) -> list[str]:
+    """The rows that are not routed, or whose Verilog or tools have changed since."""
+    known = {key: figures["fingerprint"] for key, figures in results().items()}
+    return [row.key for row in chosen if known.get(row.key) != fingerprint(row, row.exported())]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("starts", nargs="*", metavar="ROW", help='such as "road on ecp5-25k"')
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--check", action="store_true", help="only mark the rows that are stale")
     arguments = parser.parse_args()
-    if arguments.check:
-        return mark_stale()
     for start in arguments.starts or [""]:
         chosen = [row for row in rows() if row.key.startswith(start)]
         if not chosen:

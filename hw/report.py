@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from unspeck.base.errors import InputError
 
@@ -12,7 +12,30 @@ from .export import export
 from .rtl.config import MIN_SIZE, CoreConfig
 from .synthesis import DoesNotFit, check_router, place_and_route, synthesise
 from .tools import scratch_folder
-from .video_modes import sustained_modes
+
+
+class VideoMode(NamedTuple):
+    name: str
+    width: int
+    #: With blanking, which leaves room for a core to flush each frame.
+    pixel_mhz: float
+
+
+MODES = (
+    VideoMode("480p60", 640, 25.175),
+    VideoMode("720p60", 1280, 74.25),
+    VideoMode("1080p30", 1920, 74.25),
+    VideoMode("1080p60", 1920, 148.5),
+    VideoMode("1440p60", 2560, 241.5),
+    VideoMode("4K30", 3840, 297.0),
+    VideoMode("4K60", 3840, 594.0),
+)
+
+
+def sustained_modes(config: CoreConfig, mhz: float) -> list[str]:
+    format = config.format
+    rate = mhz * format.pixels_per_clock
+    return [m.name for m in MODES if m.width <= format.max_width and m.pixel_mhz <= rate]
 
 
 def _options_to_lower(config: CoreConfig, lacks_ram: bool) -> list[str]:

@@ -14,8 +14,7 @@ from amaranth.lib import wiring
 from unspeck.base.errors import UnspeckError
 from unspeck.base.threads import count_from
 
-from .devices import ICE40, PINS_FILE, Device, Family
-from .netlists import Module, amd_luts, count
+from .devices import ICE40, PINS_FILE, Device, Family, Module, amd_luts, count
 from .tools import find_tool, run_tool, run_yosys, tool_failure
 from .verilog import without_comments
 

@@ -10,9 +10,8 @@ import numpy as np
 from unspeck.base.errors import InputError
 
 from .compiled.fused import compiles
-from .inputs import INPUTS, MASK, SAMPLES, Input
 from .operators.windows import Plane
-from .options import AUTO, BORDER, Option, top_of, whole_number
+from .options import AUTO, BORDER, INPUTS, MASK, SAMPLES, Input, Option, top_of, whole_number
 from .state import Count, Kept, State, WholeFrame
 
 #: Every option of a filter with its checked value, and `bits`.

@@ -1,12 +1,30 @@
-"""How a filter declares an option, once, for the API, the command line and the core's ports."""
+"""What a filter is given: its inputs and its options."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from unspeck.base.errors import InputError
+
+
+class Input(NamedTuple):
+    """A named input: one flag for each pixel, or else a whole picture like the samples."""
+
+    name: str
+    help: str
+    is_flag: bool = False
+
+
+SAMPLES = Input("samples", "the picture to filter")
+MASK = Input("mask", "not zero where a pixel is known to be bad", is_flag=True)
+PREVIOUS = Input("previous", "the frame before")
+NEXT = Input("next", "the frame after")
+
+INPUTS = {each.name: each for each in (SAMPLES, MASK, PREVIOUS, NEXT)}
+
 
 OptionValue = int | str
 AUTO = "auto"

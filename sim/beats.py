@@ -7,8 +7,8 @@ import numpy as np
 
 from unspeck.hw.rtl.config import VideoFormat
 from unspeck.model.filter import Filter
-from unspeck.model.inputs import Input
 from unspeck.model.operators.windows import Plane
+from unspeck.model.options import Input
 
 #: The bits of a beat's tag. The mask has one bit a pixel from `MASK_SHIFT` up.
 FIRST, LAST, MASK_SHIFT = 1, 2, 4

@@ -11,8 +11,7 @@ from unspeck.hw.rtl.blocks import Kernel, RoadSum
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.datapath.values import Timed, wire
 from unspeck.hw.rtl.operators.arithmetic import choose
-from unspeck.hw.rtl.operators.networks import selection_network
-from unspeck.hw.rtl.operators.sorting import merge, select, sort
+from unspeck.hw.rtl.operators.sorting import merge, select, selection_network, sort
 from unspeck.hw.rtl.operators.unflagged import middle_of_eight
 from unspeck.hw.rtl.shell.core import Core
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
-from unspeck.model.damage.tramlines import Tramline, scratched
+from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import OptionValue, top_of

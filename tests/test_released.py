@@ -105,8 +105,7 @@ def test_a_named_filter_keeps_its_bits(name, released, monkeypatch):
         found = pinned.digests(name, **AS_RELEASED[name], dead_band=0)
         assert all(found[form] == released[form] for form in released if "stages" in form)
     else:
-        found = pinned.digests(name)
-        assert all(found[form] == released[form] for form in released if "soft" not in form)
+        assert pinned.digests(name) == released
 
 
 #: What 2809a4f recorded of `clean NAME out --filter road`, with every file as the test makes it.

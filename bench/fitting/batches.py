@@ -9,9 +9,9 @@ from numpy.random import Generator
 
 from unspeck.model.operators.quantiles import quantile
 from unspeck.model.operators.windows import Plane
-from unspeck.model.sensor import robust
-from unspeck.model.sensor.codes import Codes, code_bits
+from unspeck.model.sensor import arithmetic
 from unspeck.model.sensor.datapath import MOST_EAGERNESS, MOST_SHARPNESS
+from unspeck.model.sensor.view import Codes, code_bits
 
 from .exposures import BITS, SIDE, TOP, exposure
 
@@ -68,8 +68,8 @@ def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[
     # Many sensors saturate short of full scale.
     saturated = (frame.damaged == TOP) & (random.random() < 0.75)
     green = np.indices(clean.shape).sum(axis=0) & 1
-    low, high, _ = robust.bounds(damaged, bayer, codes.known_bad)
-    planes = np.stack([damaged, clean, saturated, green, low, high, *robust.medians(damaged)])
+    low, high, _ = arithmetic.bounds(damaged, bayer, codes.known_bad)
+    planes = np.stack([damaged, clean, saturated, green, low, high, *arithmetic.medians(damaged)])
     return planes.astype(np.int16), [
         codes.known_bad - 1,
         np.mean(damaged != clean),

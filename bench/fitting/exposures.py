@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.damage.hits import log_uniform, particle_track, scattered
+from unspeck.model.damage.shapes import log_uniform, particle_track, scattered
 from unspeck.model.operators.windows import Plane
 
 from . import light

@@ -12,8 +12,8 @@ import optax
 from tqdm import trange
 
 from unspeck.model.film import classifier
+from unspeck.model.film.classifier import AROUND, AT_THE_PIXEL
 from unspeck.model.film.datapath import SampleFormat, Scene
-from unspeck.model.film.evidence import AROUND, AT_THE_PIXEL
 from unspeck.model.operators.windows import Plane
 
 from .descent import save, steps_asked

@@ -9,8 +9,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.damage.dirt import any_outline, specks
-from unspeck.model.damage.hits import log_uniform
+from unspeck.model.damage.shapes import any_outline, log_uniform, specks
 from unspeck.model.operators.windows import Plane
 
 from . import pictures

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.operators.inpaint import Inpainting, inpaint
+from unspeck.model.operators.interpolate import Inpainting, inpaint
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
 

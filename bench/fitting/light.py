@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from unspeck.model.damage.hits import log_uniform
+from unspeck.model.damage.shapes import log_uniform
 from unspeck.model.operators.windows import Plane
 
 from .pictures import leaves, panes, printed_page

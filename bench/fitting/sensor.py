@@ -14,9 +14,8 @@ from tqdm import trange
 
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor import refine, small
-from unspeck.model.sensor.network import Layout
-from unspeck.model.sensor.predict import CLASSES
-from unspeck.model.sensor.robust import Bounds, Medians
+from unspeck.model.sensor.arithmetic import Bounds, Medians
+from unspeck.model.sensor.network import CLASSES, Layout
 from unspeck.model.sensor.view import View
 
 from .batches import Batch, batches

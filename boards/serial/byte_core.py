@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.shell.core import Core
-from unspeck.model.inputs import MASK
+from unspeck.model.options import MASK
 
 from .protocol import opening_layout, whole_bytes
 

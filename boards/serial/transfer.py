@@ -9,8 +9,8 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import MIN_SIZE, TALLEST, CoreConfig
 from unspeck.model.filter import Settings, planes
-from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
+from unspeck.model.options import MASK
 from unspeck.model.sensor.datapath import COLOUR_ORDERS, starts_green
 
 from .link import Link, LinkFault

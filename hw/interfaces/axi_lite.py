@@ -8,7 +8,7 @@ from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_m
 from ..rtl.config import CoreConfig
 from ..rtl.defect_entries import LEARNT_PORT
 from ..rtl.operators.arithmetic import one_hot_mux
-from ..rtl.shell.corrections import QUEUE_PORT
+from ..rtl.shell.collector import QUEUE_PORT
 from ..rtl.shell.defect_table import TABLE_PORT
 
 #: As a manager sees it.

@@ -5,19 +5,20 @@ from amaranth.lib import stream
 from amaranth.lib.wiring import In, Member, Out
 
 from unspeck.base.errors import InputError
-from unspeck.model.inputs import MASK
+from unspeck.model.options import MASK
 
-from ..rtl.camera.gate import Gate
+from ..rtl.camera.receiver import Gate
 from ..rtl.config import CoreConfig
-from .input_path import (
+from .top import (
+    Top,
     add_source_domain,
     connect_input,
     gated,
     input_bits,
     input_layout,
     input_remarks,
+    whole_core,
 )
-from .top import Top, whole_core
 
 #: Beyond padding its line, a frame that is cut off keeps the core busy for this long.
 ENDING_CYCLES = 3

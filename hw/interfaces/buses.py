@@ -5,8 +5,8 @@ from typing import NamedTuple
 from amaranth.lib import wiring
 from amaranth.utils import ceil_log2
 
+from ..rtl.store.bursts import AHEAD, STEPS
 from ..rtl.store.layout import BURST_WORDS
-from ..rtl.store.reader import AHEAD, STEPS
 
 _VIDEO_PINS = {"data": "DATA", "de": "ACTIVE_VIDEO", "hsync": "HSYNC", "vsync": "VSYNC"}
 #: The clocks that only a core's input runs on, and that input.

@@ -7,16 +7,14 @@ from amaranth.utils import ceil_log2
 from unspeck.base.errors import InputError
 
 from ..rtl.camera.crop import Crop
-from ..rtl.camera.gate import Gate
-from ..rtl.camera.pacer import Pacer
-from ..rtl.camera.raster_delay import SLOT
-from ..rtl.camera.retimer import Retimer
-from ..rtl.camera.sync_decoder import SyncDecoder
+from ..rtl.camera.receiver import Gate, SyncDecoder
+from ..rtl.camera.retimer import SLOT, Pacer, Retimer
 from ..rtl.config import MIN_SIZE, CoreConfig
 from ..rtl.shell.core import Core
 from ..rtl.wrapping import SYNCS
 from .axi_stream import blanking_remark, connect_output, output_ports
-from .input_path import (
+from .top import (
+    Top,
     add_source_domain,
     connect_input,
     cropped,
@@ -25,7 +23,6 @@ from .input_path import (
     input_bits,
     input_remarks,
 )
-from .top import Top
 
 #: What pacing and retiming add to the latency that the core has by itself.
 _FORWARDING_CYCLES = 3

@@ -12,7 +12,7 @@ from amaranth.lib.wiring import In, Out
 from .config import VideoFormat
 from .datapath.values import Timed, entering, finish
 from .datapath.window import window
-from .memory.line_buffer import LineBuffer
+from .memory.delays import LineBuffer
 from .operators.arithmetic import choose, reaches
 from .operators.road import road_sum
 from .operators.sorting import select

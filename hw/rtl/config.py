@@ -7,8 +7,7 @@ from typing import Any
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MOST_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.inputs import MASK
-from unspeck.model.options import AUTO, Option, flag_of, whole_number
+from unspeck.model.options import AUTO, MASK, Option, flag_of, whole_number
 from unspeck.model.registry import find_filter
 from unspeck.model.state import State
 

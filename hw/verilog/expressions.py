@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 from unspeck.base.errors import ToolError
 
-from .netlist import Bits, Cell
-from .nets import Net, Nets, Place
+from .netlist import Bits, Cell, Net, Nets, Place
 
 _BITWISE = {"$and": "&", "$or": "|", "$xor": "^"}
 _ARITHMETIC = {"$add": "+", "$sub": "-", "$mul": "*"}

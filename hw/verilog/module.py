@@ -11,8 +11,7 @@ from typing import NamedTuple
 from unspeck.base.errors import ToolError
 
 from .expressions import Expressions, Reader, inverse, literal
-from .netlist import Bits, Cell, Netlist
-from .nets import Net, Nets, Place
+from .netlist import Bits, Cell, Net, Netlist, Nets, Place
 
 COLUMNS = 120
 _CLOCK_PINS = ("CLK", "ARST", "RD_CLK", "WR_CLK")

@@ -1,5 +1,6 @@
 """A model's function, traced for one set of options and compiled."""
 
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,12 +10,53 @@ from unspeck.base.threads import in_threads, thread_count
 
 from ..operators.windows import Plane
 from . import llvm
-from .bands import Bands
 from .graph import Bounds, Expressions, Node
-from .look_ups import with_cheap_look_ups
-from .program import FIRST_SLOT, Port, pitch_for, program_for
-from .stages import stages_of
+from .program import FIRST_SLOT, Port, pitch_for, program_for, stages_of
 from .tracing import Traced, TracedTable
+from .vectors import with_cheap_look_ups
+
+#: The words of `Band.ends`.
+NEXT, BOTTOM = range(2)
+
+
+class Band(NamedTuple):
+    """Lines of one plane. As it goes, the machine code writes `NEXT` and reads `BOTTOM`."""
+
+    plane: int
+    ends: Plane
+
+    @property
+    def left(self) -> int:
+        return int(self.ends[BOTTOM] - self.ends[NEXT])
+
+
+class Bands:
+    """Gives out whole planes, and then the lower half of the band that has most left to do.
+
+    If a thread has passed its new bottom by then, two threads write the same samples there.
+    """
+
+    def __init__(self, planes: int, height: int, overlap: int) -> None:
+        self._waiting = [Band(plane, np.array([0, height], np.int64)) for plane in range(planes)]
+        self._given: list[Band] = []
+        self._overlap, self._lock = overlap, threading.Lock()
+
+    def take(self) -> Band | None:
+        with self._lock:
+            band = self._waiting.pop() if self._waiting else self._split()
+            if band is not None:
+                self._given.append(band)
+            return band
+
+    def _split(self) -> Band | None:
+        longest = max(self._given, key=lambda band: band.left)
+        # A new band has to work through its overlap first.
+        lines, bottom = (longest.left - self._overlap) // 2, int(longest.ends[BOTTOM])
+        if lines <= self._overlap // 2 + 2:
+            return None
+        longest.ends[BOTTOM] = bottom - lines
+        return Band(longest.plane, np.array([bottom - lines, bottom], np.int64))
+
 
 #: A thread is worth starting for this many samples.
 THREAD_SAMPLES = 1 << 16

@@ -9,12 +9,10 @@ from numpy.random import Generator
 
 from unspeck.base.errors import InputError
 
-from ..measures.depth import common_depth
+from ..measures.metrics import common_depth
 from ..operators.windows import Plane
 from ..options import top_of, whole_number
-from .dirt import specks
-from .hits import log_uniform, particle_track, scattered
-from .tramlines import Tramline
+from .shapes import Tramline, log_uniform, particle_track, scattered, specks
 
 
 class Damaged(NamedTuple):

@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from ..compiled import llvm
-from ..compiled.assembler import Assembler
+from ..compiled.llvm import Assembler
 from ..operators.windows import Plane
-from .blocks import (
+from .motion import (
     ACROSS,
     BLOCK,
     BLOCKS_BESIDE,

@@ -14,7 +14,7 @@ from ..operators.windows import Plane, ranked, window
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
 from . import classifier, flicker, motion, movers, refill
-from .evidence import EVIDENCE, SIDES, Guide, features, ranges_nearby
+from .classifier import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
 SEARCH_LINES = 23

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiled.fused import fused
 from ..operators.windows import Plane
-from .evidence import Guide
+from .classifier import Guide
 
 CELL = 4
 #: How far off the candidates may be: in cells, and usually in pixels.

@@ -11,9 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..filter import Restored
 from ..operators.windows import Plane
-from .blocks import BLOCK
 from .classifier import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
-from .motion import Motion
+from .motion import BLOCK, Motion
 
 #: The fit reaches this far round a block.
 AROUND = 6

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..operators.windows import Plane, distance
-from .classifier import EVEN_STRENGTH, WEIGHT_BITS
+from .classifier import EVEN_STRENGTH, WEIGHT_BITS, Guide
 from .datapath import Scene
-from .evidence import Guide
 
 #: A frame repeats the one before if it changes by less than this share of what its neighbours do.
 REPEAT = 0.2

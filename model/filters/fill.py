@@ -4,12 +4,10 @@ import numpy as np
 
 from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored, Settings
-from ..inputs import MASK, SAMPLES
-from ..operators.inpaint import Inpainting, inpaint
-from ..operators.interpolate import Predictor, taps, total
+from ..operators.interpolate import Inpainting, Predictor, inpaint, taps, total
 from ..operators.tables import USED_BITS, Tables, fitted, look_up
 from ..operators.windows import Plane, box_sum, window
-from ..options import COMPACT, HIGH, LOW, Option
+from ..options import COMPACT, HIGH, LOW, MASK, SAMPLES, Option
 
 INPAINTING = Inpainting(
     far_kernel=(1, 1, 2, 4, 4, 4, 4, 4, 2, 1, 1),

@@ -5,10 +5,9 @@ import numpy as np
 from ..film.datapath import REACH, SampleFormat, correct
 from ..film.movers import USUAL_REACH
 from ..filter import Filter, Restored, planes
-from ..inputs import NEXT, PREVIOUS, SAMPLES
 from ..operators.tables import USED_BITS
 from ..operators.windows import Plane
-from ..options import AUTO, Option
+from ..options import AUTO, NEXT, PREVIOUS, SAMPLES, Option
 
 
 def scale_for(width: int) -> int:

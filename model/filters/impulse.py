@@ -11,8 +11,7 @@ import numpy as np
 
 from ..compiled.fused import fused
 from ..filter import Filter, Restored, Settings, planes
-from ..operators.inpaint import NEAR_KERNEL
-from ..operators.interpolate import Predictor, blur, predict, total, weighted_mean
+from ..operators.interpolate import NEAR_KERNEL, Predictor, blur, predict, total, weighted_mean
 from ..operators.noise import count_outliers
 from ..operators.tables import USED_BITS, Tables, fitted, look_up, numbered, signed_code, size_code
 from ..operators.windows import Plane, window, within

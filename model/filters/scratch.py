@@ -5,8 +5,7 @@ import numpy as np
 from ..compiled.fused import fused
 from ..filter import Filter, Restored
 from ..operators import marks
-from ..operators.inpaint import Inpainting, inpaint
-from ..operators.interpolate import Predictor
+from ..operators.interpolate import Inpainting, Predictor, inpaint
 from ..operators.tables import USED_BITS, fitted
 from ..operators.windows import Plane
 from ..options import COMPACT, Option, top_of

@@ -5,8 +5,7 @@ from typing import Any
 
 from ..defects import MOST_ENTRIES
 from ..filter import Filter
-from ..inputs import MASK, SAMPLES
-from ..options import AUTO, Option, top_of
+from ..options import AUTO, MASK, SAMPLES, Option, top_of
 from ..sensor import noise_curve, tuning
 from ..sensor.datapath import (
     COLOUR_ORDERS,

@@ -13,9 +13,8 @@ import numpy as np
 
 from ..compiled.fused import fused
 from ..filter import Filter, Restored
-from ..inputs import NEXT, PREVIOUS, SAMPLES
 from ..operators.windows import Plane, distance, ranked, window
-from ..options import Option, top_of
+from ..options import NEXT, PREVIOUS, SAMPLES, Option, top_of
 from ..state import Count
 
 #: A logarithm has this many fraction bits. The margins below are in its steps, 16 an octave.

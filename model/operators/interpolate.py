@@ -1,11 +1,12 @@
-"""Estimates of a sample from its neighbours, on int32 planes."""
+"""Edge-directed interpolation, and the inpainting of known holes that is built on it."""
 
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from .tables import look_up, size_code
+from .tables import Tables, look_up, numbered, size_code
 from .windows import Plane, window, within
 
 #: One of each opposite pair that `predict` can weigh, as (rows down, columns right).
@@ -105,3 +106,49 @@ def predict(
     ]
     value = total([(twice_median + 1) << (WEIGHT_BITS - 1), *terms]) >> WEIGHT_BITS
     return Prediction(np.clip(value, 0, (1 << bits) - 1), twice_median >> 1, spread)
+
+
+NEAR_KERNEL = (1, 4, 8, 4, 1)
+#: Weights of good samples under `NEAR_KERNEL` that part the tables' groups, deepest hole first.
+SUPPORT_STEPS = (32, 96, 192)
+
+
+class Inpainting(NamedTuple):
+    """The kernel for samples with no good one in their 5x5 window, and the passes that follow."""
+
+    far_kernel: tuple[int, ...]
+    passes: tuple[Predictor, ...]
+    #: The far kernel's weights down, where they are not those across.
+    far_down: tuple[int, ...] = ()
+    #: The name of each pass's tables, where that is not "pass" and its number.
+    names: tuple[str, ...] = ()
+
+    @property
+    def named_passes(self) -> list[tuple[str, Predictor]]:
+        return list(zip(self.names or (f"pass{n}" for n in count()), self.passes))
+
+    @property
+    def depth(self) -> int:
+        """A bad sample is filled if a good one is no more rows and columns away than this."""
+        return len(NEAR_KERNEL) // 2 + len(self.far_down or self.far_kernel) // 2
+
+    @property
+    def vertical_radius(self) -> int:
+        return self.depth + sum(predictor.radius for predictor in self.passes)
+
+
+def inpaint(
+    plane: Plane, bad: Plane, how: Inpainting, tables: Tables, *, bits: int, shift: int, border: str
+) -> Plane:
+    """Replace the bad samples of an int32 plane. Those too deep in a hole stay as they are."""
+    near, support = weighted_mean(plane, ~bad * np.int32(1), NEAR_KERNEL, border)
+    near, served = np.where(bad, near, plane), support > 0
+    far, reached = weighted_mean(near, served * np.int32(1), how.far_kernel, border, how.far_down)
+    estimate = np.where(served, near, np.where(reached > 0, far, plane))
+    moving = bad & (reached > 0)
+    group = sum((support >= step) * np.int32(1) for step in SUPPORT_STEPS)
+    for name, predictor in how.named_passes:
+        weights = numbered(tables, name)
+        better = predict(estimate, predictor, weights, group, bits=bits, shift=shift, border=border)
+        estimate = np.where(moving, better.value, estimate)
+    return estimate

@@ -9,11 +9,10 @@ from ..compiled.fused import fused
 from ..operators.tables import Tables, fitted
 from ..operators.windows import Plane, ranked
 from ..options import AUTO, top_of
-from . import learning, refine, robust, small
+from . import arithmetic, learning, refine, small
 from .arithmetic import EXACT, arithmetic_for, log_code
-from .codes import Codes, code_bits
 from .surroundings import SOFT, Peak, Surroundings, curvature_limit, sigma_offset
-from .view import View
+from .view import Codes, View, code_bits
 
 #: Each at its code on the port. The first pixel is green if the code's two bits differ.
 COLOUR_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
@@ -109,7 +108,7 @@ def _move(view: View, estimate: Plane) -> Plane:
 
 def _small(view: View, samples: Plane, coding: Codes) -> Proposal:
     bounds, known_bad = (
-        robust.bounds(view.codes, view.bayer, coding.known_bad),
+        arithmetic.bounds(view.codes, view.bayer, coding.known_bad),
         view.codes > view.top,
     )
     do = arithmetic_for(samples)
@@ -122,9 +121,9 @@ def _small(view: View, samples: Plane, coding: Codes) -> Proposal:
 
 def _large(view: View, coding: Codes, stages: int) -> Proposal:
     codes, tables, do = view.codes, tables_for(view.kind, stages), arithmetic_for(view.codes)
-    low, high, stand_in = robust.bounds(codes, view.bayer, coding.known_bad)
+    low, high, stand_in = arithmetic.bounds(codes, view.bayer, coding.known_bad)
     first = np.where(codes > view.top, stand_in, codes).clip(low, high)
-    outcomes = refine.refine(do, view, first, robust.medians(codes), tables)
+    outcomes = refine.refine(do, view, first, arithmetic.medians(codes), tables)
     last = next(islice(outcomes, stages - 2, None))
     weight = refine.weight_of(do, view, last.scores["final"])
     estimate = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)

@@ -1,11 +1,90 @@
-"""The classifier: a network of one hidden layer, whose weights are powers of two or nothing."""
+"""The edge-directed predictor, and the classifier: a network whose weights are powers of two."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..operators.interpolate import total
 from ..operators.tables import Tables
 from ..operators.windows import Plane
-from .arithmetic import Arithmetic
+from .arithmetic import Arithmetic, Window
+from .view import View
+
+WEIGHT_BITS = 6
+#: The classes of neighbourhood: vertical edges, slanted ones, activity, and colour or uncertainty.
+CLASSES = (8, 4, 4, 4)
+Offset = tuple[int, int]
+Pair = tuple[Offset, Offset]
+
+
+def rough_pairs(bayer: bool) -> list[list[Pair]]:
+    """Neighbours of one colour that lie across, down, and along each diagonal from each other."""
+    step = 1 + bayer
+    across = [((y, 0), (y, x)) for y in (-1, 1) for x in (-step, step)] + [((0, -1), (0, 1))]
+    if bayer:
+        slanted = [((1, 1), (-1, -1)), ((0, 1), (-2, -1)), ((0, -1), (2, 1))]
+    else:
+        slanted = [((0, 1), (-1, 0)), ((0, -1), (1, 0))]
+    return [
+        across,
+        [((ax, ay), (bx, by)) for (ay, ax), (by, bx) in across],
+        slanted,
+        [((ay, -ax), (by, -bx)) for (ay, ax), (by, bx) in slanted],
+    ]
+
+
+class SensorPrediction(NamedTuple):
+    value: Plane
+    #: The mean of the four nearest samples of its colour, and of the four that are two away.
+    mean: Plane
+    far_mean: Plane
+    #: How the other colours, or the nearest neighbours, peak at the sample.
+    curve: Plane
+    #: The logarithms of the differences over `rough_pairs`.
+    roughness: list[Plane]
+
+
+def _terms(do: Arithmetic, at: Window, green: Plane | None) -> tuple[Plane, Plane, list[Plane]]:
+    """Four times the mean and the far mean, and differences that are nothing in a flat colour."""
+
+    def pair(y: int, x: int) -> Plane:
+        return at(y, x) + at(-y, -x)
+
+    across, down, far_across, far_down = pair(0, 1), pair(1, 0), pair(0, 2), pair(2, 0)
+    falling, rising = pair(1, 1), pair(1, -1)
+    tall, wide = pair(2, 1) + pair(2, -1), pair(1, 2) + pair(1, -2)
+    far, corners = far_across + far_down, falling + rising
+    shared = [2 * across - tall, 2 * down - wide, falling - rising, far_across - far_down]
+    outer = pair(2, 2) + pair(2, -2) - far
+    if green is None:
+        near = across + down
+        return near, far, [*shared, corners - near, across - down, far - near, outer]
+    nearest = do.xp.where(green, corners - far, across - down)
+    return far, far, [*shared, nearest, outer]
+
+
+def predict(
+    do: Arithmetic, view: View, at: Window, uncertainty: Any, weights: Plane
+) -> SensorPrediction:
+    """`uncertainty`, from 0 to 3, is how suspect the last stage found the neighbours."""
+    summed, far, terms = _terms(do, at, view.green)
+    roughness = [
+        do.log(do.floor(total([do.abs(at(*a) - at(*b)) for a, b in pairs]), shift), view.noise)
+        for pairs, shift in zip(rough_pairs(view.bayer), (2, 2, 1, 1))
+    ]
+    across, down, falling, rising = roughness
+    index = (do.floor(across - down, 1) + 4).clip(0, 7)
+    index = 4 * index + (do.floor(falling - rising, 2) + 2).clip(0, 3)
+    index = 4 * index + (do.floor(do.most(across, down), 2) - 1).clip(0, 3)
+    index = 4 * index + (uncertainty if view.green is None else 2 * view.green + (uncertainty > 1))
+    products = sum(
+        weight * term for weight, term in zip(do.pick(weights, index), terms, strict=True)
+    )
+    value = do.floor(products + (summed + 2) * (1 << WEIGHT_BITS - 2), WEIGHT_BITS)
+    curve = do.floor(terms[0] + terms[1], 3)
+    return SensorPrediction(
+        value.clip(0, view.top), do.floor(summed, 2), do.floor(far, 2), curve, roughness
+    )
+
 
 HIDDEN_SHIFT, HIDDEN_BITS, SCORE_SHIFT = 2, 7, 4
 #: A yes or no counts as this many quarter octaves.

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 
 from ..operators.tables import Tables
 from ..operators.windows import Plane, within
-from .arithmetic import Arithmetic, Window
-from .network import FLAG, Layout, classify
-from .predict import SensorPrediction, predict
-from .robust import Medians
+from .arithmetic import Arithmetic, Medians, Window
+from .network import FLAG, Layout, SensorPrediction, classify, predict
 from .view import View
 
 STAGES = 3

@@ -2,9 +2,8 @@
 
 from ..operators.tables import Tables
 from ..operators.windows import Plane
-from .arithmetic import Arithmetic
+from .arithmetic import Arithmetic, Bounds
 from .network import FLAG, Layout, classify
-from .robust import Bounds
 from .view import View
 
 #: From these scores up, a sample moves half way to its replacement, and all the way.

@@ -9,7 +9,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import entries_for
-from unspeck.model.damage.tramlines import Tramline, scratched
+from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.defects import Defects
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane

@@ -1,4 +1,4 @@
-from unspeck.hw.netlists import amd_luts, free_carry_inputs, widen_luts
+from unspeck.hw.devices import amd_luts, free_carry_inputs, widen_luts
 
 
 def module(*cells):

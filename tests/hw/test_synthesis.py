@@ -6,9 +6,8 @@ import pytest
 from unspeck.cli import main
 from unspeck.hw import CoreConfig, synthesis
 from unspeck.hw.devices import ICE40, find_device
-from unspeck.hw.report import measure
+from unspeck.hw.report import measure, sustained_modes
 from unspeck.hw.synthesis import DoesNotFit, synthesise
-from unspeck.hw.video_modes import sustained_modes
 
 PUBLISHED = json.loads((Path(__file__).parents[2] / "bench/routed.json").read_text())
 

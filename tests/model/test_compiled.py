@@ -11,13 +11,12 @@ from skimage import data
 
 import unspeck
 from unspeck.model.compiled import kernel, llvm
-from unspeck.model.compiled.bands import NEXT, Bands
 from unspeck.model.compiled.fused import fused
-from unspeck.model.inputs import MASK
+from unspeck.model.compiled.kernel import NEXT, Bands
 from unspeck.model.operators.quantiles import medians, quantile
 from unspeck.model.operators.tables import look_up
 from unspeck.model.operators.windows import window
-from unspeck.model.options import AUTO
+from unspeck.model.options import AUTO, MASK
 from unspeck.model.sensor.arithmetic import ELEMENTWISE
 
 pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not installed")

@@ -12,8 +12,8 @@ from unspeck import FILTERS, clean, damage, restore, score
 from unspeck.model import filter as filter_module
 from unspeck.model.damage.mosaic import developed, exposed
 from unspeck.model.sensor.arithmetic import log_code
-from unspeck.model.sensor.codes import Codes, code_bits
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
+from unspeck.model.sensor.view import Codes, code_bits
 
 SENSOR = FILTERS["sensor"]
 STAGES = (1, 2, 3, 4)

@@ -14,8 +14,7 @@ from tested_cores import CAMERAS, narrow
 import unspeck
 from bench.sensor_cores import from_reset
 from unspeck.hw import CoreConfig
-from unspeck.hw.rtl.camera.beats import source_layout
-from unspeck.hw.rtl.camera.gate import Gate
+from unspeck.hw.rtl.camera.receiver import Gate, source_layout
 from unspeck.hw.rtl.camera.retimer import Retimer
 from unspeck.sim.design import Design
 from unspeck.sim.lint import lint

@@ -102,7 +102,12 @@ def test_an_export_depends_on_its_own_sources_alone():
     def names(identifier):
         return {"/".join(path.parts[-2:]) for path in sources_of(identifier)}
 
-    assert names("median") > {"cores/median.py", "shell/fifo.py", "schedule/emit.py", "hw/names.py"}
+    assert names("median") > {
+        "cores/median.py",
+        "shell/buffers.py",
+        "schedule/emit.py",
+        "hw/names.py",
+    }
     assert not {"cores/film.py", "film/blocks.py", "diagnosis/auto.py"} & names("median")
     assert {"film/blocks.py", "sensor/network.py"} < names("film")
     tables = {name for each in unspeck.FILTERS.values() for name in names(each.identifier)}

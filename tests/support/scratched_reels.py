@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from unspeck.model.damage.tramlines import Tramline, scratched
+from unspeck.model.damage.shapes import Tramline, scratched
 
 #: Dark and bright; hair-thin to 5 wide; one as faint as the grain.
 LINES = [

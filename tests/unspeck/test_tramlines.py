@@ -10,7 +10,7 @@ from scratched_reels import LINES, left, scene, with_lines
 
 import unspeck
 from unspeck.cli import main
-from unspeck.model.damage.tramlines import Tramline
+from unspeck.model.damage.shapes import Tramline
 from unspeck.pipeline.pieces import pieces
 from unspeck.values.frame import Frame
 from unspeck.values.recipe import Recipe

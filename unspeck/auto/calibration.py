@@ -9,7 +9,7 @@ from unspeck.base.errors import InputError
 from unspeck.model.filter import planes, strips
 from unspeck.model.operators.windows import Plane
 from unspeck.model.registry import FILTERS
-from unspeck.model.sensor.robust import SPREAD, medians
+from unspeck.model.sensor.arithmetic import SPREAD, medians
 
 #: In sigmas: a sample this far from its neighbours is an outlier, and counts as no farther.
 OUTLIER = 6

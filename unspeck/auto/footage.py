@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unspeck.model.film.classifier import EVEN_STRENGTH
+from unspeck.model.film.classifier import EVEN_STRENGTH, SIDES
 from unspeck.model.film.datapath import Scene, shrunk
-from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.survey import sure_specks
 from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.filters import film

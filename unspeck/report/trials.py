@@ -14,10 +14,9 @@ from unspeck.auto.scale import used_bits
 from unspeck.base.errors import InputError
 from unspeck.files import Picture
 from unspeck.jobs.workers import usable_cores
-from unspeck.model.inputs import MASK
 from unspeck.model.measures.metrics import psnr, structural_similarity
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO
+from unspeck.model.options import AUTO, MASK
 from unspeck.model.registry import FILTERS
 from unspeck.pipeline.stream import cleaned
 from unspeck.run.runner import Runner

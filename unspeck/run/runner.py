@@ -8,9 +8,8 @@ from unspeck.auto import stages
 from unspeck.auto.background import Stated
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.filters import fill
-from unspeck.model.inputs import MASK
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO
+from unspeck.model.options import AUTO, MASK
 from unspeck.values.frame import in_any_channel
 from unspeck.values.holes import kept_holes, with_holes_back
 from unspeck.values.levels import Levels

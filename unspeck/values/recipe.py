@@ -9,9 +9,8 @@ from typing import Any, cast
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MOST_ENTRIES
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.inputs import MASK, Input
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO, OptionValue, flag_of, top_of, whole_number
+from unspeck.model.options import AUTO, MASK, Input, OptionValue, flag_of, top_of, whole_number
 from unspeck.model.registry import FILTERS
 
 from .holes import fill_holes

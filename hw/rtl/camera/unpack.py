@@ -7,7 +7,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..logic import one_hot_mux
-from .beats import source_layout
+from .receiver import source_layout
 
 
 def _pixels(packed: Value, bits: int) -> Value:

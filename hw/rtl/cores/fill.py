@@ -13,7 +13,7 @@ from ..datapath.values import Timed, align, step
 from ..datapath.window import column, row, window
 from ..operators.arithmetic import at_least, choose, count, total
 from ..operators.codes import limited, narrow
-from ..operators.inpaint import inpaint
+from ..operators.interpolate import inpaint
 
 
 def _solid(blacks: Sequence[Timed], whites: Sequence[Timed]) -> Timed:

@@ -2,18 +2,15 @@
 
 from amaranth import Cat, Mux
 
-from unspeck.model.film.classifier import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
+from unspeck.model.film.classifier import EVEN_STRENGTH, MIX_BITS, SIDES, WEIGHT_BITS
 from unspeck.model.film.datapath import SEARCH_LINES
-from unspeck.model.film.evidence import SIDES
 from unspeck.model.film.flicker import UNRELATED
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, ahead, align, side_by_side, step
-from ..film import brightness, evidence, nearby
-from ..film.classifier import scores
-from ..film.compensation import compensate
-from ..film.evidence import Guide
-from ..film.motion import halved, search
+from ..film import brightness, classifier
+from ..film.classifier import Guide, scores
+from ..film.motion import compensate, halved, search
 from ..film.movers import movers
 from ..film.raster import Raster
 from ..operators.arithmetic import at_least
@@ -47,13 +44,13 @@ def build(frame: Frame) -> Timed:
     costs = [ahead(motion.cost, lines=SEARCH_LINES) for motion in motions]
 
     def at_the_pixel() -> dict[str, Scaled]:
-        return evidence.at_the_pixel(*guides(frames))
+        return classifier.at_the_pixel(*guides(frames))
 
-    first = evidence.at_the_pixel(present.level, *(each.level for each in neighbours))
+    first = classifier.at_the_pixel(present.level, *(each.level for each in neighbours))
     up = first["up"].value
     assert isinstance(up, Timed)
-    first |= evidence.around(present, neighbours, surge, nearby.ranges(raster, cells), up)
-    first |= evidence.of_vectors(costs, edges)
+    first |= classifier.around(present, neighbours, surge, classifier.ranges(raster, cells), up)
+    first |= classifier.of_vectors(costs, edges)
     first |= {f"mismatches_{side}": Scaled(each) for side, each in zip(SIDES, mismatches)}
     found = scores(first, at_the_pixel)
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from amaranth import Cat, Signal, Value, signed
 
 from unspeck.model.filters.impulse import KEPT, LIKENESS, ROUGH_WEIGHTS, STAGES, SURE, TAKEN
-from unspeck.model.operators.inpaint import NEAR_KERNEL
-from unspeck.model.operators.interpolate import Predictor
+from unspeck.model.operators.interpolate import NEAR_KERNEL, Predictor
 from unspeck.model.operators.tables import Tables, fitted, numbered
 
 from ..datapath.frame import Frame
@@ -33,7 +32,7 @@ from ..operators.codes import (
     size_of,
 )
 from ..operators.interpolate import blur, predict, product, weighted_mean
-from ..operators.noise import shares_exceeded
+from ..operators.statistics import shares_exceeded
 
 
 class Belief(NamedTuple):

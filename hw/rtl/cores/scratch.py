@@ -5,7 +5,7 @@ from unspeck.model.operators.tables import fitted
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed
-from ..operators.inpaint import inpaint
+from ..operators.interpolate import inpaint
 from ..operators.marks import Detector
 
 

@@ -10,8 +10,7 @@ from unspeck.model.tramlines.search import CLIP
 
 from ..config import MIN_SIZE
 from ..datapath.frame import Frame
-from ..datapath.position import beat_number, is_active, last_beat_number, line_number
-from ..datapath.storage import Ram
+from ..datapath.storage import Ram, beat_number, is_active, last_beat_number, line_number
 from ..datapath.values import Timed, align, leaving, step, wire
 from ..datapath.window import row
 from ..logic import at_least, truth_table

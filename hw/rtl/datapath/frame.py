@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from amaranth import Mux, Shape, Signal, Value
 
-from unspeck.model.inputs import MASK
+from unspeck.model.options import MASK
 
 from ..config import CoreConfig
-from ..operators.accumulator import Accumulator
+from ..operators.statistics import Accumulator
 from ..schedule.graph import Graph
 from ..schedule.pipeline import Placed, stage, sum_of_parts
-from .position import Position, position
+from .storage import Position, position
 from .values import Timed, entering, leaving
 
 

@@ -10,10 +10,9 @@ from unspeck.model.operators.windows import Plane
 
 from ..logic import truth_table
 from ..memory.ram import bits_per_block
-from ..schedule.depth import CYCLE
+from ..schedule.expressions import CYCLE, Interval
 from ..schedule.graph import Table
 from ..schedule.pipeline import Lag, Placed
-from ..schedule.ranges import Interval
 from .values import Timed, record, wire
 
 

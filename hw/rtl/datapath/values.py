@@ -11,12 +11,11 @@ from typing import Any
 
 from amaranth import Shape, Signal, Value
 
-from ..memory.line_buffer import LineBuffer
-from ..schedule.depth import CYCLE, depth_of
+from ..memory.delays import LineBuffer
 from ..schedule.emit import emit
+from ..schedule.expressions import CYCLE, Interval, bits_read, depth_of, interval_of
 from ..schedule.graph import Graph, Net, Operand, Operation
 from ..schedule.pipeline import Lag, Placed, common_lag, flattened, for_each_part
-from ..schedule.ranges import Interval, bits_read, interval_of
 
 
 @dataclass(frozen=True, eq=False)

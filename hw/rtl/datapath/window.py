@@ -7,9 +7,8 @@ from collections.abc import Callable, Sequence
 
 from ..operators.arithmetic import count, total
 from ..schedule import windows
-from ..schedule.depth import LUT
+from ..schedule.expressions import LUT, Interval
 from ..schedule.pipeline import Lag, Placed
-from ..schedule.ranges import Interval
 from .values import Timed, record
 
 #: The smallest frame has planes of 8x8 samples, which one reflection covers up to this radius.

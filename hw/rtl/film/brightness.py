@@ -5,7 +5,7 @@ from amaranth import Cat, Mux, Value, signed
 from unspeck.model.film.flicker import FLICKER_SPAN_BITS, SURGE_SPAN_BITS
 
 from ..datapath.frame import Frame
-from ..datapath.position import is_active
+from ..datapath.storage import is_active
 from ..datapath.values import Timed, ahead, parts_of, side_by_side, step, wire
 from ..operators.arithmetic import clamp, total
 from ..sensor.arithmetic import shifted

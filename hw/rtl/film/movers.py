@@ -27,9 +27,8 @@ from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, distance, maximum, minimum, tree
 from ..operators.codes import difference
-from .cells import cells
-from .evidence import Guide
-from .raster import Raster
+from .classifier import Guide
+from .raster import Raster, cells
 
 MARK_BITS = TONE_BITS + 2
 #: The candidates need no motion, so they are ready this many rows of cells before the marks.

@@ -1,16 +1,59 @@
-"""Statistics of a whole frame. They have cycles to spare, so several share one piece of logic."""
+"""Measurements of a whole frame: wide sums, histograms, and the rate of impulse noise."""
 
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In
+from amaranth.lib.wiring import In, Out
 
+from unspeck.model.operators.noise import FLAT_SPAN, OUTLIER_GAP, SHARE_SCALE
+
+from ..datapath.frame import Frame
+from ..datapath.values import Timed, step
 from ..logic import one_hot_mux, truth_table
 from ..memory.ram import RegisteredRam
+from .arithmetic import at_least, exchange, maximum, minimum
+from .codes import difference
 from .marks import quarter_octaves
+
+
+class Accumulator(wiring.Component):
+    """Adds `term` to `total` each cycle, in short pieces with a register on each carry.
+
+    `total` is right `latency` cycles after the last term that was not zero. It has no reset but
+    `clear`.
+    """
+
+    PIECE_BITS = 16
+
+    def __init__(self, term: Shape, total: Shape) -> None:
+        self.latency = -(-total.width // self.PIECE_BITS)
+        super().__init__({"clear": In(1), "term": In(term), "total": Out(total)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        width = len(self.total)
+        term = Signal(width)
+        m.d.comb += term.eq(self.term)
+        bits = -(-width // self.latency)
+        carry = None
+        for low in range(0, width, bits):
+            addend = term[low : low + bits]
+            piece = Signal(len(addend) + 1, reset_less=True, name=f"piece{low}")
+            if carry is None:
+                m.d.sync += piece.eq(piece[:-1] + addend)
+            elif len(self.term) <= low and not self.term.shape().signed:
+                m.d.sync += piece.eq(piece[:-1] + carry)
+            else:
+                m.d.sync += piece.eq((Cat(1, piece[:-1]) + Cat(carry, addend))[1:])
+            with m.If(self.clear):
+                m.d.sync += piece.eq(0)
+            m.d.comb += self.total[low : low + bits].eq(piece[:-1])
+            carry = piece[-1]
+        return m
+
 
 #: A histogram's bins come in blocks of two to the power of this.
 BLOCK_BITS = 4
@@ -164,3 +207,36 @@ def shared_logs(m: Module, counts: Sequence[Value]) -> list[Signal]:
         with m.If(turn[(number + 3) % len(counts)]):
             m.d.sync += each.eq(log)
     return logs
+
+
+def shares_exceeded(
+    frame: Frame, taps: Sequence[Timed], shares: Sequence[int], shift: int
+) -> Signal:
+    """How many of `shares` the frame's outliers exceed, from its 3x3 windows.
+
+    Each share has a sum that a flat place raises by the share, and an outlier lowers by the
+    scale. Its sign is the answer, so nothing is divided.
+    """
+    north, west, east, south = taps[1::2]
+    lows, highs = zip(exchange(west, east), exchange(north, south))
+    least, most = minimum(*lows), maximum(*highs)
+    flat = step(lambda span: ~at_least(span[:-1], FLAT_SPAN << shift), difference(most, least))
+    outliers = step(
+        lambda gaps: Cat(~gap[-1] & at_least(gap[:-1], OUTLIER_GAP << shift) for gap in gaps).any(),
+        [difference(taps[4], most), difference(least, taps[4])],
+    )
+
+    def balance(share: int) -> Signal:
+        shape = signed(SHARE_SCALE.bit_length())
+        term = step(
+            lambda c, o: Mux(c, Mux(o, share - SHARE_SCALE, share), 0), flat, outliers, shape=shape
+        )
+        return frame.sum(term)
+
+    signs = Signal(len(shares), reset_less=True)
+    exceeded = Signal(range(len(shares) + 1), reset_less=True)
+    frame.m.d.sync += [
+        signs.eq(Cat(balance(share)[-1] for share in shares)),
+        exceeded.eq(truth_table(int.bit_count, signs, len(exceeded))),
+    ]
+    return exceeded

@@ -1,12 +1,15 @@
-"""Counters of the beats and lines that pass one lag of a pipeline."""
+"""Counters of the beats and lines that pass a pipeline, and of its padding."""
 
 from collections.abc import Callable
 from typing import Any
 
 from amaranth import Cat, Const, Module, Signal, Value
+from amaranth.utils import ceil_log2
 
 from ..config import TALLEST, VideoFormat
-from .pipeline import Lag, Pipeline
+from ..memory.delays import one_more
+from ..memory.ram import inferred_memory
+from .pipeline import Lag, Pipeline, Placed
 
 
 def beat_counter(m: Module, pipeline: Pipeline, lag: Lag) -> Signal:
@@ -47,3 +50,32 @@ def line_register(
     with m.If(pipeline.valid(lag.cycles) & was_last):
         m.d.sync += state.eq(update(state, pipeline.active.at(lag).parts[0]))
     return state
+
+
+def lines_later(m: Module, padding: Placed, lines: int) -> Placed:
+    """Padding only ever ends a line, so a line's last real column says all there is to say.
+
+    In a line that belongs to no frame, the result is undefined.
+    """
+    if lines < 2:
+        return padding
+    pipeline, bits = padding.pipeline, ceil_log2(lines + 1)
+    valid, last = pipeline.valid(0), pipeline.last.parts[0]
+    column = Signal(range(pipeline.format.beats_per_line), name="padding_column")
+    tail = Signal(bits, init=lines - 1, name="padding_tail")
+    head, later = Signal(bits, name="padding_head"), Signal(name="padding")
+    m.submodules.line_ends = ends = inferred_memory(len(column), 1 << bits, None)
+    reader = ends.read_port()
+    writer = ends.write_port()
+    m.d.comb += [
+        writer.en.eq(valid & ~padding.parts[0]),
+        writer.addr.eq(tail),
+        writer.data.eq(column),
+        reader.en.eq(valid & last),
+        reader.addr.eq(head),
+    ]
+    with m.If(valid):
+        m.d.sync += [column.eq(column + 1), later.eq(~last & (later | (column == reader.data)))]
+        with m.If(last):
+            m.d.sync += [column.eq(0), tail.eq(one_more(tail)), head.eq(one_more(head))]
+    return padding.copy([later], Lag(lines=lines))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from random import Random
 
-from ..memory.line_buffer import LineBuffer
+from ..memory.delays import LineBuffer
 from .graph import Net, Operation
 from .pipeline import Lag
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from amaranth import Module
 
+from .expressions import Interval
 from .origins import Origin, origin_of_call
 from .pipeline import Lag, Pipeline, Placed
-from .ranges import Interval
 
 
 @dataclass(frozen=True, kw_only=True)

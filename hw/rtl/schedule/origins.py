@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 #: Modules that every filter is written with. Their caller is what tells one use from another.
 _HELPERS = ["datapath", "schedule", "sensor.arithmetic"]
-_HELPERS += ["operators.arithmetic", "operators.networks", "operators.sorting"]
+_HELPERS += ["operators.arithmetic", "operators.sorting"]
 _PREFIXES = tuple(f"{__name__.rsplit('.', 2)[0]}.{name}" for name in _HELPERS)
 
 

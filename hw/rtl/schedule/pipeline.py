@@ -1,5 +1,8 @@
 """The registers and memories of a datapath that never stalls.
 
+An iCE40 carry chain can only add, so comparing two registers costs a row of inverters, in area and
+in time, unless one of them is stored inverted. The logic before a register inverts for free.
+
 This is what the scheduler builds, and what the shell round a datapath is made of. A `Placed` value
 is hardware at a known lag; asked for at a later one, it is delayed in line memory and registers.
 Filters never see it: they are written with `datapath.values`.
@@ -7,17 +10,40 @@ Filters never see it: they are written with `datapath.values`.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Elaboratable, Module, Shape, Signal, Value
 
 from ..config import VideoFormat
-from ..memory.beat_delay import BeatDelay
-from ..memory.delay_line import SHALLOW, DelayLine
-from ..memory.line_buffer import LineBuffer
+from ..memory.delays import SHALLOW, BeatDelay, DelayLine, LineBuffer
 from .origins import Origin
-from .polarity import Polarities
+
+
+class Polarities:
+    """Soft constraints that two things be stored alike or opposite. The earliest ones win."""
+
+    #: Stands for everything that cannot be inverted.
+    PLAIN: Hashable = "plain"
+
+    def __init__(self) -> None:
+        self._parent: dict[Hashable, tuple[Hashable, bool]] = {}
+
+    def _root(self, item: Hashable) -> tuple[Hashable, bool]:
+        opposite = False
+        while item in self._parent:
+            item, flipped = self._parent[item]
+            opposite ^= flipped
+        return item, opposite
+
+    def prefer(self, a: Hashable, b: Hashable, *, opposite: bool) -> None:
+        (root_a, flip_a), (root_b, flip_b) = self._root(a), self._root(b)
+        if root_a is not root_b:
+            child, parent = (root_a, root_b) if root_b is self.PLAIN else (root_b, root_a)
+            self._parent[child] = parent, flip_a ^ flip_b ^ opposite
+
+    def inverted(self, item: Hashable) -> bool:
+        return self._root(item)[1]
 
 
 class Lag(NamedTuple):

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
-from ..memory.line_buffer import LineBuffer
-from .depth import CYCLE
+from ..memory.delays import LineBuffer
+from .expressions import CYCLE
 from .graph import Net, Operation
 from .pipeline import Lag
 

@@ -10,14 +10,11 @@ from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row, window
 from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, minimum, total
 from ..operators.codes import difference, limited, masked, narrow
-from .arithmetic import along, is_up, magnitude, shifted
-from .codes import is_known_bad
+from .arithmetic import along, bounds, is_up, magnitude, medians, shifted, stand_in
 from .gate import Proposal, judge, with_forced
-from .network import Scaled, classify
-from .predict import SensorPrediction, Window, predict
-from .robust import bounds, medians, stand_in
+from .network import Scaled, SensorPrediction, Window, classify, predict
 from .surroundings import some
-from .view import View
+from .view import View, is_known_bad
 
 FeatureMaps = dict[str, Scaled]
 

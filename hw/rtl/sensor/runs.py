@@ -10,7 +10,7 @@ from unspeck.model.sensor.surroundings import ONE_STEP
 from unspeck.model.sensor.tuning import CURVATURES
 
 from ..datapath.frame import Frame
-from ..datapath.position import line_number
+from ..datapath.storage import line_number
 from ..datapath.values import Timed, parts_of, regroup, step
 from ..logic import at_least, delayed, registered
 from ..operators.arithmetic import maximum, total

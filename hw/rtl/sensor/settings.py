@@ -11,7 +11,7 @@ from amaranth import Cat, Mux, Signal, Value, signed
 from unspeck.model.filters.sensor import FILTER
 from unspeck.model.options import AUTO
 from unspeck.model.sensor import datapath, surroundings
-from unspeck.model.sensor.codes import Codes, code_bits
+from unspeck.model.sensor.view import Codes, code_bits
 
 from ..datapath.frame import Frame
 from ..logic import registered, truth_table

@@ -12,13 +12,11 @@ from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
-from .arithmetic import along, is_up, magnitude, shifted, signed_log
-from .codes import is_known_bad
+from .arithmetic import along, bounds, is_up, magnitude, shifted, signed_log, stand_in
 from .gate import Proposal, judge, with_forced
 from .network import Scaled, classify
-from .robust import bounds, stand_in
 from .surroundings import log_of
-from .view import View
+from .view import View, is_known_bad
 
 
 class _Prediction(NamedTuple):

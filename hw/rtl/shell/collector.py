@@ -1,11 +1,13 @@
-"""The end of a datapath: it keeps the real beats, frames them, and counts what changed."""
+"""The end of a datapath: it frames the real beats, and counts and queues the corrections."""
 
-from amaranth import Module, Signal, unsigned
+from amaranth import Cat, Const, Module, Mux, Signal, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..config import VideoFormat
-from ..operators.accumulator import Accumulator
+from ..logic import one_hot_mux
+from ..operators.statistics import Accumulator
+from .buffers import OutputFifo
 from .sequencer import beat_layout
 
 
@@ -81,4 +83,91 @@ class Collector(wiring.Component):
         ]
         with m.If(self.settled):
             m.d.sync += self.changed_count.eq(count.total)
+        return m
+
+
+#: As the registers see it. `capture`, `pop` and `captured` are pulses. Pops are four cycles apart.
+QUEUE_PORT = wiring.Signature(
+    {
+        "capture": Out(1),
+        "pop": Out(1),
+        "is_waiting": In(1),
+        "x": In(16, init=0xFFFF),
+        "y": In(16, init=0xFFFF),
+        "capturing": In(1),
+        "captured": In(1),
+        "dropped": In(16),
+    }
+)
+#: From a frame's end until its last correction can be read.
+_SETTLING = 10
+
+
+class CorrectionQueue(wiring.Component):
+    """After `capture`, queues each changed pixel of the next frame. With none, `y` is all ones."""
+
+    def __init__(self, format: VideoFormat, beat: data.StructLayout, depth: int) -> None:
+        self._format, self._depth = format, depth
+        super().__init__(
+            {
+                "i": In(stream.Signature(beat, always_ready=True)),
+                "drained": In(1),
+                "port": In(QUEUE_PORT),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, port, beat = Module(), self.port, self.i.payload
+        lanes = self._format.pixels_per_clock
+        layout = data.StructLayout(
+            {"changed": lanes, "beat": range(self._format.beats_per_line), "y": 16}
+        )
+        m.submodules.fifo = fifo = OutputFifo(layout, in_flight=0, room=self._depth - 2)
+
+        entry = Signal(layout, reset_less=True)
+        was_last = Signal(reset_less=True)
+        is_armed = Signal()
+        is_open = Signal()
+        found = Signal()
+        ending = Signal(_SETTLING)
+        opens = self.i.valid & beat.first & is_armed
+        with m.If(self.i.valid):
+            m.d.sync += [entry.changed.eq(beat.changed), was_last.eq(beat.last)]
+            m.d.sync += entry.beat.eq(Mux(beat.first | was_last, 0, entry.beat + 1))
+            m.d.sync += entry.y.eq(Mux(beat.first, 0, entry.y + was_last))
+        m.d.sync += [
+            is_armed.eq(is_armed & ~opens | port.capture & ~port.capturing),
+            is_open.eq((is_open | opens) & ~self.drained),
+            found.eq(self.i.valid & (is_open | opens) & beat.changed.any()),
+            ending.eq(Cat((is_open | opens) & self.drained, ending)),
+            port.capturing.eq(port.capturing & ~ending[-1] | port.capture),
+        ]
+        m.d.comb += [
+            port.captured.eq(ending[-1]),
+            fifo.i.valid.eq(found & fifo.not_almost_full),
+            fifo.i.payload.eq(entry),
+        ]
+
+        lost = Signal(range(lanes + 1))
+        dropped = Signal(len(port.dropped) + 1)
+        m.d.sync += lost.eq(Mux(found & ~fifo.not_almost_full, sum(entry.changed), 0))
+        with m.If(~dropped[-1]):
+            m.d.sync += dropped.eq(dropped + lost)
+        with m.If(is_armed):
+            m.d.sync += dropped.eq(0)
+        m.d.sync += port.dropped.eq(dropped | dropped[-1].replicate(len(port.dropped)))
+
+        head = fifo.o.payload
+        given = Signal(lanes)
+        left = head.changed & ~given
+        lowest = [left[n] & ~left[:n].any() for n in range(lanes)]
+        lane = one_hot_mux(lowest, [Const(n, lanes.bit_length() - 1) for n in range(lanes)])
+        m.d.comb += fifo.o.ready.eq(port.pop & ~(left & ~Cat(lowest)).any())
+        with m.If(port.pop):
+            m.d.sync += given.eq(Mux(fifo.o.ready, 0, given | Cat(lowest)))
+        m.d.sync += [
+            port.is_waiting.eq(fifo.o.valid),
+            port.x.eq(Mux(fifo.o.valid, Cat(lane[: lanes.bit_length() - 1], head.beat), -1)),
+            port.y.eq(Mux(fifo.o.valid, head.y, -1)),
+        ]
         return m

@@ -16,21 +16,19 @@ from amaranth import (
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from unspeck.model.inputs import MASK
+from unspeck.model.options import MASK
 
 from ..config import CoreConfig
 from ..datapath.frame import Frame
 from ..datapath.values import entering, finish
 from ..defect_entries import LEARNT_PORT
+from ..schedule.counters import lines_later
 from ..schedule.graph import Graph
-from ..schedule.padding import lines_later
 from ..schedule.pipeline import Lag, Pipeline, Placed, common_lag, stage, sum_of_parts
-from .collector import Collector
-from .corrections import QUEUE_PORT, CorrectionQueue
+from .buffers import OutputFifo
+from .collector import QUEUE_PORT, Collector, CorrectionQueue
 from .defect_table import TABLE_PORT, listed
-from .fifo import OutputFifo
-from .line_scan import only_first_start
-from .sequencer import Sequencer, beat_layout
+from .sequencer import Sequencer, beat_layout, only_first_start
 
 
 def _pulse_later(m: Module, pulse: Value, cycles: int) -> Value:

@@ -8,13 +8,12 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from ..config import CoreConfig
+from ..shell.buffers import SkidBuffer
 from ..shell.core import Core
-from ..shell.core_wrapper import CoreWrapper
+from ..shell.multi_stream_core import CoreWrapper
 from ..shell.sequencer import Sequencer
-from ..shell.skid_buffer import SkidBuffer
+from .bursts import STEPS, FrameReader, FrameWriter
 from .layout import ADDRESS_BITS, SLOTS, StoreLayout
-from .reader import STEPS, FrameReader
-from .writer import FrameWriter
 
 
 class StoredCore(CoreWrapper):

@@ -13,10 +13,10 @@ from unspeck.hw.interfaces.axi_stream import AxiCore
 from unspeck.hw.rtl.config import CoreConfig, VideoFormat
 from unspeck.hw.rtl.datapath.values import step
 from unspeck.hw.rtl.datapath.window import window
-from unspeck.hw.rtl.memory.delay_line import DelayLine
+from unspeck.hw.rtl.memory.delays import DelayLine
 from unspeck.hw.rtl.shell.core import Core
 from unspeck.model.filter import Filter, Restored
-from unspeck.model.inputs import MASK, NEXT, PREVIOUS, SAMPLES
+from unspeck.model.options import MASK, NEXT, PREVIOUS, SAMPLES
 from unspeck.model.state import State
 from unspeck.run.engines import ModelEngine
 

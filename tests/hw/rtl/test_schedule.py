@@ -7,10 +7,9 @@ import pytest
 from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.sim import Simulator
 
-from unspeck.hw.rtl.schedule.depth import CYCLE, depth_of
+from unspeck.hw.rtl.schedule.emit import RomPool
+from unspeck.hw.rtl.schedule.expressions import CYCLE, Interval, depth_of, interval_of
 from unspeck.hw.rtl.schedule.graph import Table
-from unspeck.hw.rtl.schedule.ranges import Interval, interval_of
-from unspeck.hw.rtl.schedule.roms import RomPool
 
 A, B = Signal(4), Signal(signed(4))
 KNOWN = {id(A): Interval(3, 11), id(B): Interval(-5, 2)}
