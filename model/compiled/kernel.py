@@ -11,12 +11,9 @@ from unspeck.base.threads import in_threads, thread_count
 from ..operators.windows import Plane
 from . import llvm
 from .graph import Bounds, Expressions, Node
-from .program import FIRST_SLOT, Port, pitch_for, program_for, stages_of
+from .program import BOTTOM, FIRST_SLOT, NEXT, Port, pitch_for, program_for, stages_of
 from .tracing import Traced, TracedTable
 from .vectors import with_cheap_look_ups
-
-#: The words of `Band.ends`.
-NEXT, BOTTOM = range(2)
 
 
 class Band(NamedTuple):

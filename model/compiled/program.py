@@ -11,7 +11,6 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from .graph import Expressions, Node, Tap, needed
-from .kernel import BOTTOM, NEXT
 from .llvm import Assembler
 from .vectors import LANES, Vector, Vectors, kind, lane_bits, stored_bits
 
@@ -88,6 +87,8 @@ def stages_of(graph: Expressions, outputs: Sequence[Node]) -> list[Stage]:
 
 
 HEIGHT, WIDTH, PITCH, FIRST_SLOT = range(4)
+#: The words of `Band.ends`.
+NEXT, BOTTOM = range(2)
 #: The samples that a buffer has room for on each side. A plane must be larger than any tap's reach.
 MARGIN = 32
 

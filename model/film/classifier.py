@@ -8,7 +8,8 @@ import numpy as np
 from ..operators.tables import Tables
 from ..operators.windows import Plane
 from ..sensor.arithmetic import EXACT, LOG_CODES, Arithmetic, arithmetic_for
-from ..sensor.network import FLAG, Layout, classify
+from ..sensor.network import Layout, classify
+from ..sensor.view import FLAG
 from . import motion
 
 SIDES = ("previous", "next")

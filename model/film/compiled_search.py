@@ -11,7 +11,7 @@ import numpy as np
 from ..compiled import llvm
 from ..compiled.llvm import Assembler
 from ..operators.windows import Plane
-from .motion import (
+from .blocks import (
     ACROSS,
     BLOCK,
     BLOCKS_BESIDE,

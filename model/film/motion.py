@@ -7,18 +7,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..compiled.fused import compiles
 from ..operators.windows import Plane
+from .blocks import (
+    ACROSS,
+    BLOCK,
+    BLOCKS_BESIDE,
+    CAP,
+    CELL,
+    CELL_BITS,
+    DOWN,
+    OUTSIDE,
+    PENALISED_CELLS,
+    PENALTY,
+    ROWS,
+)
 
-#: The sides of a block in pixels, and of the cells whose means are compared.
-BLOCK, CELL = 8, 2
-CELL_BITS = 6
-#: The vectors that are tried, in cells.
-ACROSS, DOWN = range(-16, 16), range(-6, 7)
-#: A block is matched on these rows of cells, counted from its top, and with two blocks each side.
-ROWS, BLOCKS_BESIDE = (-2, 0, 2, 4), 2
-#: A difference counts for no more than `CAP`, so that dirt cannot steer the search.
-CAP, OUTSIDE = 15, 8
-#: Leaving the vector of the block above costs this much a cell, which carries it through a blotch.
-PENALTY, PENALISED_CELLS = 16, 15
 #: Weave brings this much of a frame's edge in and out of view.
 RIM = 3
 MOST_COST = (2 * BLOCKS_BESIDE + 1) * len(ROWS) * BLOCK // CELL * CAP + PENALTY * PENALISED_CELLS

@@ -87,8 +87,6 @@ def predict(
 
 
 HIDDEN_SHIFT, HIDDEN_BITS, SCORE_SHIFT = 2, 7, 4
-#: A yes or no counts as this many quarter octaves.
-FLAG = 8
 
 
 class Layout(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from ..operators.tables import Tables
 from ..operators.windows import Plane, within
 from .arithmetic import Arithmetic, Medians, Window
-from .network import FLAG, Layout, SensorPrediction, classify, predict
-from .view import View
+from .network import Layout, SensorPrediction, classify, predict
+from .view import FLAG, View
 
 STAGES = 3
 #: A replacement is taken in eighths, and the background mixed into it in quarters.

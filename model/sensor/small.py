@@ -3,8 +3,8 @@
 from ..operators.tables import Tables
 from ..operators.windows import Plane
 from .arithmetic import Arithmetic, Bounds
-from .network import FLAG, Layout, classify
-from .view import View
+from .network import Layout, classify
+from .view import FLAG, View
 
 #: From these scores up, a sample moves half way to its replacement, and all the way.
 HALF, WHOLE = 4, 8

@@ -9,10 +9,11 @@ import numpy as np
 from ..operators.tables import look_up
 from ..operators.windows import Plane
 from ..options import top_of
-from .network import FLAG
 
 #: With codes of this many bits, the `noise` setting is the logarithm of sigma, in quarter octaves.
 NOISE_BITS = 11
+#: As an input of a network, a true flag counts as this many quarter octaves.
+FLAG = 8
 
 
 def code_bits(bits: int, stages: int) -> int:

@@ -15,8 +15,8 @@ from ..film.movers import movers
 from ..film.raster import Raster
 from ..operators.arithmetic import at_least
 from ..operators.codes import difference
-from ..sensor.network import Scaled
 from ..sensor.refine import as_weight, blend
+from ..sensor.view import Scaled
 
 
 def build(frame: Frame) -> Timed:

@@ -8,7 +8,7 @@ from amaranth import Mux, Shape, Signal, Value
 from unspeck.model.options import MASK
 
 from ..config import CoreConfig
-from ..operators.statistics import Accumulator
+from ..logic import Accumulator
 from ..schedule.graph import Graph
 from ..schedule.pipeline import Placed, stage, sum_of_parts
 from .storage import Position, position

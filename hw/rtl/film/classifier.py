@@ -9,14 +9,15 @@ from unspeck.model.film.classifier import LAYOUTS, MAP_BITS, MAPS, NEARBY, POOLS
 from unspeck.model.film.datapath import SEARCH_LINES
 from unspeck.model.film.motion import CELL, CELL_BITS
 from unspeck.model.operators.tables import fitted
-from unspeck.model.sensor.network import FLAG
+from unspeck.model.sensor.view import FLAG
 
 from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import choose, clamp, exchange, maximum, minimum, one_hot_mux, total
 from ..operators.codes import difference
 from ..sensor.arithmetic import along, magnitude, shifted
-from ..sensor.network import Scaled, classify
+from ..sensor.network import classify
+from ..sensor.view import Scaled
 from .raster import Cells, Raster, add
 
 #: The stored row of cells that lies on the line for which vectors are ready.

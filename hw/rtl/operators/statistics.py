@@ -1,12 +1,12 @@
-"""Measurements of a whole frame: wide sums, histograms, and the rate of impulse noise."""
+"""Measurements of a whole frame: histograms, and the rate of impulse noise."""
 
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from unspeck.model.operators.noise import FLAT_SPAN, OUTLIER_GAP, SHARE_SCALE
 
@@ -17,43 +17,6 @@ from ..memory.ram import RegisteredRam
 from .arithmetic import at_least, exchange, maximum, minimum
 from .codes import difference
 from .marks import quarter_octaves
-
-
-class Accumulator(wiring.Component):
-    """Adds `term` to `total` each cycle, in short pieces with a register on each carry.
-
-    `total` is right `latency` cycles after the last term that was not zero. It has no reset but
-    `clear`.
-    """
-
-    PIECE_BITS = 16
-
-    def __init__(self, term: Shape, total: Shape) -> None:
-        self.latency = -(-total.width // self.PIECE_BITS)
-        super().__init__({"clear": In(1), "term": In(term), "total": Out(total)})
-
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        width = len(self.total)
-        term = Signal(width)
-        m.d.comb += term.eq(self.term)
-        bits = -(-width // self.latency)
-        carry = None
-        for low in range(0, width, bits):
-            addend = term[low : low + bits]
-            piece = Signal(len(addend) + 1, reset_less=True, name=f"piece{low}")
-            if carry is None:
-                m.d.sync += piece.eq(piece[:-1] + addend)
-            elif len(self.term) <= low and not self.term.shape().signed:
-                m.d.sync += piece.eq(piece[:-1] + carry)
-            else:
-                m.d.sync += piece.eq((Cat(1, piece[:-1]) + Cat(carry, addend))[1:])
-            with m.If(self.clear):
-                m.d.sync += piece.eq(0)
-            m.d.comb += self.total[low : low + bits].eq(piece[:-1])
-            carry = piece[-1]
-        return m
-
 
 #: A histogram's bins come in blocks of two to the power of this.
 BLOCK_BITS = 4

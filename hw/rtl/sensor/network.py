@@ -23,7 +23,7 @@ from ..operators.arithmetic import choose, clamp, maximum, total
 from ..operators.codes import difference, limited
 from ..operators.interpolate import product
 from .arithmetic import magnitude, shifted
-from .view import View, not_all_ones
+from .view import Scaled, View, not_all_ones
 
 Window = Callable[[int, int], Timed]
 
@@ -90,13 +90,6 @@ def predict(
     value = step(not_all_ones, limited(total(products), len(view.codes), shift=WEIGHT_BITS))
     curve = shifted(total(terms[:2]), 3)
     return SensorPrediction(value, shifted(summed, 2), shifted(far, 2), curve, roughness)
-
-
-class Scaled(NamedTuple):
-    """A feature times a power of two. A plain value must hold still during a frame."""
-
-    value: Timed | Value
-    factor: int = 1
 
 
 class _Term(NamedTuple):

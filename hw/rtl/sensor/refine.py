@@ -3,8 +3,8 @@
 from amaranth import Cat, Const, Mux, Value
 
 from unspeck.model.sensor.datapath import SEED
-from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.refine import MAP_OFFSET, MIX_BITS, WEIGHT_BITS, layout
+from unspeck.model.sensor.view import FLAG
 
 from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row, window
@@ -12,9 +12,9 @@ from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, m
 from ..operators.codes import difference, limited, masked, narrow
 from .arithmetic import along, bounds, is_up, magnitude, medians, shifted, stand_in
 from .gate import Proposal, judge, with_forced
-from .network import Scaled, SensorPrediction, Window, classify, predict
+from .network import SensorPrediction, Window, classify, predict
 from .surroundings import some
-from .view import View, is_known_bad
+from .view import Scaled, View, is_known_bad
 
 FeatureMaps = dict[str, Scaled]
 

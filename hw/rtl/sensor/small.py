@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from amaranth import Mux, Value
 
-from unspeck.model.sensor.network import FLAG
 from unspeck.model.sensor.small import HALF, WHOLE, layout
+from unspeck.model.sensor.view import FLAG
 
 from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
@@ -14,9 +14,9 @@ from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
 from .arithmetic import along, bounds, is_up, magnitude, shifted, signed_log, stand_in
 from .gate import Proposal, judge, with_forced
-from .network import Scaled, classify
+from .network import classify
 from .surroundings import log_of
-from .view import View, is_known_bad
+from .view import Scaled, View, is_known_bad
 
 
 class _Prediction(NamedTuple):

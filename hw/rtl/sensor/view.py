@@ -1,11 +1,12 @@
 """Samples as square-root codes, and what every stage is told about one."""
 
+from typing import NamedTuple
+
 import numpy as np
 from amaranth import Cat, Const, Mux, Value
 
 from unspeck.model.sensor.datapath import tables_for
-from unspeck.model.sensor.network import FLAG
-from unspeck.model.sensor.view import Codes, code_bits
+from unspeck.model.sensor.view import FLAG, Codes, code_bits
 
 from ..datapath.frame import Frame
 from ..datapath.rom import Rom
@@ -14,8 +15,14 @@ from ..operators.arithmetic import clamp
 from ..operators.codes import difference
 from ..operators.interpolate import product
 from . import arithmetic
-from .network import Scaled
 from .settings import Settings
+
+
+class Scaled(NamedTuple):
+    """A feature times a power of two. A plain value must hold still during a frame."""
+
+    value: Timed | Value
+    factor: int = 1
 
 
 def _square_root(value: Timed, width: int) -> Timed:

@@ -5,8 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..config import VideoFormat
-from ..logic import one_hot_mux
-from ..operators.statistics import Accumulator
+from ..logic import Accumulator, one_hot_mux
 from .buffers import OutputFifo
 from .sequencer import beat_layout
 

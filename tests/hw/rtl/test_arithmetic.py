@@ -5,8 +5,8 @@ from amaranth_sim import simulate, through_kernel
 
 from unspeck.hw.rtl.blocks import Kernel
 from unspeck.hw.rtl.datapath.values import step
+from unspeck.hw.rtl.logic import Accumulator
 from unspeck.hw.rtl.operators import arithmetic
-from unspeck.hw.rtl.operators.statistics import Accumulator
 
 PAIRS = np.array(list(np.ndindex(16, 16)))
 A, B = PAIRS.T
