@@ -8,8 +8,8 @@ import unspeck
 from unspeck.cli import _parser
 from unspeck.cli.clean import recipe_of
 from unspeck.model.operators.windows import Plane
+from unspeck.pipeline.frame import Frame
 from unspeck.pipeline.stream import cleaned
-from unspeck.values.frame import Frame
 
 
 def with_flags(flags: str, *pictures: Plane) -> list[Plane]:

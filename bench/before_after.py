@@ -9,9 +9,9 @@ from pathlib import Path
 from unspeck import damage
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.operators.windows import Plane
+from unspeck.pipeline.frame import Frame
+from unspeck.pipeline.recipe import Recipe
 from unspeck.pipeline.stream import cleaned
-from unspeck.values.frame import Frame
-from unspeck.values.recipe import Recipe
 
 from .sheets import portrait, save_sheet
 

@@ -14,15 +14,19 @@ from skimage import data
 
 from bench.markdown import table
 from unspeck import damage
-from unspeck.boards.bitstream import MissesTiming, build_bitstream
+from unspeck.boards.bitstream import (
+    COSTLY,
+    USUAL_WIDTH,
+    MissesTiming,
+    build_bitstream,
+    build_to_fit,
+)
 from unspeck.boards.board import Board
-from unspeck.boards.fitting import COSTLY, USUAL_WIDTH, build_to_fit
 from unspeck.boards.serial.link import connect
 from unspeck.boards.serial.top import SerialTop
 from unspeck.boards.serial.transfer import Transfer
 from unspeck.boards.supported import BOARDS
-from unspeck.boards.video.artwork import stored_picture
-from unspeck.boards.video.source import WIDTH
+from unspeck.boards.video.source import WIDTH, stored_picture
 from unspeck.boards.video.top import VideoTop
 from unspeck.boards.virtual.board import VirtualBoard
 from unspeck.hw.rtl.config import CoreConfig

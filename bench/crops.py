@@ -9,10 +9,11 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
-from bench.paper_claims import PUBLISHED
 from unspeck import damage
-from unspeck.base.atomic import replacing
+from unspeck.base.files import replacing
 from unspeck.model.measures.metrics import psnr
+
+from .papers import PUBLISHED
 
 SIDE, GAP, CAPTION = 128, 4, 18
 CROP = slice(90, 90 + SIDE), slice(180, 180 + SIDE)

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from bench.sheets import portrait
 from unspeck import clean_frames, damage
-from unspeck.base.atomic import replacing
+from unspeck.base.files import replacing
 from unspeck.model.operators.windows import Plane
 
 SHAPE, FRAMES, GAP = (180, 280), 16, 4

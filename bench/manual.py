@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from unspeck.base.atomic import write_text
+from unspeck.base.files import write_text
 from unspeck.hw import CoreConfig
 from unspeck.hw.registers import markdown_table
 

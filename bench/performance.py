@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from unspeck import FILTERS, clean, damage
-from unspeck.base.atomic import replacing, write_text
+from unspeck.base.files import replacing, write_text
 from unspeck.files import read_picture
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.registry import STILL_FILTERS

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock
 
-from unspeck.base.atomic import write_text
+from unspeck.base.files import write_text
 from unspeck.hw.devices import DEVICES, Device, Family, find_device
 from unspeck.hw.export import Exported, export
 from unspeck.hw.rtl.config import CoreConfig

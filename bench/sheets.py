@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.cbook import get_sample_data
 from PIL import Image, ImageDraw, ImageFont
 
-from unspeck.base.atomic import replacing
+from unspeck.base.files import replacing
 from unspeck.model.operators.windows import Plane
 
 GAP, CAPTION = 4, 20

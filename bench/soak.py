@@ -7,11 +7,8 @@ import numpy as np
 from unspeck.hw.devices import ECP5, ICE40
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.registry import FILTERS, find_filter
-from unspeck.sim.collisions import poisoned
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, lint, poisoned, synthesised
 from unspeck.sim.harness import Harness
-from unspeck.sim.lint import lint
-from unspeck.sim.netlist import synthesised
 from unspeck.sim.sampling import TEST_WIDTH, random_config
 from unspeck.sim.soak import recover_from_garbage, soak
 

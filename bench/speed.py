@@ -19,7 +19,7 @@ from scipy import ndimage
 from skimage import data
 
 from unspeck import FILTERS, clean, clean_frames, damage
-from unspeck.base.atomic import write_text
+from unspeck.base.files import write_text
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.damage.mosaic import exposed
 from unspeck.model.operators.windows import Plane

@@ -7,7 +7,7 @@ Recommendations (`set_max_skew` and `set_net_delay`). Every bound comes from the
 
 from typing import NamedTuple
 
-from .templates import MARK
+from .tools import MARK
 
 #: How the names of the crossing's registers start, so that no pattern matches a user's own.
 CROSSING = "unspeck_crossing"

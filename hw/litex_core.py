@@ -5,8 +5,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from unspeck.base.atomic import write_text
 from unspeck.base.errors import InputError, ToolError
+from unspeck.base.files import write_text
 from unspeck.model.options import AUTO
 
 from .export import exported

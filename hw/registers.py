@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from unspeck.base.version import __version__
 
 from .rtl.config import CoreConfig
-from .templates import MARK
+from .tools import MARK
 
 ADDRESS_BITS = 8
 IDENTITY = 0x5553504B  # "USPK"

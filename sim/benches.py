@@ -1,23 +1,47 @@
 """cocotb benches that hold a core's Verilog to its model. `runner.run_benches` starts them."""
 
+import json
+import os
 from typing import Any
 
 import cocotb
 import numpy as np
-from cocotb.triggers import ClockCycles
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles, RisingEdge
 
 from unspeck.hw.registers import register_map
-from unspeck.hw.rtl.config import MIN_SIZE
+from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, entries_for
+from unspeck.hw.rtl.store.layout import ALIGNMENT, StoreLayout
 from unspeck.model.sensor.learning import Learnt
 
-from .beats import LAST
-from .bench_job import CONFIG, JOB, LIMIT, start
-from .driver import pauses
+from .beats import LAST, Beats, joined, pack, unpack
+from .camera import Timing, frames_in, raster
+from .driver import Driver, pauses
 from .frames import branch_frames
+from .harness import STORE_BASE
 from .reels import scenario_for
 from .sampling import random_defects
 from .scenario import FAULTS, Scenario
+
+JOB = json.loads(os.environ["UNSPECK_BENCH"])
+CONFIG = CoreConfig.make(JOB["filter"], **JOB["options"])
+IS_LIVE = CONFIG.wrapping.interface != "axi" or CONFIG.wrapping.free_running
+
+# A core that hangs fails after 400,000 cycles.
+LIMIT: dict[str, Any] = {"timeout_time": 4, "timeout_unit": "ms"}
+
+
+async def start(dut: Any, *, idle: bool, stall: bool, seed: int) -> tuple[Driver, Scenario]:
+    random = np.random.default_rng([JOB["seed"], seed])
+    driver = Driver(dut, CONFIG)
+    await driver.reset(3)
+    paused: list[Any] = [driver.source, *driver.side_sources] if idle else []
+    if stall:
+        paused += [driver.sink, *(driver.memory.channels if CONFIG.has_store else ())]
+    for port in paused:
+        port.set_pause_generator(pauses(random.spawn(1)[0]))
+    return driver, scenario_for(CONFIG, random)
 
 
 def _with_faults(scenario: Scenario, faults: list[str | None]) -> Scenario:
@@ -235,3 +259,251 @@ async def learnt_list(dut: Any) -> None:
         scenario.replace_state(learnt=Learnt.loaded(entries[:room]) if number == 11 else learnt)
     await driver.finish(scenario)
     assert was_full and longest == room
+
+
+SIZE = MIN_SIZE, 24
+LINE_BEATS = SIZE[1] // CONFIG.format.pixels_per_clock
+
+
+def _frames(count: int) -> list[Any]:
+    """A grainy slope, with a white speck that is elsewhere in each frame."""
+    random, format = np.random.default_rng(0), CONFIG.format
+    frames = np.indices(SIZE)[1, ..., None] + random.integers(
+        60, 64, (count, *SIZE, format.channels)
+    )
+    for number, frame in enumerate(frames):
+        top, left = 1 + 9 * (number % 2), 2 + 4 * number
+        frame[top : top + 5, left : left + 3] = 250 - 40 * (number % 3)
+    frames <<= CONFIG.settings.get("used_bits", format.bits) - 8
+    frames = frames.astype("u1" if format.bits == 8 else "u2")
+    return list(frames if format.channels > 1 else frames[..., 0])
+
+
+async def _send(driver: Any, frames: list[Any]) -> None:
+    await driver.set_controls(
+        {"frame_height": SIZE[0], "frame_width": SIZE[1], **CONFIG.port_values}
+    )
+    for frame in frames:
+        driver.queue(pack(frame, CONFIG.format))
+
+
+async def _through(driver: Any, frames: list[Any], wanted: int) -> list[Any]:
+    """Send frames, and wait until `wanted` frames have come out."""
+    before = len(driver.cycles_out)
+    await _send(driver, frames)
+    return await _results(driver, frames, wanted, before)
+
+
+async def _results(driver: Any, frames: list[Any], wanted: int, before: int = 0) -> list[Any]:
+    """Flush what has been sent. `before` beats had come out earlier."""
+    await driver.source.wait()
+    if CONFIG.has_store:
+        await driver.flush()
+    while len(driver.cycles_out) < before + wanted * SIZE[0] * LINE_BEATS:
+        await ClockCycles(driver.dut.aclk, 16)
+    await ClockCycles(driver.dut.aclk, 2)
+    data = np.split(driver.received().data, wanted)
+    return [unpack(each, CONFIG.format, frames[0]) for each in data]
+
+
+def _modelled(before: Any, frame: Any, after: Any) -> Any:
+    around = {"previous": before, "next": after}
+    return CONFIG.filter.apply(frame, bayer=CONFIG.format.bayer, **around, **CONFIG.settings)[0]
+
+
+def _filtered(before: Any, frame: Any, after: Any) -> Any:
+    result = _modelled(before, frame, after)
+    assert (result != frame).any(), "the frame must show whether it was filtered"
+    return result
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def first_reel(dut: Any) -> None:
+    """Three frames while the RAMs still hold X: enough for a slow simulator."""
+    driver, _ = await start(dut, idle=False, stall=False, seed=14)
+    frames = _frames(3)
+    wanted = [frames[0], _filtered(*frames), frames[2]]
+    np.testing.assert_array_equal(await _through(driver, frames, 3), wanted)
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def memory_errors(dut: Any) -> None:
+    """An error response is flagged, keeps the frame from being used, and stops nothing."""
+    driver, _ = await start(dut, idle=False, stall=True, seed=11)
+    frames, memory = _frames(5), driver.memory
+    # The second frame's writes fail, so only the fourth has two good neighbours.
+    memory.failing_writes = range(STORE_BASE + ALIGNMENT // 4, STORE_BASE + ALIGNMENT // 4 + 8)
+    results = await _through(driver, frames, 5)
+    wanted = [frames[0], results[1], frames[2], _filtered(*frames[2:]), frames[4]]
+    np.testing.assert_array_equal(results, wanted)
+    assert driver.store_errors == 1
+
+    # These go to the second, third and fourth slots. The middle one cannot read the first.
+    memory.failing_writes = range(0)
+    memory.failing_reads = range(STORE_BASE + ALIGNMENT // 4, STORE_BASE + ALIGNMENT // 2)
+    np.testing.assert_array_equal((await _through(driver, frames[:3], 3))[1:], frames[1:3])
+    assert driver.store_errors > 1
+    if CONFIG.axi_lite:
+        assert await driver.read("status") >> 6 & 1
+
+    memory.failing_reads = range(0)
+    np.testing.assert_array_equal(
+        (await _through(driver, frames[:3], 3))[1], _filtered(*frames[:3])
+    )
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def store_base(dut: Any) -> None:
+    """The store stays inside the size that the manual gives, wherever it is moved to."""
+    driver, _ = await start(dut, idle=True, stall=False, seed=12)
+    frames, size = _frames(5), StoreLayout(CONFIG).size(*SIZE)
+    for base in (STORE_BASE, 0xFFFF_C000 - size + ALIGNMENT):
+        await driver.set_controls({"store_base": base})
+        driver.memory.touched.clear()
+        np.testing.assert_array_equal(
+            (await _through(driver, frames, 5))[2], _filtered(*frames[1:4])
+        )
+        assert min(driver.memory.touched) == base and max(driver.memory.touched) < base + size
+
+
+async def _set_base_during(driver: Any, frame: int, base: int) -> None:
+    """Give an address in the middle of a frame, counted from reset, while more are queued."""
+    while len(driver.cycles_in) < (frame + 0.3) * SIZE[0] * LINE_BEATS:
+        await ClockCycles(driver.dut.aclk, 1)
+    await driver.set_controls({"store_base": base})
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def video_before_an_address(dut: Any) -> None:
+    """Frames pass unfiltered and leave the memory alone; then a new address ends each reel."""
+    driver, _ = await start(dut, idle=False, stall=True, seed=15)
+    await driver.reset(store_base=None)
+    frames, touched = _frames(3), driver.memory.touched
+    await _send(driver, frames * 3)
+    await _set_base_during(driver, 2, STORE_BASE)
+    assert not touched, "the memory was used before there was an address"
+    await _set_base_during(driver, 5, 4 * ALIGNMENT)
+    reel = [frames[0], _filtered(*frames), frames[2]]
+    np.testing.assert_array_equal(await _results(driver, frames, 9), [*frames, *reel, *reel])
+    assert {each - each % ALIGNMENT for each in touched} == {STORE_BASE, 4 * ALIGNMENT}
+
+
+@cocotb.test(skip=not CONFIG.has_store, **LIMIT)
+async def store_at_address_zero(dut: Any) -> None:
+    """A register is written with 0. A port is driven with 1, since 0 there means no address."""
+    driver, _ = await start(dut, idle=False, stall=False, seed=16)
+    await driver.reset(store_base=int(not CONFIG.axi_lite))
+    frames = _frames(3)
+    np.testing.assert_array_equal((await _through(driver, frames, 3))[1], _filtered(*frames))
+    assert min(driver.memory.touched) == 0
+
+
+@cocotb.test(skip=not (CONFIG.has_store and CONFIG.axi_lite and CONFIG.filter.counts), **LIMIT)
+async def count_registers(dut: Any) -> None:
+    """While the third frame waits in the store, each count's register is of the second."""
+    driver, _ = await start(dut, idle=False, stall=False, seed=17)
+    frames = _frames(3)
+    await _send(driver, frames)
+    while len(driver.cycles_out) < 2 * SIZE[0] * LINE_BEATS:
+        await ClockCycles(dut.aclk, 16)
+    for count in CONFIG.filter.counts:
+        assert await driver.read(count.name) == count.of(frames[1], _filtered(*frames)) > 0
+
+
+@cocotb.test(skip=CONFIG.has_store or not CONFIG.filter.neighbours, **LIMIT)
+async def streams_out_of_step(dut: Any) -> None:
+    """One stream starts in mid-frame and the other is cut short; the next frame is right."""
+    driver, _ = await start(dut, idle=True, stall=True, seed=13)
+    before, frame, after = _frames(3)
+    early, late = (pack(each, CONFIG.format) for each in (before, after))
+    short = late.take(slice(5 * LINE_BEATS + 3))
+    short.tags[-1] |= LAST
+    streams = [early.take(slice(4 * LINE_BEATS + 4, None)), early, early], [short, late]
+    for source, pieces in zip(driver.side_sources, streams):
+        driver.queue(joined(CONFIG.format, pieces), source)
+    results = await _through(driver, [frame, frame], 2)
+    stood_in = np.where(
+        np.arange(frame.size).reshape(frame.shape) < frame.size * short.length // late.length,
+        after,
+        frame,
+    )
+    wanted = _modelled(before, frame, stood_in)
+    np.testing.assert_array_equal(results, [wanted, _filtered(before, frame, after)])
+
+
+@cocotb.test(skip=not IS_LIVE, **LIMIT)
+async def live_video(dut: Any) -> None:
+    """A sensor that never waits, on sync pins or on AXI, and with any clock of its own."""
+    wrapping, lanes = CONFIG.wrapping, CONFIG.format.pixels_per_clock
+    scenario = scenario_for(CONFIG, np.random.default_rng(JOB["seed"]))
+    pictures = [scenario.random_plane(SIZE) for _ in range(3)]
+    for picture in pictures:
+        scenario.add(picture)
+
+    def words(beats: Beats) -> Any:
+        return np.reshape([int.from_bytes(row, "little") for row in beats.data], (SIZE[0], -1))
+
+    line, (lines, cycles) = SIZE[1] // lanes + 9, JOB["latency"]
+    timing = Timing(line, (lines + 6) * line + 2 * cycles, front_porch=3)
+    waves = raster([*(words(each.sent) for each in scenario.transfers), [np.zeros(1)]], timing)
+    waves = {name: wave[:-1] for name, wave in waves.items()}
+    if not hasattr(dut, "vid_in_de"):
+        de = waves["vid_in_de"]
+        first = de * (np.cumsum(de) % (SIZE[0] * LINE_BEATS) == 1)
+        ports = {
+            "valid": de,
+            "data": waves["vid_in_data"],
+            "user": first,
+            "last": de & ~np.roll(de, -1),
+        }
+        waves = {f"s_axis_t{name}": wave for name, wave in ports.items()}
+    controls = scenario.transfers[0].controls | {
+        "aresetn": 0,
+        "m_axis_tready": 1,
+        "end_of_frame": 0,
+    }
+    for name, value in controls.items():
+        if hasattr(dut, name):
+            getattr(dut, name).value = value
+    inverted = {f"vid_{way}_{name}" for name in wrapping.inverted for way in ("in", "out")}
+    clock = dut.vid_in_clk if wrapping.input_clock else dut.aclk
+    Clock(dut.aclk, 10, "ns").start(start_high=False)
+    if wrapping.input_clock:
+        Clock(clock, 14, "ns").start(start_high=False)
+    is_raster = hasattr(dut, "vid_out_de")
+    watched = ("vid_out_vsync", "vid_out_de", "vid_out_data")
+    watched = watched if is_raster else ("m_axis_tuser", "m_axis_tvalid", "m_axis_tdata")
+    seen = []
+
+    async def watch() -> None:
+        while True:
+            await RisingEdge(dut.aclk)
+            seen.append([int(getattr(dut, name).value) ^ (name in inverted) for name in watched])
+            assert not dut.overflow.value and not int(dut.stream_error.value)
+
+    for cycle in range(-8, len(next(iter(waves.values())))):
+        for name, wave in waves.items():
+            getattr(dut, name).value = int(wave[max(cycle, 0)]) ^ (name in inverted)
+        if cycle == -1:
+            dut.aresetn.value = 1
+            cocotb.start_soon(watch())
+        await RisingEdge(clock)
+    marks, valid, data = np.transpose(seen)
+    if is_raster:
+        found = frames_in(marks, valid, data)
+    else:
+        assert np.flatnonzero(marks[valid > 0]).tolist() == [
+            n * SIZE[0] * LINE_BEATS for n in range(3)
+        ]
+        found = data[valid > 0].reshape(3, SIZE[0], -1)
+    np.testing.assert_array_equal(found, [words(each.expected) for each in scenario.transfers])
+
+
+@cocotb.test(skip=CONFIG.filter.name != "tramline", **LIMIT)
+async def scratched_reel(dut: Any) -> None:
+    """Enough frames of one shot for its scratches to be corrected, with stalls."""
+    driver, scenario = await start(dut, idle=True, stall=True, seed=18)
+    scenario.add_random(size=(80, 32))
+    while sum((each.sent.data != each.expected.data).any() for each in scenario.transfers) < 2:
+        scenario.add_random()
+    await driver.play(scenario)

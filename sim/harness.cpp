@@ -1,4 +1,4 @@
-// Streams beats through a simulated core, for harness.py. "core.h" says which ports it has.
+// Drives a simulated core for harness.py, port by port or as streams. "core.h" lists its ports.
 
 #include <cstdint>
 #include <cstring>
@@ -23,6 +23,23 @@ struct Tally {
 struct Harness {
     VerilatedContext context;
     Vtop core{&context};
+
+    void set(uint32_t index, uint64_t value) {
+#define PORT(n, name) \
+    case n: core.name = value; break;
+        switch (index) { INPUTS }
+#undef PORT
+    }
+
+    uint64_t get(uint32_t index) {
+#define PORT(n, name) \
+    case n: return core.name;
+        switch (index) { OUTPUTS }
+#undef PORT
+        return 0;
+    }
+
+#ifdef STREAMS
     Tally tally{};
     uint64_t random_state = 1;
     // For each input stream: a beat is on offer, or has been taken while the others wait.
@@ -133,6 +150,7 @@ struct Harness {
             count_now[n] = shown[n];
         }
     }
+#endif
 };
 
 }  // namespace
@@ -143,6 +161,25 @@ Harness* harness_open() { return new Harness; }
 
 void harness_close(Harness* h) { delete h; }
 
+void harness_set(Harness* h, uint32_t index, uint64_t value) { h->set(index, value); }
+
+// Each step drives a row of `given` and fills a row of `seen`. If `clocked`, aclk then rises.
+void harness_step(Harness* h, uint64_t steps, bool clocked, const uint32_t* inputs,
+                  uint32_t input_count, const uint64_t* given, const uint32_t* outputs,
+                  uint32_t output_count, uint64_t* seen) {
+    while (steps--) {
+        for (uint32_t n = 0; n < input_count; n++) h->set(inputs[n], *given++);
+        if (clocked) h->core.aclk = 0;
+        h->core.eval();
+        for (uint32_t n = 0; n < output_count; n++) *seen++ = h->get(outputs[n]);
+        if (clocked) {
+            h->core.aclk = 1;
+            h->core.eval();
+        }
+    }
+}
+
+#ifdef STREAMS
 Tally* harness_tally(Harness* h) { return &h->tally; }
 
 void harness_reset(Harness* h, uint32_t cycles, uint64_t seed) {
@@ -190,17 +227,11 @@ uint64_t harness_run(Harness* h, const uint8_t* data, const uint8_t* tags, uint6
     return sent;
 }
 
-// These two do nothing for a core with no frame store.
+// This does nothing for a core with no frame store.
 void harness_set_memory(Harness* h, uint32_t latency, uint32_t stall_percent) {
 #ifdef STORE_BYTES
     h->memory.latency = latency;
     h->memory.stall_percent = stall_percent;
-#endif
-}
-
-void harness_flush(Harness* h) {
-#ifdef STORE_BYTES
-    h->core.flush = 1;
 #endif
 }
 
@@ -221,4 +252,5 @@ int64_t harness_next_count(Harness* h, uint32_t index) {
     values.erase(values.begin());
     return count;
 }
+#endif
 }

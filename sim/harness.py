@@ -1,28 +1,33 @@
-"""A core's Verilog, compiled, with a stream source and sink around it."""
+"""A core's Verilog, compiled, and driven from C++ either port by port or as streams."""
 
 import ctypes
+import re
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from ctypes import POINTER, c_int64, c_uint32, c_uint64, c_void_p
+from ctypes import POINTER, c_bool, c_int64, c_uint32, c_uint64, c_void_p
 from importlib.resources import files
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from unspeck.base.errors import ToolError
+from unspeck.base.errors import InputError, ToolError
 from unspeck.hw.interfaces.axi_stream import stream_prefixes
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.store.layout import StoreLayout
 from unspeck.model.operators.windows import Plane
 
 from .beats import FIRST, LAST, Beats, abreast, beat_bytes, joined, pack, side_flags, unpack
-from .design import Design
+from .design import Design, ram_model
 from .toolchain import build
 
 # Python gets control back this often, for progress and Ctrl-C.
 _CYCLES_A_CALL = 100_000
 #: Counting on from here carries into an address's highest bit.
 STORE_BASE = 0x7FFF_C000
+#: A value for each cycle, by the port's name.
+Waves = dict[str, Plane]
+_PORT = re.compile(r"^  (input|output) (?:\[(\d+):0\] )?(\w+);", re.MULTILINE)
 
 
 class Tally(ctypes.Structure):
@@ -46,7 +51,8 @@ _FUNCTIONS: dict[str, tuple] = {
     "reset": (None, c_void_p, c_uint32, c_uint64),
     "run": (c_uint64, *[c_void_p] * 3, c_uint64, c_void_p, c_uint64, c_uint64, c_uint32, c_uint32),
     "set_memory": (None, c_void_p, c_uint32, c_uint32),
-    "flush": (None, c_void_p),
+    "set": (None, c_void_p, c_uint32, c_uint64),
+    "step": (None, c_void_p, c_uint64, c_bool, *[c_void_p, c_uint32, c_void_p] * 2),
     "waiting": (c_uint64, c_void_p),
     "take": (None, c_void_p, c_void_p, c_void_p),
     "next_count": (c_int64, c_void_p, c_uint32),
@@ -85,7 +91,72 @@ def flush_cycles(config: CoreConfig) -> int:
     return (config.vertical_radius + 2) * config.format.beats_per_line + 1000
 
 
-class Harness:
+class _Compiled:
+    """All inputs start low, and keep the last value that they were given."""
+
+    def __init__(self, sources: Mapping[str, str], top: str, header: str, level: str) -> None:
+        ports = _PORT.findall(sources["core.v"].partition("\nendmodule")[0])
+        ports = [(way, name) for way, high, name in ports if int(high or 0) < 64]
+        self._numbers = {name: number for number, (_, name) in enumerate(ports)}
+        self.inputs, self.outputs = ([n for w, n in ports if w == e] for e in ("input", "output"))
+        for title, names in (("INPUTS", self.inputs), ("OUTPUTS", self.outputs)):
+            header += (
+                f"#define {title} {' '.join(f'PORT({self._numbers[n]}, {n})' for n in names)}\n"
+            )
+        own = {n: files(__package__).joinpath(n).read_text() for n in ("harness.cpp", "memory.h")}
+        sources = {**sources, **own, "core.h": header}
+        path = build(sources, top, output="core.so", link_flags=["-shared"], optimisation=level)
+        self._library = library = ctypes.CDLL(str(path))
+        for name, (result, *arguments) in _FUNCTIONS.items():
+            if function := getattr(library, f"harness_{name}", None):
+                function.restype, function.argtypes = result, arguments
+        self._handle = library.harness_open()
+        weakref.finalize(self, library.harness_close, self._handle)
+
+    def set(self, **values: int) -> None:
+        for name, value in values.items():
+            self._library.harness_set(self._handle, self._numbers[name], value)
+
+
+class Pins(_Compiled):
+    """Any exported core, driven cycle by cycle. Nothing here waits for the core."""
+
+    def __init__(self, verilog: str) -> None:
+        module = re.search(r"^module (\w+)", verilog, re.MULTILINE)
+        if module is None or any(int(high or 0) >= 64 for _, high, _ in _PORT.findall(verilog)):
+            raise InputError("give a core from `unspeck verilog`, with no port of over 64 bits")
+        primitives = {"dp16kd.v": ram_model()} if "DP16KD" in verilog else {}
+        super().__init__({"core.v": verilog} | primitives, module[1], "", "-Og")
+
+    def reset(self) -> None:
+        self.run({"aresetn": [0]}, [])
+        self.set(aresetn=1)
+
+    def run(
+        self,
+        waves: Mapping[str, ArrayLike],
+        watched: Sequence[str] | None = None,
+        clocked: bool = True,
+    ) -> Waves:
+        """A cycle of `aclk` for each value. Returns the outputs as they were before each edge.
+
+        If not `clocked`, each value is only a step, and `waves` must have the clocks too.
+        """
+        watched = self.outputs if watched is None else watched
+        given = np.stack([np.asarray(each).astype(np.uint64) for each in waves.values()], axis=1)
+        seen = np.empty((len(given), len(watched)), np.uint64)
+        inputs, outputs = (
+            np.array([self._numbers[n] for n in names], np.uint32) for names in (waves, watched)
+        )
+        self._library.harness_step(
+            *(self._handle, len(given), clocked),
+            *(inputs.ctypes.data, len(inputs), given.ctypes.data),
+            *(outputs.ctypes.data, len(outputs), seen.ctypes.data),
+        )
+        return dict(zip(watched, seen.view(np.int64).T))
+
+
+class Harness(_Compiled):
     """Runs a core that has no AXI4-Lite port. It starts just after reset.
 
     Attributes
@@ -98,21 +169,9 @@ class Harness:
         self.config = config = design.config
         self.idle_percent = self.stall_percent = 0
         self._controls = {"frame_width": 16, "frame_height": 16, **config.port_widths}
-        sources = {
-            **design.files,
-            "core.h": _port_header(config, self._controls),
-            **{n: files(__package__).joinpath(n).read_text() for n in ("harness.cpp", "memory.h")},
-        }
-        path = build(
-            sources, design.top, output="core.so", link_flags=["-shared"], optimisation=optimisation
-        )
-        self._library = library = ctypes.CDLL(str(path))
-        for name, (result, *arguments) in _FUNCTIONS.items():
-            function = getattr(library, f"harness_{name}")
-            function.restype, function.argtypes = result, arguments
-        self._handle = library.harness_open()
-        weakref.finalize(self, library.harness_close, self._handle)
-        self.tally: Tally = library.harness_tally(self._handle).contents
+        header = _port_header(config, self._controls)
+        super().__init__(design.files, design.top, header, optimisation)
+        self.tally: Tally = self._library.harness_tally(self._handle).contents
         # Nothing moves at either port while a short frame's last lines cross every line buffer.
         self._patience = flush_cycles(config) + 4000
         if config.has_store:
@@ -129,7 +188,8 @@ class Harness:
 
     def flush(self) -> None:
         """In the next cycle, tell a frame store to let its last frame out."""
-        self._library.harness_flush(self._handle)
+        if self.config.has_store:
+            self.set(flush=1)
 
     def run(
         self,

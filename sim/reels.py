@@ -14,8 +14,8 @@ from unspeck.model.operators.windows import Plane
 from unspeck.model.options import OptionValue, top_of
 
 from .beats import LAST, Beats, pack, unpack
+from .frames import FIXED_CAMERA, defective, shot
 from .scenario import Scenario
-from .shots import FIXED_CAMERA, defective, shot
 
 
 class _Shots(Scenario):

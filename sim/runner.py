@@ -16,8 +16,7 @@ from .design import Design
 SIMULATORS = ("verilator", "icarus-2005", "icarus-2012")
 # Only ports are made visible to cocotb, which leaves Verilator free to optimise the rest.
 _PORTS: tuple[str, ...] = ("a*", "?_axi*", "frame_*", "stream_error", "size_error", "*_count")
-_PORTS += ("flush", "store_*")
-_BENCHES = ("benches", "store_benches")
+_PORTS += ("flush", "store_*", "vid_*", "overflow", "end_of_frame")
 # Left to itself, cocotb rewrites the assertions of every module that is imported, SciPy's too.
 _ENVIRONMENT = {"COCOTB_REWRITE_ASSERTION_FILES": "*benches.py", "PYTHONWARNINGS": "ignore"}
 
@@ -79,7 +78,7 @@ def run_benches(
         # Under pytest the runner exits when a bench fails; the results say more.
         with suppress(SystemExit, RuntimeError):
             get_runner(tool).test(
-                test_module=[f"{__package__}.{name}" for name in _BENCHES],
+                test_module=f"{__package__}.benches",
                 hdl_toplevel=design.top,
                 hdl_toplevel_lang="verilog",
                 build_dir=built,

@@ -1,7 +1,9 @@
-"""Compiling Verilog and C++ together with Verilator, once for each design."""
+"""Finding Verilator and a C++ compiler, and compiling a design with them once."""
 
 import importlib
+import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -17,7 +19,27 @@ from unspeck.hw.tools import run_tool
 from unspeck.hw.verilog.module import INITIAL_ROMS
 
 from .cache import cached, digest
-from .cpp import compiler, compiler_version
+
+
+def compiler() -> list[str]:
+    named = shlex.split(os.environ.get("CXX", ""))
+    for command in [named] if named else (["g++"], ["clang++"], ["c++"]):
+        if shutil.which(command[0]):
+            return command
+    raise ToolError(
+        "simulating a core needs a C++ compiler; install g++ (Debian, Ubuntu: sudo apt install "
+        "g++; Fedora: sudo dnf install gcc-c++; macOS: xcode-select --install), or name one in CXX"
+    )
+
+
+@cache
+def _version(*command: str) -> str:
+    return run_tool([*command, "--version"], Path()).stdout
+
+
+def compiler_version() -> str:
+    return _version(*compiler())
+
 
 GET_VERILATOR = (
     "Debian, Ubuntu: sudo apt install verilator; macOS: brew install verilator; "

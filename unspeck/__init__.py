@@ -7,13 +7,13 @@ from unspeck.base.errors import AmbiguousDataWarning, InputError, ToolError, Uns
 from unspeck.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from unspeck.api import VideoCleaner, clean, clean_frames, map_damage, restore
+    from unspeck.auto.refined import FILTERS
     from unspeck.model.damage import damage
     from unspeck.model.measures.metrics import score
-    from unspeck.model.registry import FILTERS
+    from unspeck.pipeline.api import VideoCleaner, clean, clean_frames, map_damage, restore
 
 # These load on first use, so that the command can report a library that fails to load.
-_HOMES = {"FILTERS": "model.registry", "damage": "model.damage", "score": "model.measures.metrics"}
+_HOMES = {"FILTERS": "auto.refined", "damage": "model.damage", "score": "model.measures.metrics"}
 
 
 def __getattr__(name: str) -> Any:
@@ -21,7 +21,7 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'pipeline.api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from unspeck.model.operators.quantiles import quantile
+from unspeck.auto.clusters import quantile
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor import arithmetic
 from unspeck.model.sensor.datapath import MOST_EAGERNESS, MOST_SHARPNESS

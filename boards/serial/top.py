@@ -8,8 +8,7 @@ from amaranth.lib import io
 
 from unspeck.hw.rtl.config import CoreConfig
 
-from ..board import Board
-from ..clocks import add_sync_domain, oscillator
+from ..board import Board, add_sync_domain, oscillator
 from .design import SerialDesign
 from .protocol import Identity
 

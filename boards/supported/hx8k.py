@@ -1,7 +1,6 @@
 from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 
-from ..board import Board
-from ..clocks import ice40_pll
+from ..board import Board, ice40_pll
 from ..programmer import INSTALL_ICEPROG
 
 BOARDS = [

@@ -2,8 +2,7 @@ from functools import partial
 
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
-from ..board import Board
-from ..clocks import ice40_pll
+from ..board import Board, ice40_pll
 from ..programmer import INSTALL_ICEPROG
 
 BOARDS = [

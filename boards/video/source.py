@@ -1,10 +1,13 @@
-"""A stored picture, played with fresh noise in every frame."""
+"""A stored picture and its captions, played with fresh noise in every frame."""
 
+import numpy as np
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from unspeck.hw.rtl.shell.sequencer import beat_layout
+from unspeck.model.operators.windows import Plane
 
 WIDTH, HEIGHT = 320, 240
 CHANCE_BITS = 10
@@ -64,3 +67,23 @@ class NoisySource(wiring.Component):
         impulse = Mux(self.salt, random[0].replicate(8), random[:8])
         m.d.comb += beat.data.eq(Mux(random[-CHANCE_BITS:] < self.chance, impulse, picture.data))
         return m
+
+
+CAPTION_WIDTH, CAPTION_HEIGHT = 128, 16
+
+
+def stored_picture(photograph: Plane | None = None) -> Plane:
+    """An 8-bit grey or RGB picture, or else scikit-image's CC0 `camera`, cut to the demo's size."""
+    if photograph is None:
+        from skimage import data
+
+        photograph = data.camera()[30:414]
+    return np.asarray(ImageOps.fit(Image.fromarray(photograph).convert("L"), (WIDTH, HEIGHT)))
+
+
+def caption(text: str) -> Plane:
+    """One bit a pixel."""
+    image = Image.new("1", (CAPTION_WIDTH, CAPTION_HEIGHT))
+    draw, font = ImageDraw.Draw(image), ImageFont.load_default_imagefont()
+    draw.text(((CAPTION_WIDTH - draw.textlength(text, font)) // 2, 2), text, 1, font)
+    return np.asarray(image)

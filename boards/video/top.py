@@ -7,11 +7,9 @@ from amaranth.lib import io
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.model.operators.windows import Plane
 
-from ..board import Board
-from ..clocks import add_sync_domain, ecp5_video_pll
+from ..board import Board, add_sync_domain, ecp5_video_pll
 from .demo import VideoDemo
-from .raster import PIXEL_HERTZ
-from .tmds import CLOCK_WORD, WORD_BITS, Serialiser
+from .dvi import CLOCK_WORD, PIXEL_HERTZ, WORD_BITS, Serialiser
 
 
 class VideoTop(Elaboratable):

@@ -18,8 +18,8 @@ from unspeck.hw.verilog import to_verilog
 from unspeck.sim.toolchain import build
 
 from ..board import Board
-from ..serial.ftdi import real_rate
 from ..serial.top import serial_design
+from ..serial.uart import real_rate
 
 #: Gets the bytes on their way along one wire, and returns those that arrive.
 Wire = Callable[[bytes], bytes]

@@ -12,10 +12,8 @@ from unspeck.hw.verilog import to_verilog
 from unspeck.model.operators.windows import Plane
 from unspeck.sim.toolchain import build, simulator
 
-from ..video.controls import BUTTONS
-from ..video.demo import VideoDemo
-from ..video.raster import ACROSS, DOWN
-from ..video.tmds import CONTROL_WORDS, WORD_BITS
+from ..video.demo import BUTTONS, VideoDemo
+from ..video.dvi import ACROSS, CONTROL_WORDS, DOWN, WORD_BITS
 
 BLANK = -1
 

@@ -6,7 +6,7 @@ from unspeck.base.errors import InputError
 
 from ..registers import Field, register_map
 from ..rtl.config import MIN_SIZE, CoreConfig
-from ..templates import filled
+from ..tools import filled
 
 
 def _settings(config: CoreConfig) -> list[Field]:

@@ -7,7 +7,7 @@ from ..export import Exported, ports_of
 from ..interfaces.buses import buses_of
 from ..registers import markdown_table
 from ..rtl.config import CoreConfig
-from ..templates import MARK
+from ..tools import MARK
 
 
 def _table(head: tuple[str, ...], rows: list[tuple[object, ...]]) -> str:

@@ -6,7 +6,7 @@ import re
 from unspeck.base.version import __version__
 
 from ..rtl.config import CoreConfig
-from ..templates import MARK
+from ..tools import MARK
 
 _VERILOG = "verilogSource-2005"
 #: The file sets that only one tool can read.

@@ -12,8 +12,8 @@ from ..interfaces.buses import Bus, buses_of
 from ..registers import Field, Register, register_map
 from ..rtl.config import CoreConfig
 from ..rtl.store.layout import ADDRESS_BITS, StoreLayout
-from ..templates import MARK
-from .systemrdl import portable
+from ..tools import MARK
+from .registers import portable
 
 _NAMESPACES = {
     "xmlns:spirit": "http://www.spiritconsortium.org/XMLSchema/SPIRIT/1685-2009",

@@ -10,9 +10,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from unspeck.base.atomic import replacing
-from unspeck.base.cache import cache_folder
 from unspeck.base.errors import UnspeckError
+from unspeck.base.files import cache_folder, replacing
 
 from ..operators.windows import Plane
 

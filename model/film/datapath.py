@@ -13,7 +13,7 @@ from ..operators.tables import fitted
 from ..operators.windows import Plane, ranked, window
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
-from . import classifier, flicker, motion, movers, refill
+from . import classifier, flicker, motion, movers
 from .classifier import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
@@ -176,7 +176,6 @@ def correct(
     format: SampleFormat,
     strength: int,
     scale: int,
-    refine: bool = False,
     reach: int = movers.USUAL_REACH,
 ) -> Restored:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
@@ -184,23 +183,8 @@ def correct(
     With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
     """
     small = [shrunk(frame, scale) for frame in frames]
-    scene = Scene.of(small[0], small[1], small[2], format, dropouts=refine, reach=reach)
+    scene = Scene.of(small[0], small[1], small[2], format, reach=reach)
     height, width = frames[0].shape[:2]
-    if refine:
-        score, mix = (
-            each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each
-            for each in scene.scores()
-        )
-        motions, step = [each.motion for each in scene.neighbours], 1 << format.used_bits - 8
-        return refill.correct(
-            frames,
-            motions,
-            (score, mix),
-            strength=strength,
-            scale=scale,
-            step=step,
-            top=top_of(format.bits),
-        )
     weight, mix = scene.shares(strength)
     flags = weight > 0
     if scale > 1:

@@ -1,5 +1,7 @@
 """Dirt on moving pictures: what is in one frame, and in neither of its neighbours."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..film.datapath import REACH, SampleFormat, correct
@@ -35,13 +37,6 @@ SCALE = Option(
     in_core=(1,),
     for_width=scale_for,
 )
-REFINE = Option(
-    name="refine",
-    help="fit the motion and the flicker afresh round each speck, and clean the ends of a shot too",
-    default=False,
-    choices=(False, True),
-    in_core=(False,),
-)
 MOVER_REACH = Option(
     name="mover_reach",
     help="keep small things that cross up to this many pixels a frame; more also keeps some dirt",
@@ -62,8 +57,8 @@ def restore(
     strength: int,
     colour: str,
     scale: int | str,
-    refine: bool = False,
     mover_reach: int = USUAL_REACH,
+    correct: Callable[..., Restored] = correct,
 ) -> Restored:
     """A frame that lacks a neighbour stays as it is. The `border` is always the edge, repeated."""
     if previous is None or next is None or (bayer and min(picture.shape[:2]) < 2):
@@ -75,7 +70,7 @@ def restore(
         frames = [np.dstack(list(planes(frame[even], bayer))) for frame in frames]
     format = SampleFormat(bits, used_bits, luma_first=colour == "yuv" and not bayer)
     scale = scale if isinstance(scale, int) else scale_for(frames[0].shape[1])
-    corrected = correct(frames, format, strength, scale, refine, mover_reach)
+    corrected = correct(frames, format, strength, scale, mover_reach)
     if not bayer:
         return Restored(*(each.reshape(picture.shape) for each in corrected))
     result = Restored(picture.copy(), np.zeros(picture.shape, bool))
@@ -88,7 +83,7 @@ def restore(
 FILTER = Filter(
     name="film",
     summary="takes dust, hair and blotches out of moving pictures, with three frames and motion",
-    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS, REFINE, MOVER_REACH),
+    own_options=(STRENGTH, COLOUR, SCALE, USED_BITS, MOVER_REACH),
     restore=restore,
     vertical_radius=lambda settings: REACH,
     inputs=(SAMPLES, PREVIOUS, NEXT),

@@ -9,13 +9,13 @@ from unspeck.hw.export import Exported, Port, ports_of
 from unspeck.hw.registers import IDENTITY, register_map
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.rtl.store.layout import ALIGNMENT, StoreLayout
-from unspeck.hw.templates import MARK, filled
+from unspeck.hw.tools import MARK, filled
 from unspeck.model.operators.windows import Plane
 
 from ..beats import pack
 from ..design import ram_model
 from . import vectors
-from .pictures import Trial, drawn_frames, neighbours_of, trial_of
+from .vectors import Trial, drawn_frames, neighbours_of, trial_of
 
 _STORE_BASE = 3 * ALIGNMENT
 #: A line scan holds back its last lines, and so many more for the datapath's length.

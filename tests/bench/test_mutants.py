@@ -1,7 +1,6 @@
 from tested_cores import CORES
 
-from bench.mutants import MUTANTS
-from bench.mutation import ROOT, mutated_source
+from bench.mutation import MUTANTS, ROOT, mutated_source
 
 
 def test_each_mutant_still_applies_to_a_core_that_is_tested():

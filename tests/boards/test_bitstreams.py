@@ -9,9 +9,8 @@ from amaranth import Elaboratable, Module, Signal
 from amaranth.lib import io, memory
 
 from unspeck import InputError
-from unspeck.boards.bitstream import MissesTiming, build_bitstream
-from unspeck.boards.clocks import add_sync_domain
-from unspeck.boards.fitting import build_to_fit
+from unspeck.boards.bitstream import MissesTiming, build_bitstream, build_to_fit
+from unspeck.boards.board import add_sync_domain
 from unspeck.boards.serial.top import SerialTop
 from unspeck.boards.supported import BOARDS
 from unspeck.hw.rtl.config import CoreConfig

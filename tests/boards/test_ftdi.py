@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from unspeck import InputError
-from unspeck.boards.serial.ftdi import real_rate
 from unspeck.boards.serial.link import Link, latency_advice
+from unspeck.boards.serial.uart import real_rate
 from unspeck.boards.supported import BOARDS
 
 

@@ -3,7 +3,7 @@ import pytest
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from unspeck.boards.video.tmds import Encoder, Serialiser
+from unspeck.boards.video.dvi import Encoder, Serialiser
 from unspeck.boards.virtual.screen import decode
 
 CONTROL = ["0010101011", "1101010100", "0010101010", "1101010101"]  # first bit sent first

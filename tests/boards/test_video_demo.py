@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from unspeck.boards.video.artwork import CAPTION_WIDTH, caption, stored_picture
-from unspeck.boards.video.controls import adjustable
-from unspeck.boards.video.demo import VideoDemo
+from unspeck.boards.video.demo import VideoDemo, adjustable
+from unspeck.boards.video.source import CAPTION_WIDTH, caption, stored_picture
 from unspeck.boards.virtual.screen import BLANK, decode, record, screens
 from unspeck.files import read_picture, write_picture
 from unspeck.hw.rtl.config import CoreConfig

@@ -10,10 +10,9 @@ from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.hw.registers import register_map
 from unspeck.hw.tools import run_tool, search_path
-from unspeck.sim.cpp import compiler
 from unspeck.sim.design import Design
 from unspeck.sim.sampling import default_config
-from unspeck.sim.verilator import find_verilator, run_verilator
+from unspeck.sim.verilator import compiler, find_verilator, run_verilator
 
 ROOT = Path(__file__).parents[2]
 

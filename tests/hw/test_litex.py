@@ -10,7 +10,7 @@ from raw_frames import mosaic
 
 import unspeck
 from unspeck.hw import CoreConfig
-from unspeck.sim.pins import Pins
+from unspeck.sim.harness import Pins
 
 pytest.importorskip("litex")
 from litex.build.generic_platform import GenericPlatform

@@ -19,8 +19,7 @@ from unspeck.hw.interfaces import top_of
 from unspeck.hw.interfaces.buses import vivado_attributes
 from unspeck.hw.names import is_keyword
 from unspeck.hw.package.ipxact import component_xml
-from unspeck.hw.package.systemrdl import portable, systemrdl
-from unspeck.hw.package.vhdl import vhdl_package
+from unspeck.hw.package.registers import portable, systemrdl, vhdl_package
 from unspeck.hw.registers import register_map
 from unspeck.hw.tools import search_path
 from unspeck.model.registry import FILTERS

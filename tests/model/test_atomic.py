@@ -5,7 +5,7 @@ import stat
 import pytest
 
 from unspeck import InputError
-from unspeck.base.atomic import replacing, write_text
+from unspeck.base.files import replacing, write_text
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 from skimage import data
 
 import unspeck
+from unspeck.auto.clusters import medians, quantile
 from unspeck.model.compiled import kernel, llvm
 from unspeck.model.compiled.fused import fused
 from unspeck.model.compiled.kernel import NEXT, Bands
-from unspeck.model.operators.quantiles import medians, quantile
 from unspeck.model.operators.tables import look_up
 from unspeck.model.operators.windows import window
 from unspeck.model.options import AUTO, MASK

@@ -10,7 +10,7 @@ from skimage import data as photographs
 import unspeck
 from bench import transient as benchmark
 from unspeck.model.filters.transient import FILTER, hit_count, logarithm
-from unspeck.sim.shots import irradiated
+from unspeck.sim.frames import irradiated
 
 SHAPE = 96, 128
 

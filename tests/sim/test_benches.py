@@ -5,11 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
+from tested_cores import CAMERAS
 
 from unspeck.hw import CoreConfig
-from unspeck.model.registry import STILL_FILTERS
-from unspeck.sim.design import Design
-from unspeck.sim.lint import lint
+from unspeck.model.registry import FILTERS, STILL_FILTERS
+from unspeck.sim.design import Design, lint
 from unspeck.sim.runner import run_benches
 from unspeck.sim.sampling import TEST_WIDTH, every_option_value, random_config
 
@@ -25,7 +25,7 @@ def design(name, **options):
 
 
 def swept(name):
-    """cocotb is slow, and what its benches add to `test_cores` is in the logic that all share."""
+    """Most benches test the logic that all cores share, so two small cores get all of them."""
     return [pytest.mark.sweep] * (name not in ("median", "rank-gap"))
 
 
@@ -34,6 +34,17 @@ def test_all_benches_at_the_defaults(name):
     core = design(name)
     assert lint(core) == ""
     assert len(run_benches(core)) == 9
+
+
+@pytest.mark.parametrize("name", [name for name in FILTERS if swept(name)])
+def test_every_core_under_stalls(name):
+    bench = "back_to_back/idle=True/stall=True"
+    assert run_benches(design(name), only=["scratched_reel" if name == "tramline" else bench])
+
+
+@pytest.mark.parametrize("name", [name for name in CAMERAS if name != "line scan"])
+def test_every_interface(name):
+    assert run_benches(Design.exported(CAMERAS[name]), only=["live_video"])
 
 
 # Each filter's first other options come with one of these formats and a random depth. The widest

@@ -16,10 +16,9 @@ from bench.sensor_cores import from_reset
 from unspeck.hw import CoreConfig
 from unspeck.hw.rtl.camera.receiver import Gate, source_layout
 from unspeck.hw.rtl.camera.retimer import Retimer
-from unspeck.sim.design import Design
-from unspeck.sim.lint import lint
-from unspeck.sim.pins import Pins
-from unspeck.sim.raster import Timing, frames_in, raster
+from unspeck.sim.camera import Timing, frames_in, raster
+from unspeck.sim.design import Design, lint
+from unspeck.sim.harness import Pins
 from unspeck.sim.scenario import Scenario
 
 SYNCS = ("vsync", "hsync", "de")

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from tested_cores import CORES, DEFAULTS
 
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, lint
 from unspeck.sim.frames import branch_frames
 from unspeck.sim.harness import Harness
-from unspeck.sim.lint import lint
 from unspeck.sim.reels import scenario_for
 from unspeck.sim.scenario import FAULTS
 from unspeck.sim.soak import play, recover_from_garbage, soak

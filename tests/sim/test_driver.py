@@ -14,7 +14,7 @@ from unspeck.hw import CoreConfig
 from unspeck.hw.registers import register_map
 from unspeck.model.sensor.learning import Learnt
 from unspeck.sim.camera import Camera
-from unspeck.sim.cpp import compiler
+from unspeck.sim.verilator import compiler
 
 pytestmark = pytest.mark.slow
 SHAPE = 24, 64

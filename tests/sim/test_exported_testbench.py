@@ -14,8 +14,8 @@ from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.hw.tools import search_path
 from unspeck.model.registry import FILTERS
-from unspeck.sim.shots import shot
-from unspeck.sim.testbench.pictures import drawn_frames, trial_of
+from unspeck.sim.frames import shot
+from unspeck.sim.testbench.vectors import drawn_frames, trial_of
 from unspeck.sim.verilator import find_verilator
 
 pytestmark = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")

@@ -12,9 +12,8 @@ from tested_cores import CORES
 import unspeck
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, lint
 from unspeck.sim.harness import Harness
-from unspeck.sim.lint import lint
 from unspeck.sim.reels import scenario_for
 from unspeck.sim.runner import run_benches
 from unspeck.sim.sampling import TEST_WIDTH

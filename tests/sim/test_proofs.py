@@ -1,8 +1,7 @@
 import pytest
 
 from unspeck.hw.rtl.blocks import SortingNetwork
-from unspeck.sim.formal import check
-from unspeck.sim.proofs import PROOFS, KernelProof
+from unspeck.sim.proofs import PROOFS, KernelProof, check
 
 
 @pytest.mark.parametrize("mode", ["prove", "cover"])

@@ -2,8 +2,7 @@ import pytest
 
 from unspeck import ToolError
 from unspeck.hw import CoreConfig
-from unspeck.sim.collisions import poisoned
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, poisoned
 from unspeck.sim.harness import Harness
 from unspeck.sim.soak import soak
 

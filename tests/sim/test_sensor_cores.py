@@ -12,9 +12,8 @@ from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.hw.rtl.defect_entries import entries_for
 from unspeck.model.defects import Defects
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, lint
 from unspeck.sim.harness import Harness
-from unspeck.sim.lint import lint
 from unspeck.sim.runner import run_benches
 from unspeck.sim.sampling import TEST_WIDTH, random_defects
 from unspeck.sim.scenario import Scenario, listed_mask

@@ -12,11 +12,11 @@ import unspeck
 from unspeck.cli import main
 from unspeck.hw import CoreConfig
 from unspeck.sim import get_verilator, toolchain, verilator
+from unspeck.sim.cache import sources_of
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.runner import run_benches
 from unspeck.sim.soak import soak
-from unspeck.sim.sources import sources_of
 
 
 @pytest.fixture

@@ -7,9 +7,8 @@ from unspeck.hw import CoreConfig
 from unspeck.hw.devices import ECP5, ICE40
 from unspeck.model.registry import STILL_FILTERS
 from unspeck.sim.beats import LAST
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, synthesised
 from unspeck.sim.harness import Harness
-from unspeck.sim.netlist import synthesised
 from unspeck.sim.sampling import TEST_WIDTH, random_config
 from unspeck.sim.scenario import Scenario
 from unspeck.sim.soak import play, recover_from_garbage, soak

@@ -12,10 +12,9 @@ import unspeck
 from unspeck.hw.driver import c_driver
 from unspeck.hw.registers import c_header
 from unspeck.model.filters.transient import FILTER
-from unspeck.sim.design import Design
+from unspeck.sim.design import Design, lint
 from unspeck.sim.engine import RtlEngine
 from unspeck.sim.harness import Harness
-from unspeck.sim.lint import lint
 from unspeck.sim.reels import scenario_for
 from unspeck.sim.runner import run_benches
 from unspeck.sim.sampling import random_config

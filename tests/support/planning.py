@@ -1,12 +1,12 @@
 """What `auto` makes of some frames."""
 
+from unspeck.pipeline.frame import Frame
 from unspeck.pipeline.planner import plan_for
-from unspeck.values.frame import Frame
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.recipe import Recipe
 
 
 def plan_of(*pictures, mask=None, **keywords):
-    return plan_for([Frame((e,), known_bad=mask) for e in pictures], Recipe.of(keywords))[0]
+    return plan_for([Frame((e,), known_bad=mask) for e in pictures], Recipe.of(**keywords))[0]
 
 
 def picked(*pictures, **keywords):

@@ -13,10 +13,10 @@ from skimage import data as photographs
 from unspeck import InputError, VideoCleaner, clean, clean_frames, damage, restore
 from unspeck.auto import decision
 from unspeck.auto.evidence import Finding
-from unspeck.jobs.journal import Journal
 from unspeck.model.measures.metrics import psnr
-from unspeck.values.job import Job
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.job import Job
+from unspeck.pipeline.journal import Journal
+from unspeck.pipeline.recipe import Recipe
 
 HOT = [10, 30, 110, 170, 180], [5, 145, 25, 45, 165]
 

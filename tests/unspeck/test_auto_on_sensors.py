@@ -16,8 +16,8 @@ from bench.exposures import SETS, cleaned, scores
 from unspeck.auto import noise
 from unspeck.auto.survey import Survey
 from unspeck.model.filter import planes
-from unspeck.values.frame import Frame, Kind
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.frame import Frame, Kind
+from unspeck.pipeline.recipe import Recipe
 
 Y, X = np.indices((192, 192))
 

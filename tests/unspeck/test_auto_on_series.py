@@ -12,11 +12,10 @@ from numpy.testing import assert_array_equal
 
 import unspeck
 from unspeck.files import read_defects
-from unspeck.pipeline.pieces import pieces
-from unspeck.pipeline.stream import numbered
-from unspeck.source.arrays import array_frames
-from unspeck.values.frame import Kind
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.api import array_frames
+from unspeck.pipeline.frame import Kind
+from unspeck.pipeline.recipe import Recipe
+from unspeck.pipeline.stream import numbered, pieces
 
 
 def exposed(light, seed=0):

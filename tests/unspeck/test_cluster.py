@@ -15,8 +15,8 @@ from drawn_film import dirty, reel
 from PIL import Image
 
 import unspeck
-from unspeck.jobs import cluster as clusters
-from unspeck.jobs import stack
+from unspeck.pipeline import cluster as clusters
+from unspeck.pipeline import stacks
 
 pytestmark = pytest.mark.slow
 
@@ -129,7 +129,7 @@ def test_a_stack(command, on_cluster, filter, dtype):
 def test_an_interrupted_stack_resumes(command, on_cluster, monkeypatch):
     tifffile.imwrite("in.tif", FRAMES, photometric="minisblack")
     command.clean("in.tif", "here.tif", "--filter", "film")
-    each, done, read_pages, readings = stack.Cluster.each, [], stack.read_pages, []
+    each, done, read_pages, readings = clusters.Cluster.each, [], stacks.read_pages, []
 
     def counted(*given):
         for number, result in enumerate(each(*given)):
@@ -138,9 +138,9 @@ def test_an_interrupted_stack_resumes(command, on_cluster, monkeypatch):
             if done == [0, 1] and len(readings) == 1:
                 raise KeyboardInterrupt
 
-    monkeypatch.setattr(stack.Cluster, "each", counted)
+    monkeypatch.setattr(clusters.Cluster, "each", counted)
     monkeypatch.setattr(
-        stack, "read_pages", lambda *given: readings.append(1) or read_pages(*given)
+        stacks, "read_pages", lambda *given: readings.append(1) or read_pages(*given)
     )
     words = "clean", "in.tif", "there.tif", "--filter", "film", *on_cluster
     assert command(*words) == 130 and not Path("there.tif").exists()

@@ -18,7 +18,6 @@ from small_files import noise, scene, seen, write_y4m
 from unspeck import clean, damage
 from unspeck.files import write_picture
 from unspeck.model.registry import STILL_FILTERS
-from unspeck.report import region
 
 CLEAN = scene(40, 48)
 NOISY = damage(CLEAN, "random", 0.1).picture
@@ -103,7 +102,7 @@ def test_pictures_are_shown_upright(command, orientation):
 
 
 def test_a_large_picture_is_cut_to_its_roughest_part(command, monkeypatch):
-    monkeypatch.setattr(region, "MAX_SAMPLES", 24 * 36)
+    monkeypatch.setattr("unspeck.cli.comparison.MAX_SAMPLES", 24 * 36)
     picture = scene(72, 108)
     picture[24:48, 72:] = noise((24, 36))
     write_picture("in.png", picture)

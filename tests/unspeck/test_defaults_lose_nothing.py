@@ -19,7 +19,7 @@ from PIL import Image
 from small_files import median_of, write_y4m
 
 import unspeck
-from unspeck.base.atomic import replacing
+from unspeck.base.files import replacing
 from unspeck.cli import main
 from unspeck.files import read_defects, read_pages, read_picture, write_picture
 

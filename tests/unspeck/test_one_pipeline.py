@@ -18,9 +18,9 @@ from small_files import decoded_planes, scene, write_y4m
 import unspeck
 from unspeck.files import read_pages
 from unspeck.pipeline import stream
-from unspeck.pipeline.pieces import pieces
-from unspeck.source.arrays import array_frames
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.api import array_frames
+from unspeck.pipeline.recipe import Recipe
+from unspeck.pipeline.stream import pieces
 
 GREY = reel(27, (0, 2), (48, 64))
 
@@ -137,8 +137,7 @@ def plans(monkeypatch):
         made.append(plan)
         return plan, result
 
-    for module in ("stream", "pieces"):
-        monkeypatch.setattr(f"unspeck.pipeline.{module}.plan_for", recorded)
+    monkeypatch.setattr(stream, "plan_for", recorded)
     return made
 
 

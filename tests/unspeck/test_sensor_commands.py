@@ -10,7 +10,7 @@ from raw_frames import mosaic, slope
 
 import unspeck
 from unspeck.files import read_defects
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.recipe import Recipe
 
 HOT = unspeck.damage(mosaic("grbg"), "hot-pixels", bits=12).picture
 

@@ -14,10 +14,9 @@ from numpy.testing import assert_array_equal
 
 import unspeck
 from unspeck.auto import shots
-from unspeck.pipeline.pieces import pieces
-from unspeck.pipeline.stream import numbered
-from unspeck.source.arrays import array_frames
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.api import array_frames
+from unspeck.pipeline.recipe import Recipe
+from unspeck.pipeline.stream import numbered, pieces
 
 
 def cleaned(frames, **keywords):

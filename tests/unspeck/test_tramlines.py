@@ -11,9 +11,9 @@ from scratched_reels import LINES, left, scene, with_lines
 import unspeck
 from unspeck.cli import main
 from unspeck.model.damage.shapes import Tramline
-from unspeck.pipeline.pieces import pieces
-from unspeck.values.frame import Frame
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.frame import Frame
+from unspeck.pipeline.recipe import Recipe
+from unspeck.pipeline.stream import pieces
 
 POLES = [(40, 1, 20), (110.3, 3, 235), (190, 5, 60), (240, 2, 200)]
 RAILING = [(60 + 13 * n, 2, 30) for n in range(25)]

@@ -12,9 +12,9 @@ import numpy as np
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, top_of
-from unspeck.values.frame import Frame
-from unspeck.values.levels import Levels
-from unspeck.values.recipe import Recipe, levels_of
+from unspeck.pipeline.frame import Frame
+from unspeck.pipeline.levels import Levels
+from unspeck.pipeline.recipe import Recipe, levels_of
 
 from .noise import LEAST_VARIANCE, Noise, measure, stated_by
 from .peaks import DISTANCE, Spots

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.filter import planes
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane, distance
 
+from .clusters import Clusters
 from .peaks import windows_at
 
 #: The most changed samples that are grouped, and the most places that are ranked.

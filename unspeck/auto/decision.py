@@ -14,10 +14,10 @@ import numpy as np
 
 from unspeck.model.defects import Defects
 from unspeck.model.operators.windows import Plane, distance
-from unspeck.run.sequence import run
-from unspeck.values.frame import Cleaned, Frame, either
-from unspeck.values.plan import Plan
-from unspeck.values.recipe import FIXED, NONE, Recipe, levels_of
+from unspeck.pipeline.frame import Cleaned, Frame, either
+from unspeck.pipeline.plan import Plan
+from unspeck.pipeline.recipe import FIXED, NONE, Recipe, levels_of
+from unspeck.pipeline.run import run
 
 from . import mosaics, scale, stages
 from .check import Change, follows_the_picture

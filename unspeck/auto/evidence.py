@@ -12,14 +12,14 @@ import numpy as np
 
 from unspeck.model.filter import planes
 from unspeck.model.filters.scratch import CONTRAST
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane, distance, sampled, window
 from unspeck.model.options import top_of
 from unspeck.model.registry import FILTERS
-from unspeck.values.recipe import FIXED, HITS, NONE, TRANSIENTS, Recipe
+from unspeck.pipeline.recipe import FIXED, HITS, NONE, TRANSIENTS, Recipe
 
 from . import dust as dust_detector
 from . import footage, outliers
+from .clusters import Clusters
 from .series import AMONG_SOURCES
 from .survey import Survey
 

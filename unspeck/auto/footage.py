@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unspeck.model.film.classifier import EVEN_STRENGTH, SIDES
+from unspeck.model.film.classifier import EVEN_STRENGTH, SIDES, WEIGHT_BITS, Guide
 from unspeck.model.film.datapath import Scene, shrunk
-from unspeck.model.film.survey import sure_specks
-from unspeck.model.film.tracks import BEHIND, Blobs, Tracker
 from unspeck.model.filters import film
 from unspeck.model.operators.tables import USED_BITS
-from unspeck.run.neighbours import FrameWindow, sample_format, with_neighbours
-from unspeck.values.frame import Cleaned, Frame
-from unspeck.values.recipe import Recipe, levels_of
+from unspeck.model.operators.windows import Plane
+from unspeck.pipeline.frame import Cleaned, Frame
+from unspeck.pipeline.neighbours import FrameWindow, sample_format, with_neighbours
+from unspeck.pipeline.recipe import Recipe, levels_of
+
+from .movers import BEHIND, Blobs, Tracker
 
 #: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
 MUCH_DIRT, STRONGEST = 0.006, 13
@@ -26,6 +27,12 @@ MOSTLY_MOVING = 0.2
 FEWEST_SPECKS, MOST_SEARCHED = 3, 12_000_000
 #: One frame in this many is looked at for the brightest sample.
 LOOK_EVERY = 8
+#: A tape's dropout is at least this long, on one line.
+DROPOUT = 6
+#: A speck is round if its variance is under this many times greater one way than another.
+ROUND = 2
+#: A frame whose median is under this share of its range is a detector's floor, and no picture.
+FLOOR = 1 / 16
 
 
 def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
@@ -129,3 +136,56 @@ def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
         sum(int(moves.sum()) for *_, moves in found),
         float(np.mean([blobs.areas[~moves].sum() / weight.size for weight, blobs, moves in found])),
     )
+
+
+class Specks(NamedTuple):
+    """A round flash, or any on an empty floor, may be the very thing measured, and is not here."""
+
+    dark: int
+    bright: int
+
+
+def _outside(one: Guide, other: Guide) -> Plane:
+    return (one.level > other.high + 8) | (one.level < other.low - 8)
+
+
+def sure_specks(scene: Scene, movers: Plane | None = None, weight: Plane | None = None) -> Specks:
+    """Count the specks that `film` takes out of calm places, where motion cannot be to blame.
+
+    Those among `movers` do not count. `weight` saves working it out again.
+    """
+    from scipy import ndimage
+
+    own, before, after = scene.guides
+    disagree = _outside(before, after) | _outside(after, before)
+    calm = ndimage.uniform_filter(disagree, 31, np.float32) < 0.1
+    calm &= (
+        ndimage.uniform_filter(_outside(own, before) & _outside(own, after), 61, np.float32) < 0.1
+    )
+    below = np.minimum(before.low, after.low) - own.level > 16
+    above = own.level - np.maximum(before.high, after.high) > 16
+    # Lone pixels are noise, which other filters are for.
+    calm &= True if movers is None else ~movers
+    solid = [
+        ndimage.minimum_filter(each, 2) | ndimage.minimum_filter(each, (1, DROPOUT))
+        for each in (below & calm, above & calm)
+    ]
+    if not any(each.any() for each in solid):
+        return Specks(0, 0)
+    weight = scene.shares(EVEN_STRENGTH)[0] if weight is None else weight
+    taken = weight >= (1 << WEIGHT_BITS) - 2
+    dark = ndimage.label(solid[0] & taken, np.ones((3, 3)))[1]
+    low, middle = np.quantile(own.level[::4, ::4], (0.01, 0.5))
+    if middle - low < FLOOR * (own.level.max() - low):
+        return Specks(dark, 0)
+    spots, _ = ndimage.label(above & taken, np.ones((3, 3)))
+    boxes = ndimage.find_objects(spots)
+    sure = np.setdiff1d(spots[solid[1]], [0])
+    return Specks(dark, sum(not _is_round(spots[boxes[n - 1]] == n) for n in sure))
+
+
+def _is_round(spot: Plane) -> bool:
+    # A pixel's own variance, 1/12, would make a small spot's shape a matter of chance; so add more.
+    spread = np.cov(np.nonzero(spot), bias=True) + np.eye(2) / 4
+    least, most = np.linalg.eigvalsh(spread)
+    return bool(most < ROUND * least)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane, distance
 
+from .clusters import Clusters
 from .peaks import AXES, DISTANCE, Spots, in_parts, windows_at
 from .psf import HALOS, Criteria
 

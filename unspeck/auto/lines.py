@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.model.operators.quantiles import medians
 from unspeck.model.operators.windows import Plane, pad, ranked
+
+from .clusters import medians
 
 WIDEST, SHORTEST = 3, 16
 #: At most this many samples along each line are looked at.

@@ -3,8 +3,9 @@
 import numpy as np
 
 from unspeck.model.filter import planes
-from unspeck.model.operators.quantiles import quantile
 from unspeck.model.operators.windows import SQUARES, Plane, distance, squares_of
+
+from .clusters import quantile
 
 BAYER = 2
 NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}

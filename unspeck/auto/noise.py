@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.model.operators.quantiles import quantile
 from unspeck.model.operators.windows import Plane, ranked
+
+from .clusters import quantile
 
 #: More 3x3 windows than this add time and no accuracy.
 MOST_WINDOWS = 1 << 15

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.filter import planes
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane
 
+from .clusters import Clusters
 from .noise import measure
 from .peaks import (
     AXES,

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from unspeck.model.filter import strips
-from unspeck.model.operators.quantiles import medians
 from unspeck.model.operators.windows import Plane, pad, ranked
 
+from .clusters import medians
 from .noise import Noise
 
 RADIUS = 4

@@ -9,9 +9,8 @@ import numpy as np
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane, sampled, window
 from unspeck.model.options import top_of
-from unspeck.values.holes import fill_holes
-from unspeck.values.levels import Range, is_past_floats, is_plain
-from unspeck.values.recipe import Recipe
+from unspeck.pipeline.levels import Range, fill_holes, is_past_floats, is_plain
+from unspeck.pipeline.recipe import Recipe
 
 TOP = top_of(16)
 #: About how many samples are looked at, in runs of this length from all over the picture.

@@ -9,13 +9,13 @@ import numpy as np
 
 from unspeck.model.filter import planes, strips
 from unspeck.model.filters import transient
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane, ranked
-from unspeck.values.frame import Frame
-from unspeck.values.recipe import Recipe, levels_of
+from unspeck.pipeline.frame import Frame
+from unspeck.pipeline.recipe import Recipe, levels_of
 
 from . import transients
 from .background import Background, Stated
+from .clusters import Clusters
 from .noise import Noise
 from .outliers import Census, are_lone, hits_among, medians_around
 from .peaks import Spots, in_parts, mirrored, peaks_in

@@ -7,13 +7,13 @@ resumed run that starts in the middle comes to the same ones.
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from enum import Enum, auto
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from unspeck.model.operators.windows import Plane, sampled
-from unspeck.values.frame import Frame
+from unspeck.pipeline.frame import Frame, sliding
 
 #: A shot is reviewed every this many frames; and every this many, if its contrast has doubled.
 PERIOD, FADE = 200, 25
@@ -63,9 +63,9 @@ class _Thumbnail(NamedTuple):
         return float(change) / contrast + LEAST_CUT * self.octaves_from(other)
 
 
-def _is_cut(near: Sequence[_Thumbnail | None]) -> bool:
-    """Whether a shot starts with the frame that has `BESIDE` after it in `near`."""
-    earlier, before, own, after = list(near)[BESIDE - 1 : BESIDE + 3]
+def _is_cut(near: Sequence[_Thumbnail], index: int) -> bool:
+    """Whether a shot starts at this index of some consecutive frames."""
+    earlier, before, own, after = [None, None, *near, None][index : index + 4]
     if before is None or own is None:
         return True
     change = own.distance(before)
@@ -75,21 +75,16 @@ def _is_cut(near: Sequence[_Thumbnail | None]) -> bool:
         change = min(change, across or 0)
     if change <= LEAST_CUT:
         return False
-    usual = sorted(b.distance(a) for a, b in pairwise(near) if a and b and b is not own) or [0]
+    usual = sorted(b.distance(a) for a, b in pairwise(near) if b is not own) or [0]
     return change > CUT * usual[(len(usual) - 1) // 2]
 
 
 def marked(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Start | None]]:
     """Each of some frames of one kind, and what starts with it."""
-    near = deque[_Thumbnail | None]([None] * (2 * BESIDE + 2), maxlen=2 * BESIDE + 2)
-    ahead, shot, last = deque[Frame](), deque[_Thumbnail](maxlen=FADE), 0
-    for arrival in chain(frames, [None] * BESIDE):
-        near.append(_Thumbnail.of(arrival) if arrival else None)
-        ahead.extend(filter(None, [arrival]))
-        if (own := near[-1 - BESIDE]) is None:
-            continue
-        frame, start = ahead.popleft(), None
-        if _is_cut(near):
+    shot, last = deque[_Thumbnail](maxlen=FADE), 0
+    for near, index in sliding(((f, _Thumbnail.of(f)) for f in frames), BESIDE + 1, BESIDE):
+        (frame, own), start = near[index], None
+        if _is_cut([thumbnail for _, thumbnail in near], index):
             start = Start.SHOT
             shot.clear()
         elif frame.number // FADE != last // FADE:

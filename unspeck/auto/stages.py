@@ -4,8 +4,8 @@ import numpy as np
 
 from unspeck.model.filter import Restored, planes
 from unspeck.model.operators.windows import Plane
-from unspeck.values.frame import either, in_any_channel
-from unspeck.values.recipe import HITS, Recipe
+from unspeck.pipeline.frame import either, in_any_channel
+from unspeck.pipeline.recipe import HITS, Recipe
 
 from . import dust, gate, lines, outliers
 from .background import Stated

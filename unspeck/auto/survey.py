@@ -8,8 +8,8 @@ import numpy as np
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane, box_sum, sampled
 from unspeck.model.registry import FILTERS
-from unspeck.values.frame import Frame
-from unspeck.values.recipe import Recipe, levels_of
+from unspeck.pipeline.frame import Frame
+from unspeck.pipeline.recipe import Recipe, levels_of
 
 from . import footage, impulses, lines, outliers, scale
 from .background import Background, Stated

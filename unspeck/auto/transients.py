@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from unspeck.model.operators.clusters import Clusters
 from unspeck.model.operators.windows import Plane, ranked
-from unspeck.values.plan import OTHER_FRAMES
+from unspeck.pipeline.plan import OTHER_FRAMES
 
+from .clusters import Clusters
 from .gate import LONGEST_SOURCE
 from .outliers import LEAST_SIGMA, PART
 from .peaks import Spots, in_parts, windows_at

@@ -15,41 +15,40 @@ from tqdm import tqdm
 from unspeck.base.errors import InputError
 from unspeck.boards import programmer
 from unspeck.boards.bitstream import (
+    USUAL_WIDTH,
     Bitstream,
     MissesTiming,
     build_bitstream,
+    build_to_fit,
     family_of,
     suffix_of,
 )
 from unspeck.boards.board import Board
-from unspeck.boards.fitting import USUAL_WIDTH, build_to_fit
-from unspeck.boards.serial.ftdi import can_make
 from unspeck.boards.serial.link import TIMEOUT, connect, latency_advice
 from unspeck.boards.serial.protocol import Identity, LinkError, describe_core
 from unspeck.boards.serial.top import SerialTop
 from unspeck.boards.serial.transfer import Transfer, for_ports
+from unspeck.boards.serial.uart import can_make
 from unspeck.boards.supported import BOARDS, find_board
 from unspeck.boards.video import source
-from unspeck.boards.video.artwork import stored_picture
 from unspeck.boards.video.demo import VideoDemo
+from unspeck.boards.video.source import stored_picture
 from unspeck.boards.video.top import VideoTop
 from unspeck.boards.virtual.board import VirtualBoard
 from unspeck.boards.virtual.screen import record, screens
+from unspeck.cli.flags import BAYER_HELP, MASK_HELP, add_filter_options, given_options, positive
 from unspeck.files import read_picture, write_picture
 from unspeck.files.masks import mask_for, read_mask
 from unspeck.files.output import output_files
 from unspeck.files.stills import output_format, page_writer
 from unspeck.hw.rtl.config import CoreConfig
 from unspeck.hw.tools import cache_folder
-from unspeck.jobs.signals import termination_as_interrupt
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import flag_of
 from unspeck.model.registry import STILL_FILTERS, find_filter
+from unspeck.pipeline.batch import termination_as_interrupt
 from unspeck.sim.toolchain import describe_simulator
-
-from .file_flags import BAYER_HELP, MASK_HELP, positive
-from .filter_flags import add_filter_options, given_options
 
 USUAL_FILTER = "road"
 

@@ -10,7 +10,8 @@ from tqdm import tqdm
 
 from unspeck.auto.calibration import Calibration, Found
 from unspeck.base.errors import InputError
-from unspeck.base.names import check_written
+from unspeck.base.files import check_written
+from unspeck.cli.flags import add_file_options, read_options
 from unspeck.files import ReadOptions, read_pages
 from unspeck.files.defect_list import MOST_DEFECTS, list_text
 from unspeck.files.formats import named_by
@@ -19,9 +20,7 @@ from unspeck.files.masks import check_list_name
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
 from unspeck.model.operators.windows import Plane
-from unspeck.values.recipe import Recipe, levels_of
-
-from .file_flags import add_file_options, read_options
+from unspeck.pipeline.recipe import Recipe, levels_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,25 +11,79 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from unspeck.auto.refined import FILTERS
 from unspeck.base.errors import InputError, UnspeckError
+from unspeck.base.threads import usable_cores
 from unspeck.cli import describe, output_failure
-from unspeck.cli.file_flags import add_file_options, positive, read_options
-from unspeck.cli.filter_flags import add_filter_options, given_options
-from unspeck.cli.sure_flags import add_sure_options
+from unspeck.cli.flags import (
+    add_file_options,
+    add_filter_options,
+    given_options,
+    positive,
+    read_options,
+)
 from unspeck.files.formats import named_by
 from unspeck.files.frames import Encoding
 from unspeck.files.videos import STANDARD_STREAM, SUFFIXES, is_video
-from unspeck.jobs.batch import batch_of
-from unspeck.jobs.cluster import Cluster, connected
-from unspeck.jobs.journal import Journal
-from unspeck.jobs.numbered import Pattern
-from unspeck.jobs.single import clean_file
-from unspeck.jobs.workers import Outcome, run_all, run_on, usable_cores
-from unspeck.model.registry import FILTERS
-from unspeck.sink.tally import Tally
-from unspeck.values.job import Job
-from unspeck.values.leave import Leave
-from unspeck.values.recipe import ENGINES, KINDS, NUMBERS, SWITCHES, Recipe
+from unspeck.model.options import flag_of
+from unspeck.pipeline.batch import Outcome, batch_of, run_all, run_on
+from unspeck.pipeline.cluster import Cluster, connected
+from unspeck.pipeline.frame import Kind
+from unspeck.pipeline.job import FORMS, Job, Leave
+from unspeck.pipeline.jobs import clean_file
+from unspeck.pipeline.journal import Journal
+from unspeck.pipeline.recipe import ENGINES, SETTINGS, Recipe
+from unspeck.pipeline.review import Tally
+from unspeck.pipeline.sources import Pattern
+
+
+def _bits(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) < 1 << 32:
+        raise argparse.ArgumentTypeError(f"give the value to set, such as 4096, not {text!r}")
+    return int(text)
+
+
+def _add_software_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what software does around the filters")
+    for name, (help, metavar, limits) in SETTINGS.items():
+        if metavar:
+            group.add_argument(
+                flag_of(name), type=float if limits else str, metavar=metavar, help=help
+            )
+        else:
+            group.add_argument(flag_of(name), action="store_true", help=help)
+    told = parser.add_argument_group("what was done")
+    kinds = ", ".join(f"{kind.value} {str(kind.name).lower().replace('_', ' ')}" for kind in Kind)
+    for flag, help in (
+        ("--explain", "print auto's measurements, and what it made of each finding"),
+        ("--mask-kinds", f"have --mask-out tell the kinds apart: {kinds}"),
+    ):
+        told.add_argument(flag, action="store_true", help=help)
+    told.add_argument(
+        "--dq",
+        action=argparse.BooleanOptionalAction,
+        help="in FITS, mark the whole map in the quality plane, add one if there is none, and give "
+        "corrected samples an infinite variance (default: mark corrections in the file's own)",
+    )
+    told.add_argument(
+        "--dq-value",
+        type=_bits,
+        metavar="N",
+        help="as --dq, with these bits (default: the file's convention, or 4096)",
+    )
+    told.add_argument(
+        "--defects-out", type=Path, metavar="FILE", help="save the fixed defects as a defect list"
+    )
+    told.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write one page for reviewing a reel"
+    )
+    told.add_argument(
+        "--leave",
+        action="append",
+        default=[],
+        metavar="WHERE",
+        help=f"frames or a rectangle to keep as they are: {FORMS}; may be repeated",
+    )
 
 
 def _suffix(text: str) -> str:
@@ -82,21 +136,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="with --engine rtl, give the core the mask through a table of N defects",
     )
-    parser.add_argument(
-        "--find",
-        metavar="KINDS",
-        help="add to the mask of fill or sensor; join several by commas. "
-        + "; ".join(f"{kind}: {meaning}" for kind, meaning in KINDS.items()),
-    )
-    for flag, help in (
-        ("--shared-mask", "where scratch finds a mark in one channel, mend all of them"),
-        ("--keep-movers", "where film takes out something that goes on along a track, put it back"),
-        ("--keep-nan", "leave even lone NaN and infinite samples as they are"),
-        ("--skip-transparent", "keep transparent pixels from the filters, as auto does"),
-        ("--separately", "take each page or frame as a still, and not as part of a sequence"),
-    ):
-        parser.add_argument(flag, action="store_true", help=help)
-    add_sure_options(parser)
+    _add_software_options(parser)
     add_filter_options(parser)
     add_file_options(parser)
     video = parser.add_argument_group("video containers")
@@ -137,8 +177,7 @@ def recipe_of(arguments: argparse.Namespace) -> Recipe:
         value_range=arguments.range,
         options=given_options(arguments),
         defect_table=arguments.defect_table,
-        find=arguments.find,
-        **{name: getattr(arguments, name) for name in (*SWITCHES, *NUMBERS, "mend", "keep_edges")},
+        **{name: getattr(arguments, name) for name in SETTINGS},
     )
 
 
@@ -270,7 +309,7 @@ def _clean_batch(
                 else:
                     journal.add(outcome.job)
                     cleaned += 1
-                    tally += outcome.tally
+                    tally.add(outcome.tally)
                 _report(outcome)
                 bar.update()
         except KeyboardInterrupt:

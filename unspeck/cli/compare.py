@@ -9,9 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.base.names import check_written
-from unspeck.cli.file_flags import add_file_options, positive, read_options, reading_flags
-from unspeck.cli.filter_flags import add_filter_options, given_options
+from unspeck.base.files import check_written
+from unspeck.cli.comparison import Region, Subject, Trials, render
+from unspeck.cli.flags import (
+    add_file_options,
+    add_filter_options,
+    given_options,
+    positive,
+    read_options,
+    reading_flags,
+)
 from unspeck.files import Picture, ReadOptions, read_pages
 from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import mask_for, read_mask
@@ -20,11 +27,8 @@ from unspeck.files.videos import is_video, open_video
 from unspeck.model.options import AUTO, top_of
 from unspeck.model.registry import STILL_FILTERS
 from unspeck.pipeline.planner import as_declared
-from unspeck.report.page import render
-from unspeck.report.region import Region
-from unspeck.report.trials import Subject, Trials
-from unspeck.source.pages import page_frame
-from unspeck.values.recipe import JOINER, NONE, Recipe
+from unspeck.pipeline.recipe import JOINER, NONE, Recipe
+from unspeck.pipeline.sources import page_frame
 
 
 def _crop(text: str) -> Region:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from unspeck.base.names import check_written
+from unspeck.base.files import check_written
 from unspeck.files import Picture, read_picture
 from unspeck.files.output import output_files
 from unspeck.files.stills import mask_format, output_format, write_one_page

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from skimage import data
 
-from unspeck.base.atomic import write_text
 from unspeck.base.errors import ToolError
+from unspeck.base.files import write_text
 from unspeck.files import write_picture
 from unspeck.hw.devices import find_device
 from unspeck.hw.report import measure, summary
@@ -16,10 +16,10 @@ from unspeck.model.damage import damage
 from unspeck.model.damage.mosaic import developed, exposed
 from unspeck.model.measures.metrics import psnr
 from unspeck.model.operators.windows import Plane
-from unspeck.sim.cpp import compiler
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 from unspeck.sim.toolchain import describe_simulator
+from unspeck.sim.verilator import compiler
 
 NOISE = 0.2
 BITS, BLACK = 12, 64

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.cli.file_flags import add_reading_options, positive, read_options
+from unspeck.cli.flags import add_reading_options, positive, read_options
 from unspeck.files import Picture, ReadOptions, read_pages, read_picture
 from unspeck.model.measures.metrics import Scores, score
 from unspeck.model.operators.windows import Plane
-from unspeck.values.levels import to_levels
+from unspeck.pipeline.levels import to_levels
 
 LINES = {
     "mse": ("MSE", "{:.6g}"),

@@ -1,6 +1,7 @@
 """Reading video containers, through PyAV."""
 
 import re
+import zlib
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,19 +11,103 @@ from itertools import chain
 from typing import Any, BinaryIO
 
 import av
+import av.bitstream
 import av.filter
 import av.logging
 import numpy as np
 from av.video.reformatter import ColorRange
 
 from unspeck.base.errors import InputError
+from unspeck.base.threads import is_only_thread
 from unspeck.model.operators.windows import Plane
 
-from . import losses, matroska, video_headers
-from .ffmpeg_log import messages
-from .frames import CHROMA_STEPS, ClipFormat, SidePacket, Video, VideoFrame
+from . import losses
+from .frames import CHROMA_STEPS, ClipFormat, Faults, SidePacket, Video, VideoFrame
 from .reading import ReadOptions
-from .video_faults import Faults
+
+
+@contextmanager
+def messages(level: int) -> Iterator[list[Any]]:
+    """What FFmpeg says meanwhile. It reports most damage in no other way."""
+    before = av.logging.get_level()
+    av.logging.set_level(max(level, before or 0))
+    av.logging.set_skip_repeated(False)
+    try:
+        # A decoder's own threads are heard too, unless another job may be using FFmpeg.
+        with av.logging.Capture(local=not is_only_thread()) as records:
+            yield records
+    finally:
+        if is_only_thread():
+            av.logging.set_level(before)
+
+
+#: The header field that makes each codec lossless, with its value, as `trace_headers` prints it.
+_FIELDS = {
+    "h264": r"qpprime_y_zero_transform_bypass_flag +\d+ = 1",
+    "hevc": r"transquant_bypass_enabled_flag +\d+ = 1",
+    "vp9": r"base_q_idx +\d+ = 0\b",
+    "av1": r"base_q_idx +\d+ = 0\b",
+}
+#: JPEG 2000's coding style with the reversible wavelet; JPEG's header of a lossless frame.
+_MARKERS = {
+    "jpeg2000": rb"(?s)\xff\x52\x00[\x0c-\x2d].{9}\x01",
+    "mjpeg": rb"\xff\xc3\x00[\x0b-\x14]",
+}
+_HEADER_BYTES = 4096
+
+
+def _was_coded_losslessly(stream: Any, first: Any) -> bool:
+    """`first` is a key frame's packet, which is used up. In doubt, a stream counts as lossless."""
+    codec = stream.codec_context.codec
+    if field := _FIELDS.get(codec.canonical_name):
+        with messages(av.logging.INFO) as records:
+            av.bitstream.BitStreamFilterContext("trace_headers", stream).filter(first)
+        return any(re.search(field, text) for *_, text in records)
+    if marker := _MARKERS.get(codec.canonical_name):
+        return bool(re.search(marker, bytes(first)[:_HEADER_BYTES]))
+    return bool(codec.lossless)
+
+
+SEGMENT, CLUSTER, CRC, TIMESTAMP = 0x18538067, 0x1F43B675, 0xBF, 0xE7
+
+
+def _number(file: BinaryIO) -> tuple[int, int]:
+    """A number of variable length, with its marker bit; and that bit."""
+    if not (first := file.read(1)) or not first[0]:
+        raise EOFError
+    more = 8 - first[0].bit_length()
+    return int.from_bytes(first + file.read(more)), 1 << 7 * (more + 1)
+
+
+def _element(file: BinaryIO) -> tuple[int, int | None]:
+    """Its name, and its size if that is known."""
+    (name, _), (size, marker) = _number(file), _number(file)
+    return name, None if size == 2 * marker - 1 else size - marker
+
+
+def failed_clusters(file: BinaryIO) -> Iterator[int]:
+    """The timestamp of each cluster that fails. A broken structure is for the demuxer to report."""
+    file.seek(0)
+    try:
+        while True:
+            name, size = _element(file)
+            if name == SEGMENT:
+                continue
+            if size is None:
+                return
+            end = file.tell() + size
+            if name == CLUSTER and _element(file) == (CRC, 4):
+                stated, start, found = int.from_bytes(file.read(4), "little"), file.tell(), 0
+                while data := file.read(min(max(end - file.tell(), 0), 1 << 20)):
+                    found = zlib.crc32(data, found)
+                if found != stated:
+                    file.seek(start)
+                    first, length = _element(file)
+                    yield int.from_bytes(file.read(min(length or 0, 8))) * (first == TIMESTAMP)
+            file.seek(end)
+    except EOFError:
+        return
+
 
 # A playlist under a video's name would otherwise make FFmpeg open other files and addresses.
 DEMUXERS = "mov,matroska,avi,nut,mpegts,mpeg,mxf"
@@ -220,7 +305,7 @@ def opened(file: BinaryIO, options: ReadOptions, faults: Faults) -> Iterator[Vid
         stream.codec_context.options = limits | {"err_detect": "crccheck"}
         if container.format.name.startswith("matroska"):
             place, rate = file.tell(), stream.guessed_rate or ClipFormat.rate
-            for time in matroska.failed_clusters(file):
+            for time in failed_clusters(file):
                 faults.add(round(time * stream.time_base * rate) + 1, "a cluster fails its CRC")
             file.seek(place)
         key_packets: list[av.Packet] = []
@@ -235,6 +320,6 @@ def opened(file: BinaryIO, options: ReadOptions, faults: Faults) -> Iterator[Vid
         is_intra = all(frame.key_frame for frame in frames)
         is_lossless = True  # which is the safe guess, if the headers cannot be parsed
         with suppress(av.FFmpegError, IndexError):
-            is_lossless = video_headers.is_lossless(stream, key_packets[0])
+            is_lossless = _was_coded_losslessly(stream, key_packets[0])
         format = _format(ContainerSource(container, stream, frames[0], is_intra, is_lossless))
         yield Video(format, _as_frames(chain(waiting, items), format))

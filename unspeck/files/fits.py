@@ -14,8 +14,17 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
-from .fits_companions import as_variances, quality_plane, uncertainty
-from .fits_hdus import DTYPES, Hdu, chosen, failed_sum, hdus_in, opened
+from .fits_hdus import (
+    DTYPES,
+    Hdu,
+    as_variances,
+    chosen,
+    failed_sum,
+    hdus_in,
+    opened,
+    quality_plane,
+    uncertainty,
+)
 from .picture import Metadata, Picture, native
 from .reading import ReadOptions
 

@@ -1,11 +1,14 @@
-"""Video as planes of samples, whatever file it is in."""
+"""Video as planes of samples, whatever file it is in, and the faults found in reading it."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
+
+from .reading import ReadOptions
 
 #: How many luma rows and columns share a chroma sample.
 CHROMA_STEPS = {
@@ -84,3 +87,41 @@ class Encoding:
 
 
 VideoWriter = Callable[[VideoFrame | SidePacket], None]
+
+
+MOST_NAMED = 8
+Item = TypeVar("Item")
+
+
+class Faults:
+    """The first fault refuses the video, unless it is being salvaged."""
+
+    def __init__(self, *, is_salvaged: bool) -> None:
+        self._is_salvaged = is_salvaged
+        self._found: dict[int, str] = {}
+
+    def add(self, frame: int, what: str) -> None:
+        """`frame` counts from 1."""
+        if len(self._found) <= MOST_NAMED:
+            self._found.setdefault(frame, " ".join(what.split()))
+        if not self._is_salvaged:
+            ReadOptions().damaged(str(self))
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def __str__(self) -> str:
+        frames = sorted(self._found)
+        named = ", ".join(map(str, frames[:MOST_NAMED])) + " and more" * (len(frames) > MOST_NAMED)
+        return f"it is damaged or cut short near frame {named} ({self._found[frames[0]]})"
+
+    def until_unreadable(self, items: Iterator[Item]) -> Iterator[Item]:
+        count = 0
+        try:
+            for item in items:
+                count += isinstance(item, VideoFrame)
+                yield item
+        except InputError:
+            raise
+        except (ValueError, EOFError) as error:
+            self.add(count + 1, getattr(error, "strerror", None) or str(error))

@@ -13,8 +13,7 @@ from unspeck.base.errors import InputError
 
 from . import exif, losses
 from .picture import Metadata, Picture
-from .pillow import load
-from .reading import ReadOptions
+from .reading import ReadOptions, load
 
 MAX_SIDE = 65500
 NEW_FILE_CODING = {"quality": 95, "subsampling": 0}

@@ -15,7 +15,7 @@ from av.video.frame import PictureType
 
 from unspeck.base.errors import InputError
 
-from . import losses, video_labels
+from . import losses, video_coding
 from .demux import (
     DEMUXERS,
     INTERLACING,
@@ -93,8 +93,8 @@ def _describe_like(stream: Any, source: ContainerSource) -> None:
     if matrix := source.first_frame.side_data.get("DISPLAYMATRIX"):
         stream.set_display_matrix(struct.unpack("=9i", bytes(matrix)))
     _label_like(stream, source.stream)
-    video_labels.pass_on_tags(stream, source)
-    video_labels.pass_on_levels(stream, source)
+    video_coding.pass_on_tags(stream, source)
+    video_coding.pass_on_levels(stream, source)
 
 
 def _label_like(stream: Any, old: Any) -> None:
@@ -220,7 +220,7 @@ def _output(
 ) -> Iterator[tuple[Any, DeferredFailure]]:
     os.environ.setdefault("SVT_LOG", "1")  # the AV1 encoder prints its settings otherwise
     guarded: Any = DeferredFailure(file)
-    options = video_labels.muxer_options(muxer_name, source)
+    options = video_coding.muxer_options(muxer_name, source)
     output = av.open(guarded, "w", muxer_name, container_options=options)
     try:
         yield output, guarded
@@ -228,7 +228,7 @@ def _output(
         guarded.check()
         if isinstance(source, ContainerSource):
             file.flush()
-            video_labels.warn_of_lost(Path(file.name), source)
+            video_coding.warn_of_lost(Path(file.name), source)
     except av.FFmpegError as error:
         guarded.check()
         raise InputError(
@@ -288,7 +288,7 @@ def copy(file: BinaryIO, muxer_name: str, source: ContainerSource, original: Bin
 def _add_picture_copy(output: Any, source: ContainerSource) -> Any:
     stream = output.add_stream_from_template(source.stream, opaque=True)
     _label_like(stream, source.stream)
-    video_labels.pass_on_tags(stream, source)
+    video_coding.pass_on_tags(stream, source)
     if (old := source.stream.codec_context).name == "prores":
         stream.codec_context.codec_tag = old.codec_tag  # which gives its depth
     return stream

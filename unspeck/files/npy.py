@@ -13,7 +13,7 @@ from numpy.lib import format as npy_format
 
 from unspeck.base.errors import InputError
 
-from .depth import shrink, stretch
+from .palette import shrink, stretch
 from .picture import Picture, native
 from .reading import MOST_CHANNELS, ReadOptions
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from unspeck.base.atomic import replacing
+from unspeck.base.files import replacing
 
 
 class _PlainFile(io.FileIO):

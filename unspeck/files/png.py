@@ -14,8 +14,7 @@ from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
 from . import exif, losses
-from .depth import pack_rows, shrink
-from .palette import Palette
+from .palette import Palette, pack_rows, shrink
 from .picture import Metadata, Picture, split_alpha
 from .reading import ReadOptions
 

@@ -11,7 +11,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from .depth import pack_rows, shrink, stretch
+from .palette import pack_rows, shrink, stretch
 from .picture import Picture, native, split_alpha
 from .reading import ReadOptions
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageFile
 
 from unspeck.base.errors import InputError
 from unspeck.base.threads import is_only_thread
@@ -142,3 +143,11 @@ def guarded(items: Iterator[Any], name: object, kind: str) -> Iterator[Any]:
         if item is None:
             return
         yield item
+
+
+def load(kind: type[ImageFile.ImageFile], path: Path, options: ReadOptions) -> Image.Image:
+    """Decode a file with one of Pillow's plug-ins; `Image.open` would apply its own limit."""
+    with kind(path) as image:
+        options.check_size(*image.size)
+        image.load()
+    return image

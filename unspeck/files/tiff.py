@@ -24,9 +24,8 @@ from tifffile import (
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 
-from . import gaps, losses, tiff_ycbcr
-from .depth import shrink, stretch
-from .palette import Palette
+from . import gaps, losses, tiff_tags
+from .palette import Palette, shrink, stretch
 from .picture import Picture, native, split_alpha
 from .reading import ReadOptions
 from .tiff_patch import Original, Patcher, Place
@@ -62,7 +61,7 @@ class TiffSource:
     #: What an 8-bit palette entry is multiplied by in the file; writers disagree.
     palette_scale: int = 257
     rows_per_strip: int | None = None
-    units: tiff_ycbcr.Units | None = None
+    units: tiff_tags.Units | None = None
     #: Where the page lies in its file, and the `_fingerprint` that it had there.
     place: Place | None = None
     fingerprint: tuple[object, bytes] = (None, b"")
@@ -193,7 +192,7 @@ def _is_ycbcr(page: TiffPage) -> bool:
 
 
 def _ycbcr(page: TiffPage) -> Picture:
-    luma, chroma, units = tiff_ycbcr.read(page)
+    luma, chroma, units = tiff_tags.read(page)
     source = TiffSource(tags=tags_of(page), units=units)
     return Picture(luma, chroma=chroma, metadata=metadata_of(page), source=source)
 
@@ -361,7 +360,7 @@ def _write_page(writer: TiffWriter, picture: Picture) -> None:
 def _put_back(patcher: Patcher, picture: Picture, source: TiffSource, place: Place) -> None:
     if source.units and picture.chroma:
         return patcher.put_segments(
-            place, tiff_ycbcr.strips(picture.samples, picture.chroma, source.units)
+            place, tiff_tags.strips(picture.samples, picture.chroma, source.units)
         )
     if place.is_plain and picture.palette is None:
         stored = np.atleast_3d(_contents(picture, source)[0])

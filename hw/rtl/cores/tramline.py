@@ -5,8 +5,8 @@ from operator import itemgetter
 
 from amaranth import Cat, Mux, Shape, Signal, Value, signed
 
-from unspeck.model.tramlines import stream as model
-from unspeck.model.tramlines.search import CLIP
+from unspeck.model.filters import tramline as model
+from unspeck.model.filters.tramline import CLIP
 
 from ..config import MIN_SIZE
 from ..datapath.frame import Frame

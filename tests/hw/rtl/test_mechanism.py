@@ -18,7 +18,7 @@ from unspeck.hw.rtl.shell.core import Core
 from unspeck.model.filter import Filter, Restored
 from unspeck.model.options import MASK, NEXT, PREVIOUS, SAMPLES
 from unspeck.model.state import State
-from unspeck.run.engines import ModelEngine
+from unspeck.pipeline.engines import ModelEngine
 
 FRAMES = np.random.default_rng(0).integers(0, 256, (4, 16, 20), np.uint8)
 

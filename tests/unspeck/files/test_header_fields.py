@@ -16,8 +16,8 @@ from field_files import CFA_TAGS, HOT, by_ffmpeg, frame, hot
 from numpy.testing import assert_array_equal
 
 from unspeck.files import Picture, read_picture, write_picture
-from unspeck.files.exr_header import Header
-from unspeck.files.video_labels import LIGHT, MASTERING
+from unspeck.files.exr import Header
+from unspeck.files.video_coding import LIGHT, MASTERING
 
 MEND = "--filter", "fill", "--extremes", "keep", "--find", "specks"
 

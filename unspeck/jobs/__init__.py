@@ -1,1 +1,0 @@
-"""Cleaning files: one still, one video, or a batch of them."""

@@ -1,1 +1,0 @@
-"""The third stage: a plan is applied to frames. It decides nothing."""

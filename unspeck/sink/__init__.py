@@ -1,1 +1,0 @@
-"""The last stage: cleaned frames are written, and counted."""

@@ -1,1 +1,0 @@
-"""The first stage: arrays and files become frames."""
