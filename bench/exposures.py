@@ -10,8 +10,8 @@ import numpy as np
 import unspeck
 from unspeck.model.operators.windows import Plane
 
-from .advice import advised
 from .markdown import table
+from .sensor import advised
 
 #: Each row's file, its keywords, and the most that its three figures may be.
 SETS: dict[str, tuple[str, dict[str, Any], tuple[float, float, float]]] = {

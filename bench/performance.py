@@ -1,8 +1,7 @@
-"""Write docs/performance.md, its plot and the README's table from routed.json and timed.json."""
+"""Write docs/performance.md and its plot from routed.json and timed.json."""
 
 import argparse
 import json
-import re
 import statistics
 from collections.abc import Iterator
 from itertools import cycle
@@ -28,24 +27,6 @@ PLOTTED = {
     "scratches": ("scratches", None),
 }
 
-HEADLINE = (
-    ("sensor --bayer --bits 12", "ecp5-25k speed 8"),
-    ("sensor --bayer --bits 12 --learn 4096 --axi-lite", "ecp5-45k speed 8"),
-    ("sensor --stages 1 --bayer --bits 12 --interface video", "ecp5-25k speed 8"),
-    ("sensor --stages 1 --bayer --bits 12 --no-adapt", "ice40-hx8k"),
-    ("transient --bits 16", "ecp5-25k speed 8"),
-    ("film --ram ecp5", "ecp5-85k speed 8"),
-    ("tramline", "ecp5-25k speed 8"),
-    ("median", "ice40-hx8k"),
-    ("road --max-window 3", "ice40-hx8k"),
-    ("road", "ecp5-25k speed 8"),
-    ("road --pixels-per-clock 4 --max-width 3840", "ecp5-85k speed 8"),
-    *((name, "ecp5-45k speed 8") for name in ("impulse", "fill", "scratch")),
-    *((f"{name} --compact", "ecp5-25k speed 8") for name in ("impulse", "fill", "scratch")),
-)
-
-STALE = "† The core's Verilog or the flow has changed since this row was routed."
-
 PAGE = """\
 # Performance
 
@@ -58,7 +39,6 @@ Whole cores with AXI4-Stream ports, 8-bit grey and 1,920 wide unless the options
 
 {routed}
 
-{missing}\
 Each core is synthesised by Yosys 0.71 (with `-nowidelut` where it has that) and routed by
 nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a three-pin harness that
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
@@ -70,12 +50,12 @@ nextpnr spends two LUTs on each ECP5 adder's carry output even if nothing reads 
 disconnects those in the netlist. Without that step a core takes up to a tenth more cells, and the
 full Bayer `sensor` is too large for a 25k.
 
-The clock rate is the median over the placer seeds. `unspeck synth` prints the same for each seed,
-but any change to the Verilog, even of a name, can move it by a tenth. 1080p60 needs
+Every row is of today's Verilog, with placer seed 1; `unspeck synth` tries more seeds. Another seed,
+or any change to the Verilog, even of a name, can move the clock rate by a tenth. 1080p60 needs
 148.5 MHz, as does 4K60 at four pixels a clock. The bare kernel has line buffers and the same
 sorting network, but no borders, framing or backpressure: it shows what each fabric allows.
 
-- **Gowin** (GW2A-18 C8, GW1N-9 C6): cells are LUT4 places, with those that adders take. nextpnr has
+- **Gowin** (GW2A-18 C8): cells are LUT4 places, with those that adders take. nextpnr has
   no delays for LUT1 to LUT3 and times no path through one, so we make each a LUT4 first. Nor does
   it time the read side of block RAM, which takes 2.26 ns before any wire: these figures leave it
   out.
@@ -90,9 +70,8 @@ None of the models counts clock jitter. For comparison, AMD gives Vitis Vision's
 LUTs at 3x3 and 5,860 at 5x5, as HLS estimates for UltraScale+.
 
 ```sh
-python -m bench.route                       # every row: many hours
+python -m bench.route                       # every row that has changed: up to an hour
 python -m bench.route "road on ecp5-25k"    # the rows that start so
-python -m bench.route --check               # mark the rows whose Verilog has changed
 unspeck synth road --device ecp5-25k        # any core, measured the same way
 ```
 
@@ -146,42 +125,10 @@ def routed_rows(results: dict[str, dict[str, Any]]) -> Iterator[list[object]]:
             yield [
                 row.core if row.filter == route.BARE else f"`{row.core}`",
                 row.device,
-                (f"{statistics.median(rates):.1f}" if rates else "")
-                + " †" * figures.get("stale", False),
-                ", ".join(f"{rate:.0f}" for rate in rates),
+                f"{statistics.median(rates):.1f}" if rates else "",
                 *(f"{figures[name]:,}" for name in ("cells", "flip_flops", "rams", "multipliers")),
                 f"{lines} + {cycles}" if cycles else "",
             ]
-
-
-def with_footnote(table: str) -> str:
-    return f"{table}\n\n{STALE}" if "†" in table else table
-
-
-def headline() -> str:
-    """The README's table: a few of the rows, with fewer columns."""
-    rows = {
-        (str(core).strip("`"), str(device)): [core, device, mhz, cells, rams]
-        for core, device, mhz, _, cells, _, rams, *_ in routed_rows(route.results())
-    }
-    head = ["core", "device", "MHz", "cells", "RAMs"]
-    return with_footnote(table(head, (rows[key] for key in HEADLINE)))
-
-
-def missing_rows(results: dict[str, dict[str, Any]]) -> str:
-    """The rows that the table lacks, and why."""
-    groups: dict[str, dict[str, list[str]]] = {"Too large for": {}, "Not yet routed on": {}}
-    for row in route.rows():
-        figures = results.get(row.key, {})
-        if "cells" not in figures:
-            devices = groups["Too large for" if figures else "Not yet routed on"]
-            devices.setdefault(str(row.device), []).append(f"`{row.core}`")
-    lines = [
-        f"- {why} {device}: {', '.join(cores)}.\n"
-        for why, devices in groups.items()
-        for device, cores in devices.items()
-    ]
-    return "".join(lines) + "\n" * bool(lines)
 
 
 def timed_rows() -> Iterator[list[object]]:
@@ -216,7 +163,7 @@ def plot(results: dict[str, dict[str, Any]], folder: Path) -> None:
 
 def page() -> str:
     results = route.results()
-    head = ["core", "device", "MHz", "each seed", "cells", "flip-flops", "RAMs", "multipliers"]
+    head = ["core", "device", "MHz", "cells", "flip-flops", "RAMs", "multipliers"]
     timed_head = [
         "filter",
         *("random", "salt", "own damage", "NumPy", "times SciPy", "two cores"),
@@ -224,8 +171,7 @@ def page() -> str:
         "cycles a pixel",
     ]
     return PAGE.format(
-        routed=with_footnote(table([*head, "latency, lines + cycles"], routed_rows(results))),
-        missing=missing_rows(results),
+        routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
         timed=table(timed_head, timed_rows()),
     )
 
@@ -239,8 +185,6 @@ def main() -> None:
             parser.error(f"there is no PNG file in {folder}")
         plot(route.results(), folder)
     write_text(DOCS / "performance.md", page())
-    readme = DOCS.with_name("README.md")
-    write_text(readme, re.sub(r"\| core \|.*(\n\|.*)*(\n\n†.*)?", headline(), readme.read_text()))
 
 
 if __name__ == "__main__":

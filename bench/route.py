@@ -13,19 +13,44 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from amaranth import ClockDomain, Const, Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 from filelock import FileLock
 
 from unspeck.base.files import write_text
 from unspeck.hw.devices import DEVICES, Device, Family, find_device
 from unspeck.hw.export import Exported, export
-from unspeck.hw.rtl.config import CoreConfig
+from unspeck.hw.rtl.config import CoreConfig, VideoFormat
+from unspeck.hw.rtl.datapath.values import ahead, entering, finish
+from unspeck.hw.rtl.operators.sorting import merge, sort
+from unspeck.hw.rtl.schedule.graph import Graph
+from unspeck.hw.rtl.schedule.pipeline import Pipeline
 from unspeck.hw.synthesis import NETLIST, DoesNotFit, place_and_route, synthesise
 from unspeck.hw.tools import cache_folder
 from unspeck.hw.verilog import to_verilog, without_comments
 from unspeck.model.options import flag_of
 from unspeck.sim.cache import cached, digest
 
-from .bare_median import BareMedian
+
+class BareMedian(wiring.Component):
+    def __init__(self) -> None:
+        members = {"aclk": In(1), "valid": In(1), "last": In(1), "sample": In(8), "median": Out(8)}
+        super().__init__(members)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.sync = domain = ClockDomain(local=True, reset_less=True)
+        pipeline = Pipeline(VideoFormat(), valid=self.valid, last=self.last, active=Const(1))
+        m.submodules.datapath = pipeline
+        graph = Graph(pipeline, m)
+        sample = entering(graph, pipeline.input([self.sample], "sample"))
+        column = sort([ahead(sample, lines=-n) for n in range(3)])
+        [median] = merge([[ahead(value, -n) for value in column] for n in range(3)], [4])
+        [placed] = finish([median])
+        m.d.comb += [domain.clk.eq(self.aclk), self.median.eq(placed.parts[0])]
+        return m
+
 
 RESULTS = Path(__file__).with_name("routed.json")
 BARE = "bare 3x3 median"
@@ -148,7 +173,7 @@ def stale(chosen: Iterable[Row]) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("starts", nargs="*", metavar="ROW", help='such as "road on ecp5-25k"')
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=1)
     arguments = parser.parse_args()
     for start in arguments.starts or [""]:
         chosen = [row for row in rows() if row.key.startswith(start)]

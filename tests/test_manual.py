@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import unspeck
-from bench import manual, waveform
+from bench import manual
 from unspeck.hw.tools import search_path
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +35,7 @@ def test_every_core_has_a_datasheet():
 
 
 def test_the_waveform_keeps_the_handshake():
-    cycles = waveform.trace()
+    cycles = manual.trace()
     for side in ("s_axis", "m_axis"):
         held = [
             (now, then)

@@ -1,14 +1,116 @@
-"""Seeded frames from a drawn sensor: a scene, its noise, and the defects on top."""
+"""Seeded frames from a drawn sensor: a scene's light, its noise and its defects, in batches."""
 
+import os
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from PIL import Image
+from scipy import ndimage
+from skimage import data
 
+from unspeck.auto.clusters import quantile
 from unspeck.model.damage.shapes import log_uniform, particle_track, scattered
 from unspeck.model.operators.windows import Plane
+from unspeck.model.sensor import arithmetic
+from unspeck.model.sensor.datapath import MOST_EAGERNESS, MOST_SHARPNESS
+from unspeck.model.sensor.view import Codes, code_bits
 
-from . import light
+from .pictures import leaves, panes, printed_page
+
+
+@cache
+def photographs() -> list[Plane]:
+    """The training photographs, and a few of scikit-image's."""
+    folder = Path(os.environ.get("UNSPECK_DATA", "")) / "train" / "photos"
+    found = [np.asarray(Image.open(path).convert("RGB")) for path in sorted(folder.glob("*.png"))]
+    if not found:
+        raise SystemExit("set UNSPECK_DATA to the folder that holds train/photos")
+    return [*found, data.stereo_motorcycle()[0], data.astronaut(), data.rocket()]
+
+
+def _linear(coded: Plane) -> Plane:
+    return (np.clip(coded, 0, None) / np.float32(255)) ** 2.2
+
+
+def _tint(random: Generator, vivid: float) -> Plane:
+    tint = np.exp(random.normal(0, vivid, 3))
+    return tint / tint.max()
+
+
+def photograph(random: Generator, side: int, blur: float) -> Plane:
+    whole = photographs()[random.integers(len(photographs()))]
+    span = int(side * random.choice((1, 1, 1, 1.25, 1.6)))
+    top, left = (random.integers(0, length - span + 1) for length in whole.shape[:2])
+    square = Image.fromarray(whole[top : top + span, left : left + span])
+    coded = np.asarray(square.resize((side, side), Image.Resampling.LANCZOS), np.float32)
+    if random.random() < 0.3:
+        grey = coded.mean(axis=2, keepdims=True)
+        coded = (grey + (coded - grey) * random.uniform(1, 2))[..., random.permutation(3)]
+    light = _linear(np.rot90(coded, int(random.integers(4)))[:, :: random.choice((1, -1))])
+    return ndimage.gaussian_filter(light, (blur, blur, 0)) * log_uniform(random, 0.5, 1.7)
+
+
+def shapes(random: Generator, side: int) -> Plane:
+    """Hard edges and corners in vivid colours: charts, print, and the gaps of a detector."""
+    style = random.random()
+    if style < 0.35:
+        layers = [leaves(random, side) for _ in range(2)]
+        first, second = (_linear(layer)[..., None] * _tint(random, 1) for layer in layers)
+        return (first + second) * 0.7
+    if style < 0.5:
+        page = ndimage.gaussian_filter(_linear(printed_page(random, side, True)), 0.6)
+        page = page if random.random() < 0.5 else 1 - page
+        return (page[..., None] + 0.04) * _tint(random, 0.5) * log_uniform(random, 0.2, 1.5)
+    light = _linear(panes(random, side))[..., None] * _tint(random, 0.7)
+    for _ in range(random.integers(2, 14)):
+        (top, left), (tall, wide) = random.integers(-4, side, 2), random.integers(6, 30, 2)
+        colour = _tint(random, 1.5) * log_uniform(random, 0.01, 2)
+        light[max(top, 0) : top + tall, max(left, 0) : left + wide] = colour
+    blur = random.choice((0, 0.4, 0.7))
+    return ndimage.gaussian_filter(light, (blur, blur, 0))
+
+
+def sky(random: Generator, side: int) -> Plane:
+    """A smooth background, from a gentle slope to rolling hills."""
+    hills = ndimage.zoom(random.normal(0, 1, (random.integers(2, 9),) * 2), 64, order=1)
+    hills = ndimage.gaussian_filter(hills[:side, :side], 6)
+    return np.exp(hills * random.choice((0.03, 0.2, 0.8)))[..., None] * _tint(random, 0.2)
+
+
+def stars(random: Generator, side: int, fwhm: float) -> Plane:
+    """Stars or diffraction peaks, from the faintest to far past saturation."""
+    level = log_uniform(random, 0.002, 0.06)
+    light = sky(random, side) * level
+    down, right = np.mgrid[:side, :side].astype(np.float32)
+    wings, stretch = random.choice((0, 0, 3)), random.choice((1, 1, random.uniform(1, 1.4)))
+    brightest = random.choice((2, 2, 8, 40))
+    for _ in range(int(side * side * log_uniform(random, 0.0005, 0.004))):
+        y, x = down - random.uniform(0, side), (right - random.uniform(0, side)) / stretch
+        away = (y * y + x * x) / (fwhm * random.choice((1, 1, 1, 1, 1, 1, 1.3, 2.5)) / 2) ** 2
+        profile = (1 + away * (2 ** (1 / wings) - 1)) ** -wings if wings else 0.5**away
+        light += (profile * log_uniform(random, level / 8, brightest))[..., None] * _tint(
+            random, 0.2
+        )
+    return np.rot90(light, int(random.integers(2)))
+
+
+def spectrum(random: Generator, side: int, fwhm: float) -> Plane:
+    """A spectrograph's lines, and the traces that cross them."""
+    level = log_uniform(random, 0.001, 0.03)
+    light = sky(random, side) * level
+    down, right = np.mgrid[:side, :side].astype(np.float32)
+    lean = random.choice((0, 0, 0.03, 0.4)) * random.normal()
+    for count, across in ((random.integers(2, 9), right + lean * down), (random.integers(3), down)):
+        for _ in range(count):
+            away = (across - random.uniform(0, side)) / np.hypot(1, lean) / (fwhm / 2)
+            light += (0.5 ** (away * away) * level * log_uniform(random, 0.3, 50))[..., None]
+    return np.rot90(light, int(random.integers(2)))
+
 
 BITS, SIDE = 16, 96
 TOP = (1 << BITS) - 1
@@ -32,14 +134,14 @@ def _scene(random: Generator, bayer: bool) -> tuple[str, Plane]:
     shares = (0.62, 0.09, 0.08, 0.06, 0.02, 0.13) if bayer else (0.1, 0.32, 0.07, 0.26, 0.21, 0.04)
     kind = str(random.choice(kinds, p=shares))
     if kind in ("sharp", "soft"):
-        return kind, light.photograph(random, SIDE, random.uniform(0.6, 1.4) * (kind == "soft"))
+        return kind, photograph(random, SIDE, random.uniform(0.6, 1.4) * (kind == "soft"))
     if kind == "stars":
-        return kind, light.stars(random, SIDE, float(log_uniform(random, 1.4 + bayer / 2, 4.5)))
+        return kind, stars(random, SIDE, float(log_uniform(random, 1.4 + bayer / 2, 4.5)))
     if kind == "spectrum":
-        return kind, light.spectrum(random, SIDE, random.uniform(2.2, 5))
+        return kind, spectrum(random, SIDE, random.uniform(2.2, 5))
     if kind == "shapes":
-        return kind, light.shapes(random, SIDE)
-    return kind, light.sky(random, SIDE) * log_uniform(random, 0.002, 0.6)
+        return kind, shapes(random, SIDE)
+    return kind, sky(random, SIDE) * log_uniform(random, 0.002, 0.6)
 
 
 def _mosaic(random: Generator, scene: Plane) -> Plane:
@@ -137,3 +239,99 @@ def exposure(random: Generator, bayer: bool) -> Exposure:
     error = np.exp(random.normal(0.14 if textured else 0.03, 0.09))
     frames = clean.astype(np.int32), damaged.astype(np.int32)
     return Exposure(*frames, black, gain * error**2, read_noise * error, CARE.get(kind, 0.6))
+
+
+SQUARES, SQUARE = 15, 40
+CROWDED = 11
+#: A defect counts towards the eagerness if it is this many sigmas high.
+PLAIN = 4
+
+
+class Batch(NamedTuple):
+    """Planes, then one number for each square. `care` is what harm costs beside a missed defect."""
+
+    codes: Plane
+    clean: Plane
+    saturated: Plane
+    green: Plane
+    low: Plane
+    high: Plane
+    down: Plane
+    across: Plane
+    both: Plane
+    top: Plane
+    density: Plane
+    sigma: Plane
+    noise: Plane
+    sharpness: Plane
+    eagerness: Plane
+    care: Plane
+
+
+def _sharpness(clean: Plane, bayer: bool) -> int:
+    """Thirds of an octave by which the finest detail passes the noise. Samples are in sigmas."""
+    step = 1 + bayer
+    down = clean[step:] - clean[:-step]
+    # These are differences of four samples, so their sigma is 2.
+    ratio = quantile(abs(down[:, step:] - down[:, :-step]), 0.98) / NormalDist(sigma=2).inv_cdf(
+        0.99
+    )
+    return round(min(3 * float(np.log2(max(ratio, 1))), MOST_SHARPNESS))
+
+
+def _eagerness(share: float) -> int:
+    """One step for each doubling of the share of plain defects: 8 for one sample in 512."""
+    return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
+
+
+def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[float]]:
+    frame = exposure(random, bayer)
+    well = TOP / frame.gain
+    width = code_bits(12 if well < 20000 and random.random() < 0.7 else 16, stages)
+    codes = Codes(BITS, width, int(frame.black - frame.read_noise**2 / frame.gain))
+    damaged, clean = codes.encode(frame.damaged), codes.encode(frame.clean)
+    sigma = 2 ** (width - 1) / well**0.5
+    # Many sensors saturate short of full scale.
+    saturated = (frame.damaged == TOP) & (random.random() < 0.75)
+    green = np.indices(clean.shape).sum(axis=0) & 1
+    low, high, _ = arithmetic.bounds(damaged, bayer, codes.known_bad)
+    planes = np.stack([damaged, clean, saturated, green, low, high, *arithmetic.medians(damaged)])
+    return planes.astype(np.int16), [
+        codes.known_bad - 1,
+        np.mean(damaged != clean),
+        sigma,
+        max(round(4 * np.log2(sigma)), 0),
+        _sharpness(clean / sigma, bayer),
+        _eagerness(np.mean(abs(damaged - clean) > PLAIN * sigma)),
+        frame.care,
+    ]
+
+
+def _square(
+    random: Generator, bayer: bool, planes: Plane, numbers: list[float]
+) -> tuple[Plane, list[float]]:
+    top, left = random.integers(-8, SIDE - SQUARE + 9, 2).clip(0, SIDE - SQUARE)
+    square = planes[:, top : top + SQUARE, left : left + SQUARE]
+    *same, sharpness, eagerness, care = numbers
+    # A whole frame is not everywhere as sharp as this square.
+    sharpness = np.rint(sharpness + random.normal(0, 0.3 + 0.3 * min(sharpness, 4)))
+    if random.random() < 0.04:
+        sharpness = int(random.integers(MOST_SHARPNESS + 1))
+    # Rare defects are drawn as common ones, with harm counted that much more dearly.
+    rarer = min(random.choice((0, 0, 0, 0, 1, 1, 2, 2, 3, 5, 8)), eagerness)
+    if eagerness >= CROWDED and random.random() < 0.85:
+        rarer = 0
+    guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, MOST_EAGERNESS)
+    care *= (2 if bayer else 1.8) ** rarer
+    return square, [*same, np.clip(sharpness, 0, MOST_SHARPNESS), guessed, care]
+
+
+def batches(random: Generator, bayer: bool, stages: int, frames: int) -> Iterator[Batch]:
+    """Endless batches from a pool of `frames`, in which one is drawn anew for every third."""
+    pool = [_prepared(random, bayer, stages) for _ in range(min(frames, 500))]
+    while True:
+        pool = [*pool[-frames:], _prepared(random, bayer, stages)]
+        for picked in random.integers(len(pool), size=(3, SQUARES)):
+            drawn = [_square(random, bayer, *pool[n]) for n in picked]
+            planes, numbers = (np.array(each, np.float32) for each in zip(*drawn))
+            yield Batch(*planes.swapaxes(0, 1), *numbers.T[..., None, None])

@@ -11,11 +11,9 @@ from unspeck.model.filters.fill import INPAINTING, truth_odds
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
 
-from .descent import Unknown, descend, save, steps_asked
-from .holes import fit_inpainting
-from .marks import marked
+from .descent import Traced, Unknown, backward, descend, save, steps_asked
+from .marks import fit_inpainting, marked
 from .pictures import patch, printed_page
-from .traced import Traced, backward
 
 SIDE, BATCH = 48, 12
 

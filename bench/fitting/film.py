@@ -18,8 +18,7 @@ from unspeck.model.operators.windows import Plane
 
 from .descent import save, steps_asked
 from .footage import three_frames
-from .powers import Tree, layer_of, settle
-from .smooth import Smooth, still
+from .smooth import Smooth, Tree, layer_of, settle, still
 
 SMOOTH = Smooth()
 SHOTS, SQUARES_A_SHOT, SQUARE, SQUARES_A_STEP = 2400, 12, 40, 24

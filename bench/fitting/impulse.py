@@ -12,9 +12,17 @@ from unspeck.model.operators.noise import SHARE_SCALE, count_outliers
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
 
-from .descent import Unknown, descend, inner, predictor_unknowns, save, steps_asked
+from .descent import (
+    Traced,
+    Unknown,
+    backward,
+    descend,
+    inner,
+    predictor_unknowns,
+    save,
+    steps_asked,
+)
 from .pictures import patch
-from .traced import Traced, backward
 
 SIDE = 44
 #: The densities at which one strength gives way to the next.

@@ -13,11 +13,9 @@ from unspeck.model.operators.marks import MARKED, scores, step_codes
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
 
-from .descent import Unknown, descend, save, steps_asked
-from .holes import fit_inpainting
-from .marks import marked
+from .descent import Traced, Unknown, backward, descend, save, steps_asked
+from .marks import fit_inpainting, marked
 from .pictures import panes, patch
-from .traced import Traced, backward
 
 SIDE, BATCH = 64, 6
 

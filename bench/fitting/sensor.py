@@ -18,10 +18,9 @@ from unspeck.model.sensor.arithmetic import Bounds, Medians
 from unspeck.model.sensor.network import CLASSES, Layout
 from unspeck.model.sensor.view import View
 
-from .batches import Batch, batches
 from .descent import save
-from .powers import Tree, layer_of, settle
-from .smooth import Smooth, still, with_slope
+from .exposures import Batch, batches
+from .smooth import Smooth, Tree, layer_of, settle, still, with_slope
 
 SMOOTH = Smooth()
 

@@ -10,9 +10,8 @@ from unspeck.base.threads import in_threads, thread_count
 
 from ..operators.windows import Plane
 from . import llvm
-from .graph import Bounds, Expressions, Node
 from .program import BOTTOM, FIRST_SLOT, NEXT, Port, pitch_for, program_for, stages_of
-from .tracing import Traced, TracedTable
+from .tracing import Bounds, Expressions, Node, Traced, TracedTable
 from .vectors import with_cheap_look_ups
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
-from .graph import Expressions, Node, Tap, needed
 from .llvm import Assembler
+from .tracing import Expressions, Node, Tap, needed
 from .vectors import LANES, Vector, Vectors, kind, lane_bits, stored_bits
 
 #: Where this share of the nodes are look-ups, they get loops of their own. A processor can overlap

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..operators.windows import Plane
-from .graph import Expressions, Node, needed
 from .llvm import Assembler
+from .tracing import Expressions, Node, needed
 
 LANES = 16
 NARROWEST = HALF_WORD = 16

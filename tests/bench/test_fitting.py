@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from bench.fitting.descent import Unknown, descend
-from bench.fitting.traced import LearnedTable, Traced, backward
+from bench.fitting.descent import LearnedTable, Traced, Unknown, backward, descend
 from unspeck.model.filters.impulse import refine
 from unspeck.model.operators.tables import fitted, look_up
 from unspeck.model.operators.windows import window

@@ -1,4 +1,4 @@
-"""A published size or clock rate belongs to today's Verilog, or is marked as stale."""
+"""A published size or clock rate belongs to today's Verilog."""
 
 import pytest
 
@@ -10,11 +10,9 @@ MEDIAN = [row for row in route.rows() if row.core == "median"]
 @pytest.mark.parametrize(
     "rows", [MEDIAN, pytest.param(route.rows(), marks=pytest.mark.sweep)], ids=["median", "all"]
 )
-def test_no_row_has_gone_stale_unseen(rows):
-    """If this fails, route the rows again, or run `python -m bench.route --check`."""
-    known = route.results()
-    found = route.staleness(rows, known)
-    assert found == {key: known[key].get("stale", False) for key in found}
+def test_every_row_is_of_todays_verilog(rows):
+    """If this fails, run `python -m bench.route`."""
+    assert not route.stale(rows)
 
 
 def test_a_fingerprint_follows_even_a_name_but_no_comment():

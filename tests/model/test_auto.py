@@ -7,7 +7,7 @@ from planning import picked, plan_of
 from scipy import ndimage
 from skimage import data as photographs
 
-from bench.advice import advised
+from bench.sensor import advised
 from unspeck import InputError, clean, damage
 
 CLEAN = photographs.astronaut()[:256, 100:356, 1]

@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data as photographs
 
 from bench import sensor as benchmark
-from bench.advice import advised
+from bench.sensor import advised
 from unspeck import FILTERS, clean, damage, restore, score
 from unspeck.model import filter as filter_module
 from unspeck.model.damage.mosaic import developed, exposed

@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 import pinned
 
 import unspeck
-from bench.api_reference import ELSEWHERE, LISTED
+from bench.manual import ELSEWHERE, LISTED
 from unspeck import cli
 from unspeck.hw import CoreConfig
 from unspeck.hw.registers import register_map

@@ -15,7 +15,7 @@ from scipy import ndimage
 
 import unspeck
 from bench import intact
-from bench.advice import with_flags
+from bench.sensor import with_flags
 
 Y, X = np.indices((192, 192))
 HOT = [10, 30, 110, 170, 180], [5, 145, 25, 45, 165]

@@ -5,7 +5,7 @@ import pytest
 from clean_scenes import mosaic, smooth, spots, unseen
 from numpy.testing import assert_array_equal
 
-from bench.advice import advised
+from bench.sensor import advised
 from unspeck import clean, clean_frames, damage
 from unspeck.model.measures.metrics import psnr
 

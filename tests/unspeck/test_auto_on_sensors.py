@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import unspeck
-from bench.advice import advised
 from bench.exposures import SETS, cleaned, scores
+from bench.sensor import advised
 from unspeck.auto import noise
 from unspeck.auto.survey import Survey
 from unspeck.model.filter import planes

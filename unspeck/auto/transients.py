@@ -8,10 +8,10 @@ from unspeck.model.operators.windows import Plane, ranked
 from unspeck.pipeline.plan import OTHER_FRAMES
 
 from .clusters import Clusters
-from .gate import LONGEST_SOURCE
 from .outliers import LEAST_SIGMA, PART
 from .peaks import Spots, in_parts, windows_at
 from .psf import Criteria
+from .stages import LONGEST_SOURCE
 
 #: The frames' brightness is matched on this many samples.
 MATCHED = 4096
