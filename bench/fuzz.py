@@ -24,7 +24,7 @@ from unspeck.files.videos import open_video
 from unspeck.model.operators.mipi import PACKINGS
 
 Random = np.random.Generator
-MOST_BYTES, MOST_SECONDS = 2 << 30, 10
+MAX_BYTES, MAX_SECONDS = 2 << 30, 10
 WORDS = [
     b'"',
     b"#",
@@ -137,13 +137,13 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=list(PARSERS), metavar="NAME")
     parser.add_argument("--seconds", type=float, default=600, help="for each parser")
     arguments = parser.parse_args()
-    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+    resource.setrlimit(resource.RLIMIT_AS, (MAX_BYTES, MAX_BYTES))
     logging.disable()
     for name in arguments.names:
         end, outcomes = time.monotonic() + arguments.seconds, []
         with TemporaryDirectory() as folder:
             for accepted in trials(name, Path(folder)):
-                faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
+                faulthandler.dump_traceback_later(MAX_SECONDS, exit=True)
                 outcomes.append(accepted)
                 if time.monotonic() > end:
                     break

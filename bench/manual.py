@@ -12,12 +12,13 @@ from typing import Any
 from amaranth import ClockDomain, Module
 from amaranth.sim import Simulator
 
-from unspeck import FILTERS
 from unspeck.base.files import write_text
 from unspeck.hw import CoreConfig
 from unspeck.hw.interfaces.axi_stream import AxiCore
 from unspeck.hw.registers import FIRST_OPTION, NAME, markdown_table, register_map
 from unspeck.model.options import Option
+from unspeck.model.registry import FILTERS
+from unspeck.pipeline.recipe import SETTINGS
 from unspeck.sim.design import Design
 from unspeck.sim.sampling import default_config
 
@@ -220,6 +221,7 @@ _MAKERS: dict[str, Callable[..., str]] = {
     "camera-registers": camera_registers,
     "register-map": lambda name: markdown_table(CoreConfig.make(name)),
     "cost": cost,
+    "settings": lambda: table(["keyword", ""], ([f"`{n}`", s.help] for n, s in SETTINGS.items())),
 }
 _GENERATED = re.compile(r"(<!-- bench\.manual: (.*) -->\n)(?s:.*?)(<!-- end -->)")
 

@@ -1,7 +1,8 @@
-"""Write docs/performance.md and its plot from routed.json and timed.json."""
+"""Write docs/performance.md, its plot and the README's costs from routed.json and timed.json."""
 
 import argparse
 import json
+import re
 import statistics
 from collections.abc import Iterator
 from itertools import cycle
@@ -131,6 +132,18 @@ def routed_rows(results: dict[str, dict[str, Any]]) -> Iterator[list[object]]:
             ]
 
 
+def readme() -> str:
+    """The README, with today's device, size and clock rate in each row of its table."""
+    rows = {row[0]: row for row in routed_rows(route.results()) if "ecp5" in str(row[1])}
+
+    def updated(found: re.Match[str]) -> str:
+        _, device, mhz, cells, *_ = rows[found[2]]
+        return f"{found[1]} {str(device)[5:8]} | {cells} | {mhz} |"
+
+    text = DOCS.with_name("README.md").read_text()
+    return re.sub(r"^(\| (`.*?`) \|.*\|) \d\dk \|.*", updated, text, flags=re.MULTILINE)
+
+
 def timed_rows() -> Iterator[list[object]]:
     timed = json.loads(speed.RESULTS.read_text())
     for name in (*speed.PEERS, *STILL_FILTERS, speed.GIVEN, speed.RAW, "film"):
@@ -185,6 +198,7 @@ def main() -> None:
             parser.error(f"there is no PNG file in {folder}")
         plot(route.results(), folder)
     write_text(DOCS / "performance.md", page())
+    write_text(DOCS.with_name("README.md"), readme())
 
 
 if __name__ == "__main__":

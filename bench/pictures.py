@@ -88,8 +88,8 @@ DAMAGE = {
 def raw_pair(photograph: Plane, kind: str, density: float | None, **sensor: int) -> list[Plane]:
     raw = exposed(photograph, electrons=8000, **sensor)  # type: ignore[arg-type]
     damaged = damage(raw, kind, density, 1, bits=sensor["bits"]).picture
-    mended = clean(damaged, "sensor", bits=sensor["bits"], bayer=True)
-    return [developed(each, **sensor) for each in (damaged, mended)]  # type: ignore[arg-type]
+    corrected = clean(damaged, "sensor", bits=sensor["bits"], bayer=True)
+    return [developed(each, **sensor) for each in (damaged, corrected)]  # type: ignore[arg-type]
 
 
 def row(name: str) -> list[tuple[str, Plane]]:

@@ -120,14 +120,14 @@ def _check_room(board: Board, report: dict) -> tuple[Usage, Usage]:
 
 
 #: Wider pictures go through in strips, so a wider core would save only their overlap.
-USUAL_WIDTH, LEAST_WIDTH = 1024, 256
+USUAL_WIDTH, MIN_WIDTH = 1024, 256
 #: The options that buy quality with logic, in the order in which they are given up.
 COSTLY = ("max_window", "passes", "size", "stages")
 
 
 def smaller(config: CoreConfig, fixed: Mapping[str, object], lacks_ram: bool) -> dict[str, Any]:
     """One option that is not `fixed`, a step lower. It is empty when there is no such step."""
-    if lacks_ram and "max_width" not in fixed and config.format.max_width > LEAST_WIDTH:
+    if lacks_ram and "max_width" not in fixed and config.format.max_width > MIN_WIDTH:
         return {"max_width": config.format.max_width // 2}
     choices = {option.name: option.choices for option in config.filter.options}
     for name in COSTLY:

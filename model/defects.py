@@ -9,7 +9,7 @@ from unspeck.base.errors import InputError
 from .operators.windows import Plane
 
 #: The most that a core's defect table can hold.
-MOST_ENTRIES = 16384
+MAX_ENTRIES = 16384
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,8 @@ class Defects:
         """Refuse a list that is too long for a core's table."""
         if len(self) > room:
             cure = f"give --defect-table {len(self)} or more"
-            if len(self) > MOST_ENTRIES:
-                cure = f"the largest holds {MOST_ENTRIES}, so drive the mask port instead"
+            if len(self) > MAX_ENTRIES:
+                cure = f"the largest holds {MAX_ENTRIES}, so drive the mask port instead"
             raise InputError(f"the list has {len(self)} defects and the table holds {room}; {cure}")
 
     @classmethod

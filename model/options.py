@@ -187,7 +187,7 @@ HIGH = Option(
 )
 COMPACT = Option(
     name="compact",
-    help="take fewer steps, so that the core fits an ECP5 25k; it mends a little less well",
+    help="take fewer steps, so that the core fits an ECP5 25k; it corrects a little less well",
     default=False,
     choices=(False, True),
 )

@@ -65,11 +65,11 @@ def follow(name, folder):
 def test_the_camera_walk_through(tmp_path):
     printed = follow("camera", tmp_path)
     assert int(re.search(r"ports or registers: eagerness=(\d+)", printed)[1]) >= 6
-    (found, defects), (mended, hot) = (
+    (found, defects), (corrected, hot) = (
         map(int, re.search(rf"{verb} (\d+) of (\d+)", printed).groups())
-        for verb in ("found", "mended")
+        for verb in ("found", "corrected")
     )
-    assert found == defects > 20 and mended >= 0.95 * hot > 20
+    assert found == defects > 20 and corrected >= 0.95 * hot > 20
     assert float(re.search(r"moved ([\d.]+)%", printed)[1]) < 0.1
 
 

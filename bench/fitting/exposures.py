@@ -17,7 +17,7 @@ from unspeck.auto.clusters import quantile
 from unspeck.model.damage.shapes import log_uniform, particle_track, scattered
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor import arithmetic
-from unspeck.model.sensor.datapath import MOST_EAGERNESS, MOST_SHARPNESS
+from unspeck.model.sensor.datapath import MAX_EAGERNESS, MAX_SHARPNESS
 from unspeck.model.sensor.view import Codes, code_bits
 
 from .pictures import leaves, panes, printed_page
@@ -276,12 +276,12 @@ def _sharpness(clean: Plane, bayer: bool) -> int:
     ratio = quantile(abs(down[:, step:] - down[:, :-step]), 0.98) / NormalDist(sigma=2).inv_cdf(
         0.99
     )
-    return round(min(3 * float(np.log2(max(ratio, 1))), MOST_SHARPNESS))
+    return round(min(3 * float(np.log2(max(ratio, 1))), MAX_SHARPNESS))
 
 
 def _eagerness(share: float) -> int:
     """One step for each doubling of the share of plain defects: 8 for one sample in 512."""
-    return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MOST_EAGERNESS))
+    return int(np.clip(np.rint(np.log2(max(share, 1e-9)) + 17), 0, MAX_EAGERNESS))
 
 
 def _prepared(random: Generator, bayer: bool, stages: int) -> tuple[Plane, list[float]]:
@@ -316,14 +316,14 @@ def _square(
     # A whole frame is not everywhere as sharp as this square.
     sharpness = np.rint(sharpness + random.normal(0, 0.3 + 0.3 * min(sharpness, 4)))
     if random.random() < 0.04:
-        sharpness = int(random.integers(MOST_SHARPNESS + 1))
+        sharpness = int(random.integers(MAX_SHARPNESS + 1))
     # Rare defects are drawn as common ones, with harm counted that much more dearly.
     rarer = min(random.choice((0, 0, 0, 0, 1, 1, 2, 2, 3, 5, 8)), eagerness)
     if eagerness >= CROWDED and random.random() < 0.85:
         rarer = 0
-    guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, MOST_EAGERNESS)
+    guessed = np.clip(eagerness - rarer + random.choice((-1, 0, 0, 0, 1)), 0, MAX_EAGERNESS)
     care *= (2 if bayer else 1.8) ** rarer
-    return square, [*same, np.clip(sharpness, 0, MOST_SHARPNESS), guessed, care]
+    return square, [*same, np.clip(sharpness, 0, MAX_SHARPNESS), guessed, care]
 
 
 def batches(random: Generator, bayer: bool, stages: int, frames: int) -> Iterator[Batch]:

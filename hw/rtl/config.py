@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from unspeck.base.errors import InputError
-from unspeck.model.defects import MOST_ENTRIES, Defects
+from unspeck.model.defects import MAX_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.options import AUTO, MASK, Option, flag_of, whole_number
 from unspeck.model.registry import find_filter
@@ -183,7 +183,7 @@ class CoreConfig:
             raise InputError("max_height is only for a core with a frame store; leave it out")
         if max_height is None:
             max_height = format.max_width if frame_store == "axi" else TALLEST
-        room = whole_number("defect_table", defect_table, 0, MOST_ENTRIES)
+        room = whole_number("defect_table", defect_table, 0, MAX_ENTRIES)
         if room and MASK not in found.inputs:
             raise InputError(f"{found.name} takes no known defects; leave the defect table out")
         _one_of("mask_in_tuser", mask_in_tuser, (False, True))

@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Limits = tuple[int, int] | Callable[[int], tuple[int, int]]
 
 #: A side must be longer than any tap's reach.
-LEAST_SIDE = 16
+MIN_SIDE = 16
 #: A kernel is made once NumPy would have been given this many samples, in planes of some size.
 WORTH_COMPILING, WORTH_COUNTING = 1 << 19, 1 << 13
 _compiling = threading.Lock()
@@ -39,7 +39,7 @@ def _wish() -> str:
 def compiles(shape: tuple[int, ...], samples_so_far: int = 0) -> bool:
     """Whether a fused function runs as machine code on planes of this shape."""
     wish, samples = _wish(), samples_so_far + shape[0] * shape[1]
-    if wish == "never" or min(shape[:2]) < LEAST_SIDE:
+    if wish == "never" or min(shape[:2]) < MIN_SIDE:
         return False
     if wish == "auto" and samples < WORTH_COMPILING:
         return False

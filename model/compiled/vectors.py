@@ -150,7 +150,7 @@ class Vectors:
 
 
 #: A table that changes at no more places than this is quicker as comparisons.
-MOST_STEPS = 17
+MAX_STEPS = 17
 WORD_BITS = 31
 #: A float32's exponent and the next two bits are its logarithm in quarter octaves, plus this.
 _FLOAT_BIAS = 4 * 126
@@ -188,10 +188,10 @@ def _rectified_once(graph: Expressions, node: Node) -> Node:
 
 
 def _as_arithmetic(graph: Expressions, table: Plane, index: Node) -> Node | None:
-    if len(table) > MOST_STEPS and np.array_equal(table, _quarter_octaves(np.arange(len(table)))):
+    if len(table) > MAX_STEPS and np.array_equal(table, _quarter_octaves(np.arange(len(table)))):
         return _logarithm(graph, index, int(table[-1]))
     rises = np.diff(table)
-    if np.count_nonzero(rises) > MOST_STEPS:
+    if np.count_nonzero(rises) > MAX_STEPS:
         return None
     entry = graph.constant(int(table[0]))
     for place in np.flatnonzero(rises).tolist():

@@ -33,7 +33,7 @@ GRAIN = int(LOG_CODES[2])
 EVIDENCE = {
     **dict.fromkeys(("own", *SIDES), (0, 255)),
     **{f"{end}_{name}": (0, 255) for end in ("low", "high") for name in NEARBY},
-    **{f"cost_{side}": (0, motion.MOST_COST) for side in SIDES},
+    **{f"cost_{side}": (0, motion.MAX_COST) for side in SIDES},
     **{f"edge_{side}": (0, 1) for side in SIDES},
     **{f"mismatches_{side}": (0, 32) for side in SIDES},
     "surge": (-128, 128),

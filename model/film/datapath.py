@@ -49,7 +49,7 @@ class SampleFormat(NamedTuple):
         return channels[0][..., None] if len(channels) == 1 else np.stack(channels, axis=-1)
 
 
-@fused(offset=(-flicker.MOST_FLICKER, flicker.MOST_FLICKER))
+@fused(offset=(-flicker.MAX_FLICKER, flicker.MAX_FLICKER))
 def _raised(plane: Plane, offset: Plane, bits: int, used_bits: int) -> tuple[Plane]:
     raised = plane + (offset.astype(np.int32) << used_bits - 8)
     return (raised.clip(0, top_of(bits)).astype(plane.dtype),)

@@ -9,7 +9,7 @@ from ..compiled.fused import fused
 from ..operators.windows import Plane, window
 
 #: A larger difference is dirt or motion, not flicker.
-MOST_FLICKER = 15
+MAX_FLICKER = 15
 FLICKER_SPAN_BITS, SURGE_SPAN_BITS = 6, 7
 #: With this many `mismatches` in both neighbours, a pixel is left alone. A blotch makes 10 at most.
 UNRELATED = 18
@@ -47,7 +47,7 @@ def _line_sum(values: Plane, span_bits: int) -> Plane:
 @fused()
 def _flicker(own: Plane, other: Plane) -> Flicker:
     difference = own.astype(np.int16) - other
-    gated = difference * (abs(difference) <= MOST_FLICKER)
+    gated = difference * (abs(difference) <= MAX_FLICKER)
     offset = _line_sum(gated, FLICKER_SPAN_BITS) + (1 << FLICKER_SPAN_BITS - 1) >> FLICKER_SPAN_BITS
     mismatches = _line_sum((difference >= 16) | (difference < -16), SURGE_SPAN_BITS) >> 2
     side = (difference >= 8).astype(np.int8) - (difference < -8)

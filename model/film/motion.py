@@ -23,7 +23,7 @@ from .blocks import (
 
 #: Weave brings this much of a frame's edge in and out of view.
 RIM = 3
-MOST_COST = (2 * BLOCKS_BESIDE + 1) * len(ROWS) * BLOCK // CELL * CAP + PENALTY * PENALISED_CELLS
+MAX_COST = (2 * BLOCKS_BESIDE + 1) * len(ROWS) * BLOCK // CELL * CAP + PENALTY * PENALISED_CELLS
 
 
 class Motion(NamedTuple):

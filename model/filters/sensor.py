@@ -3,19 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..defects import MOST_ENTRIES
+from ..defects import MAX_ENTRIES
 from ..filter import Filter
 from ..options import AUTO, MASK, SAMPLES, Option, top_of
 from ..sensor import noise_curve, tuning
 from ..sensor.datapath import (
     COLOUR_ORDERS,
-    MOST_DEAD_BAND,
-    MOST_EAGERNESS,
-    MOST_SHARPNESS,
+    MAX_DEAD_BAND,
+    MAX_EAGERNESS,
+    MAX_SHARPNESS,
     reach_of,
 )
 from ..sensor.learning import Learnt
-from ..sensor.surroundings import MOST_PSF
+from ..sensor.surroundings import MAX_PSF
 from ..state import State
 
 ADAPT = Option(
@@ -50,21 +50,21 @@ def _measured(
 EAGERNESS = _measured(
     "eagerness",
     "how common defects are: 8 is one sample in 512, and each step doubles that",
-    lambda bits: MOST_EAGERNESS,
+    lambda bits: MAX_EAGERNESS,
     6,
 )
 SHARPNESS = _measured(
     "sharpness",
     "how far the scene's finest detail rises above the noise, in thirds of an octave",
-    lambda bits: MOST_SHARPNESS,
+    lambda bits: MAX_SHARPNESS,
     4,
 )
 NOISE = _measured(
     "noise",
     "shot noise: 16 if full scale is 4,096 electrons, and 2 less each time that doubles",
-    lambda bits: noise_curve.MOST_NOISE,
+    lambda bits: noise_curve.MAX_NOISE,
     14,
-    least=noise_curve.LEAST_NOISE,
+    least=noise_curve.MIN_NOISE,
 )
 NOISE_FLOOR = _measured(
     "noise_floor",
@@ -87,7 +87,7 @@ CFA = Option(
 )
 STAGES = Option(
     name="stages",
-    help="more mend more; 1 is the small core, with no multiplier",
+    help="more correct more; 1 is the small core, with no multiplier",
     default=4,
     choices=(1, 2, 3, 4),
 )
@@ -96,7 +96,7 @@ DEAD_BAND = Option(
     help="leave a sample that is under this many sigmas from its estimate; auto goes by the "
     "eagerness, and 0 is off",
     default=AUTO,
-    limits=lambda bits: (0, MOST_DEAD_BAND),
+    limits=lambda bits: (0, MAX_DEAD_BAND),
     runtime=True,
     automatic=True,
     optional=True,
@@ -104,7 +104,7 @@ DEAD_BAND = Option(
 PSF = _measured(
     "psf",
     "keep whatever is as wide as a point source of this FWHM, in tenths of a pixel; 0 is off",
-    lambda bits: MOST_PSF,
+    lambda bits: MAX_PSF,
     0,
     optional=True,
 )
@@ -112,7 +112,7 @@ LEARN = Option(
     name="learn",
     help="learn the pixels that are off in frame after frame, in a list of this many entries",
     default=0,
-    limits=lambda bits: (0, MOST_ENTRIES),
+    limits=lambda bits: (0, MAX_ENTRIES),
 )
 
 
@@ -162,7 +162,7 @@ STATE = (
 
 FILTER = Filter(
     name="sensor",
-    summary="mends hot and dead pixels, clusters and particle tracks in raw sensor data",
+    summary="corrects hot and dead pixels, clusters and particle tracks in raw sensor data",
     own_options=(
         *(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA),
         *(STAGES, ADAPT, DEAD_BAND, PSF, LEARN),

@@ -25,7 +25,7 @@ CLIP = 3
 FADE = 4
 VOTE_SHIFT = 2
 ON_LINE = CLIP << VOTE_SHIFT + FADE - 1
-#: The columns on each side: of a line, that are mended; that count it as theirs; that weigh it.
+#: The columns on each side: of a line, that are corrected; that count it as theirs; that weigh it.
 RIM, NEAR, WEIGHED = 2, 4, 7
 #: The columns on each side that must all have seen it change.
 SURE = 2
@@ -65,7 +65,7 @@ class Columns(NamedTuple):
         return cls(*words)
 
     def trusted(self, *, steady_too: bool) -> Plane:
-        # Where an upright is only partly weighed, it seems to change as it moves.
+        # Where a line of the scene is only partly weighed, it seems to change as it moves.
         is_lively = ~_any_within(np.bitwise_count(self.lively)[None] < 2, SURE)[0]
         return np.asarray((self.tall == (1 << TALL_FRAMES) - 1) & (steady_too | is_lively))
 
@@ -133,7 +133,7 @@ def after(plane: Plane, kept: Columns | None, bits: int, shift: int) -> Columns:
 
 
 def _gains(gaps: Plane, darks: Plane, brights: Plane) -> Plane:
-    """Each row moves the gain so that the mended sample would have come nearer its background."""
+    """Each row moves the gain so that the corrected sample would be nearer its background."""
     gains, gain, most = (
         np.empty(gaps.shape, np.int32),
         np.zeros(gaps.shape[1], np.int32),
@@ -148,7 +148,7 @@ def _gains(gaps: Plane, darks: Plane, brights: Plane) -> Plane:
     return gains
 
 
-def mended(plane: Plane, trusted: Plane, bits: int, shift: int) -> Plane:
+def corrected(plane: Plane, trusted: Plane, bits: int, shift: int) -> Plane:
     result = plane.copy()
     if not trusted.any():
         return result
@@ -201,7 +201,7 @@ def restore(
         if columns:
             kept = Columns.fitted(columns[number], plane.shape[1])
             trusted = kept.trusted(steady_too=steady == "mend")
-            plane[:] = mended(np.ascontiguousarray(plane), trusted, bits, used_bits - 8)
+            plane[:] = corrected(np.ascontiguousarray(plane), trusted, bits, used_bits - 8)
     return Restored(result, result != picture)
 
 

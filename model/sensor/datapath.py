@@ -16,12 +16,12 @@ from .view import Codes, View, code_bits
 
 #: Each at its code on the port. The first pixel is green if the code's two bits differ.
 COLOUR_ORDERS = ("rggb", "grbg", "gbrg", "bggr")
-MOST_DEAD_BAND, MOST_SHARPNESS, MOST_EAGERNESS = 15, 7, 15
+MAX_DEAD_BAND, MAX_SHARPNESS, MAX_EAGERNESS = 15, 7, 15
 
 # Moves are on the scale of `Arithmetic.log`, where 4 is one sigma and 12 is four.
 #: For each network and eagerness, the least move that stands. The commoner defects are, the
 #: likelier a faint outlier is one of them.
-LEAST_MOVES = {
+MIN_MOVES = {
     "bayer": (16, 16, 15, 15, 14, 14, 13, 12, 12, 12, 12, 12, 11, 11, 11, 11),
     "grey": (16, 16, 15, 15, 14, 14, 13, 13, 13, 13, 13, 12, 11, 11, 11, 11),
     "small": (16, 16, 15, 15, 15, 15, 14, 14, 14, 14, 14, 13, 13, 13, 13, 13),
@@ -78,7 +78,7 @@ def starts_green(code: int) -> bool:
 
 
 def least_moves(stages: int, bayer: bool) -> tuple[int, ...]:
-    return LEAST_MOVES["small" if stages == 1 else "bayer" if bayer else "grey"]
+    return MIN_MOVES["small" if stages == 1 else "bayer" if bayer else "grey"]
 
 
 def least_move(dead_band: int) -> int:

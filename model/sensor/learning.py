@@ -16,8 +16,8 @@ from .surroundings import SOFT, Peak, Surroundings, log_of
 GROUP = 4
 COUNT_BITS, STRENGTH_BITS = 5, 4
 #: A sighting adds `RAISE` to a count. From `CONFIRMED` up the pixel is corrected, and a sighting
-#: sets the count to `MOST_COUNT`, so a pixel that blinks may be dark for that many frames.
-RAISE, CONFIRMED, MOST_COUNT = 4, 7, (1 << COUNT_BITS) - 1
+#: sets the count to `MAX_COUNT`, so a pixel that blinks may be dark for that many frames.
+RAISE, CONFIRMED, MAX_COUNT = 4, 7, (1 << COUNT_BITS) - 1
 #: A peak as soft as a source takes this much off, and any other frame 1.
 LOWER = 2
 #: Heights over the median of the 3x3 of one colour, in quarter octaves above one sigma: to enter
@@ -83,7 +83,7 @@ class Learnt(NamedTuple):
     def loaded(cls, entries: Any) -> "Learnt":
         """The list that firmware makes from entries in the defect table's format."""
         entries = np.asarray(entries, np.int64)
-        counts = (entries[:, None] >> np.arange(GROUP) & 1) * MOST_COUNT
+        counts = (entries[:, None] >> np.arange(GROUP) & 1) * MAX_COUNT
         return cls(entries & ~0xF, counts, np.full(len(entries), (1 << STRENGTH_BITS) - 1))
 
     def entries(self) -> list[int]:
@@ -112,7 +112,7 @@ class Learnt(NamedTuple):
         counts[is_old], strengths[is_old] = self.counts[: len(old)], self.strengths[: len(old)]
 
         kinds, height = shown & 3, (shown >> 2).max(axis=1, initial=0)
-        raised = np.where(counts >= CONFIRMED, MOST_COUNT, counts + RAISE)
+        raised = np.where(counts >= CONFIRMED, MAX_COUNT, counts + RAISE)
         lowered = np.maximum(counts - np.where(kinds == SOFT_PEAK, LOWER, 1), 0)
         counts = np.where((kinds == NEW) | (kinds == SEEN) & (counts > 0), raised, lowered)
         evicted = is_old & (strengths <= self.weakest)

@@ -33,7 +33,7 @@ CLEARING = 13
 WHITE_BITS = 3
 #: The histograms' sizes.
 LEVELS, NOISES = 32, 48
-LEAST_NOISE, MOST_NOISE = -16, 31
+MIN_NOISE, MAX_NOISE = -16, 31
 #: `quarter_octaves` of a run's sum, where sigma is one step.
 QUIET_SUM = 24
 #: Chance puts the quiet runs this many eighths of an octave under the others.
@@ -57,7 +57,7 @@ GAIN_OFFSET = UNIT_GAIN - 2 * QUIET_SUM + ONE_STEP
 
 def noise_offset(bits: int) -> int:
     """What turns `Runs._twice_normalised` into twice a bin of the noise's histogram."""
-    return 2 * (ONE_ELECTRON - LEAST_NOISE - QUIET_SUM) - 4 * bits + ONE_STEP + QUIET_BIAS
+    return 2 * (ONE_ELECTRON - MIN_NOISE - QUIET_SUM) - 4 * bits + ONE_STEP + QUIET_BIAS
 
 
 def given_gain(noise: int, bits: int) -> int:
@@ -159,7 +159,7 @@ class Runs(NamedTuple):
             low_quantile(found, QUIET),
             NOISES - 1 - low_quantile(NOISES - 1 - found, BUSY),
         )
-        return quiet + LEAST_NOISE, busy - quiet <= SMOOTH
+        return quiet + MIN_NOISE, busy - quiet <= SMOOTH
 
     def depth(self, darkest: int, black: int | None, noise: int | None) -> int:
         """A `black` or a `noise` that is given stands in for its measurement."""

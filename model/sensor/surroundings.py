@@ -22,7 +22,7 @@ from .arithmetic import EXACT
 ONE_ELECTRON = 40
 #: The logarithms of one step of a sample, and of the least that a sigma counts as. Rounding makes
 #: lower noise uneven.
-ONE_STEP, LEAST_SIGMA = 4, 6
+ONE_STEP, MIN_SIGMA = 4, 6
 #: Up to this sharpness, a scene has no detail as fine as a pixel.
 SOFT = 1
 
@@ -38,7 +38,7 @@ SOURCE_MARGIN, ISOLATED = 4, 8
 #: Beside a thin defect, the light is this much under its height, or no higher than `NO_HALO`.
 THIN, NO_HALO = 12, 4
 #: In tenths of a pixel: the widest PSF that can be set, and the widest that is undersampled.
-MOST_PSF, UNDERSAMPLED = 40, 18
+MAX_PSF, UNDERSAMPLED = 40, 18
 
 
 @cache
@@ -53,7 +53,7 @@ def log_of(value: Plane, bits: int) -> Plane:
 
 def psf_of(curvature: int) -> int:
     """A FWHM in tenths of a pixel."""
-    return min(round(10 * (32 / max(curvature, 1)) ** 0.5), MOST_PSF)
+    return min(round(10 * (32 / max(curvature, 1)) ** 0.5), MAX_PSF)
 
 
 def most_curvature(bayer: bool) -> int:
@@ -126,7 +126,7 @@ class Peak(NamedTuple):
     def of(cls, near: Surroundings, origin: Any, offset: Any) -> "Peak":
         """`offset` is the `sigma_offset`, and the signal starts at `origin`."""
         bits, at, background = near.bits, near.at, near.background
-        sigma = np.maximum(log_of(background - origin, bits) + offset >> 1, LEAST_SIGMA)
+        sigma = np.maximum(log_of(background - origin, bits) + offset >> 1, MIN_SIGMA)
         is_up = near.own >= background
 
         def above_noise(difference: Plane) -> Plane:

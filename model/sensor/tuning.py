@@ -14,13 +14,13 @@ from ..options import AUTO, signed_code
 from ..state import Kept, WholeFrame
 from . import datapath, noise_curve
 from .arithmetic import log_code
-from .datapath import IS_DEFECT, IS_DETAIL, MOST_EAGERNESS, MOST_SHARPNESS, Outcome
-from .noise_curve import LEAST_NOISE, QUIET, RUN, Runs, low_quantile
+from .datapath import IS_DEFECT, IS_DETAIL, MAX_EAGERNESS, MAX_SHARPNESS, Outcome
+from .noise_curve import MIN_NOISE, QUIET, RUN, Runs, low_quantile
 from .surroundings import SOFT, psf_of
 
 #: The state from reset, which corrects only gross defects.
 FIRST_CURVE = {"measured_noise": 22, "black": 0, "noise_floor": 8, "darkest": 0, "depth": 16}
-FIRST_SCENE = {"eagerness": 3, "sharpness": MOST_SHARPNESS, "psf": 12, "has_sources": 0, "cfa": 0}
+FIRST_SCENE = {"eagerness": 3, "sharpness": MAX_SHARPNESS, "psf": 12, "has_sources": 0, "cfa": 0}
 #: What a frame leaves that does not show its noise, such as a blank one.
 BLANK_CURVE = FIRST_CURVE | {"darkest": 1}
 #: The curve takes three frames to settle, and what is counted with it two more.
@@ -47,12 +47,12 @@ def false_alarm_bits(bayer: bool, stages: int) -> int:
 
 def eagerness_for(share: int) -> int:
     """From the share of defects, in quarter octaves below one: 8 for one sample in 512."""
-    return min(max(72 - share >> 2, 0), MOST_EAGERNESS)
+    return min(max(72 - share >> 2, 0), MAX_EAGERNESS)
 
 
 def sharpness_for(share: int) -> int:
     """From the share of samples that differ from their prediction, and are left alone."""
-    return min(max((30 - share) * 3 >> 3, 0), MOST_SHARPNESS)
+    return min(max((30 - share) * 3 >> 3, 0), MAX_SHARPNESS)
 
 
 def tempered(eagerness: int, sharpness: int, bayer: bool, stages: int) -> int:
@@ -169,7 +169,7 @@ class Observer:
         black, floor = noise_curve.black_and_floor(kept["darkest"], kept["depth"], self._bits)
         origin = given.get("black", black) - given.get("noise_floor", floor)
         noise, is_smooth = runs.noise(origin)
-        noise = max(noise - ((kept | given)["eagerness"] >= CROWDED), LEAST_NOISE)
+        noise = max(noise - ((kept | given)["eagerness"] >= CROWDED), MIN_NOISE)
         return {
             "darkest": runs.darkest,
             "depth": runs.depth(kept["darkest"], given.get("black"), given.get("noise")),

@@ -27,7 +27,7 @@ from ..scenario import listed_mask
 
 FRAMES = 3
 #: Of a user's picture. Its vectors are text, of some 15 bytes a pixel.
-MOST_PIXELS = 1 << 24
+MAX_PIXELS = 1 << 24
 _SEED = 4
 
 
@@ -81,8 +81,8 @@ def fitted_frames(config: CoreConfig, pictures: Sequence[Plane]) -> list[Plane]:
             f"the picture is {width}x{height}, and the core takes {MIN_SIZE}x{MIN_SIZE} to "
             f"{format.max_width}x{config.max_height}"
         )
-    if width * height > MOST_PIXELS:
-        raise InputError(f"a testbench takes at most {MOST_PIXELS:,} pixels a frame; crop it")
+    if width * height > MAX_PIXELS:
+        raise InputError(f"a testbench takes at most {MAX_PIXELS:,} pixels a frame; crop it")
     if width % (step := _width_step(config)):
         raise InputError(f"the picture is {width} wide, and this core needs a multiple of {step}")
     if config.filter.needs_sequence and len(pictures) < FRAMES:

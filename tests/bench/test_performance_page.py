@@ -1,4 +1,4 @@
-from bench.performance import DOCS, headline, page
+from bench.performance import DOCS, page
 
 
 def test_the_page_is_what_the_benchmark_writes():
@@ -6,4 +6,4 @@ def test_the_page_is_what_the_benchmark_writes():
 
 
 def test_the_readme_has_the_headline_rows():
-    assert headline() in DOCS.with_name("README.md").read_text()
+    assert readme() == DOCS.with_name("README.md").read_text()

@@ -5,7 +5,7 @@ from clean_scenes import unseen
 from unspeck import FILTERS, damage
 from unspeck.model.filters.impulse import DENSITIES
 from unspeck.model.measures.metrics import psnr
-from unspeck.model.operators.noise import census
+from unspeck.model.operators.noise import count_outliers
 
 IMPULSE = FILTERS["impulse"]
 CLEAN = unseen()[100:292, 160:352, 1]
@@ -69,4 +69,4 @@ def test_the_census_matches_a_count_sample_by_sample():
                 calm += 1
                 odd += not min(four) - 32 < padded[y][x] < max(four) + 32
     assert odd > 0
-    assert census([picture], 0, "reflect") == (calm, odd)
+    assert count_outliers([picture], 0, "reflect") == (calm, odd)

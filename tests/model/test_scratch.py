@@ -27,7 +27,7 @@ def share_left(clean, damaged, **options):
 
 
 @pytest.mark.parametrize("kind", ["stripes", "streaks", "scratches", "faint-scratches", "blotches"])
-def test_each_kind_is_mended_with_one_setting(kind):
+def test_each_kind_is_corrected_with_one_setting(kind):
     damaged = damage(CLEAN, kind).picture
     assert psnr(CLEAN, SCRATCH.apply(damaged).picture) > psnr(CLEAN, damaged) + 5
 

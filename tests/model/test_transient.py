@@ -58,7 +58,7 @@ def test_stars_that_drift_and_twinkle_stay(step):
     assert np.mean(middle(frames) != frames[1]) < 0.0005
 
 
-def test_a_fast_ball_stays_unless_wide_spots_are_mended():
+def test_a_fast_ball_stays_unless_wide_spots_are_corrected():
     y, x = np.indices(SHAPE)
     frames = exposed([500 + 2000 * (np.hypot(y - 40, x - at) < 4) for at in (14, 64, 114)])
     assert_array_equal(middle(frames)[30:50, 54:74], frames[1, 30:50, 54:74])

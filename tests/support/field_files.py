@@ -27,7 +27,7 @@ def hot(samples, value=4095):
     return samples
 
 
-def assert_mended(result, damaged, truth):
+def assert_corrected(result, damaged, truth):
     """The hot pixels are gone, and next to nothing else has changed."""
     assert (result.shape, result.dtype) == (damaged.shape, damaged.dtype)
     hit = damaged != truth

@@ -157,8 +157,8 @@ class Reading:
             self.note_limits(rows[y][x])
             samples = self.window(rows, y, x, 3)
             m = self.rank_gap_stand_in(samples)
-            mended = [m if self.extreme(sample) else sample for sample in samples]
-            c, q = mended[4], sorted(mended)
+            corrected = [m if self.extreme(sample) else sample for sample in samples]
+            c, q = corrected[4], sorted(corrected)
             inner = [q[rank + 1] - q[rank] for rank in range(1, 7)]
             dmax = max(inner)
             for end, value, gap in (("least", q[0], q[1] - q[0]), ("greatest", q[8], q[8] - q[7])):

@@ -194,3 +194,9 @@ def test_part_of_a_column_among_stars(rows, offset):
     result = unspeck.clean((truth + offset * bad).astype("u2"))
     assert abs(np.median((result - truth.astype(int))[bad])) < 15
     assert not (result != truth)[~ndimage.maximum_filter(bad, (9, 1))].any()
+
+
+@pytest.mark.filterwarnings("error::unspeck.AmbiguousDataWarning")
+def test_a_flat_fields_noise_is_not_mistaken_for_impulses():
+    frames = np.random.default_rng(0).poisson(1600, (5, 96, 128)).astype("u2")
+    assert_array_equal(list(unspeck.clean_frames(frames)), frames)

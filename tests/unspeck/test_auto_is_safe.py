@@ -87,8 +87,8 @@ def test_the_type_and_the_gain_change_no_result(kind):
 def test_an_offset_changes_no_mend_that_shows(kind, offset):
     frame = DAMAGED[kind].astype(np.int32)
     wanted = clean(frame)
-    error, mended = clean(frame + offset) - offset - wanted, wanted - frame
-    assert np.sum(error**2.0) < 0.01 * np.sum(mended**2.0)
+    error, corrected = clean(frame + offset) - offset - wanted, wanted - frame
+    assert np.sum(error**2.0) < 0.01 * np.sum(corrected**2.0)
 
 
 @pytest.mark.parametrize("shift", [(0, 0), (1, 0), (1, 1)], ids=str)

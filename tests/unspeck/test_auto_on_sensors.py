@@ -227,15 +227,15 @@ def with_planes(name, plane, quality=None):
 
 
 @pytest.mark.parametrize(("name", "power"), [("VAR", 1), ("ERR", 0.5), ("IVAR", -1)])
-def test_a_variance_plane_overrules_the_guess_and_marks_what_is_mended(command, name, power):
+def test_a_variance_plane_overrules_the_guess_and_marks_what_is_corrected(command, name, power):
     variances = (np.where(X < 96, 2000 * smooth(), 1e7) ** power).astype("f4")
     with_planes(name, variances, before := (Y == 3).astype("u2") * 4)
     command.clean("in.fits", "out.fits", "--dq")
     with fits.open("out.fits", checksum=True) as units:
-        mended = units["SCI"].data != FRAME
-        assert mended[:, :92][HOT[:, :92]].all() and not mended[:, 99:].any()
-        assert_array_equal(units["DQ"].data, before | 4096 * mended)
-        assert_array_equal(units[name].data, np.where(mended, np.inf**power, variances))
+        corrected = units["SCI"].data != FRAME
+        assert corrected[:, :92][HOT[:, :92]].all() and not corrected[:, 99:].any()
+        assert_array_equal(units["DQ"].data, before | 4096 * corrected)
+        assert_array_equal(units[name].data, np.where(corrected, np.inf**power, variances))
         assert all(unit.verify_checksum() == 1 for unit in units)
 
 
@@ -244,11 +244,11 @@ def test_a_variance_plane_overrules_the_guess_and_marks_what_is_mended(command, 
 def test_flag_only_adds_a_quality_plane_and_changes_no_sample(command, source, output):
     (fits.writeto if "fits" in source else np.save)(source, FRAME)
     command.clean(source, output, "--flag-only", "--dq-value", 8)
-    mended = unspeck.clean(FRAME) != FRAME
-    assert f"changed 0 of 36,864 samples (0%), and flagged {mended.sum()}" in command.out
+    corrected = unspeck.clean(FRAME) != FRAME
+    assert f"changed 0 of 36,864 samples (0%), and flagged {corrected.sum()}" in command.out
     with fits.open(output) as units:
         assert_array_equal(units[0].data, FRAME)
-        assert_array_equal(units["DQ"].data, 8 * mended)
+        assert_array_equal(units["DQ"].data, 8 * corrected)
 
 
 def test_the_map_tells_the_kinds_apart(command):

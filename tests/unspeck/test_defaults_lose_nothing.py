@@ -13,7 +13,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 from astropy.nddata import CCDData, StdDevUncertainty
-from field_files import HOT, SHAPE, assert_mended, frame, hot
+from field_files import HOT, SHAPE, assert_corrected, frame, hot
 from numpy.testing import assert_array_equal
 from PIL import Image
 from small_files import median_of, write_y4m
@@ -91,7 +91,7 @@ def test_a_tiff_keeps_its_exif_and_gps(command, compression):
                 file.pages.first.tags[code].overwrite(value)
     command.clean("a.tif", "a.tif")
     with tifffile.TiffFile("a.tif") as file:
-        assert_mended(file.asarray(), hot(frame()), frame())
+        assert_corrected(file.asarray(), hot(frame()), frame())
         tags = file.pages.first.tags
         assert tags["ExifTag"].value["DateTimeOriginal"] == "2020:01:02 03:04:05"
         assert tags["GPSTag"].value["GPSLatitudeRef"] == "N" and not command.err

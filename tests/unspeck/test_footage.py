@@ -128,7 +128,7 @@ def test_a_pipe_with_no_flags(command):
 
 
 @pytest.mark.parametrize("interlacing", ["Ip", "It"])
-def test_chroma_is_mended_where_luma_is(command, interlacing):
+def test_chroma_is_corrected_where_luma_is(command, interlacing):
     chroma = np.full((7, SHAPE[0] // 2, SHAPE[1] // 2), 90, np.uint8)
     luma, tinted = CLEAN.copy(), chroma.copy()
     luma[3], tinted[3, 18:22, 28:32] = under(luma[3], disc(SHAPE, (39.5, 59.5), 14), 0), 128

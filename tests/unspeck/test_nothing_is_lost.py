@@ -119,7 +119,7 @@ def test_a_frames_byte_order_changes_nothing():
 @pytest.mark.parametrize(
     ("dtype", "base"), [("u8", 2**64 - 9000), ("i8", 2**60 + 1), ("i8", -(2**63))]
 )
-def test_integers_too_large_for_a_float_are_mended_exactly(name, dtype, base):
+def test_integers_too_large_for_a_float_are_corrected_exactly(name, dtype, base):
     base = np.array(base, dtype)
     result = unspeck.clean(hot(frame()).astype(dtype) + base, name) - base
     assert frame().min() <= result.min() and result.max() <= frame().max()
@@ -129,12 +129,9 @@ def test_integers_too_large_for_a_float_are_mended_exactly(name, dtype, base):
 @pytest.mark.parametrize(
     "text",
     [
-        'x,y,note\n10,20,"big\n30,40,hot\n',
-        'x,y,note\n10,20,"\n30,40,"\n',
         'x,y\n# from the lab, "the new list\n10,20\n30,40\n',
         "x pos  y pos  value\n10 20 33\n30 40 34\n",
         "x pos y pos value\n10 20 33\n30 40 34\n",
-        "Defect type  x  y  value\nhot 10 20 33\nhot 30 40 34\n",
         "id,x,y\n#1,10,20\n#2,30,40\n",
         "# id,x,y\n#1,10,20\n#2,30,40\n",
         "id,x,y\n1,10,20\n2,30,40\nTotal,40,60\n",
@@ -154,6 +151,9 @@ def test_a_typed_list_is_read_as_it_was_meant(command, text):
 @pytest.mark.parametrize(
     "text",
     [
+        'x,y,note\n10,20,"big\n30,40,hot\n',
+        'x,y,note\n10,20,"\n30,40,"\n',
+        "Defect type  x  y  value\nhot 10 20 33\nhot 30 40 34\n",
         "Defect type x y value\nhot 10 20 33\n",
         "id,x,y\n1,10,20\n#2,30,40\n",
         "id,x,y\n1,10,20\nSum,10,20\n",

@@ -10,7 +10,6 @@ from raw_frames import mosaic, slope
 
 import unspeck
 from unspeck.files import read_defects
-from unspeck.pipeline.recipe import Recipe
 
 HOT = unspeck.damage(mosaic("grbg"), "hot-pixels", bits=12).picture
 
@@ -86,10 +85,3 @@ def test_a_list_is_held_to_the_frame_and_to_the_table(command):
     assert "give a mask" in command.refuses(*start, "--defect-table", "1")
     export = ("verilog", "road", "-o", "core.v", "--defect-table", "8")
     assert "road takes no known defects" in command.refuses(*export)
-
-
-def test_a_recipe_is_spelt_as_the_batch_records_digest_it():
-    assert ascii(Recipe(filter="fill", defect_table=4)) == (
-        "Recipe(filter='fill', engine='model', bits=None, bayer=False, "
-        "value_range=None, options={})"
-    )

@@ -1,4 +1,4 @@
-"""Line scratches go, and the scene's own uprights stay."""
+"""Line scratches go, and the scene's own vertical lines stay."""
 
 import re
 

@@ -16,7 +16,7 @@ from unspeck.pipeline.frame import Frame
 from unspeck.pipeline.levels import Levels
 from unspeck.pipeline.recipe import Recipe, levels_of
 
-from .noise import LEAST_VARIANCE, Noise, measure, stated_by
+from .noise import MIN_VARIANCE, Noise, measure, stated_by
 from .peaks import DISTANCE, Spots
 from .psf import Criteria
 
@@ -41,8 +41,8 @@ class Background(NamedTuple):
         finest = measure(list(planes(plane, bayer)))
         places = np.random.RandomState(0).randint(0, plane.size, PLACES)  # its stream is frozen
         spots = Spots(plane, places, finest, bayer)
-        levels = spots.ground[:, :2, :2].mean(axis=(1, 2))
-        sigmas = finest.sigma(spots.ground[:, DISTANCE <= 1].mean(axis=1))
+        levels = spots.background[:, :2, :2].mean(axis=(1, 2))
+        sigmas = finest.sigma(spots.background[:, DISTANCE <= 1].mean(axis=1))
         texture = float(np.median(np.minimum(spots.texture, 1.3 * spots.curvature) / sigmas))
         relief = float(np.ptp(finest.in_sigmas(np.quantile(levels, (0.02, 0.98)))))
         # Samples in coarse steps make the texture coarse too.
@@ -55,7 +55,7 @@ class Background(NamedTuple):
         return 1 / PLAIN**2 < self.texture < PLAIN
 
 
-class Stated(NamedTuple):
+class Priors(NamedTuple):
     """In levels. `gain` is in electrons for each, and `read_noise` in electrons."""
 
     gain: float | None = None
@@ -66,7 +66,7 @@ class Stated(NamedTuple):
     no_point_sources: bool = False
 
     @classmethod
-    def by(cls, recipe: Recipe, levels: Levels, variances: Plane | None = None) -> "Stated":
+    def by(cls, recipe: Recipe, levels: Levels, variances: Plane | None = None) -> "Priors":
         black = cast(int, recipe.declared.get("black", 0))
         (low, step) = _mapping(levels)
         return cls(
@@ -87,7 +87,7 @@ class Stated(NamedTuple):
             floor = measured.floor - slope * (measured.bias - self.bias)
         else:
             floor = (self.read_noise * slope) ** 2
-        return Noise(self.bias, float(np.clip(floor, LEAST_VARIANCE, 1e12)), min(slope, 1e12))
+        return Noise(self.bias, float(np.clip(floor, MIN_VARIANCE, 1e12)), min(slope, 1e12))
 
     def criteria(self, plane: Plane, bayer: bool, sigma: float) -> Criteria:
         found = self.noise(plane, Background.of(plane, bayer).noise)
@@ -110,11 +110,11 @@ def with_header_noise(frame: Frame, recipe: Recipe) -> Recipe:
     if not (is_wanted and frame.gain) or recipe.gain or frame.variances is not None:
         return recipe
     read_noise = frame.read_noise if recipe.read_noise is None else recipe.read_noise
-    stated = replace(recipe, gain=frame.gain, read_noise=read_noise)
+    priors = replace(recipe, gain=frame.gain, read_noise=read_noise)
     levels = levels_of(frame.visible(frame.planes, False)[0], recipe)[0]
     plane = next(planes(levels.values))
     measured, sky = measure(list(planes(plane, recipe.bayer))), float(np.median(plane[::5, ::5]))
-    shown, due = measured.variance(sky), Stated.by(stated, levels).noise(plane, measured)
+    shown, due = measured.variance(sky), Priors.by(priors, levels).noise(plane, measured)
     if recipe.bias is None and shown < QUIETER * due.variance(sky):
         # A raw frame sits on a bias that no card gives.
         (low, step), bias = _mapping(levels), sky - max(float(shown) - due.floor, 0) / due.slope

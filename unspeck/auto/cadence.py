@@ -9,9 +9,9 @@ from unspeck.model.operators.windows import Plane, distance
 #: A frame repeats the one before if it changes by less than this share of what its neighbours do.
 REPEAT = 0.2
 #: It also changes by less than this, or any short shot between two cuts would pass for repeats.
-MOST_REPEAT_CHANGE = 50
+MAX_REPEAT_CHANGE = 50
 #: A cut changes this many times as much as the frames beside it do, and by this much at least.
-CUT, LEAST_CUT_CHANGE = 3, 500
+CUT, MIN_CUT_CHANGE = 3, 500
 
 
 def change(a: Plane, b: Plane) -> float:
@@ -25,7 +25,7 @@ def is_repeat(changes: Sequence[float | None], index: int) -> bool:
     own = changes[index]
     sides = changes[max(index - 2, 0) : index], changes[index + 1 : index + 3]
     usual = [max(known) for side in sides if (known := [n for n in side if n is not None])]
-    return own is not None and bool(usual) and own < min(REPEAT * min(usual), MOST_REPEAT_CHANGE)
+    return own is not None and bool(usual) and own < min(REPEAT * min(usual), MAX_REPEAT_CHANGE)
 
 
 def is_cut(changes: Sequence[float | None], index: int) -> bool:
@@ -35,4 +35,4 @@ def is_cut(changes: Sequence[float | None], index: int) -> bool:
         (*changes[max(index - 1, 0) : index], *changes[index + 1 : index + 2]),
     )
     usual = [each for each in beside if each is not None]
-    return own is not None and bool(usual) and own > max(CUT * max(usual), LEAST_CUT_CHANGE)
+    return own is not None and bool(usual) and own > max(CUT * max(usual), MIN_CUT_CHANGE)

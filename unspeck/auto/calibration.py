@@ -13,8 +13,8 @@ from unspeck.model.sensor.arithmetic import SPREAD, medians
 
 #: In sigmas: a sample this far from its neighbours is an outlier, and counts as no farther.
 OUTLIER = 6
-#: In sigmas: a steady error that is smaller than this is smaller than that of mending it.
-LEAST_PIXEL, LEAST_LINE = 2, 1.5
+#: In sigmas: a steady error that is smaller than this is smaller than that of correcting it.
+MIN_PIXEL, MIN_LINE = 2, 1.5
 #: Noise is measured in squares of this many samples of one colour.
 SQUARE = 32
 #: Shapes are sought among samples of one colour this far apart.
@@ -142,7 +142,7 @@ class Calibration:
         found = []
         for axis in (1, 2):
             along = np.median(mean, axis)
-            limit = max(OUTLIER * _deviation(along), LEAST_LINE)
+            limit = max(OUTLIER * _deviation(along), MIN_LINE)
             # A line whose pixels come and go together has outliers, though its mean may be 0.
             often = np.median(self._above + self._below, axis) >= max(needed, 2)
             for place in np.flatnonzero(((abs(along) > limit) | often).any(axis=0)).tolist():
@@ -174,7 +174,7 @@ class Calibration:
             bad = np.maximum(self._above, self._below) >= needed
         else:
             bad = self._above + self._below >= needed
-            bad |= abs(mean) > max(OUTLIER * _deviation(mean), LEAST_PIXEL + OUTLIER / self.frames)
+            bad |= abs(mean) > max(OUTLIER * _deviation(mean), MIN_PIXEL + OUTLIER / self.frames)
         found, pixels = self._lines(mean, needed), bad.any(axis=0)
         for x, y, _ in found:
             pixels[np.s_[:, x] if y is None else np.s_[y]] = False

@@ -33,7 +33,7 @@ from .series import find_fixed
 from .survey import JUDGED, Survey, judged
 
 #: The most changed samples that are grouped, and the most places that are ranked.
-MOST_CHANGES, PLACES = 20_000, 500
+MAX_CHANGES, PLACES = 20_000, 500
 #: The greatest median rank that damage is given.
 HIGHEST_RANK = 0.8
 #: In samples from a place: the radii of its neighbourhood, and that of its wider surroundings.
@@ -67,7 +67,7 @@ def _ranks(change: Change, bayer: bool) -> tuple[Plane, float]:
     """The ranks of some of the larger changes, and how many independent places they stand for."""
     before, after, holes = change
     places = np.flatnonzero((before != after) & ~holes)
-    places = places[:: len(places) // MOST_CHANGES + 1]
+    places = places[:: len(places) // MAX_CHANGES + 1]
     if not places.size:
         return np.zeros((2, 0)), 0
     groups = Clusters.of(places, before.shape[1])
@@ -100,7 +100,7 @@ log = logging.getLogger(__name__)
 #: A correction may visibly change this many times the samples that looked damaged, and a few more.
 OVERREACH, ALLOWANCE = 4, 100
 #: Damage that only its own correction finds covers at most this share of the picture.
-MOST_UNCOUNTED = 0.05
+MAX_UNCOUNTED = 0.05
 DAMAGE, AMBIGUOUS = "is damage", "is ambiguous"
 
 
@@ -145,7 +145,9 @@ class _Trial(NamedTuple):
         recipe, pairs = self.plan.recipe, list(zip(earlier.frames, self.frames))
         shares, changes = [_changed_share(old.planes[0], new.planes[0]) for old, new in pairs], []
         for n in filter(shares.__getitem__, np.argsort(shares)[-JUDGED:]):
-            (old, holes), (new, _) = (levels_of(judged([e], recipe)[0], recipe) for e in pairs[n])
+            before, after = (judged([each], recipe)[0] for each in pairs[n])
+            old, holes = levels_of(before, recipe)
+            new = levels_of(after, recipe.pinned(old))[0]
             holes = np.zeros(old.values.shape, bool) if holes is None else holes
             changes.append(Change(old.values, new.values, holes))
         return float(np.mean(shares)), changes
@@ -160,7 +162,7 @@ def _verdict(finding: Finding, changes: list[Change]) -> str:
     if not finding.is_proven:
         return AMBIGUOUS
     visible = np.mean([np.mean(distance(old, new) > np.ptp(old) / 16) for old, new, _ in changes])
-    most = OVERREACH * finding.share if finding.share else MOST_UNCOUNTED
+    most = OVERREACH * finding.share if finding.share else MAX_UNCOUNTED
     if visible > most + ALLOWANCE / changes[0].before.size:
         return "has a correction that changes too much"
     return "follows the picture" if follows_the_picture(changes, finding.recipe.bayer) else DAMAGE

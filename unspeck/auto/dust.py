@@ -9,8 +9,8 @@ WINDOW, MARGIN = 15, 5
 #: A speck stands this share of the picture's range from its surroundings.
 CONTRAST = 0.25
 #: Its area a quarter of the way up, over that at three quarters. A star's is 4.8.
-MOST_SPREAD = 3.2
-LEAST_CORE = 5
+MAX_SPREAD = 3.2
+MIN_CORE = 5
 
 
 def find(plane: Plane) -> Plane:
@@ -40,8 +40,8 @@ def _cover(light: Plane, body: Plane, top: int) -> Plane | bool:
     ring, near = light[(distance > 2.5) & (distance <= MARGIN)], distance <= 2.5
     if ring.size < 8:
         return False
-    low, ground, high = np.quantile(ring, (0.05, 0.5, 0.95))
-    shares = (light - ground) / max(peak - ground, 1)
+    low, background, high = np.quantile(ring, (0.05, 0.5, 0.95))
+    shares = (light - background) / max(peak - background, 1)
     foot, core = (np.count_nonzero(near & (shares > share)) for share in (0.25, 0.75))
-    is_dust = LEAST_CORE <= core >= foot / MOST_SPREAD and high - low < 0.3 * (peak - ground)
+    is_dust = MIN_CORE <= core >= foot / MAX_SPREAD and high - low < 0.3 * (peak - background)
     return bool(is_dust) and ndimage.binary_dilation(near & (shares > 0.25), np.ones((3, 3)))

@@ -28,17 +28,17 @@ FEW, RARE = 8, 0.0002
 #: Defects are seldom more than about this share of a sensor.
 CROWDED = 0.01
 #: The least share of flat places that is impulse noise.
-LEAST_IMPULSES = 0.0005
+MIN_IMPULSES = 0.0005
 #: In sigmas: a background that ranges less than this shows no scene.
 FEATURELESS = 3
 #: In levels. An 8-bit picture with less noise was compressed or denoised, which alters widths.
-LEAST_NOISE = 0.7
+MIN_NOISE = 0.7
 #: The denser the defects, the likelier a faint outlier is one of them: sigmas for each share.
 SHARES, SIGMAS = (1e-5, 1e-4, 1e-3, 1e-2), (5, 4, 3, 2)
 #: Across a narrower picture, a line of the scene can be straight and even by chance.
 SHORTEST_LINE = 64
 #: A scratch or blotch covers this many samples, and this share of its height is in one step.
-LEAST_MARK, HARD_EDGE = 12, 0.8
+MIN_MARK, HARD_EDGE = 12, 0.8
 
 
 class Finding(NamedTuple):
@@ -61,7 +61,7 @@ class Finding(NamedTuple):
 
 def _with_fill(survey: Survey, find: str | None = None, **options: Any) -> Recipe:
     if not survey.recipe.has_option("extremes"):
-        options = {"extremes": "keep", "used_bits": survey.used_bits} | options
+        options = {"extremes": "keep"} | survey.detail | options
     return survey.recipe.then("fill", options, find=find)
 
 
@@ -140,7 +140,7 @@ def stuck_samples(survey: Survey) -> Finding | None:
     is_proven = found.is_noise and (
         not is_one_sided or (survey.has_noise and low != survey.no_data)
     )
-    least = LEAST_IMPULSES if is_proven and not is_one_sided else CROWDED / 3
+    least = MIN_IMPULSES if is_proven and not is_one_sided else CROWDED / 3
     if found.stuck == (None, None) or found.rate < least:
         return None
     ends = {"low": low or 0, "high": top_of(survey.bits) if high is None else high}
@@ -153,18 +153,16 @@ def stuck_samples(survey: Survey) -> Finding | None:
 
 def random_samples(survey: Survey) -> Finding | None:
     found = survey.impulses
-    is_proven = found.is_random and found.is_noise and found.rate >= LEAST_IMPULSES
+    is_proven = found.is_random and found.is_noise and found.rate >= MIN_IMPULSES
     is_proven &= found.is_two_sided or survey.has_noise
     # On raw data, a sensor's noise model judges a few outliers better than `impulse` does.
     if is_proven and found.rate < 3 * CROWDED:
         background = survey.background
-        is_raw = survey.bayer or (
-            background.is_plain and background.noise.floor > 4 * LEAST_NOISE**2
-        )
+        is_raw = survey.bayer or (background.is_plain and background.noise.floor > 4 * MIN_NOISE**2)
         is_proven = (found.is_two_sided or found.rate > CROWDED) and not is_raw
     if not is_proven and (found.rate < 3 * CROWDED or found.stuck != (None, None)):
         return None
-    recipe = survey.recipe.then("impulse", {"used_bits": survey.used_bits})
+    recipe = survey.recipe.then("impulse", survey.detail)
     readings = "impulse noise, or grain, speckle or dither"
     return Finding("are outliers", readings, recipe, is_proven, found.rate)
 
@@ -181,7 +179,7 @@ def transients(survey: Survey) -> Finding | None:
     fwhm = survey.fwhm or (
         sources.narrowest if sources and not survey.recipe.no_point_sources else None
     )
-    if not survey.series[0].has_transients(survey.stated._replace(fwhm=fwhm)):
+    if not survey.series[0].has_transients(survey.priors._replace(fwhm=fwhm)):
         return None
     recipe = survey.recipe.then(mend=TRANSIENTS, fwhm=fwhm)
     readings = "particle hits or flashes of the scene"
@@ -226,7 +224,7 @@ def _are_defects(survey: Survey) -> bool:
     least = 2 * len(survey.pictures) if survey.bayer else _few(survey)
     if peaks.has_lone_kind and has_scene and peaks.lone > least:
         return True
-    is_linear = background.noise.floor > LEAST_NOISE**2 or survey.ends[1] > top_of(8)
+    is_linear = background.noise.floor > MIN_NOISE**2 or survey.ends[1] > top_of(8)
     least = max(RARE * survey.size, FEW) / (1 + background.is_plain)
     return bool(
         is_linear
@@ -294,7 +292,7 @@ def _with_sensor(survey: Survey) -> Recipe:
     has_others = survey.bayer and 3 * peaks.lone < 2 * peaks.narrow
     options = {} if fwhm or has_others else {"psf": 0}
     is_crowded = share > CROWDED / 2 or not background.is_plain
-    is_fine = not (fwhm or survey.bayer) and background.noise.floor > LEAST_NOISE**2
+    is_fine = not (fwhm or survey.bayer) and background.noise.floor > MIN_NOISE**2
     if is_fine and (is_crowded or survey.recipe.no_point_sources):
         options["dead_band"] = 0
     if survey.recipe.no_point_sources and background.is_plain:
@@ -336,8 +334,8 @@ def marks(survey: Survey) -> Finding | None:
     groups, around = Clusters.of(places, before.shape[1]), window(before, 3, "reflect")[1::2]
     steps = np.max([distance(before, each) for each in around], axis=0).take(places)
     is_hard = steps > HARD_EDGE * moves.take(places)
-    is_mark = (groups.sum() >= LEAST_MARK) & (groups.sum(is_hard) > groups.sum() / 3)
-    if is_mark.sum() < max(len(places) / 2, 3 * LEAST_MARK):
+    is_mark = (groups.sum() >= MIN_MARK) & (groups.sum(is_hard) > groups.sum() / 3)
+    if is_mark.sum() < max(len(places) / 2, 3 * MIN_MARK):
         return None
     recipe = survey.recipe.then("scratch", options, shared_mask=picture.shape[2:] == (3,))
     readings = "scratches and blotches, or lines and spots of the scene"

@@ -19,12 +19,13 @@ from .movers import BEHIND, Blobs, Tracker
 
 #: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
 MUCH_DIRT, STRONGEST = 0.006, 13
-#: Dirty footage has so many sure specks; or one, if anything flies, since that leaves some too.
+#: Dirty footage has so many significant specks; or one, if anything moves fast, since that leaves
+#: some too.
 SPECKS_A_FRAME = 0.75
 #: If more of the specks than this are on tracks, the rest may well be too.
 MOSTLY_MOVING = 0.2
 #: It takes this many specks to be dirt at all, and a search stops after this many pixels.
-FEWEST_SPECKS, MOST_SEARCHED = 3, 12_000_000
+FEWEST_SPECKS, MAX_SEARCHED = 3, 12_000_000
 #: One frame in this many is looked at for the brightest sample.
 LOOK_EVERY = 8
 #: A tape's dropout is at least this long, on one line.
@@ -55,7 +56,7 @@ def for_neighbours(frames: Sequence[Frame], recipe: Recipe) -> Recipe:
 
 def last_few(frames: Sequence[Frame]) -> Sequence[Frame]:
     """As many frames as a trial can afford. The last are furthest from a fade-in."""
-    return frames[-max(MOST_SEARCHED // frames[0].planes[0].size, BEHIND + 2) :]
+    return frames[-max(MAX_SEARCHED // frames[0].planes[0].size, BEHIND + 2) :]
 
 
 def with_filter(frames: Sequence[Frame], recipe: Recipe, name: str, **options: Any) -> Recipe:
@@ -64,7 +65,10 @@ def with_filter(frames: Sequence[Frame], recipe: Recipe, name: str, **options: A
         each.picture(each.planes, recipe.skip_transparent) for each in frames[::-LOOK_EVERY]
     )
     levels = [levels_of(picture, recipe)[0] for picture in pictures]
-    used_bits = max(max(int(each.values.max()) for each in levels).bit_length(), 8)
+    peak = max(int(each.values.max()) for each in levels)
+    if frames[0].planes[0].dtype.kind == "f":  # which may have highlights far above white
+        peak = min(peak, int(1.5 * np.quantile(levels[0].values[::4, ::4], 0.97)))
+    used_bits = max(peak.bit_length(), 8)
     # A dark scene may be followed by a bright one, so a bit or two to spare are not taken up.
     used = {"used_bits": used_bits if used_bits + 2 < levels[0].bits else levels[0].bits}
     options = {**options, "refine": True} if recipe.engine == "model" else {}
@@ -93,7 +97,7 @@ def dirt(frames: Sequence[Frame], recipe: Recipe) -> Dirt | None:
 
 
 class _Seen(NamedTuple):
-    """The sure specks of each frame; and of all that `film` takes out, the blobs and their area."""
+    """Each frame's certain specks; and the count and area of all the blobs that `film` removes."""
 
     specks: list[int]
     blobs: int = 0
@@ -129,7 +133,7 @@ def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
         found.append((weight, blobs, tracker.add(blobs)))
     return _Seen(
         [
-            sum(sure_specks(scene, blobs.cover(moves, weight.shape), weight))
+            sum(certain_specks(scene, blobs.cover(moves, weight.shape), weight))
             for scene, (weight, blobs, moves) in zip(scenes, found)
         ],
         sum(len(moves) for *_, moves in found),
@@ -149,7 +153,9 @@ def _outside(one: Guide, other: Guide) -> Plane:
     return (one.level > other.high + 8) | (one.level < other.low - 8)
 
 
-def sure_specks(scene: Scene, movers: Plane | None = None, weight: Plane | None = None) -> Specks:
+def certain_specks(
+    scene: Scene, movers: Plane | None = None, weight: Plane | None = None
+) -> Specks:
     """Count the specks that `film` takes out of calm places, where motion cannot be to blame.
 
     Those among `movers` do not count. `weight` saves working it out again.
@@ -180,8 +186,8 @@ def sure_specks(scene: Scene, movers: Plane | None = None, weight: Plane | None 
         return Specks(dark, 0)
     spots, _ = ndimage.label(above & taken, np.ones((3, 3)))
     boxes = ndimage.find_objects(spots)
-    sure = np.setdiff1d(spots[solid[1]], [0])
-    return Specks(dark, sum(not _is_round(spots[boxes[n - 1]] == n) for n in sure))
+    significant = np.setdiff1d(spots[solid[1]], [0])
+    return Specks(dark, sum(not _is_round(spots[boxes[n - 1]] == n) for n in significant))
 
 
 def _is_round(spot: Plane) -> bool:

@@ -17,13 +17,13 @@ from .clusters import medians
 
 WIDEST, SHORTEST = 3, 16
 #: At most this many samples along each line are looked at.
-MOST_ALONG = 512
+MAX_ALONG = 512
 #: This share of a stuck line has one value, and under the second share of each neighbour has it.
 STUCK, STUCK_BESIDE = 0.8, 0.5
 #: A line of noise changes along its length this many times as much as its neighbours do.
 ROUGHER = 2
 #: In sigmas: what each sample costs the sum, and the sum that noise reaches in a million lines.
-COST, LEAST_SUM = 0.6, 10
+COST, MIN_SUM = 0.6, 10
 #: An offset is this many times those that chance and the scene give the lines near it.
 SIGNIFICANT = 8
 #: Optics leave more than this share of a line's height on the lines beside it.
@@ -60,7 +60,7 @@ def lines_in(plane: Plane, bayer: bool) -> Iterator[Line]:
         own = (plane if axis else plane.T)[phase::step]
         if len(own) < SHORTEST or own.shape[1] < 2 * (WIDEST + 1) * step:
             continue
-        looked = np.linspace(0, len(own) - 1, min(len(own), MOST_ALONG)).astype(int)
+        looked = np.linspace(0, len(own) - 1, min(len(own), MAX_ALONG)).astype(int)
         samples, starts = own[looked].astype(np.float32), np.r_[looked, len(own)] * step + phase
         residuals = samples - ranked(_across(samples, WIDEST, step), WIDEST + 1)[WIDEST]
         is_replaced = _replaced(samples, step) & (np.mean(residuals != 0, axis=0) > 0.5)
@@ -132,9 +132,9 @@ def _spans(residuals: Plane) -> dict[int, slice]:
         down = np.cumsum(gains := (sign * scores).clip(-2, 2) - COST, axis=0)
         # Sums from the top down to each row, and from each row to the bottom.
         heads, tails = down[shortest - 1 :], (down[-1] - down + gains)[: count - shortest + 1]
-        for column in np.flatnonzero(np.maximum(heads.max(0), tails.max(0)) > LEAST_SUM).tolist():
+        for column in np.flatnonzero(np.maximum(heads.max(0), tails.max(0)) > MIN_SUM).tolist():
             head, tail = heads[:, column], tails[:, column]
-            if head[-1] > max(max(head.max(), tail.max()) - LEAST_SUM, LEAST_SUM):
+            if head[-1] > max(max(head.max(), tail.max()) - MIN_SUM, MIN_SUM):
                 found[column] = slice(0, count)
             elif head.max() > tail.max():
                 found[column] = slice(0, int(head.argmax()) + shortest)

@@ -24,7 +24,7 @@ FAINTEST, TONE = 14, 22
 #: How far a thing's area, and its length or width in pixels, may vary between sightings.
 AREA, EXTENT = 1.7, 0.55
 #: A smaller blob is grain. Round a thing that moves, this many more pixels are kept.
-LEAST_AREA, RIM = 2, 3
+MIN_AREA, RIM = 2, 3
 
 
 class Blobs(NamedTuple):
@@ -43,7 +43,7 @@ class Blobs(NamedTuple):
         places = np.flatnonzero(before != after)
         moves = before.take(places).astype(np.float32) - after.take(places)
         places, moves = places[abs(moves) >= FAINTEST], moves[abs(moves) >= FAINTEST]
-        # A thing's shape is that of its core, whatever the ground behind it.
+        # A thing's shape is that of its core, whatever the background behind it.
         core = 2.5 * abs(moves) >= Clusters.of(places, before.shape[1]).max(abs(moves))
         places, moves = places[core], moves[core]
         labels, count = Clusters.of(places, before.shape[1])
@@ -63,10 +63,7 @@ class Blobs(NamedTuple):
         shapes = np.stack([yy + root, xx + root, xy], axis=1) / np.sqrt(yy + xx + 2 * root)[:, None]
         tones = mean(before.take(places), moves**4)
         return cls(
-            *(
-                each[areas >= LEAST_AREA]
-                for each in (centres, areas, shapes, tones, mean(moves) > 0)
-            )
+            *(each[areas >= MIN_AREA] for each in (centres, areas, shapes, tones, mean(moves) > 0))
         )
 
     def cover(self, chosen: Plane, shape: tuple[int, ...]) -> Plane:
@@ -140,13 +137,15 @@ class Tracker:
             chance *= np.where(is_seen, density * np.pi * (misses + 1) ** 2, MISSED ** (seen == 0))
             course[-1] = np.where(is_seen[:, None], blobs.centres[found], course[-1])
             seen += is_seen
-        sure = (seen > 0) & (chance * MISSED ** (gap - 1) < CHANCE)
-        areas, bright = new.areas[these[sure]], new.is_bright[these[sure]]
+        significant = (seen > 0) & (chance * MISSED ** (gap - 1) < CHANCE)
+        areas, bright = new.areas[these[significant]], new.is_bright[these[significant]]
         for back, centres in enumerate(course):
-            is_near = back <= gap + seen[sure] + AHEAD
-            self._claim(back, _Things(centres[sure][is_near], areas[is_near], bright[is_near], 2))
+            is_near = back <= gap + seen[significant] + AHEAD
+            self._claim(
+                back, _Things(centres[significant][is_near], areas[is_near], bright[is_near], 2)
+            )
         for ahead, expected in enumerate(self._expected, 1):
-            expected.append(_Things((course[0] + ahead * steps)[sure], areas, bright, ahead))
+            expected.append(_Things((course[0] + ahead * steps)[significant], areas, bright, ahead))
 
     def _claim(self, back: int, things: "_Things") -> None:
         """What lies where a track leads is that thing, or as much of it as was taken out."""

@@ -12,13 +12,13 @@ from unspeck.model.operators.windows import Plane, ranked
 from .clusters import quantile
 
 #: More 3x3 windows than this add time and no accuracy.
-MOST_WINDOWS = 1 << 15
+MAX_WINDOWS = 1 << 15
 #: The windows are sorted by level into at most this many groups, of at least this size.
-GROUPS, LEAST_GROUP = 24, 150
+GROUPS, MIN_GROUP = 24, 150
 #: Detail only adds variance, so the curve runs under all but this share of the groups.
 QUIET_SHARE = 0.3
 #: In a frame with no noise, a step of one is still no defect.
-LEAST_VARIANCE = 0.25
+MIN_VARIANCE = 0.25
 #: Noise is clipped if this share of the samples that have any lie at the least value.
 CLIPPED_SHARE = 0.03
 #: The squares of a second difference's taps, as shares.
@@ -62,7 +62,7 @@ def _windows(planes: Sequence[Plane]) -> Plane:
     found = []
     for plane in planes:
         if min(plane.shape) >= 3:
-            step = max(int(np.sqrt(plane.size * len(planes) / MOST_WINDOWS) + 0.9), 1)
+            step = max(int(np.sqrt(plane.size * len(planes) / MAX_WINDOWS) + 0.9), 1)
             view = np.lib.stride_tricks.sliding_window_view(plane, (3, 3))[::step, ::step]
             found.append(view.transpose(2, 3, 0, 1).reshape(3, 3, -1))
     return np.concatenate([np.zeros((3, 3, 0), np.float32), *found], axis=2, dtype=np.float32)
@@ -88,7 +88,7 @@ def _clipped_variance(windows: Plane, least: float) -> float:
     low = max(share + 0.02, 0.5)
     # Clipped noise is scattered. The samples of a black border or a shadow lie together.
     sides = [np.mean(at_least[n][at_least[4]]) for n in (1, 3)] if at_least[4].any() else [1]
-    if centres.size < LEAST_GROUP or low > 0.93 or max(sides) > share + 0.15:
+    if centres.size < MIN_GROUP or low > 0.93 or max(sides) > share + 0.15:
         return 0
     high = 1 - (1 - low) / 5
     span = NormalDist().inv_cdf(high) - NormalDist().inv_cdf(low)
@@ -112,11 +112,11 @@ def _groups(windows: Plane) -> tuple[Plane, Plane]:
     order = np.argsort(
         (levels * (65535 / max(levels.max(), 1))).clip(0).astype(np.uint16), kind="stable"
     )
-    count = int(np.clip(order.size // LEAST_GROUP, 1, GROUPS))
+    count = int(np.clip(order.size // MIN_GROUP, 1, GROUPS))
     ends = [order.size * n // count for n in range(1, count)]
     # The few bright places, such as stars, hold all there is to know of the slope.
     rest = order.size // count // 3
-    while rest >= LEAST_GROUP:
+    while rest >= MIN_GROUP:
         ends.append(order.size - rest)
         rest //= 3
     found = []
@@ -131,7 +131,7 @@ def measure(planes: Sequence[Plane]) -> Noise:
     """The noise of some planes of one colour each."""
     windows = _windows(planes)
     if not windows.size:
-        return Noise(0, LEAST_VARIANCE, 0)
+        return Noise(0, MIN_VARIANCE, 0)
     # Masked and saturated areas have no noise at all, and say nothing about the rest.
     least, spans = float(windows.min()), np.ptp(windows, axis=(0, 1))
     stuck = [np.ptp(side, axis=0) == 0 for side in (*windows[::2], *windows.swapaxes(0, 1)[::2])]
@@ -140,7 +140,7 @@ def measure(planes: Sequence[Plane]) -> Noise:
         windows = windows[..., live]
     levels, variances = _groups(windows)
     clipped = _clipped_variance(windows, least)
-    variances = np.maximum(variances, max(clipped, LEAST_VARIANCE))
+    variances = np.maximum(variances, max(clipped, MIN_VARIANCE))
     noise = _fitted(levels, variances)
     # A few counts have a long tail, which levels so close together do not show.
     if (
@@ -154,14 +154,14 @@ def measure(planes: Sequence[Plane]) -> Noise:
 
 def stated_by(plane: Plane, variances: Plane) -> Noise | None:
     """The curve under a plane of variances, if it has any that can be used."""
-    step = plane.size // MOST_WINDOWS | 1
+    step = plane.size // MAX_WINDOWS | 1
     levels, variances = plane.ravel()[::step].astype(np.float32), variances.ravel()[::step]
     usable = np.flatnonzero(np.isfinite(variances) & (variances > 0))
     if not usable.size:
         return None
     groups = np.array_split(usable[np.argsort(levels[usable])], min(GROUPS, usable.size))
     found = [(np.median(levels[each]), np.quantile(variances[each], 0.1)) for each in groups]
-    return _fitted(*np.maximum(found, (0, LEAST_VARIANCE)).T)
+    return _fitted(*np.maximum(found, (0, MIN_VARIANCE)).T)
 
 
 def _fitted(levels: Plane, variances: Plane) -> Noise:

@@ -27,7 +27,7 @@ from .peaks import (
 from .psf import Criteria, Sources
 
 #: With no filter's vote beside it, a peak must be this many sigmas high: 3 in a million are.
-LEAST_SIGMA = 4.5
+MIN_SIGMA = 4.5
 #: A sample beside a hit is part of it from this many sigmas.
 PART = 2.5
 #: Outwards, a hit's rim falls to less than this share of itself. A source beside it does not.
@@ -45,7 +45,7 @@ NARROW = 0.3
 #: unresolved peaks if there is one for this many point sources.
 MOSTLY_LONE, SOURCES_A_HIT = 0.4, 30
 #: In levels: a lower speck or dot may be the picture's, where there is next to no noise.
-LEAST_HEIGHT = 24
+MIN_HEIGHT = 24
 #: At most this share of a coloured dot is in the other channels.
 LEAK = 0.25
 #: A wider window is tried, up to this radius, unless it holds this many good samples.
@@ -60,9 +60,9 @@ def _grown(own: Plane) -> Plane:
 
 def _extents(spots: Spots, is_hit: Plane, criteria: Criteria) -> Plane:
     """For each hit, which samples of its window it covers."""
-    heights, ground = spots.heights[is_hit], spots.ground[is_hit]
+    heights, background = spots.heights[is_hit], spots.background[is_hit]
     sigmas = np.maximum(
-        criteria.noise.sigma(ground), spots.texture[is_hit, None, None] / TEXTURE_SCATTER
+        criteria.noise.sigma(background), spots.texture[is_hit, None, None] / TEXTURE_SCATTER
     )
     raised = heights > np.maximum(PART * sigmas, ABOVE_A_LINE * spots.ring[is_hit, -4, None, None])
     if criteria.fwhm:
@@ -70,8 +70,8 @@ def _extents(spots: Spots, is_hit: Plane, criteria: Criteria) -> Plane:
         beyond = heights[:, rows, columns]
         raised &= (beyond < STEEP * heights + sigmas) & (heights > (PART + 1) * sigmas)
     # On texture, only a second defect stands out for certain.
-    raised &= spots.is_on_plain_ground(0 * spots.peak)[is_hit, None, None] | (
-        heights > 2 * LEAST_SIGMA * sigmas
+    raised &= spots.is_on_plain_background(0 * spots.peak)[is_hit, None, None] | (
+        heights > 2 * MIN_SIGMA * sigmas
     )
     own = np.broadcast_to(DISTANCE == 0, heights.shape)
     for _ in range(RADIUS - 2):
@@ -80,11 +80,11 @@ def _extents(spots: Spots, is_hit: Plane, criteria: Criteria) -> Plane:
 
 
 def are_hits(spots: Spots, criteria: Criteria) -> Plane:
-    is_hit = (spots.score >= max(criteria.sigma, LEAST_SIGMA)) & criteria.too_sharp(spots)
+    is_hit = (spots.score >= max(criteria.sigma, MIN_SIGMA)) & criteria.narrower_than_psf(spots)
     if criteria.fwhm:
         is_hit &= spots.peak >= CLEARANCE * spots.onward(2)  # not the tip of a source's spill
     else:  # with no sources to go by, detail may be as sharp as any hit
-        is_hit &= spots.is_on_plain_ground(spots.peak)
+        is_hit &= spots.is_on_plain_background(spots.peak)
     return np.asarray(is_hit & criteria.stand_clear(spots.places, spots.peak))
 
 
@@ -125,7 +125,7 @@ def are_lone(spots: Spots, halo: float = LONE_HALO, doubt: float = 1.5) -> Plane
     Its four nearest neighbours may have a mean of `halo` times its height, and `doubt` sigmas.
     """
     own = _stuck_with(spots)
-    sigma = np.maximum(spots.noise.sigma(spots.ground[:, DISTANCE <= 1].mean(1)), spots.texture)
+    sigma = np.maximum(spots.noise.sigma(spots.background[:, DISTANCE <= 1].mean(1)), spots.texture)
     rim = spots.heights * (_grown(own) & ~own)
     is_bare = abs(rim).max(axis=(1, 2), initial=0) < LONE_NEIGHBOUR * spots.peak + 3.5 * sigma
     is_bare &= rim[:, abs(OFFSETS).min(0) == 0].sum(1) / 4 < halo * spots.peak + doubt * sigma
@@ -165,12 +165,13 @@ class Census(NamedTuple):
     ) -> "Census":
         counts = np.zeros(7, int)
         for spots in peaks:
-            is_sharp, is_distinct = criteria.too_sharp(spots), are_distinct(spots)
+            is_sharp, is_distinct = criteria.narrower_than_psf(spots), are_distinct(spots)
             is_lone = are_lone(spots) & (spots.texture > 0)
             is_narrow = is_lone | is_distinct & (spots.mean_halo() < NARROW)
-            # At the frame's edge, it may be the tip of something outside.
-            is_lone &= spots.is_inside(1, 1) & (spots.samples[:, RADIUS, RADIUS] != no_data)
-            is_isolated = is_distinct & is_sharp & spots.is_on_plain_ground(spots.peak)
+            # At the frame's edge, a weak one may be the tip of something outside.
+            is_lone &= spots.is_inside(1, 1) | (spots.score > DISTINCT**2)
+            is_lone &= spots.samples[:, RADIUS, RADIUS] != no_data
+            is_isolated = is_distinct & is_sharp & spots.is_on_plain_background(spots.peak)
             is_isolated &= spots.texture > 0
             is_bright = is_isolated & (spots.score >= (sources.score if sources else 0))
             thinnest = np.minimum(*(spots.halo(*way, 1) for way in AXES))
@@ -203,7 +204,7 @@ def specks(plane: Plane, bayer: bool) -> Plane:
     """The lone outliers. Those on a noiseless tone are drawn, unless there is nothing else."""
     (found, drawn), ends = np.zeros((2, *plane.shape), bool), (plane.min(), plane.max())
     for spots in peaks_in(plane, measure(list(planes(plane, bayer))), bayer, DISTINCT / 2):
-        lone = spots.only(are_lone(spots) & (spots.peak >= LEAST_HEIGHT))
+        lone = spots.only(are_lone(spots) & (spots.peak >= MIN_HEIGHT))
         own, values = _stuck_with(lone), plane.take(lone.places)
         # An enlarged picture has equal samples too, but not at the end of its range.
         own &= ((own.sum(axis=(1, 2)) == 1) | np.isin(values, ends))[:, None, None]
@@ -229,7 +230,7 @@ def dots(picture: Plane) -> Plane:
             # Interpolation spreads it evenly, and impulse noise is not spread at all.
             near = spots.heights[:, DISTANCE == 1][:, [1, 3, 4, 6]]
             is_dot &= (np.ptp(near, axis=1) < LEAK * spots.peak) & (spots.mean_halo() > LEAK / 2)
-            is_dot &= spots.peak >= LEAST_HEIGHT
+            is_dot &= spots.peak >= MIN_HEIGHT
             _marked(found, spots.places, is_dot[:, None, None] & (DISTANCE <= 1))
     return found
 
@@ -257,7 +258,7 @@ def medians_around(plane: Plane, bad: Plane, places: Plane, bayer: bool) -> Plan
 def correct_hits(before: Plane, after: Plane, bayer: bool, criteria: Criteria) -> Plane:
     """Fill, in `after`, the hits that a filter has left. Returns their flat indices."""
     # Among sources, what a filter leaves of a hit may be a source that lay under it.
-    plane, sigma = after if criteria.fwhm else before, max(criteria.sigma, LEAST_SIGMA)
+    plane, sigma = after if criteria.fwhm else before, max(criteria.sigma, MIN_SIGMA)
     found = hits_among(peaks_in(plane, criteria.noise, bayer, sigma), plane.shape, criteria)
     places = np.flatnonzero(found)
     values = medians_around(after, found, places, bayer)

@@ -3,7 +3,7 @@
 Optics blur every point alike. So along any line, the geometric mean of a sample's two neighbours
 is at least some share of the sample, wherever in a pixel a source lies and however many overlap.
 That share, the *halo*, is 0.2 for a Gaussian 1.3 pixels wide, 0.5 for one of 2, and 0 for a hot
-pixel. All heights are above the background (`ground`) that lies around the peak.
+pixel. All heights are above the background (`background`) that lies around the peak.
 """
 
 import math
@@ -24,12 +24,12 @@ RADIUS = 4
 #: This many windows stay in cache.
 AT_ONCE = 4096
 
-#: Plain ground scatters by less than this many sigmas, or than this share of a spot on it.
+#: Plain background scatters by less than this many sigmas, or than this share of a spot on it.
 PLAIN_GROUND, WINGS = 1.6, 0.03
 
 #: A neighbour this many sigmas under the background is dead, and says nothing of a shape.
 DEAD = 5
-#: Four samples give the ground only roughly, so the quick test is this many sigmas laxer.
+#: Four samples give the background only roughly, so the quick test is this many sigmas laxer.
 SLACK = 1.1
 #: Chance spreads three samples over less than this many sigmas.
 CHANCE_SPREAD = 3
@@ -85,7 +85,7 @@ def in_parts(places: Plane) -> Iterator[Plane]:
 class Spots:
     """The 9x9 windows round some flat indices of a plane. With a `sign` of -1, dark is high.
 
-    Unless it is given, the `ground` is the median of a window's two outer rings, colour by colour.
+    By default the `background` is each colour's median in the window's two outer rings.
     """
 
     def __init__(
@@ -95,19 +95,19 @@ class Spots:
         noise: Noise,
         bayer: bool,
         sign: int = 1,
-        ground: Plane | None = None,
+        background: Plane | None = None,
     ) -> None:
         self.places, self.noise, self.bayer, self._shape = places, noise, bayer, plane.shape
         self.samples = windows_at(plane, places, RADIUS).astype(np.float32)
-        if ground is not None:
-            self.ground = windows_at(ground, places, RADIUS)
+        if background is not None:
+            self.background = windows_at(background, places, RADIUS)
         elif bayer:
             each = [medians(self.samples[:, RING & (phase == _PHASES)]) for phase in range(4)]
-            self.ground = np.stack(each, axis=1)[:, _PHASES]
+            self.background = np.stack(each, axis=1)[:, _PHASES]
         else:
             level = medians(self.samples[:, RING])
-            self.ground = np.broadcast_to(level[:, None, None], self.samples.shape)
-        self.sign, self.heights = sign, sign * (self.samples - self.ground)
+            self.background = np.broadcast_to(level[:, None, None], self.samples.shape)
+        self.sign, self.heights = sign, sign * (self.samples - self.background)
         self.peak = self.at(0, 0)
 
     def only(self, chosen: Plane) -> "Spots":
@@ -123,13 +123,15 @@ class Spots:
 
     def sigma_at(self, y: int, x: int) -> Plane:
         place = np.s_[:, RADIUS + y, RADIUS + x]
-        return self.noise.sigma(np.maximum(self.samples[place], self.ground[place]))
+        return self.noise.sigma(np.maximum(self.samples[place], self.background[place]))
 
     @cached_property
     def score(self) -> Plane:
         """The peak's height in sigmas."""
-        own, ground = (each[:, RADIUS, RADIUS] for each in (self.samples, self.ground))
-        return np.asarray(self.sign * (self.noise.in_sigmas(own) - self.noise.in_sigmas(ground)))
+        own, background = (each[:, RADIUS, RADIUS] for each in (self.samples, self.background))
+        return np.asarray(
+            self.sign * (self.noise.in_sigmas(own) - self.noise.in_sigmas(background))
+        )
 
     @cached_property
     def ring(self) -> Plane:
@@ -164,9 +166,9 @@ class Spots:
         near = (self.heights[:, n == DISTANCE].max(axis=1, initial=0) for n in (1, 2))
         return np.asarray(np.minimum.reduce([*near, self.ring[:, -rank]]))
 
-    def is_on_plain_ground(self, top: Plane) -> Plane:
+    def is_on_plain_background(self, top: Plane) -> Plane:
         """Whether there is nothing round a spot of this height but noise, and its own wings."""
-        sigma = self.noise.sigma(self.ground[:, DISTANCE <= 1].max(axis=1, initial=0))
+        sigma = self.noise.sigma(self.background[:, DISTANCE <= 1].max(axis=1, initial=0))
         texture = np.minimum(self.texture, np.maximum(1.3 * self.curvature, self.texture / 4))
         return np.asarray(texture < np.maximum(PLAIN_GROUND * sigma, WINGS * top))
 
@@ -225,7 +227,7 @@ def _likely(plane: Plane, noise: Noise, bayer: bool, sigma: float) -> dict[int, 
             y, x = np.divmod(np.flatnonzero(gap > sigma - SLACK), own.shape[1])
             keep = np.ones(len(y), bool)
             for dy, dx in ((0, 1), (1, 0), (0, -1), (-1, 0)):
-                # In a mosaic the next sample has a ground of its own.
+                # In a mosaic the next sample has a background of its own.
                 next = (y + dy).clip(0, len(own) - 1), (x + dx).clip(0, own.shape[1] - 1)
                 keep &= (
                     (gap[y, x] + 1 >= gap[next]) if bayer else sign * (own[y, x] - own[next]) >= 0

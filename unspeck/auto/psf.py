@@ -13,7 +13,7 @@ from .peaks import AXES, DISTANCE, Spots, fwhm_of, halo_of, windows_at
 #: Focus and seeing vary over a frame, so a true source may have this share of the usual halo.
 TOLERANCE = 0.75
 #: The halo of a source 2 pixels wide. A wider spot is always kept, whatever the others' width.
-MOST_HALO = 0.47
+MAX_HALO = 0.47
 #: In a mosaic, a source's own colour can leave its neighbours this share of what they would have.
 COLOUR_TOLERANCE = 0.5
 #: Across its narrow way, an oval source may have this share of its halo.
@@ -62,12 +62,12 @@ class Criteria(NamedTuple):
         near = np.median(windows_at(self.variances, places, 2).reshape(-1, 25), axis=1)
         return np.asarray(heights.astype(np.float32) ** 2 >= self.sigma**2 * near)
 
-    def too_sharp(self, spots: Spots, is_new: bool = False) -> Plane:
+    def narrower_than_psf(self, spots: Spots, is_new: bool = False) -> Plane:
         """A spot that `is_new` in a steady scene is under more suspicion, and gets less slack."""
         if self.no_point_sources:
             return spots.peak > 0
-        limit = halo_of(self.fwhm) * TOLERANCE if self.fwhm else MOST_HALO
-        limit = limit if is_new else min(limit, MOST_HALO)
+        limit = halo_of(self.fwhm) * TOLERANCE if self.fwhm else MAX_HALO
+        limit = limit if is_new else min(limit, MAX_HALO)
         oval = 1 if is_new and not self.fwhm else OVAL
         limit *= COLOUR_TOLERANCE if spots.bayer else 1
         each = [spots.halo(*way, DOUBT_AMONG_SOURCES if self.fwhm else DOUBT) for way in AXES]
@@ -98,10 +98,10 @@ def _shapes(spots: Spots) -> Plane:
     haloed = spots.is_inside(1, 1) & (spots.mean_halo(-1.5) > 0.03) & (spots.score >= SEEN)
     clutter = np.minimum(spots.texture, spots.asymmetry * (1 + spots.bayer))
     score = np.minimum(spots.score, spots.peak / np.maximum(clutter, 1e-3))
-    haloed &= spots.is_on_plain_ground(spots.peak) | (score >= BRIGHT)
+    haloed &= spots.is_on_plain_background(spots.peak) | (score >= BRIGHT)
     # Neither a saturated top nor the end of a track has a source's width.
     haloed &= ~spots.is_flat_topped
-    haloed &= (spots.onward(2) < spots.peak / 4) | (np.min(shapes[4:6], axis=0) > MOST_HALO)
+    haloed &= (spots.onward(2) < spots.peak / 4) | (np.min(shapes[4:6], axis=0) > MAX_HALO)
     usual = spots.diagonal_halo() if spots.bayer else np.mean(shapes[4:6], axis=0)
     return np.array([score, usual, *shapes])[:, haloed]
 
@@ -113,7 +113,7 @@ def sources_among(peaks: Iterable[Spots], bayer: bool) -> Sources | None:
     is_round = bright & (lowish.min(axis=0) > 0.06)
     fits = ((low < tried * ALIKE) & (high > tried / ALIKE)).all(axis=1)
     alike, alike_round = (each[each.sum(axis=1).argmax()] for each in (fits, fits & is_round))
-    is_wide = is_round & (lowish.min(axis=0) > MOST_HALO)
+    is_wide = is_round & (lowish.min(axis=0) > MAX_HALO)
     if is_round.any() and (
         is_round.sum() >= MOSTLY_ROUND * bright.sum()
         or alike_round.sum() >= max(ALL_ALIKE * is_round.sum(), FEWEST_AMONG_HITS)

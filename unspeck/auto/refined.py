@@ -33,7 +33,7 @@ def _without_scratches(pictures: Iterable[Plane], settings: Settings, lit: int) 
     if settings["steady"] == "mend":
         traced = (Traced(each, settings["used_bits"], lit) for each in pictures)
         return (each.without(each.lines) for each in traced)
-    return scratch_tracks.mended(pictures, settings["used_bits"], lit)
+    return scratch_tracks.corrected(pictures, settings["used_bits"], lit)
 
 
 def _tramline(picture: Plane, *, refine: bool, **settings: Any) -> Restored:

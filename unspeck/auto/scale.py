@@ -14,7 +14,7 @@ from unspeck.pipeline.recipe import Recipe
 
 TOP = top_of(16)
 #: About how many samples are looked at, in runs of this length from all over the picture.
-MOST_SAMPLES, RUN = 1 << 18, 64
+MAX_SAMPLES, RUN = 1 << 18, 64
 #: The values at which the samples of a picture stick.
 FULL_SCALES = tuple(map(top_of, range(8, 17)))
 #: Bits kept free above the first frames of a sequence, if its type sets no limit.
@@ -123,7 +123,7 @@ def _runs(picture: Plane) -> Plane:
     length = min(RUN, width)
     across = math.ceil(width / length)
     total = height * across * count
-    picked = np.linspace(0, total - 1, min(total, MOST_SAMPLES // length)).astype(np.intp)
+    picked = np.linspace(0, total - 1, min(total, MAX_SAMPLES // length)).astype(np.intp)
     channel, row, piece = np.unravel_index(picked, (count, height, across))
     columns = np.minimum(piece * length, width - length)[:, None] + np.arange(length)
     return channels[row[:, None], columns, channel[:, None]].astype(np.float64)

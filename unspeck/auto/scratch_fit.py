@@ -21,10 +21,10 @@ STEEPEST = 0.016
 #: A line of a tone cannot show on a picture that is nearer to that tone than this.
 VISIBLE = 48
 #: Of the full count: the mean over the frame, and over its weakest quarter.
-LEAST_MEAN, LEAST_WEAK = 0.25, -0.1
+MIN_MEAN, MIN_WEAK = 0.25, -0.1
 #: The picture's edge is a line too.
 MARGIN = 5
-MOST_LINES = 48
+MAX_LINES = 48
 
 
 class Candidate(NamedTuple):
@@ -70,19 +70,19 @@ def search(plane: Plane, bits: int, rows: int) -> tuple[Plane, list[Candidate]]:
     for is_bright in (False, True):
         shows = ((255 - level if is_bright else level) / VISIBLE).clip(0, 1)
         # Where a line could not show, it gets the benefit of the doubt.
-        counts = (votes if is_bright else -votes) + (1 - shows) * (LEAST_MEAN - 0.1)
+        counts = (votes if is_bright else -votes) + (1 - shows) * (MIN_MEAN - 0.1)
         views = np.lib.stride_tricks.sliding_window_view(
             np.pad(counts, ((0, 0), (reach, reach))), width, 1
         )
         means = reduce(np.add, (views[band, shifts[:, band]] for band in range(bands))) / bands
         best = np.max(means, axis=0)
-        is_peak = (best >= maximum_filter1d(best, 5)) & (best > LEAST_MEAN)
+        is_peak = (best >= maximum_filter1d(best, 5)) & (best > MIN_MEAN)
         for column in np.flatnonzero(is_peak[MARGIN:-MARGIN]) + MARGIN:
             lean = np.argmax(means[:, column] - 1e-3 * abs(leans))
             along = np.sort(views[np.arange(bands), shifts[lean], column])
-            if along[: bands // 4].mean() > LEAST_WEAK:
+            if along[: bands // 4].mean() > MIN_WEAK:
                 found.append(Candidate(float(best[column]), is_bright, float(column), leans[lean]))
-    return under, sorted(found, reverse=True)[:MOST_LINES]
+    return under, sorted(found, reverse=True)[:MAX_LINES]
 
 
 #: The columns on each side of a line that are looked at.
@@ -285,8 +285,8 @@ RIDGE_ROWS = 4
 #: A taller frame's rows are averaged in groups, down to about so many.
 FITTED_ROWS = 240
 #: By how many sigmas a line must stand out; and a part of it that no other frame votes on.
-LEAST_SIGMAS = 3.5, 5
-LEAST_OPACITY = 0.015
+MIN_SIGMAS = 3.5, 5
+MIN_OPACITY = 0.015
 
 
 class Line(NamedTuple):
@@ -383,9 +383,9 @@ class Traced:
                 found = found._replace(strength=found.strength * (fits[first].strength != 0))
             else:
                 found = fit(strip, contrast, shape, self._rows, steps=STEPS, usual=usual)
-            least = LEAST_OPACITY if usual is None or fits else usual / 3
+            least = MIN_OPACITY if usual is None or fits else usual / 3
             there = found.strength[found.strength != 0]
-            if found.sigmas >= LEAST_SIGMAS[bool(fits or usual)] and (
+            if found.sigmas >= MIN_SIGMAS[bool(fits or usual)] and (
                 tone is None or there.mean() >= least
             ):
                 fits[channel], shape = found, found.shape

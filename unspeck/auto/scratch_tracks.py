@@ -1,7 +1,7 @@
-"""Telling scratches from the scene's own uprights, by the frames before and after.
+"""Telling scratches from the scene's own vertical lines, by the frames before and after.
 
-A scratch stays near its place in the frame. An upright goes where the scene goes, and keeps its
-pattern of strength from top to bottom. So a line is a scratch if it lasts, and is not so attached.
+A scratch stays near its place in the frame. A line of the scene moves with the scene, and keeps its
+pattern of strength from top to bottom. So a line is a scratch if it lasts and does neither.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,25 +22,27 @@ REACH = VOTERS + HINTS
 #: How many votes for a scratch outweigh one against.
 ODDS = 3
 #: Of the frame's width, and at least in pixels: how far a scratch may wander in a frame.
-WANDER, LEAST_WANDER = 1 / 300, 2.2
+WANDER, MIN_WANDER = 1 / 300, 2.2
 #: In pixels: the fastest pan that is followed, and the scene on each side that shows it.
 FASTEST, FLANK = 48, 32
 #: A motion explains the scene if its misfit is within this factor of the least.
 AS_GOOD = 1.1
-#: By how much of itself an upright's strength may change; and under which two frames are one.
+#: By how much of itself a line of the scene's strength may change; and under which two frames are
+#: one.
 STEADY, REPEATED = 0.05, 0.002
-#: How much an upright may brighten as a whole, and how many steps of rows the scene may tilt.
+#: How much a line of the scene may brighten as a whole, and how many steps of rows the scene may
+#: tilt.
 GAIN, TILT = 4, 3
 #: In pixels: where the grain beside a line is measured.
 BESIDE = 9
 
 
 def _wander(frame: Traced) -> float:
-    return max(WANDER * frame.scene.shape[1], LEAST_WANDER)
+    return max(WANDER * frame.scene.shape[1], MIN_WANDER)
 
 
 def _misfits(a: Traced, b: Traced, column: float) -> Plane:
-    """How ill each motion, from -FASTEST on, explains the scene: on the left, and on the right."""
+    """The matching cost of each shift from -FASTEST to FASTEST, on the left, and on the right."""
     middle, span = round(column), np.arange(-FLANK - FASTEST, FLANK + FASTEST + 1)
     own = a.scene.take(middle + span[FASTEST:-FASTEST], axis=1, mode="clip")
     others = np.lib.stride_tricks.sliding_window_view(
@@ -58,7 +60,7 @@ def _vote(line: Line, own: Traced, other: Traced) -> int:
         < line.column + misfits.sum(axis=0).argmin() - FASTEST
         < own.scene.shape[1] - MARGIN
     ):
-        return 0  # an upright would have left the frame
+        return 0  # a line of the scene would have left the frame
     # Something may be passing on one side, so either side's motion will do.
     is_fair = misfits <= AS_GOOD * misfits.min(axis=1, keepdims=True) + 0.02
     fair = np.flatnonzero(is_fair.any(axis=0)) - FASTEST
@@ -73,7 +75,7 @@ def _vote(line: Line, own: Traced, other: Traced) -> int:
     best, tilt = np.unravel_index(gaps.argmin(), gaps.shape)
     if gaps[best, tilt] < REPEATED * usual:
         return 0
-    # Grain makes a faint upright differ too, but as much as the picture beside it.
+    # Grain makes a faint line differ too, but as much as the picture beside it.
     sides = course + np.array([[-BESIDE], [BESIDE]])
     moved = other.ridges_along(sides + moves[likeliest[best]]).take(rows[tilt], axis=1, mode="clip")
     grain = medians(abs(moved - own.ridges_along(sides))).min()
@@ -121,7 +123,7 @@ def _scratches(held: Sequence[_Held], at: int) -> list[Line]:
     return found
 
 
-def _mended(held: Sequence[_Held], at: int) -> Plane:
+def _corrected(held: Sequence[_Held], at: int) -> Plane:
     own, lines = held[at].traced, _scratches(held, at)
     known, sought = [(each.is_bright, each.column) for each in lines], []
     for distance in range(1, HINTS + 1):
@@ -136,7 +138,7 @@ def _mended(held: Sequence[_Held], at: int) -> Plane:
     return own.without(lines, sought)
 
 
-def mended(pictures: Iterable[Plane], bits: int, lit: int) -> Iterator[Plane]:
+def corrected(pictures: Iterable[Plane], bits: int, lit: int) -> Iterator[Plane]:
     """Each picture without its scratches, once `REACH` more have come or there are no more."""
 
     def linked() -> Iterator[_Held]:
@@ -148,4 +150,4 @@ def mended(pictures: Iterable[Plane], bits: int, lit: int) -> Iterator[Plane]:
                 new.links[-1] = {link.line: link._replace(line=n) for n, link in forward.items()}
             yield (last := new)
 
-    return starmap(_mended, sliding(linked(), REACH, REACH))
+    return starmap(_corrected, sliding(linked(), REACH, REACH))

@@ -14,7 +14,7 @@ from unspeck.pipeline.frame import Frame
 from unspeck.pipeline.recipe import Recipe, levels_of
 
 from . import transients
-from .background import Background, Stated
+from .background import Background, Priors
 from .clusters import Clusters
 from .noise import Noise
 from .outliers import Census, are_lone, hits_among, medians_around
@@ -34,7 +34,8 @@ SAME_SCENE = 0.25
 FAR = 6
 #: In a steady scene, under this share of samples fall so many sigmas below the other frames'.
 RESTLESS, RESTLESS_SIGMA = 0.002, 5
-#: The widest cluster, and the spacing of the seven samples whose median gives the ground under it.
+#: The widest cluster, and the spacing of the seven samples whose median gives the background under
+#: it.
 WIDEST, SPACING = 12, 4
 #: A defect shows, at half its usual height or more, in this share of the frames.
 PERSISTENT = 0.75
@@ -42,7 +43,7 @@ PERSISTENT = 0.75
 AMONG_SOURCES = 4
 
 
-def _ground(plane: Plane) -> Plane:
+def _background(plane: Plane) -> Plane:
     for axis, length in enumerate(plane.shape):
         taps = (mirrored(np.arange(length) + SPACING * n, length) for n in range(-3, 4))
         plane = ranked([plane.take(each, axis) for each in taps], keep=4)[3]
@@ -133,26 +134,26 @@ class Series:
         below = (due - own) / self._noise.sigma(due)
         return bool(np.mean(below > RESTLESS_SIGMA) < RESTLESS) and self.travel < FAR
 
-    def has_transients(self, stated: Stated) -> bool:
-        """Whether the frames' middles have more sure hits than noise gives."""
-        stated, total = stated._replace(variances=None), 0
-        criteria = stated.criteria(self.frames[-1][self._middle], self.bayer, SIGMA)
+    def has_transients(self, priors: Priors) -> bool:
+        """Whether the frames' middles have more significant hits than noise gives."""
+        priors, total = priors._replace(variances=None), 0
+        criteria = priors.criteria(self.frames[-1][self._middle], self.bayer, SIGMA)
         for own, others in map(self._among_others, range(len(self.frames))):
             around: dict[str, Any] = {"previous": others[0], "next": others[1]}
             after, hit = transient.FILTER.apply(own, bayer=self.bayer, **around)
-            kept = transients.doubtful(own, after, others, self.bayer, criteria)
+            kept = transients.unsupported(own, after, others, self.bayer, criteria)
             if total := int(hit.sum()) - len(kept):
                 break
         return total > 0
 
-    def _persist(self, places: Plane, ground: Plane | None) -> Plane:
+    def _persist(self, places: Plane, background: Plane | None) -> Plane:
         """Whether each place is off in most frames, as no slow star or twinkling one is."""
 
         def heights(frame: Plane, part: Plane) -> Plane:
-            if ground is None:
+            if background is None:
                 return Spots(frame, part, self._noise, self.bayer).peak
             offset = np.median(frame[::7, ::7] - self.mean[::7, ::7] / FINE)
-            return np.asarray(frame.take(part) - offset - ground.take(part) / FINE)
+            return np.asarray(frame.take(part) - offset - background.take(part) / FINE)
 
         found = []
         for part in in_parts(places):
@@ -170,16 +171,16 @@ class Series:
         """Whatever stays in the mean of a scene that has moved on, of any shape."""
         from scipy import ndimage
 
-        ground = _ground(self.mean)
-        excess = self.mean - ground
+        background = _background(self.mean)
+        excess = self.mean - background
         # Where the scene has not averaged out, its remains count as noise.
-        rough = _ground(ndimage.uniform_filter(abs(excess), 3)) * 1.25
-        scores = abs(excess) / np.maximum(criteria.noise.sigma(ground), rough)
+        rough = _background(ndimage.uniform_filter(abs(excess), 3)) * 1.25
+        scores = abs(excess) / np.maximum(criteria.noise.sigma(background), rough)
         places = np.flatnonzero(scores > SIGMA * 2 / 3)
         clusters = Clusters.of(places, scores.shape[1])
-        sure = clusters.max(scores.take(places)) >= SIGMA
-        places = places[sure & (clusters.length(places, scores.shape[1]) <= WIDEST)]
-        clusters, persist = Clusters.of(places, scores.shape[1]), self._persist(places, ground)
+        significant = clusters.max(scores.take(places)) >= SIGMA
+        places = places[significant & (clusters.length(places, scores.shape[1]) <= WIDEST)]
+        clusters, persist = Clusters.of(places, scores.shape[1]), self._persist(places, background)
         return places[persist & (clusters.sum(persist) >= PERSISTENT * clusters.sum())]
 
     def fixed(self, recipe: Recipe) -> Plane:
@@ -209,9 +210,10 @@ class Series:
         found.put(places, True)
         own, due = self.mean.take(places), medians_around(self.mean, found, places, self.bayer)
         least = recipe.sigma or (AMONG_SOURCES if fwhm else 0)
-        is_sure = abs(own - due) > SIGMA * 2 / 3 * noise.sigma(due)
+        is_significant = abs(own - due) > SIGMA * 2 / 3 * noise.sigma(due)
         found.put(
-            places, is_sure & (abs(own - due) >= least * FINE * self._noise.sigma(due / FINE))
+            places,
+            is_significant & (abs(own - due) >= least * FINE * self._noise.sigma(due / FINE)),
         )
         return found
 

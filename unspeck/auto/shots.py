@@ -19,7 +19,7 @@ from unspeck.pipeline.frame import Frame, sliding
 PERIOD, FADE = 200, 25
 #: A cut differs from the frame before by this much, and this many times as much as the frames
 #: within `BESIDE` differ from theirs. Unrelated pictures differ by about 1.4.
-LEAST_CUT, CUT, BESIDE = 0.6, 3, 3
+MIN_CUT, CUT, BESIDE = 0.6, 3, 3
 #: A frame that differs this much, as a black one does, is a shot by itself.
 UNLIKE = 2.5
 MARGIN = FADE + BESIDE + 2
@@ -60,7 +60,7 @@ class _Thumbnail(NamedTuple):
     def distance(self, other: "_Thumbnail") -> float:
         contrast = (self.contrast + other.contrast) / 2
         change = np.std(self.cells - other.cells) + abs(self.level - other.level) / LEVEL_STEP
-        return float(change) / contrast + LEAST_CUT * self.octaves_from(other)
+        return float(change) / contrast + MIN_CUT * self.octaves_from(other)
 
 
 def _is_cut(near: Sequence[_Thumbnail], index: int) -> bool:
@@ -69,11 +69,11 @@ def _is_cut(near: Sequence[_Thumbnail], index: int) -> bool:
     if before is None or own is None:
         return True
     change = own.distance(before)
-    if LEAST_CUT < change < UNLIKE:
+    if MIN_CUT < change < UNLIKE:
         # A large blotch or a flash in one frame must stay in its shot, to be corrected.
         across = earlier and after and min(own.distance(earlier), after.distance(before))
         change = min(change, across or 0)
-    if change <= LEAST_CUT:
+    if change <= MIN_CUT:
         return False
     usual = sorted(b.distance(a) for a, b in pairwise(near) if b is not own) or [0]
     return change > CUT * usual[(len(usual) - 1) // 2]

@@ -8,20 +8,22 @@ from unspeck.pipeline.frame import either, in_any_channel
 from unspeck.pipeline.recipe import HITS, Recipe
 
 from . import dust, lines, outliers
-from .background import Stated
+from .background import Priors
 from .clusters import Clusters
 from .peaks import AXES, DISTANCE, Spots, in_parts, windows_at
 from .psf import HALOS, Criteria
 
-#: A sample that touches a sure defect is its rim from this share of the threshold.
+#: A sample that touches a significant defect is its rim from this share of the threshold.
 RIM = 0.3
-#: Faint samples in a row are sure together, if their sum passes the threshold by this factor.
+#: Faint samples in a row are significant together, if their sum passes the threshold by this
+#: factor.
 TOGETHER = 1.5
 #: A spot is compact if three quarters of its ring are under this share of its top.
 COMPACT = 0.3
 #: A longer cluster is a track, however soft its edges. Two sources that touch are shorter.
 LONGEST_SOURCE, LONGEST_PAIR = 6, 10
-#: A cluster is sure if its sure samples reach this share of its height, and are this share of those
+#: A cluster is significant if its significant samples reach this share of its height, and are this
+#: share of those
 #: that are high enough. One odd sample does not condemn a star or a line.
 LEADING, BACKED = 0.6, 0.15
 #: A line of the scene goes on for this many pixels each way.
@@ -65,20 +67,20 @@ def _borders_a_mask(spots: Spots) -> Plane:
     least = samples.min(axis=(1, 2))[:, None]
     sides = samples[:, 0], samples[:, -1], samples[:, :, 0], samples[:, :, -1]
     is_blank = np.any([(side == least).all(axis=1) for side in sides], axis=0)
-    # In a flat picture, the ground itself has one value.
+    # In a flat picture, the background itself has one value.
     inner = np.sort(samples.reshape(-1, DISTANCE.size), axis=1)
     return np.asarray(is_blank & (inner[:, -DISTANCE.size // 2] > least[:, 0]))
 
 
 def _may_be_source(spots: Spots, criteria: Criteria) -> Plane:
-    is_soft = ~criteria.too_sharp(spots)
+    is_soft = ~criteria.narrower_than_psf(spots)
     if criteria.fwhm:
         return is_soft
     # With no sources to go by, a defect on texture looks soft too.
     top = (spots.sign * spots.heights[:, DISTANCE <= 2]).max(axis=1, initial=0)
     ring = spots.ring[:, 42] if spots.sign > 0 else -spots.ring[:, 13]
     is_spot = (ring < COMPACT * top) & (top > 3 * spots.sigma_at(0, 1))
-    return np.asarray(is_soft & is_spot & spots.is_on_plain_ground(top))
+    return np.asarray(is_soft & is_spot & spots.is_on_plain_background(top))
 
 
 def _is_burnt_out(plane: Plane, places: Plane, peak: int) -> Plane:
@@ -90,7 +92,7 @@ def _is_burnt_out(plane: Plane, places: Plane, peak: int) -> Plane:
     return np.asarray((is_full.sum(axis=1) >= BURNT) & (glows.sum(axis=1) >= BURNT))
 
 
-def doubtful(
+def unsupported(
     before: Plane, after: Plane, bayer: bool, criteria: Criteria, known: Plane | None
 ) -> Plane:
     """The flat indices of the changes to take back. Those at `known` defects all stand."""
@@ -112,14 +114,14 @@ def doubtful(
                 spots = Spots(before, at, criteria.noise, bayer, sign)
                 is_seed[part] &= ~_lies_in_a_line(spots, before, after) & ~_borders_a_mask(spots)
                 is_seed[part] &= ~(is_short[part] & _may_be_source(spots, criteria))
-    is_sure = clusters.max(abs(moves) * is_seed) >= LEADING * clusters.max(abs(moves))
-    is_sure &= clusters.sum(is_seed) >= BACKED * clusters.sum(is_high)
+    is_significant = clusters.max(abs(moves) * is_seed) >= LEADING * clusters.max(abs(moves))
+    is_significant &= clusters.sum(is_seed) >= BACKED * clusters.sum(is_high)
     if criteria.fwhm:
         peak, spills = int(before.max()), np.zeros(len(places), bool)
-        for part in in_parts(np.flatnonzero(is_sure & (before.take(places) > FULL * peak))):
+        for part in in_parts(np.flatnonzero(is_significant & (before.take(places) > FULL * peak))):
             spills[part] = _is_burnt_out(before, places[part], peak)
-        is_sure &= clusters.sum(spills) == 0
-    return np.concatenate([changed[~is_clear], places[~is_sure]])
+        is_significant &= clusters.sum(spills) == 0
+    return np.concatenate([changed[~is_clear], places[~is_significant]])
 
 
 def known_bad(picture: Plane, recipe: Recipe, mask: Plane | None) -> Plane | None:
@@ -145,7 +147,7 @@ def has_after(recipe: Recipe) -> bool:
 
 
 def after_filters(
-    before: Plane, after: Plane, known: Plane | None, recipe: Recipe, stated: Stated
+    before: Plane, after: Plane, known: Plane | None, recipe: Recipe, priors: Priors
 ) -> Restored:
     """Keep the significant changes, and correct the hits that are left.
 
@@ -157,14 +159,14 @@ def after_filters(
     for old, new in zip(planes(before), planes(after)):
         if HITS not in recipe.kinds_to_mend and not np.any(old != new, where=is_unknown):
             continue
-        criteria = stated.criteria(new, recipe.bayer, recipe.sigma or 0)
+        criteria = priors.criteria(new, recipe.bayer, recipe.sigma or 0)
         if recipe.sigma and recipe.chain:
-            places = doubtful(old, new, recipe.bayer, criteria, known)
+            places = unsupported(old, new, recipe.bayer, criteria, known)
             new.put(places, old.take(places))
         if HITS in recipe.kinds_to_mend:
             outliers.correct_hits(old, new, recipe.bayer, criteria)
     flags = before != after
-    if proposed is not None:  # a mark that is sure in one channel is in all
+    if proposed is not None:  # a mark that is significant in one channel is in all
         flags = np.broadcast_to(in_any_channel(flags).T, flags.T.shape).T.copy()
         np.copyto(after, proposed, where=flags)
     if known is not None:

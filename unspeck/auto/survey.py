@@ -12,7 +12,7 @@ from unspeck.pipeline.frame import Frame
 from unspeck.pipeline.recipe import Recipe, levels_of
 
 from . import footage, impulses, lines, outliers, scale
-from .background import Background, Stated
+from .background import Background, Priors
 from .peaks import Spots, peaks_in
 from .psf import Criteria, Sources, sources_among
 from .series import Series
@@ -23,9 +23,11 @@ JUDGED, PEAK_SIDE = 3, 256
 #: must be one for each, and this many in all.
 LONE_A_SOURCE, FEWEST_SOURCES = 15, 8
 #: Of its range: a picture's median is above this, and the floor under a spectrum is not.
-LEAST_LIT = 0.15
+MIN_LIT = 0.15
 #: `sensor` changes less than this share of a clean frame.
 MANY_MISSED = 0.001
+#: In sigmas: Gaussian noise spans less than this.
+NOISE_SPAN = 14
 
 
 def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
@@ -68,7 +70,7 @@ class Survey:
     def is_lit(self) -> bool:
         """Whether most of the frame is a picture, and not an empty floor with things on it."""
         floor, middle, peak = np.quantile(sampled(self.pictures[-1]), (0.001, 0.5, 0.99))
-        return bool(middle - floor > LEAST_LIT * (peak - floor))
+        return bool(middle - floor > MIN_LIT * (peak - floor))
 
     @cached_property
     def no_data(self) -> int:
@@ -87,6 +89,11 @@ class Survey:
     @cached_property
     def used_bits(self) -> int:
         return scale.used_bits(self.pictures[-1], self.bits, self.bayer)
+
+    @property
+    def detail(self) -> dict[str, int]:
+        """The option that tells a filter of `used_bits`, if it needs telling."""
+        return {"used_bits": self.used_bits} if self.used_bits < self.bits else {}
 
     @cached_property
     def has_noise(self) -> bool:
@@ -107,7 +114,13 @@ class Survey:
         none = np.broadcast_to(False, self.levels[0].values.shape)
         holes = joined(self._inside(none if each is None else each) for each in self._holes)
         shift = self.used_bits - 8
-        return impulses.measure(joined(self.pictures), ~holes, self.bayer, shift, self.ends)
+        found = impulses.measure(joined(self.pictures), ~holes, self.bayer, shift, self.ends)
+        if found.rate and not found.is_random and found.stuck == (None, None):
+            # In a flat field the noise fills the whole range, and its tails look like outliers.
+            span = self.ends[1] - self.ends[0]
+            if span**2 < NOISE_SPAN**2 * self.background.noise.floor:
+                return found._replace(rate=0, is_noise=False)
+        return found
 
     @cached_property
     def lines(self) -> list[lines.Line]:
@@ -128,8 +141,8 @@ class Survey:
         return footage.dirt(self.frames, self.recipe) if self.series and not self.bayer else None
 
     @cached_property
-    def stated(self) -> Stated:
-        return Stated.by(self.recipe, self.levels[-1], self.frames[-1].variances)
+    def priors(self) -> Priors:
+        return Priors.by(self.recipe, self.levels[-1], self.frames[-1].variances)
 
     @cached_property
     def _samples(self) -> list[list[Plane]]:
@@ -143,12 +156,12 @@ class Survey:
     @cached_property
     def spots(self) -> list[Spots]:
         whole = next(planes(self.levels[-1].values))
-        noise = self.stated.noise(whole, self.background.noise)
+        noise = self.priors.noise(whole, self.background.noise)
         return [
             spots
             for channel in self._samples
             for plane in channel
-            for spots in peaks_in(plane, noise, self.bayer, outliers.LEAST_SIGMA)
+            for spots in peaks_in(plane, noise, self.bayer, outliers.MIN_SIGMA)
         ]
 
     @cached_property
@@ -167,13 +180,13 @@ class Survey:
 
     @property
     def fwhm(self) -> float | None:
-        if self.stated.fwhm or self.stated.no_point_sources:
-            return self.stated.fwhm
+        if self.priors.fwhm or self.priors.no_point_sources:
+            return self.priors.fwhm
         return self.sources.narrowest if self.sources else None
 
     @cached_property
     def peaks(self) -> outliers.Census:
-        criteria = Criteria(self.background.noise, 0, self.fwhm, self.stated.no_point_sources)
+        criteria = Criteria(self.background.noise, 0, self.fwhm, self.priors.no_point_sources)
         return outliers.Census.of(self.spots, criteria, self.sources, self.no_data)
 
     @cached_property

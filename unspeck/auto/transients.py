@@ -8,7 +8,7 @@ from unspeck.model.operators.windows import Plane, ranked
 from unspeck.pipeline.plan import OTHER_FRAMES
 
 from .clusters import Clusters
-from .outliers import LEAST_SIGMA, PART
+from .outliers import MIN_SIGMA, PART
 from .peaks import Spots, in_parts, windows_at
 from .psf import Criteria
 from .stages import LONGEST_SOURCE
@@ -44,7 +44,7 @@ def reference(own: Plane, others: Sequence[Plane], *, lower: bool = False) -> Pl
     return (ordered[(count - lower) // 2] + ordered[(count - 1) // 2]) / 2
 
 
-def doubtful(
+def unsupported(
     before: Plane, after: Plane, others: Sequence[Plane], bayer: bool, criteria: Criteria
 ) -> Plane:
     """The flat indices of the filter's changes to take back.
@@ -62,13 +62,13 @@ def doubtful(
     places = np.flatnonzero(scores > PART)
     clusters, scores = Clusters.of(places, width), scores.take(places)
     lengths, sizes = clusters.length(places, width), clusters.sum()
-    is_peak = (scores == clusters.max(scores)) & (scores >= max(criteria.sigma, LEAST_SIGMA - 0.5))
+    is_peak = (scores == clusters.max(scores)) & (scores >= max(criteria.sigma, MIN_SIGMA - 0.5))
     is_peak &= sizes <= WIDEST_TRACK * np.maximum(lengths, LONGEST_SOURCE + 2)
     is_hit = np.zeros(len(places), bool)
     for part in in_parts(np.flatnonzero(is_peak)):
         at = places[part]
-        spots = Spots(before, at, criteria.noise, bayer, ground=scene)
-        is_hit[part] = criteria.too_sharp(spots, is_new=True)
+        spots = Spots(before, at, criteria.noise, bayer, background=scene)
+        is_hit[part] = criteria.narrower_than_psf(spots, is_new=True)
         # A tremor of the camera, or a twinkle, turns the scene's own relief into change.
         relief = np.ptp(windows_at(scene, at, 1, 1 + bayer), axis=(1, 2))
         is_hit[part] &= criteria.stand_clear(at, heights.take(at)) & (heights.take(at) > relief)

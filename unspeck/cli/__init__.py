@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from unspeck import UnspeckError, __version__
-from unspeck.pipeline.batch import termination_as_interrupt
+from unspeck.base.signals import termination_as_interrupt
 
 COMMANDS = {
     "demo": "restore a photograph and a Bayer frame in simulated hardware, and route a core",

@@ -13,6 +13,7 @@ from serial.tools.list_ports import comports
 from tqdm import tqdm
 
 from unspeck.base.errors import InputError
+from unspeck.base.signals import termination_as_interrupt
 from unspeck.boards import programmer
 from unspeck.boards.bitstream import (
     USUAL_WIDTH,
@@ -47,7 +48,6 @@ from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import flag_of
 from unspeck.model.registry import STILL_FILTERS, find_filter
-from unspeck.pipeline.batch import termination_as_interrupt
 from unspeck.sim.toolchain import describe_simulator
 
 USUAL_FILTER = "road"

@@ -13,7 +13,7 @@ from unspeck.base.errors import InputError
 from unspeck.base.files import check_written
 from unspeck.cli.flags import add_file_options, read_options
 from unspeck.files import ReadOptions, read_pages
-from unspeck.files.defect_list import MOST_DEFECTS, list_text
+from unspeck.files.defect_list import MAX_DEFECTS, list_text
 from unspeck.files.formats import named_by
 from unspeck.files.frames import VideoFrame
 from unspeck.files.masks import check_list_name
@@ -102,7 +102,7 @@ def run(arguments: argparse.Namespace) -> None:
                 bar.set_postfix_str(f"{calibration.frames} frames")
             bar.update()
         found, (height, width) = calibration.defects(), calibration.shape[:2]
-        if len(found) > MOST_DEFECTS:
+        if len(found) > MAX_DEFECTS:
             raise InputError(f"{len(found):,} defects are more than a list holds; check the frames")
         file.write(list_text((width, height), found).encode())
     for warning in _warnings(calibration):

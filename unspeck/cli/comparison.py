@@ -160,7 +160,7 @@ def most_damaged(values: Plane) -> Region:
     return max(tiles, key=lambda tile: _roughness(tile.of(values)))
 
 
-MOST_STEPS = 8
+MAX_STEPS = 8
 #: An option with no more values than this is swept evenly from end to end.
 FEW_VALUES = 32
 
@@ -171,7 +171,7 @@ def _candidates(option: Option, bits: int) -> list[OptionValue]:
     (least, most), default = option.limits(bits), option.default_for(bits)
     span = most - least
     if isinstance(default, str) or span <= FEW_VALUES:
-        gaps = max(min(span, MOST_STEPS - 1), 1)
+        gaps = max(min(span, MAX_STEPS - 1), 1)
         numbers = [least + round(span * step / gaps) for step in range(gaps + 1)]
     elif default == least:
         numbers = [least + (span + 2) * share // 256 for share in (0, 8, 16, 32)]

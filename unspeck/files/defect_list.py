@@ -20,7 +20,7 @@ from .stills import first_bytes
 log = logging.getLogger(__name__)
 VERSION = 1
 LONGEST_LINE, LONGEST_TITLE = 10_000, 1000
-MOST_DEFECTS, MOST_BYTES = 1_000_000, 64 << 20
+MAX_DEFECTS, MAX_BYTES = 1_000_000, 64 << 20
 #: In place of x it stands for a whole row, and in place of y for a whole column.
 ALL = "all"
 #: No frame is this large, and dcraw's times of death are all larger.
@@ -142,19 +142,27 @@ def _rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, l
         number = start + reader.line_num + 1
 
 
+def _is_prose(line: str, axes: list[str | None], below: list[str], separator: str) -> bool:
+    """NumPy writes its headings as a remark, with one for each cell of the rows."""
+    if not _REMARK.match(line):
+        return False
+    rows = _rows([each for each in below if re.match(r"[ #]?\d", each)], 0, separator)
+    fits = len(next(rows, (0, []))[1]) == len(axes) or (all(axes[:2]) and len(axes) < 4)
+    return not fits or bool(re.search(r"\b(and|are|is|the|of|from|then)\b", line))
+
+
 def _table(path: Path, lines: list[str]) -> Iterator[Listed] | None:
     """The rows under the first line that has headings for x and y, if there is one."""
     for start, line in enumerate(lines[:LONGEST_TITLE], 1):
         separator = next((each for each in "\t;,|" if each in re.sub('".*?"', "", line)), " ")
-        words = next(_rows([line.lstrip("#/ ")], start, separator), (0, []))[1]
+        words = next(_rows([re.sub("^ *(#|//) *", "", line)], start, separator), (0, []))[1]
         axes = [
             _axis_of(w)
             for w in words
             if separator != " " or w.lower().strip("()[]") not in _FILLERS
         ]
-        # NumPy writes its headings as a remark. In any other remark, x and y are only prose.
-        if {"x", "y"} <= set(axes) and (
-            not _REMARK.match(line) or (all(axes[:2]) and len(axes) < 4)
+        if {"x", "y"} <= set(axes) and not _is_prose(
+            line, axes, lines[start : start + 9], separator
         ):
             if sum(map(bool, axes)) > 2:
                 _refuse(start, "it is ambiguous which headings give the position; keep one pair")
@@ -170,13 +178,16 @@ def _table(path: Path, lines: list[str]) -> Iterator[Listed] | None:
 def _entries(
     path: Path, rows: Iterable[tuple[int, list[str]]], axes: list[str | None], separator: str
 ) -> Iterator[Listed]:
-    x, y = axes.index("x"), axes.index("y")
+    x, y, first = axes.index("x"), axes.index("y"), ""
     for number, cells in rows:
+        first = first or cells[0]
         padded = cells + [""] * len(axes)
         if not padded[x].isdecimal() and (_axis_of(padded[x]), _axis_of(padded[y])) == ("x", "y"):
             continue  # the headings again, where lists were joined
         if any(map(_SUMMARY.fullmatch, cells[: max(min(x, y), 1)])):
             log.warning("%s, line %d: this row is a summary, and is left out", path, number)
+        elif cells[0][:1] == "#" != first[:1] and not axes[0]:
+            log.warning("%s, line %d: this row starts with #, and is left out", path, number)
         elif any(cells[len(axes) :]):
             _refuse(number, f"it has more cells than the {len(axes)} headings; correct it")
         elif separator == " " and len(cells) < len(axes) and not all(axes[:2]):
@@ -228,14 +239,14 @@ def read_defects(path: str | os.PathLike[str]) -> DefectList:
     """Read a list of known defects. docs/defects.md has the formats."""
     path = Path(path)
     first_bytes(path)
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"{path}: a list is at most {MOST_BYTES >> 20} MB; give a mask picture")
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path}: a list is at most {MAX_BYTES >> 20} MB; give a mask picture")
     content = path.read_bytes()
     text = content.decode(json.detect_encoding(content), "replace").replace("\ufeff", "")
     if re.search(r"[\0-\x08\x0e-\x19]", text):
         raise InputError(f"{path}: this is no picture and no text; save a spreadsheet as CSV")
-    if max(map(text.count, "\r\n")) > MOST_DEFECTS + 1000:
-        raise InputError(f"{path}: a list has at most {MOST_DEFECTS:,} lines; give a mask picture")
+    if max(map(text.count, "\r\n")) > MAX_DEFECTS + 1000:
+        raise InputError(f"{path}: a list has at most {MAX_DEFECTS:,} lines; give a mask picture")
     try:
         return _parsed(path, re.split(r"\r{0,2}\n|\r", text))
     except (ValueError, csv.Error) as error:

@@ -17,7 +17,7 @@ from .reading import ReadOptions
 
 PACKED, FILLED_HIGH, FILLED_LOW = range(3)
 #: No word holds parts of more samples than this.
-MOST_IN_A_WORD = 4
+MAX_IN_A_WORD = 4
 
 
 class Packing(NamedTuple):
@@ -78,8 +78,8 @@ class Packing(NamedTuple):
         """Invert these bits of each sample."""
         words, (word, shift, split) = self._words(data, start), self._places()
         flips = flips.reshape(self.lines, self.length).astype(np.uint32)
-        for first in range(MOST_IN_A_WORD):
-            some = np.s_[first::MOST_IN_A_WORD]
+        for first in range(MAX_IN_A_WORD):
+            some = np.s_[first::MAX_IN_A_WORD]
             words[:, word[some]] ^= (flips[:, some] << shift[some]).astype(words.dtype)
         rest = flips[:, split] >> self.word_bits - shift[split]
         words[:, word[split] + 1] ^= rest.astype(words.dtype)

@@ -149,7 +149,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             failed = "; ".join(filter(None, (failed_sum(file, each) for each in rewritten)))
             damage = options.damaged(failed) if failed else None
             if _scaling(hdu)[0] == 0:
-                raise InputError("its BSCALE is 0, so its samples mean nothing; mend the header")
+                raise InputError("its BSCALE is 0, so its samples mean nothing; repair the header")
             cfa = (
                 _colour_order(hdu.shape[-2], hdu.header, hdus[0].header)
                 if len(hdu.shape) == 2 or hdu.shape[-3] != 3

@@ -18,7 +18,7 @@ from unspeck.model.operators.windows import Plane
 
 log = logging.getLogger(__name__)
 BLOCK, CARD = 2880, 80
-MOST_HEADER_BLOCKS = 4000
+MAX_HEADER_BLOCKS = 4000
 GZIP_MAGIC = b"\x1f\x8b"
 #: The stored type for each BITPIX.
 DTYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -101,7 +101,7 @@ def hdus_in(file: BinaryIO) -> Iterator[Hdu]:
                 raise InputError("it is compressed, but holds no FITS; unpack it first")
             return  # the standard lets other records follow the last unit
         while not (end := re.match(rb"(?s)(?:.{80})*?(?=END {5})", cards[-BLOCK:])):
-            if len(more := file.read(BLOCK)) < BLOCK or len(cards) > MOST_HEADER_BLOCKS * BLOCK:
+            if len(more := file.read(BLOCK)) < BLOCK or len(cards) > MAX_HEADER_BLOCKS * BLOCK:
                 raise ValueError("a header does not end")
             cards += more
         data_start, cards = start + len(cards), cards[: len(cards) - BLOCK + end.end()]

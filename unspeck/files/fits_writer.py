@@ -46,12 +46,12 @@ class Marks(NamedTuple):
 
     bits: int
     marked: Plane
-    mended: Plane | None
+    corrected: Plane | None
 
     @classmethod
     def of(cls, quality: Quality) -> "Marks":
-        mended = None if quality.mended is None else np.flatnonzero(quality.mended)
-        return cls(quality.bits, np.flatnonzero(quality.marked), mended)
+        corrected = None if quality.corrected is None else np.flatnonzero(quality.corrected)
+        return cls(quality.bits, np.flatnonzero(quality.marked), corrected)
 
     def set_in(self, plane: Plane, usual_bits: int) -> Plane:
         bits, plane = self.bits or usual_bits, plane.copy()
@@ -99,7 +99,7 @@ def marked_companions(path: Path, marks: dict[int, list[Marks]]) -> Iterator[Pic
             quality = quality_plane(hdus[index], hdus)
             if quality and quality.index not in marks and any(each.marked.size for each in own):
                 changes[quality.index] = own, 0
-            if own[0].mended is not None and (found := uncertainty(hdus[index], hdus)):
+            if own[0].corrected is not None and (found := uncertainty(hdus[index], hdus)):
                 changes[found[0].index] = own, found[1]
         for index, (own, power) in sorted(changes.items()):
             hdu, usual = hdus[index], conventional_bits(hdus[0], hdus[index])
@@ -107,8 +107,8 @@ def marked_companions(path: Path, marks: dict[int, list[Marks]]) -> Iterator[Pic
                 hdu, plane = _expanded(hdu, shape, own[0].bits or usual)
             for stored, each in zip([plane] if shape else planes_of(path, file, hdu), own):
                 samples = samples_of(stored, hdu).copy()
-                if power and each.mended is not None:
-                    samples.put(each.mended, worthless(samples.dtype, power))
+                if power and each.corrected is not None:
+                    samples.put(each.corrected, worthless(samples.dtype, power))
                 source = FitsSource(path, hdu, stored)
                 yield Picture(samples if power else each.set_in(samples, usual), source=source)
 
@@ -313,7 +313,7 @@ def _mark(cleaned: BinaryIO, file: BinaryIO, marks: dict[int, list[Marks]]) -> N
     file.write(bytes(-file.tell() % BLOCK))
     bare, usual_bits = without_quality(path, marks)
     for science in bare:
-        if marks[science.index][0].mended is not None:
+        if marks[science.index][0].corrected is not None:
             _add_quality_plane(file, science, marks[science.index], usual_bits)
 
 
@@ -334,7 +334,7 @@ def writing(file: BinaryIO) -> Iterator[Callable[[Picture], None]]:
             source, quality = picture.source, picture.quality
             if writer is None and quality:
                 has_planes = isinstance(source, FitsSource) and source.has_quality_plane
-                first = scratch() if has_planes or quality.mended is not None else first
+                first = scratch() if has_planes or quality.corrected is not None else first
             if writer is None and isinstance(picture.source, FitsSource):
                 writer = _Patcher(first, stack.enter_context(opened(picture.source.path)))
             writer = writer or _Maker(first)

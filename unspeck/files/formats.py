@@ -206,7 +206,6 @@ FITS = Format(
 HDF5 = Format(
     name="HDF5",
     module_name="hdf5",
-    writer_name="hdf5_writer",
     suffixes=(".h5", ".nxs", ".hdf5", ".hdf", ".nx", ".nx5"),
     magic=rb"\x89HDF",
     pages=True,

@@ -89,7 +89,7 @@ class Encoding:
 VideoWriter = Callable[[VideoFrame | SidePacket], None]
 
 
-MOST_NAMED = 8
+MAX_NAMED = 8
 Item = TypeVar("Item")
 
 
@@ -102,7 +102,7 @@ class Faults:
 
     def add(self, frame: int, what: str) -> None:
         """`frame` counts from 1."""
-        if len(self._found) <= MOST_NAMED:
+        if len(self._found) <= MAX_NAMED:
             self._found.setdefault(frame, " ".join(what.split()))
         if not self._is_salvaged:
             ReadOptions().damaged(str(self))
@@ -112,7 +112,7 @@ class Faults:
 
     def __str__(self) -> str:
         frames = sorted(self._found)
-        named = ", ".join(map(str, frames[:MOST_NAMED])) + " and more" * (len(frames) > MOST_NAMED)
+        named = ", ".join(map(str, frames[:MAX_NAMED])) + " and more" * (len(frames) > MAX_NAMED)
         return f"it is damaged or cut short near frame {named} ({self._found[frames[0]]})"
 
     def until_unreadable(self, items: Iterator[Item]) -> Iterator[Item]:

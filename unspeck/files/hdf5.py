@@ -17,16 +17,16 @@ from unspeck.model.operators.windows import Plane
 from . import gaps
 from .output import DeferredFailure, copy_into
 from .picture import Metadata, Picture, native
-from .reading import MOST_CHANNELS, ReadOptions
+from .reading import MAX_CHANNELS, ReadOptions
 
 with suppress(ImportError):
     import hdf5plugin  # noqa: F401  (it registers detectors' compression filters)
 
 #: A dataset with a shorter side than this is a table, unless something names it.
-LEAST_SIDE = 8
-MOST_CACHE_BYTES = 1 << 30
+MIN_SIDE = 8
+MAX_CACHE_BYTES = 1 << 30
 #: No filter packs real frames this tightly, so a larger dataset was never written.
-MOST_PACKED = 10_000
+MAX_PACKED = 10_000
 PIXEL_MASK = "entry/instrument/detector/pixel_mask"
 #: The attributes by which netCDF and others name the value that stands for no data.
 FILL_VALUES = ("_FillValue", "missing_value")
@@ -51,7 +51,7 @@ def _text(value: object) -> str:
 
 
 def _frame_axes(dataset: Any) -> int:
-    return 3 if dataset.ndim > 2 and dataset.shape[-1] <= MOST_CHANNELS else 2
+    return 3 if dataset.ndim > 2 and dataset.shape[-1] <= MAX_CHANNELS else 2
 
 
 def _is_image(item: Any, least: int = 1) -> bool:
@@ -82,7 +82,7 @@ def _signals(file: Any) -> list[Any]:
             marked.append(_signal_of(item))
         elif _text(item.attrs.get("signal", "")) == "1":
             marked.append(item)
-        if _is_image(item, LEAST_SIDE) and not HOUSEKEEPING.search(name):
+        if _is_image(item, MIN_SIDE) and not HOUSEKEEPING.search(name):
             images.append(item)
 
     file.visititems(look)
@@ -127,7 +127,7 @@ def with_cache(file: Any, name: str) -> Any:
     count = math.prod(-(-n // c) for n, c in zip(dataset.shape[-axes:], dataset.chunks[-axes:]))
     size = count * math.prod(dataset.chunks) * dataset.dtype.itemsize
     access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
-    access.set_chunk_cache(min(100 * count + 1, 1 << 20), min(size, MOST_CACHE_BYTES), 1)
+    access.set_chunk_cache(min(100 * count + 1, 1 << 20), min(size, MAX_CACHE_BYTES), 1)
     del dataset  # an open dataset keeps the cache that it has
     return h5py.Dataset(h5py.h5d.open(file.id, name.encode(), access))
 
@@ -137,7 +137,7 @@ def _check(dataset: Any, path: Path, options: ReadOptions) -> None:
     options.check_size(width, height)
     if dataset.chunks:
         options.check_size(dataset.chunks[-1], math.prod(dataset.chunks[:-1]))
-    if dataset.size > MOST_PACKED * path.stat().st_size + options.max_pixels:
+    if dataset.size > MAX_PACKED * path.stat().st_size + options.max_pixels:
         raise ValueError(f"its header claims the shape {dataset.shape}")
     pipeline = dataset.id.get_create_plist()
     for code, *_ in map(pipeline.get_filter, range(pipeline.get_nfilters())):

@@ -15,7 +15,7 @@ from unspeck.base.errors import InputError
 
 from .palette import shrink, stretch
 from .picture import Picture, native
-from .reading import MOST_CHANNELS, ReadOptions
+from .reading import MAX_CHANNELS, ReadOptions
 
 log = logging.getLogger(__name__)
 #: A last axis is bands if both the others are this many times as long.
@@ -29,8 +29,8 @@ class NpySource:
 
 
 def _is_stack(shape: tuple[int, ...], axes: str | None) -> bool:
-    if axes or not MOST_CHANNELS < shape[2] < min(shape[:2]):
-        return axes == "stack" if axes else shape[2] > MOST_CHANNELS
+    if axes or not MAX_CHANNELS < shape[2] < min(shape[:2]):
+        return axes == "stack" if axes else shape[2] > MAX_CHANNELS
     stacked = BANDS_WITHIN * shape[2] > min(shape[:2])
     meanings = {"stack": f"a stack of {shape[0]}", "bands": f"one picture of {shape[2]} bands"}
     taken, other = ("stack", "bands") if stacked else ("bands", "stack")

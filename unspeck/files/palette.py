@@ -71,7 +71,7 @@ class Palette:
         used[self.indices[~changed]] = used[chosen[chosen >= 0]] = True
         free, new = np.flatnonzero(~used[: 1 << self.depth]), chosen < 0
         if new.sum() > len(free) or chosen.max(initial=0) >> self.depth:
-            losses.warn("the mended colours do not fit the palette, so it is left out")
+            losses.warn("the corrected colours do not fit the palette, so it is left out")
             return None
         # Indices past the end go first, so that old entries last as long as they can.
         chosen[new] = free[np.argsort(free < len(self.entries), kind="stable")][: new.sum()]

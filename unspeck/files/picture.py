@@ -32,13 +32,13 @@ class Metadata:
 class Quality(NamedTuple):
     """What to record in a file's own quality plane: `bits` at the pixels that are `marked`.
 
-    With `bits` of 0, the plane's own convention gives them. If `mended` is given, those pixels get
-    an infinite variance, and a file with no quality plane gets one.
+    With `bits` of 0, the plane's own convention gives them. If `corrected` is given, those pixels
+    get an infinite variance, and a file with no quality plane gets one.
     """
 
     bits: int
     marked: Plane
-    mended: Plane | None = None
+    corrected: Plane | None = None
 
 
 class Chroma(NamedTuple):

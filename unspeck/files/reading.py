@@ -21,7 +21,7 @@ from unspeck.base.threads import is_only_thread
 log = logging.getLogger(__name__)
 MAX_PIXELS = 250_000_000
 #: An array's last axis is channels if it is no longer than this.
-MOST_CHANNELS = 4
+MAX_CHANNELS = 4
 
 # These libraries would print their complaints about a file beside the one line that matters.
 for _library in ("imagecodecs", "tifffile", "PIL"):

@@ -6,7 +6,6 @@ import signal
 import threading
 from collections.abc import Generator, Hashable, Iterator, Sequence
 from concurrent.futures import as_completed
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from pebble import ProcessExpired, ProcessPool
 
 from unspeck.base.errors import InputError, UnspeckError
 from unspeck.base.files import identity
+from unspeck.base.signals import ENDINGS, handled
 from unspeck.base.threads import keep_to_this_thread
 from unspeck.files import videos
 from unspeck.files.formats import TIFF, named_by, with_suffix
@@ -104,31 +104,6 @@ def batch_of(
     return found
 
 
-ENDINGS = "SIGTERM", "SIGHUP", "SIGQUIT", "SIGXCPU"
-
-
-@contextmanager
-def _handled(number: int, handler: Any) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(number, handler)
-    try:
-        yield
-    finally:
-        signal.signal(number, before)
-
-
-@contextmanager
-def termination_as_interrupt() -> Iterator[None]:
-    """Treat `kill` and a closed terminal as Ctrl-C, so that unfinished files are removed."""
-    with ExitStack() as stack:
-        for number in filter(None, (getattr(signal, name, None) for name in ENDINGS)):
-            if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
-                stack.enter_context(_handled(number, signal.default_int_handler))
-        yield
-
-
 @dataclass
 class Outcome:
     job: Job
@@ -174,7 +149,7 @@ def _start_worker() -> None:
 def _attempt_in_worker(job: Job) -> Outcome:
     """If the worker is stopped, it first removes its unfinished files."""
     try:
-        with _handled(signal.SIGTERM, _stop):
+        with handled(signal.SIGTERM, _stop):
             return attempt(job)
     except SystemExit:
         os._exit(1)
@@ -200,7 +175,7 @@ def run_all(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None, Non
     pool = ProcessPool(min(processes, len(jobs)), initializer=_start_worker, context=context)
     try:
         # A process that starts meanwhile ignores Ctrl-C from its very first instruction.
-        with _handled(signal.SIGINT, signal.SIG_IGN):
+        with handled(signal.SIGINT, signal.SIG_IGN):
             futures: dict[Any, Job] = {pool.schedule(_attempt_in_worker, [jobs[0]]): jobs[0]}
         futures |= {pool.schedule(_attempt_in_worker, [job]): job for job in jobs[1:]}
         for future in as_completed(futures):

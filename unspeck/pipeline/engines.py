@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from unspeck.auto import stages
-from unspeck.auto.background import Stated
+from unspeck.auto.background import Priors
 from unspeck.auto.refined import REFINE, REFINED
 from unspeck.base.errors import InputError
 from unspeck.model.filter import Filter, Restored, Settings
@@ -149,7 +149,7 @@ class Runner:
                 values, flagged = refilled(before, marks, recipe, levels.bits)
             flags = flagged if flags is None else flags | flagged
         if stages.has_after(recipe):
-            stated = Stated.by(recipe, levels, variances)
-            values, flags = stages.after_filters(levels.values, values, mask, recipe, stated)
+            priors = Priors.by(recipe, levels, variances)
+            values, flags = stages.after_filters(levels.values, values, mask, recipe, priors)
         flags = np.zeros(picture.shape, bool) if flags is None else flags
         return as_samples(Restored(values, flags), picture, levels, holes, recipe)

@@ -17,7 +17,7 @@ from unspeck.model.operators.windows import Plane
 from .engines import as_samples
 from .frame import Cleaned, parts, sliding
 from .levels import Levels
-from .plan import HELD_BESIDE, MOST_SHOWINGS
+from .plan import HELD_BESIDE, MAX_SHOWINGS
 from .recipe import Recipe, levels_of
 
 
@@ -62,7 +62,7 @@ def _arrived(cleaned: Cleaned, before: _Held | None, recipe: Recipe) -> _Held:
 
 def _nearest(changes: list[float | None], index: int, step: int) -> int | None:
     """The place of the nearest frame that is not a repeat of this one."""
-    for showing in range(1, MOST_SHOWINGS + 1):
+    for showing in range(1, MAX_SHOWINGS + 1):
         other = index + step * showing
         between = max(other, other - step)
         if not 0 <= other < len(changes) or changes[between] is None:

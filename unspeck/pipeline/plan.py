@@ -12,9 +12,9 @@ from unspeck.model.options import AUTO
 from .recipe import TRANSIENTS, Recipe
 
 #: One picture may be shown this many times in a row.
-MOST_SHOWINGS = 3
+MAX_SHOWINGS = 3
 #: To know whether a frame is a repeat takes two more on each side.
-HELD_BESIDE = MOST_SHOWINGS + 1
+HELD_BESIDE = MAX_SHOWINGS + 1
 #: A transient is checked against this many of the nearest frames.
 OTHER_FRAMES = 4
 

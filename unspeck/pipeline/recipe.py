@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 from unspeck.auto.refined import FILTERS
 from unspeck.base.errors import InputError
-from unspeck.model.defects import MOST_ENTRIES
+from unspeck.model.defects import MAX_ENTRIES
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, MASK, Input, OptionValue, flag_of, top_of, whole_number
@@ -219,16 +219,16 @@ class Recipe:
         for name in self.options:
             if not is_shared(name) and not self.has_option(name):
                 raise InputError(f"{self.filter} has no option {name}; {self._cure(name)}")
-        if whole_number("defect_table", self.defect_table, 0, MOST_ENTRIES) and not masked:
+        if whole_number("defect_table", self.defect_table, 0, MAX_ENTRIES) and not masked:
             raise InputError("a defect table needs defects to hold; give a mask, or leave it out")
         takers = " or ".join(name for name, filter in FILTERS.items() if MASK in filter.inputs)
         if masked and self.filter != AUTO and not self.takes(MASK):
             raise InputError(f"{self.filter} takes no mask; use the filter {takers}")
         if self.kinds_to_find and self.filter != AUTO and not self.takes(MASK):
-            raise InputError(f"{self.filter} cannot mend what is found; use the filter {takers}")
+            raise InputError(f"{self.filter} cannot correct what is found; use the filter {takers}")
         if self.shared_mask and not any(filter.finds_marks for filter in chain):
-            finders = " or ".join(name for name, each in FILTERS.items() if each.finds_marks)
-            raise InputError(f"{self.filter} has no marks to share; name the filter {finders}")
+            detectors = " or ".join(name for name, each in FILTERS.items() if each.finds_marks)
+            raise InputError(f"{self.filter} has no marks to share; name the filter {detectors}")
         if self.separately and any(filter.needs_sequence for filter in chain):
             raise InputError(f"{self.filter} needs the frames beside each; leave out --separately")
         if self.keep_movers and self.filter != AUTO and not self.takes_neighbours:

@@ -8,7 +8,7 @@ from itertools import pairwise, starmap
 import numpy as np
 
 from unspeck.auto import transients
-from unspeck.auto.background import Stated
+from unspeck.auto.background import Priors
 from unspeck.model.filter import Restored, planes
 from unspeck.model.filters import transient
 from unspeck.model.operators.windows import Plane
@@ -115,13 +115,13 @@ def _without_transients(frames: Iterable[Cleaned], asked: Recipe) -> Iterator[Cl
         if not result.flags.any():
             return result
         levels = levels_of(window.picture, recipe)[0]
-        stated = Stated.by(asked, levels, None if variances is None else variances[window.rows])
+        priors = Priors.by(asked, levels, None if variances is None else variances[window.rows])
         pictures = result.picture, *window.nearest
         values = (levels_of(each, recipe.pinned(levels))[0].values for each in pictures)
         kept = np.zeros(levels.values.shape, bool)
         for flags, before, after, *others in zip(*map(planes, (kept, levels.values, *values))):
-            criteria = stated.criteria(before, recipe.bayer, asked.sigma or 0)
-            flags.put(transients.doubtful(before, after, others, recipe.bayer, criteria), True)
+            criteria = priors.criteria(before, recipe.bayer, asked.sigma or 0)
+            flags.put(transients.unsupported(before, after, others, recipe.bayer, criteria), True)
         np.copyto(np.asarray(result.picture), np.asarray(window.picture), where=kept)
         return Restored(result.picture, result.flags & ~kept)
 

@@ -66,8 +66,8 @@ def _quality(cleaned: Cleaned, job: Job) -> Quality | None:
     if job.dq is False:
         return None
     if job.dq:
-        mended = cleaned.flagged_pixels & (not job.recipe.flag_only)
-        return Quality(job.dq_value, cleaned.kinds != 0, mended)
+        corrected = cleaned.flagged_pixels & (not job.recipe.flag_only)
+        return Quality(job.dq_value, cleaned.kinds != 0, corrected)
     before, after = cleaned.frame.planes[0], np.asarray(cleaned.planes[0])
     return Quality(0, in_any_channel((before != after) & ~np.isnan(after)))
 

@@ -213,6 +213,6 @@ def build(frame: Frame) -> Timed:
         step(lambda v, g: v + Mux(g[-1], -room, room), under, gain, name="furthest"), bits
     )
     is_opaque = step(lambda v: at_least(v, model.OPAQUE), magnitude(gain), name="is_opaque")
-    mended = choose(is_opaque, under, select([samples, undone, furthest], [1])[0])
+    corrected = choose(is_opaque, under, select([samples, undone, furthest], [1])[0])
     there = step(lambda a, b: a & b, trusted, _any_within(on_line, model.RIM), name="there")
-    return choose(there, mended, samples)
+    return choose(there, corrected, samples)

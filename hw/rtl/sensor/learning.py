@@ -142,7 +142,7 @@ class LearntList(wiring.Component):
         """A pixel's next count. Two cycles."""
 
         def raised(n: int) -> int:
-            return model.MOST_COUNT if n >= model.CONFIRMED else n + model.RAISE
+            return model.MAX_COUNT if n >= model.CONFIRMED else n + model.RAISE
 
         is_seen = registered(m, (kind == model.NEW) | (kind == model.SEEN) & count.any())
         is_soft = registered(m, kind == model.SOFT_PEAK)

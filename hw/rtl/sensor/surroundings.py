@@ -103,7 +103,7 @@ class Peak:
         twice = step(lambda v: v + settings.offset, log_of(signal), shape=signed(8), name="sigma")
 
         def sigma(v: Value) -> Value:
-            return Mux(~v[-1] & at_least(v[1:-1], model.LEAST_SIGMA), v[1:-1], model.LEAST_SIGMA)
+            return Mux(~v[-1] & at_least(v[1:-1], model.MIN_SIGMA), v[1:-1], model.MIN_SIGMA)
 
         self.sigma = step(sigma, twice, shape=HEIGHT_BITS)
         rise = difference(near.own, near.background)

@@ -69,7 +69,7 @@ def _depth(frame: Frame, settings: Settings, found: Quantiles, to_zero: Value) -
 def _noise(frame: Frame, settings: Settings, found: Quantiles) -> Value:
     is_crowded = settings.table(lambda n: n >= model.CROWDED, settings.eagerness, 1)
     lowered = registered(frame.m, found.noise - (is_crowded & found.noise.any()), 6)
-    return settings.table(lambda n: signed_code(n + curve.LEAST_NOISE, 6), lowered, 6)
+    return settings.table(lambda n: signed_code(n + curve.MIN_NOISE, 6), lowered, 6)
 
 
 def _keep_colours(frame: Frame, near: Surroundings) -> None:

@@ -1,4 +1,4 @@
-"""Seeded files from each field's own library: read as it reads them, and mended in five places."""
+"""Seeded files from each field's own library: read as it reads them, with five corrections."""
 
 import io
 from itertools import islice

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rawpy
 import tifffile
-from field_files import assert_mended, frame, hot, write_camera_file
+from field_files import assert_corrected, frame, hot, write_camera_file
 from numpy.testing import assert_allclose, assert_array_equal
 
 TRUTH = frame(level=3000, pattern="bayer", shape=(96, 128)) + 64
@@ -37,7 +37,7 @@ def test_a_dng_keeps_its_tags_its_preview_and_its_colours(command, coding):
     command.clean("in.dng", "out.dng", "--filter", "sensor")
     assert "--black 64 " in command.out and "--cfa rggb" in command.out
     mosaic, picture = developed("out.dng")
-    assert_mended(mosaic, DAMAGED, TRUTH)
+    assert_corrected(mosaic, DAMAGED, TRUTH)
     assert np.mean(picture != developed("true.dng")[1]) < 0.01
     with tifffile.TiffFile("in.dng") as old, tifffile.TiffFile("out.dng") as new:
         tags = [{tag.code: tag.value for tag in each.pages.first.tags} for each in (old, new)]
@@ -51,7 +51,7 @@ def test_a_makers_file_becomes_a_dng_with_the_same_colours(command):
         write_camera_file(name, samples, dng=False)
     command.clean("shots", "out")
     (mosaic, picture), (_, wanted) = developed("out/in.dng"), developed("true.nef", as_shot=False)
-    assert_mended(mosaic, DAMAGED, TRUTH)
+    assert_corrected(mosaic, DAMAGED, TRUTH)
     assert picture.shape == wanted.shape and np.ptp(wanted.mean(axis=(0, 1))) > 5
     assert_allclose(picture.mean(axis=(0, 1)), wanted.mean(axis=(0, 1)), atol=0.3)
     assert "in.dng" in command.refuses("clean", "true.nef", "in.nef")
@@ -60,7 +60,7 @@ def test_a_makers_file_becomes_a_dng_with_the_same_colours(command):
 def test_a_thumbnail_is_never_taken_for_the_picture(command):
     write_camera_file("in.tif", DAMAGED, dng=False)
     command.clean("in.tif", "out.tif")
-    assert_mended(tifffile.imread("out.tif"), DAMAGED, TRUTH)
+    assert_corrected(tifffile.imread("out.tif"), DAMAGED, TRUTH)
     assert "only a camera's raw file" in command.refuses("clean", "out.tif", "out.dng")
 
 
@@ -94,7 +94,7 @@ def test_a_mipi_dump_keeps_its_packing_and_padding(command, bits, width, padding
         )
         flags += ["--stride", len(data) // 96]
     command.clean("in.raw", "out.npy", *flags)
-    assert_mended(result := np.load("out.npy")[1], damaged, truth)
+    assert_corrected(result := np.load("out.npy")[1], damaged, truth)
     command.clean("in.raw", "out.raw", *flags)
     assert Path("out.raw").read_bytes() == mipi_lines(result, bits, padding) * 2
 

@@ -11,7 +11,7 @@ import OpenEXR
 import OpenImageIO
 import pytest
 from drawn_film import dirty, gain, reel
-from field_files import HOT, assert_mended, frame, hot
+from field_files import HOT, assert_corrected, frame, hot
 from numpy.testing import assert_array_equal
 
 from unspeck.files import read_picture, write_picture
@@ -68,7 +68,7 @@ def test_a_dpx_keeps_every_byte_but_the_damage(command, pixel_format, bits, widt
     command.clean("in.dpx", "out.dpx", "--filter", "fill", "--extremes", "keep", "--find", "specks")
     result = Path("out.dpx").read_bytes()
     assert len(result) == len(data) and result[: TIME_CODE + 136] == data[: TIME_CODE + 136]
-    assert_mended(decoded_dpx("out.dpx", bits, truth[0, 0].size), damaged, truth)
+    assert_corrected(decoded_dpx("out.dpx", bits, truth[0, 0].size), damaged, truth)
 
 
 @pytest.mark.parametrize("packing", ["Packed", "Filled, method A", "Filled, method B"])

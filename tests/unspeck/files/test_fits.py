@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from astropy.io import fits
-from field_files import HOT, assert_mended, frame, hot
+from field_files import HOT, assert_corrected, frame, hot
 from numpy.testing import assert_array_equal
 
 from unspeck import InputError
@@ -41,7 +41,7 @@ def test_only_science_is_cleaned_and_all_else_is_kept(command, name, dtype):
             if before.name != "SCI":
                 assert fits.HDUDiff(before, after).identical
                 continue
-            assert_mended(after.data, before.data, TRUTH)
+            assert_corrected(after.data, before.data, TRUTH)
             cards = [
                 [c.image for c in each.header.cards if "SUM" not in c.keyword]
                 for each in (before, after)
@@ -78,7 +78,7 @@ def test_a_scaled_cube_keeps_its_scaling_and_its_blanks(command):
     assert_checksums_hold("out.fits")
     with fits.open("out.fits", do_not_scale_image_data=True) as (new,):
         assert (new.header["BSCALE"], new.header["BZERO"]) == (0.37, -12.5)
-        assert_mended(new.data.astype("i2"), hot(truth), truth)
+        assert_corrected(new.data.astype("i2"), hot(truth), truth)
         assert (new.data[..., 20:23, 30] == -32768).all()
 
 
@@ -107,7 +107,7 @@ def test_tile_compression_stays_and_loses_nothing_more(command, dtype, coding):
     with fits.open("in.fits.fz") as old, fits.open("out.fits.fz") as new:
         truth = old[1].data.copy()
         truth[(..., *HOT)] = TRUTH[HOT] * (1.5 if dtype == "scaled" else 1)
-        assert_mended(new[1].data, old[1].data, truth)
+        assert_corrected(new[1].data, old[1].data, truth)
         assert new[1].compression_type == ("GZIP_2" if dtype == "f4" else coding)
         assert ("lossy" in command.err) == (dtype == "f4") and new[1].tile_shape == (1, 16, 72)
         assert new[1].header["GAIN"] == 2.5 and "unspeck" in str(new[1].header["HISTORY"])
@@ -119,7 +119,7 @@ def test_bayerpat_is_honoured(command):
     fits.writeto("in.fits", hot(truth), fits.Header({"BAYERPAT": "RGGB", "XBAYROFF": 1}))
     command.clean("in.fits", "out.fits", "--filter", "sensor")
     assert "--cfa grbg" in command.out and "--bayer" in command.out and "warning" not in command.err
-    assert_mended(fits.getdata("out.fits"), hot(truth), truth)
+    assert_corrected(fits.getdata("out.fits"), hot(truth), truth)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i8", "f4"])
@@ -151,7 +151,7 @@ def test_a_mask_may_be_fits_and_part_of_a_cube_is_never_written_as_all_of_it(com
     fits.HDUList([fits.PrimaryHDU(), mask]).writeto("mask.fits")
     fits.writeto("in.fits", np.array([DAMAGED] * 2))
     command.clean("in.fits", "out.fits", "--hdu", "PRIMARY", "--mask", "mask.fits")
-    assert_mended(fits.getdata("out.fits")[1], DAMAGED, TRUTH)
+    assert_corrected(fits.getdata("out.fits")[1], DAMAGED, TRUTH)
     with pytest.raises(InputError, match="all its planes"):
         write_picture("one.fits", next(read_pages("in.fits")))
     assert not Path("one.fits").exists()

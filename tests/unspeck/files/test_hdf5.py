@@ -4,7 +4,7 @@ import h5py
 import hdf5plugin
 import numpy as np
 import pytest
-from field_files import assert_mended, frame, hot
+from field_files import assert_corrected, frame, hot
 from numpy.testing import assert_array_equal
 
 TRUTH = np.array([frame(n) for n in range(5)])
@@ -62,7 +62,7 @@ def test_the_nexus_signal_is_cleaned_and_all_else_is_kept(command, layout, marki
     command.clean("in.nxs", "out.nxs")
     assert structure("out.nxs") == structure("in.nxs")
     with h5py.File("out.nxs") as file:
-        assert_mended(file["entry/soft"][:].astype("u2"), DAMAGED, TRUTH)
+        assert_corrected(file["entry/soft"][:].astype("u2"), DAMAGED, TRUTH)
         assert_array_equal(file["entry/instrument/dark"], DAMAGED)
 
 
@@ -71,13 +71,13 @@ def test_the_only_image_is_found_and_otherwise_a_flag_names_it(command):
         file["a"], file["positions"], file["title"] = DAMAGED[0], np.ones((50, 3)), "scan"
     command.clean("in.h5", "in.h5")
     with h5py.File("in.h5", "r+") as file:
-        assert_mended(file["a"][:], DAMAGED[0], TRUTH[0])
+        assert_corrected(file["a"][:], DAMAGED[0], TRUTH[0])
         file["b/c"] = DAMAGED
     assert "/a, /b/c" in command.refuses("clean", "in.h5", "out.h5")
     assert "no image data at" in command.refuses("clean", "in.h5", "out.h5", "--dataset", "title")
     command.clean("in.h5", "out.h5", "--dataset", "b/c", "--mask-out", "mask.h5")
     with h5py.File("out.h5") as file, h5py.File("mask.h5") as mask:
-        assert_mended(file["b/c"][:], DAMAGED, TRUTH)
+        assert_corrected(file["b/c"][:], DAMAGED, TRUTH)
         assert mask["entry/data/data"][:][DAMAGED != TRUTH].all()
 
 

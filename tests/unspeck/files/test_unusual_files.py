@@ -9,7 +9,7 @@ import av
 import numpy as np
 import pytest
 import tifffile
-from field_files import HOT, assert_mended, frame, hot, metamorph_stack
+from field_files import HOT, assert_corrected, frame, hot, metamorph_stack
 from numpy.testing import assert_array_equal
 from PIL import Image, JpegImagePlugin
 
@@ -22,7 +22,7 @@ STACK = np.array([frame(n) for n in range(5)])
 def test_a_metamorph_stack_keeps_all_its_planes_and_tags(command):
     Path("in.stk").write_bytes(metamorph_stack(hot(STACK)))
     command.clean("in.stk", "out.stk")
-    assert_mended(result := tifffile.imread("out.stk"), hot(STACK), STACK)
+    assert_corrected(result := tifffile.imread("out.stk"), hot(STACK), STACK)
     assert Path("out.stk").read_bytes() == metamorph_stack(result)
     Path("cut.stk").write_bytes(
         metamorph_stack(STACK).replace(
@@ -45,7 +45,7 @@ def test_a_microscopes_blocks_outside_its_pages_stay(command, tag):
     result = Path("out.tif").read_bytes()
     assert len(result) == len(data) and sum(a != b for a, b in zip(result, data)) < 100
     with tifffile.TiffFile("out.tif", is_scanimage=False) as file:
-        assert_mended(np.array([page.asarray() for page in file.pages]), hot(STACK), STACK)
+        assert_corrected(np.array([page.asarray() for page in file.pages]), hot(STACK), STACK)
 
 
 @pytest.mark.parametrize("name", ["auto", "median", "film"])
