@@ -186,7 +186,7 @@ def place_and_route(
         report = f"report{seed}.json"
         flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), *family.placer_flags)
         flags, netlist = flags + _placer(modules[name]), NETLIST
-        if count(modules[name], "MULT18X18D"):
+        if _placer(modules[name]):
             netlist = _with_blocks_placed(name, device, folder, flags, f"netlist{seed}.json")
         flags += ("--report", report, "--log", f"nextpnr{seed}.log")
         log = _nextpnr(device, folder, *flags, netlist=netlist)

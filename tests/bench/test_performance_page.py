@@ -1,4 +1,4 @@
-from bench.performance import DOCS, page
+from bench.performance import DOCS, page, readme
 
 
 def test_the_page_is_what_the_benchmark_writes():

@@ -110,11 +110,11 @@ def with_header_noise(frame: Frame, recipe: Recipe) -> Recipe:
     if not (is_wanted and frame.gain) or recipe.gain or frame.variances is not None:
         return recipe
     read_noise = frame.read_noise if recipe.read_noise is None else recipe.read_noise
-    priors = replace(recipe, gain=frame.gain, read_noise=read_noise)
+    stated = replace(recipe, gain=frame.gain, read_noise=read_noise)
     levels = levels_of(frame.visible(frame.planes, False)[0], recipe)[0]
     plane = next(planes(levels.values))
     measured, sky = measure(list(planes(plane, recipe.bayer))), float(np.median(plane[::5, ::5]))
-    shown, due = measured.variance(sky), Priors.by(priors, levels).noise(plane, measured)
+    shown, due = measured.variance(sky), Priors.by(stated, levels).noise(plane, measured)
     if recipe.bias is None and shown < QUIETER * due.variance(sky):
         # A raw frame sits on a bias that no card gives.
         (low, step), bias = _mapping(levels), sky - max(float(shown) - due.floor, 0) / due.slope
