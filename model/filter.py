@@ -193,9 +193,12 @@ class Filter:
 
         Otherwise the first frames would keep most of their defects. A list that is learnt would
         take the repeated frame's noise for defects, so with one the filter starts as a core does.
+        So does one that takes other frames, since it leaves the first as it is.
         """
         state = self.live_state(settings)
-        return bool(self.observer and state) and not any(each.in_ram for each in state)
+        return bool(self.observer and state and not self.neighbours) and not any(
+            each.in_ram for each in state
+        )
 
     def initial_state(self) -> Kept:
         return {each.name: each.initial for each in self.state}
@@ -257,17 +260,15 @@ class Filter:
         found = self.with_state(settings, kept)
         return {name: found[name] for name in settings}
 
-    def step(
-        self, kept: Kept, settings: Settings, seen: WholeFrame, **frames: Plane | None
-    ) -> tuple[Restored, Kept]:
+    def step(self, kept: Kept, settings: Settings, seen: WholeFrame) -> tuple[Restored, Kept]:
         """Filter the next frame of a video. Returns it, and the state that it leaves."""
-        picture, bayer, mask = seen
+        (picture, bayer, mask), frames = seen[:3], self.taken(**seen._asdict())
+        frames.pop(MASK.name, None)
         if observer := self._observe(settings, seen):
             self.check(picture, settings["bits"], bayer, mask, **frames)
             result = observer.restored(self.with_state(settings, kept))
         else:
-            given: dict[str, Any] = settings | frames
-            result = self.apply(picture, bayer=bayer, mask=mask, kept=kept, **given)
+            result = self.apply(picture, bayer=bayer, mask=mask, kept=kept, **settings | frames)
         return result, self._updated(self.live_state(settings), kept, settings, seen, observer)
 
     def apply(
@@ -289,7 +290,7 @@ class Filter:
         sides: dict[str, Any] = {name: options.pop(name) for name in INPUTS.keys() & options.keys()}
         settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
         self.check(picture, settings["bits"], bayer, mask, **sides)
-        seen = WholeFrame(picture, bayer, mask)
+        seen = WholeFrame(picture, bayer, mask, **sides)
         observer = self._observe(settings, seen)
         kept = self.settled_state(settings, seen, observer) if kept is None else kept
         settings = self.with_state(settings, kept)

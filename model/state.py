@@ -16,6 +16,8 @@ class WholeFrame(NamedTuple):
     picture: Plane
     bayer: bool = False
     mask: Plane | None = None
+    previous: Plane | None = None
+    next: Plane | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

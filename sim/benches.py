@@ -308,7 +308,8 @@ async def _results(driver: Any, frames: list[Any], wanted: int, before: int = 0)
 
 def _modelled(before: Any, frame: Any, after: Any) -> Any:
     around = {"previous": before, "next": after}
-    return CONFIG.filter.apply(frame, bayer=CONFIG.format.bayer, **around, **CONFIG.settings)[0]
+    given = {"bayer": CONFIG.format.bayer, "kept": CONFIG.filter.initial_state()}
+    return CONFIG.filter.apply(frame, **given | around | CONFIG.settings)[0]
 
 
 def _filtered(before: Any, frame: Any, after: Any) -> Any:

@@ -12,6 +12,7 @@ from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.filter import Settings
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import OptionValue, top_of
+from unspeck.model.state import Kept, WholeFrame
 
 from .beats import LAST, Beats, pack, unpack
 from .frames import FIXED_CAMERA, defective, shot
@@ -25,10 +26,10 @@ class _Shots(Scenario):
         self.frame_counts: list[dict[str, int]] = []
 
     def _filtered(
-        self, picture: Plane, around: Mapping[str, Any], settings: Settings
+        self, picture: Plane, around: Mapping[str, Any], settings: Settings, kept: Kept
     ) -> tuple[Plane, dict[str, int]]:
         filter, bayer = self.config.filter, self.config.format.bayer
-        result = filter.apply(picture, bayer=bayer, **around, **settings).picture
+        result = filter.apply(picture, bayer=bayer, kept=kept, **around, **settings).picture
         return result, {each.name: each.of(picture, result) for each in filter.counts}
 
     def random_size(self, widest: int = 72, tallest: int = 44) -> tuple[int, int]:
@@ -108,7 +109,7 @@ class ThreeStreams(_Shots):
         if self.config.filter.counts and fault in (None, "late-sof"):
             settings = self.config.settings | (options or {})
             self.frame_counts.append(
-                self._filtered(picture, self._neighbours(picture), settings)[1]
+                self._filtered(picture, self._neighbours(picture), settings, self.kept)[1]
             )
         self._around = None
 
@@ -132,6 +133,8 @@ class ThroughStore(_Shots):
         super().__post_init__()
         self._run: list[_Stored] = []
         self._frames: Iterator[Plane] | None = None
+        #: The state that each filtered frame leaves, by its transfer. Any other leaves none.
+        self._left: dict[int, Kept] = {}
 
     def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
         present = self._run[-1].picture.shape[:2] if self._run else None
@@ -191,7 +194,11 @@ class ThroughStore(_Shots):
 
     def _filter(self, before: _Stored, frame: _Stored, after: _Stored) -> None:
         around = {"previous": before.picture, "next": after.picture}
-        result, self.frame_counts[-1] = self._filtered(frame.picture, around, frame.settings)
+        filter, bayer = self.config.filter, self.config.format.bayer
+        kept = self._left.get(before.transfer, filter.initial_state())
+        result, self.frame_counts[-1] = self._filtered(frame.picture, around, frame.settings, kept)
+        seen = WholeFrame(frame.picture, bayer, None, **around)
+        self._left[frame.transfer] = filter.next_state(kept, frame.settings, seen)
         if not frame.bypass:
             transfer = self.transfers[frame.transfer]
             self.transfers[frame.transfer] = transfer._replace(

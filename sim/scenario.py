@@ -190,7 +190,9 @@ class Scenario:
 
         if fault != "no-sof":
             self._kept = self._next_kept
-        self._next_kept = self._state_after(picture, known_bad, settings)
+        self._next_kept = self._state_after(
+            WholeFrame(picture, format.bayer, known_bad, **around), settings
+        )
         if fault:
             lost = {
                 each.name: each.initial
@@ -214,11 +216,8 @@ class Scenario:
         exact = fault != "early-sof"
         self.transfers.append(SentFrame(controls, sent, expected, exact, description))
 
-    def _state_after(
-        self, picture: Plane, mask: Plane | None, settings: dict[str, Any]
-    ) -> dict[str, Any]:
+    def _state_after(self, seen: WholeFrame, settings: dict[str, Any]) -> dict[str, Any]:
         """A core updates all its state, whether or not an option has asked for it."""
-        seen = WholeFrame(picture, self.config.format.bayer, mask)
         return self.config.filter.next_state(self._kept, settings, seen, every=True)
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:

@@ -1,6 +1,8 @@
 """`film` on one frame and its two neighbours."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +11,7 @@ from unspeck.base.threads import in_threads
 
 from ..compiled.fused import compiles, fused
 from ..filter import Restored, strips
-from ..operators.tables import fitted
+from ..operators.tables import fitted, look_up
 from ..operators.windows import Plane, ranked, window
 from ..options import top_of
 from ..sensor.arithmetic import arithmetic_for
@@ -18,9 +20,23 @@ from .classifier import EVIDENCE, SIDES, Guide, features, ranges_nearby
 
 #: The lines by which the core's vectors, and then its result, are behind its input.
 SEARCH_LINES = 23
-REACH = SEARCH_LINES + 2 + movers.CELL + movers.MARGIN
+REACH = SEARCH_LINES + 1 + movers.CELL + movers.MARGINS[0][0]
 #: No strength makes up for a score this far below zero.
 LOWEST = 32
+#: A pixel is dirt, for the count, from this score and this far from its fill.
+DIRTY_SCORE, DIRTY_GAP = 4, 4
+#: The level of dirt is how many of these shares its pixels pass: one in two to the power of each.
+#: The count starts with so many clean pixels, so that one speck at the top does not decide it.
+DIRTY_SHARE_BITS, CLEAN_START = (8, 7), 4096
+#: What the highest level adds to the strength, since a faint speck is then likelier to be dirt.
+BOOST = 2
+#: The residual is summed over twice this many pixels to each side. Each counts up to the maximum,
+#: and
+#: one that may be dirt counts as ordinary grain.
+RESIDUAL_RADIUS, MAX_RESIDUAL, USUAL_RESIDUAL = 7, 31, 4
+#: What each sum, without its low bits, adds to the score: 2 less for each doubling.
+RESIDUAL_SHIFT = 4
+CONFIDENCE = np.rint(3 - 2 * np.log2(np.maximum(np.arange(64) + 0.5, 4) / 7.5)).astype(np.int8)
 
 
 class SampleFormat(NamedTuple):
@@ -82,12 +98,35 @@ class Neighbour(NamedTuple):
         return cls(samples, vectors, found, unmoved, evidence)
 
 
+class Scores(NamedTuple):
+    """The classifier's two outputs, and what the fill's residual nearby adds to the first."""
+
+    weight: Plane
+    mix: Plane
+    confidence: Plane
+    is_dirt: Plane
+
+
 @fused(**EVIDENCE)
-def _scores(kept: Plane, **evidence: Plane) -> tuple[Plane, Plane]:
+def _scores(unrelated: Plane, **evidence: Plane) -> tuple[Plane, ...]:
     do = arithmetic_for(evidence["own"])
     *_, last = classifier.scores(do, fitted("film"), features(evidence))
-    weight = np.where(kept, -LOWEST, last["weight"].clip(-LOWEST, LOWEST))
-    return weight.astype(np.int8), last["mix"].clip(0, 1 << classifier.MIX_BITS).astype(np.int8)
+    weight = np.where(unrelated, -LOWEST, last["weight"].clip(-LOWEST, LOWEST))
+    mix = last["mix"].clip(0, 1 << classifier.MIX_BITS)
+    own, before, after = (evidence[name].astype(np.int16) for name in ("own", *SIDES))
+    gap = abs(own - _blend(before, after, mix, classifier.MIX_BITS))
+    residual = np.where(weight < DIRTY_SCORE, gap.clip(0, MAX_RESIDUAL), USUAL_RESIDUAL)
+    span = 1, 2 * RESIDUAL_RADIUS + 1
+    left, *_, right = window(reduce(add, window(residual, span, "replicate")), span, "replicate")
+    confidence = look_up(CONFIDENCE, left + right >> RESIDUAL_SHIFT)
+    is_dirt = (weight >= DIRTY_SCORE) & (gap >= DIRTY_GAP)
+    return weight.astype(np.int8), mix.astype(np.int8), confidence, is_dirt
+
+
+def _level(dirty: Plane, places: Plane) -> Plane:
+    """The level of dirt in a frame up to each of some places. Both are flat indices, in order."""
+    counts = np.searchsorted(dirty, places, "right")
+    return np.sum([counts << bits > places + CLEAN_START for bits in DIRTY_SHARE_BITS], axis=0)
 
 
 @fused(plane=EVIDENCE["surge"])
@@ -100,8 +139,10 @@ class Scene(NamedTuple):
 
     neighbours: list[Neighbour]
     evidence: dict[str, Plane]
-    #: Pixels that no score may change.
-    kept: Plane
+    #: Pixels that match neither neighbour, as in a flash, and so are never changed.
+    unrelated: Plane
+    #: How surely each pixel is of a moving object.
+    grades: Plane
 
     @classmethod
     def of(
@@ -122,18 +163,23 @@ class Scene(NamedTuple):
             evidence |= {name.format(side): plane for name, plane in each.evidence.items()}
         tasks: list[Callable[[], dict[str, Plane]]] = [
             lambda: {
-                "kept": movers.movers(own, [evidence[side] for side in SIDES], unmoved, reach)
+                "grades": movers.grades(own, [evidence[side] for side in SIDES], unmoved, reach)
             },
             lambda: ranges_nearby(unmoved),
             lambda: {"surge": flicker.surge(*(each.flicker for each in neighbours))},
         ]
         for found in in_threads(lambda task: task(), tasks):
             evidence |= found
-        kept = evidence.pop("kept")
+        grades = evidence.pop("grades")
         for name in ("surge", *(f"mismatches_{side}" for side in SIDES)) if dropouts else ():
             evidence[name] = _past_dropouts(evidence[name])[0]
-        kept |= np.minimum(*(evidence[f"mismatches_{side}"] for side in SIDES)) >= flicker.UNRELATED
-        return cls(neighbours, evidence, kept)
+        mismatches = np.minimum(*(evidence[f"mismatches_{side}"] for side in SIDES))
+        return cls(neighbours, evidence, mismatches >= flicker.UNRELATED, grades)
+
+    @property
+    def kept(self) -> Plane:
+        """The pixels that stay even at the highest level of dirt."""
+        return self.unrelated | (self.grades > len(DIRTY_SHARE_BITS))
 
     @property
     def guides(self) -> list[Guide]:
@@ -142,25 +188,34 @@ class Scene(NamedTuple):
     def features(self) -> dict[str, Plane]:
         return features(self.evidence)
 
-    def shares(self, strength: int) -> tuple[Plane, Plane]:
-        """Each pixel's weight and mix."""
-        score, mix = self.scores()
-        return (score + (strength - classifier.EVEN_STRENGTH)).clip(
-            0, 1 << classifier.WEIGHT_BITS
-        ), mix
-
-    def scores(self) -> tuple[Plane, Plane]:
-        """The same, with the weight as it is before the strength is added."""
-        shape, planes, parts = self.kept.shape, self.evidence | {"kept": self.kept}, []
+    def scores(self) -> Scores:
+        shape, planes, parts = self.grades.shape, self.evidence | {"unrelated": self.unrelated}, []
         for _, padded, inner in strips(shape, 1 + sum(classifier.RADII), compiled=compiles(shape)):
             found = _scores(**{name: plane[padded] for name, plane in planes.items()})
             parts.append([each[inner] for each in found])
-        weight, mix = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
-        return weight, mix
+        return Scores(*parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts)))
+
+    def shares(self, strength: int, dirt: int) -> tuple[Plane, Plane, int]:
+        """Each pixel's weight and mix, and the frame's level of dirt.
+
+        `dirt` is the level of the frame before, which holds until this frame's passes it.
+        """
+        scores = self.scores()
+        pushed = scores.weight + scores.confidence + np.int8(strength - classifier.EVEN_STRENGTH)
+        dirty, places = np.flatnonzero(scores.is_dirt), np.flatnonzero(pushed > -BOOST)
+        whole = int(_level(dirty, np.array(pushed.size - 1)))
+        levels = np.maximum(_level(dirty, places), dirt)
+        found = pushed.take(places) + BOOST * (levels == len(DIRTY_SHARE_BITS))
+        weight = np.zeros_like(pushed)
+        weight.put(
+            places,
+            found.clip(0, 1 << classifier.WEIGHT_BITS) * (self.grades.take(places) <= levels),
+        )
+        return weight, scores.mix, whole
 
 
 def _blend(old: Plane, new: Plane, share: Plane, bits: int) -> Plane:
-    return old + ((new - old) * share[:, None] + (1 << bits - 1) >> bits)
+    return old + ((new - old) * share + (1 << bits - 1) >> bits)
 
 
 def shrunk(frame: Plane, scale: int) -> Plane:
@@ -176,16 +231,18 @@ def correct(
     format: SampleFormat,
     strength: int,
     scale: int,
-    reach: int = movers.USUAL_REACH,
-) -> Restored:
+    reach: int,
+    dirt: int,
+) -> tuple[Restored, int]:
     """`frames` are the present, the previous and the next, with shape (height, width, channels).
 
-    With a `scale`, motion and dirt are found in smaller copies, and corrected at full size.
+    With a `scale`, motion and dirt are found in smaller copies, and corrected at full size. The
+    level of `dirt` is as for `Scene.shares`, and the next is returned too.
     """
     small = [shrunk(frame, scale) for frame in frames]
     scene = Scene.of(small[0], small[1], small[2], format, reach=reach)
     height, width = frames[0].shape[:2]
-    weight, mix = scene.shares(strength)
+    weight, mix, dirt = scene.shares(strength, dirt)
     flags = weight > 0
     if scale > 1:
         flags = flags.repeat(scale, 1).repeat(scale, 0)[:height, :width]
@@ -199,9 +256,9 @@ def correct(
         else found.samples[places]
         for frame, found in zip(frames[1:], scene.neighbours)
     )
-    fill = _blend(before.astype(np.int32), after, mix[coarse], classifier.MIX_BITS)
+    fill = _blend(before.astype(np.int32), after, mix[coarse][:, None], classifier.MIX_BITS)
     result = frames[0].copy()
     result[places] = _blend(
-        result[places].astype(np.int32), fill, weight[coarse], classifier.WEIGHT_BITS
+        result[places].astype(np.int32), fill, weight[coarse][:, None], classifier.WEIGHT_BITS
     )
-    return Restored(result, np.dstack([flags] * result.shape[2]))
+    return Restored(result, np.dstack([flags] * result.shape[2])), dirt

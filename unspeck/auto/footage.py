@@ -121,7 +121,7 @@ def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
     tracker, found = Tracker(scenes[0].kept.shape), []
     for scene in scenes:
         weight, (own, before, after) = (
-            scene.shares(EVEN_STRENGTH)[0],
+            scene.scores().weight * ~scene.kept,
             (scene.evidence[n] for n in ("own", *SIDES)),
         )
         blobs = Blobs.between(
@@ -153,12 +153,10 @@ def _outside(one: Guide, other: Guide) -> Plane:
     return (one.level > other.high + 8) | (one.level < other.low - 8)
 
 
-def certain_specks(
-    scene: Scene, movers: Plane | None = None, weight: Plane | None = None
-) -> Specks:
+def certain_specks(scene: Scene, movers: Plane, weight: Plane) -> Specks:
     """Count the specks that `film` takes out of calm places, where motion cannot be to blame.
 
-    Those among `movers` do not count. `weight` saves working it out again.
+    Those among `movers` do not count.
     """
     from scipy import ndimage
 
@@ -171,14 +169,13 @@ def certain_specks(
     below = np.minimum(before.low, after.low) - own.level > 16
     above = own.level - np.maximum(before.high, after.high) > 16
     # Lone pixels are noise, which other filters are for.
-    calm &= True if movers is None else ~movers
+    calm &= ~movers
     solid = [
         ndimage.minimum_filter(each, 2) | ndimage.minimum_filter(each, (1, DROPOUT))
         for each in (below & calm, above & calm)
     ]
     if not any(each.any() for each in solid):
         return Specks(0, 0)
-    weight = scene.shares(EVEN_STRENGTH)[0] if weight is None else weight
     taken = weight >= (1 << WEIGHT_BITS) - 2
     dark = ndimage.label(solid[0] & taken, np.ones((3, 3)))[1]
     low, middle = np.quantile(own.level[::4, ::4], (0.01, 0.5))

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from unspeck.model.film.blocks import BLOCK
 from unspeck.model.film.classifier import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
-from unspeck.model.film.datapath import SampleFormat, Scene, shrunk
+from unspeck.model.film.datapath import LOWEST, SampleFormat, Scene, shrunk
 from unspeck.model.filter import Restored
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
@@ -85,9 +85,10 @@ def correct(
     (height, width), lift = own.shape[:2], strength - EVEN_STRENGTH
     small, before, after = (shrunk(frame, scale) for frame in frames)
     scene = Scene.of(small, before, after, format, dropouts=True, reach=reach)
+    weight, mix = scene.scores()[:2]
     scores = [
         each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each
-        for each in scene.scores()
+        for each in (np.where(scene.kept, np.int8(-LOWEST), weight), mix)
     ]
     motions = [each.motion for each in scene.neighbours]
     step, top = 1 << format.used_bits - 8, top_of(format.bits)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from unspeck.model import registry
+from unspeck.model.film.datapath import SampleFormat
 from unspeck.model.filter import OverFrames, Restored, Settings, planes
 from unspeck.model.filters import film, tramline
 from unspeck.model.operators.windows import Plane
@@ -25,8 +26,13 @@ REFINE = Option(
 )
 
 
-def _film(picture: Plane, *, refine: bool, **settings: Any) -> Restored:
-    return film.restore(picture, correct=refill.correct if refine else film.correct, **settings)
+class _Refilling(film.Cleaner):
+    def corrected(
+        self, frames: list[Plane], format: SampleFormat, scale: int, in_use: Settings
+    ) -> Restored:
+        if not in_use[REFINE.name]:
+            return super().corrected(frames, format, scale, in_use)
+        return refill.correct(frames, format, in_use["strength"], scale, in_use["mover_reach"])
 
 
 def _without_scratches(pictures: Iterable[Plane], settings: Settings, lit: int) -> Iterator[Plane]:
@@ -49,7 +55,7 @@ REFINED = {
     "film": replace(
         film.FILTER,
         own_options=(*film.FILTER.own_options[:-1], REFINE, film.MOVER_REACH),
-        restore=_film,
+        observer=_Refilling,
     ),
     "tramline": replace(
         tramline.FILTER,

@@ -47,14 +47,14 @@ class ModelEngine:
         filter, settings, seen = (
             self._filter,
             self._settings,
-            WholeFrame(picture, self._bayer, mask),
+            WholeFrame(picture, self._bayer, mask, **frames),
         )
         if self._kept is None:
             self._kept = filter.initial_state()
             if filter.warms_up(settings):
                 filter.check(picture, settings["bits"], self._bayer, mask)
                 self._kept = filter.settled_state(settings, seen)
-        result, self._kept = filter.step(self._kept, settings, seen, **frames)
+        result, self._kept = filter.step(self._kept, settings, seen)
         return result
 
 

@@ -28,7 +28,7 @@ def overlap_of(recipe: Recipe) -> int:
             recipe.filter == AUTO or filter.runs_over_frames(recipe.options)
         ):
             return max([filter.over_frames.reach + 1, *(each.frames for each in state)])
-        return max([(HELD_BESIDE + 1) * bool(filter.neighbours), *(each.frames for each in state)])
+        return (HELD_BESIDE + 1) * bool(filter.neighbours) + max([0, *(e.frames for e in state)])
 
     compares = recipe.filter == AUTO or TRANSIENTS in recipe.kinds_to_mend
     tracked = (BEHIND + AHEAD) * (recipe.filter == AUTO or recipe.keep_movers)

@@ -14,7 +14,7 @@ from unspeck.model.filters import transient
 from unspeck.model.operators.windows import Plane
 
 from .engines import Runner, refilled
-from .frame import Cleaned, Frame, averaged, coarser, either, in_any_channel, joined, parted
+from .frame import FIELDS, Cleaned, Frame, averaged, coarser, either, in_any_channel, joined, parted
 from .neighbours import FrameWindow, over_frames, with_movers_kept, with_neighbours
 from .plan import Plan
 from .recipe import TRANSIENTS, Recipe, is_shared, levels_of
@@ -85,11 +85,10 @@ def _among_neighbours(
     frames: Iterable[Cleaned], recipe: Recipe
 ) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
     """Each frame before and after, and whether it repeats the one before."""
-    runner = Runner(recipe)
+    runners = [Runner(recipe, video=True) for _ in FIELDS]
     for before, windows in with_neighbours(frames, recipe):
-        result = _woven(
-            [runner.restore(w.picture, previous=w.previous, next=w.next) for w in windows]
-        )
+        each = zip(runners, windows)
+        result = _woven([r.restore(w.picture, previous=w.previous, next=w.next) for r, w in each])
         yield before, _after_whole(before, result), windows[0].is_repeat
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from amaranth import Cat, Mux, Shape, Value
+from amaranth import Cat, Mux, Shape, Signal, Value
 
 from ..config import TALLEST
 from ..memory.ram import RegisteredRam
@@ -12,7 +12,7 @@ from ..schedule.expressions import CYCLE, Interval
 from ..schedule.graph import Graph
 from ..schedule.origins import origin_of_call
 from ..schedule.pipeline import Lag, Placed
-from .values import Timed, ahead, local, record, steady, widened
+from .values import Timed, ahead, local, record, steady, widened, wire
 
 
 class Position(NamedTuple):
@@ -83,6 +83,25 @@ def held(value: Timed, when: Timed) -> Timed:
 
     operands, results = [value, ahead(when, cycles=1)], [(value.net.interval, value.shape())]
     return record(build, operands, Lag(cycles=1), results, value.parts, value.name, setup=CYCLE)[0]
+
+
+def running_count(flag: Timed, clear: Value, start: int = 0) -> Timed:
+    """`start` and the flags up to each beat of the frame, with its own. `clear` starts a frame."""
+    graph, shape = flag.graph, Shape.cast(range(start + flag.graph.format.max_width * TALLEST + 1))
+
+    def build(lag: Lag, early: Placed) -> list[Placed]:
+        count = Signal(shape, reset_less=True, name="count")
+        with graph.m.If(_enable(early)):
+            graph.m.d.sync += count.eq(count + 1)
+        with graph.m.If(clear):
+            graph.m.d.sync += count.eq(start)
+        return [Placed(graph.pipeline, [count], lag.plus(Lag(cycles=1)), "count")]
+
+    counted = wire(lambda a, b: a & b, flag, is_active(graph), name="counted")
+    results = [(Interval.of(shape), shape)]
+    return record(
+        build, [ahead(counted, cycles=1)], Lag(cycles=1), results, name="count", setup=CYCLE
+    )[0]
 
 
 def each_line(graph: Graph, bits: int, update: Callable[..., Any], *operands: Timed) -> Timed:

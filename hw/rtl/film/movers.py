@@ -1,120 +1,146 @@
-"""Finds small things that move too fast for the block search, such as a ball, to protect them.
+"""Grades how surely a pixel is of a small object that moves too fast for the block search.
 
-Like dirt, such a thing stands out from both neighbouring frames. Unlike dirt, it also shows in each
-of them, equally far off on opposite sides. So:
+Like dirt, such an object stands out from both neighbouring frames. Unlike dirt, it also shows in
+each of them, equally far off on opposite sides. So:
 
 1. Each pixel that stands out gets a 7-bit *mark*: present, light or dark, and its tone.
 2. The same test on each neighbour, against the other two frames, gives its *candidates*.
-3. Both are reduced to 4x4 cells, so that 13 rows of candidates take one narrow RAM.
-4. A marked cell is a mover if, for any offset within reach, the frame before has a candidate of its
-   tone at that offset and the frame after has one at the opposite offset.
+3. Both are reduced to 4x4 cells, so that 11 rows of candidates take a few narrow RAMs.
+4. A marked cell has a match if, for any offset within reach, the frame before has a candidate of
+   its tone at that offset and the frame after has one at the opposite offset. Each of the cell's
+   four lines tries a quarter of the vertical offsets.
 """
+
+from functools import reduce
+from operator import or_
 
 from amaranth import Cat, Mux, Value
 
-from unspeck.model.film.datapath import SEARCH_LINES
-from unspeck.model.film.movers import (
-    CANDIDATE_STANDS_OUT,
-    CELL,
-    MARGIN,
-    REACH_DOWN,
-    STANDS_OUT,
-    STILL,
-    TONE_BITS,
-)
+from unspeck.model.film import blocks
+from unspeck.model.film.movers import CELL, MARGINS, REACH_DOWN, STANDS_OUT, TOLERANCES, TONE_BITS
 
-from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step
+from ..datapath.values import Timed, ahead, along_raster, parts_of, side_by_side, step, wire
 from ..datapath.window import column, row
-from ..operators.arithmetic import at_least, distance, maximum, minimum, tree
+from ..operators.arithmetic import at_least, maximum, minimum, tree, truth_table
 from ..operators.codes import difference
 from .classifier import Guide
-from .raster import Raster, cells
+from .raster import Cells, Raster, cells
 
 MARK_BITS = TONE_BITS + 2
-#: The candidates need no motion, so they are ready this many rows of cells before the marks.
-LEAD = -(-SEARCH_LINES // CELL)
 
 
-def _marks(own: Guide, one: Guide, other: Guide, least: int) -> Timed:
-    def mark(level: Value, over: Value, under: Value) -> Value:
-        above, below = (~d[-1] & at_least(d[:-1], least) for d in (over, under))
-        tone = level[-TONE_BITS:] ^ (~above).replicate(TONE_BITS)
+def _marks(level: Timed, low: Timed, high: Timed) -> Timed:
+    def mark(own: Value, over: Value, under: Value) -> Value:
+        gap = STANDS_OUT >> 8 - len(own)
+        above, below = (~d[-1] & at_least(d[:-1], gap) for d in (over, under))
+        tone = own[-TONE_BITS:] ^ (~above).replicate(TONE_BITS)
         return Mux(above | below, Cat(tone, above, 1), 0)
 
-    over = difference(own.level, maximum(one.high, other.high))
-    return step(
-        mark, own.level, over, difference(minimum(one.low, other.low), own.level), name="mark"
+    return step(mark, level, difference(level, high), difference(low, level), name="mark")
+
+
+def _candidates(raster: Raster, halves: Cells) -> Timed:
+    """A part for each neighbour, from the newest three rows of the search's own cells."""
+    whole = raster.is_whole(blocks.CELL)
+
+    def greatest(inverted: bool) -> Timed:
+        taps = [
+            step(lambda v, a, b: Mux(a & b, ~v if inverted else v, 0), each, present, whole)
+            for each, present in zip(halves.rows[:3], halves.present)
+        ]
+        tall = maximum(*taps)
+        own, before, after = (parts_of(tall, slice(n, n + 1)) for n in range(3))
+        return maximum(
+            *row(maximum(side_by_side([after, before]), side_by_side([own] * 2)), 1, stride=2)
+        )
+
+    low = wire(lambda v: ~v, greatest(inverted=True))
+    marks = _marks(parts_of(halves.rows[1], slice(1, None)), low, greatest(inverted=False))
+    return ahead(marks, lines=2 * blocks.CELL)
+
+
+def _in_cells(raster: Raster, marks: Timed, rows: int) -> list[Timed]:
+    """The greatest mark in each finished cell, the newest row first."""
+    stored = cells(
+        raster, marks, maximum, side=CELL, rows=rows, total_bits=MARK_BITS, bits=MARK_BITS
     )
-
-
-def _candidates(own: Guide, one: Guide, other: Guide) -> Timed:
-    marks, apart = _marks(own, one, other, CANDIDATE_STANDS_OUT), distance(one.level, other.level)
-    return step(lambda mark, d: Mux(at_least(d, STILL), 0, mark), marks, apart, name="candidate")
-
-
-def _in_cells(raster: Raster, marks: Timed, reach: int, lead: int) -> list[Timed]:
-    """The greatest mark in each cell, from `reach` rows below the pixel's to as many above.
-
-    They are read once `lead` more rows than its own are finished.
-    """
-    ages = range(lead - reach, lead + reach + 1)
-    sizes = {"side": CELL, "rows": ages.stop, "total_bits": MARK_BITS, "bits": MARK_BITS}
-    stored = cells(raster, marks, maximum, **sizes)
     whole = raster.is_whole(CELL)
-    rows = [
-        step(lambda mark, a, b: Mux(a & b, mark, 0), stored.rows[n], stored.present[n], whole)
-        for n in ages
+    return [
+        step(lambda mark, a, b: Mux(a & b, mark, 0), each, present, whole)
+        for each, present in zip(*stored)
     ]
-    return [ahead(row, lines=CELL * (lead + 1)) for row in rows]
 
 
-def _adjacent_pair(mark: Value) -> Value:
-    """The top bits of the tone one step from a mark's, on the side where they differ from its own.
+def _tried(raster: Raster, rows: list[Timed]) -> list[Timed]:
+    """The rows that this line tries, each with a part for the frame before and one for the next."""
 
-    Worked out once, they let every comparison find tones within one step with no subtractor.
-    """
-    pair = mark[1:TONE_BITS]
-    return Mux(mark[0], pair + 1, pair - 1)[:TONE_BITS]
+    def picked(first: int, side: int) -> Timed:
+        ordered = rows if side else rows[::-1]
+        some = [parts_of(each, slice(side, side + 1)) for each in ordered[first : first + CELL]]
+        some += some[-1:] * (CELL - len(some))
+        return step(
+            lambda v, y: Mux(y[1], Mux(y[0], v[3], v[2]), Mux(y[0], v[1], v[0])), some, raster.line
+        )
+
+    both = (side_by_side([picked(n, 0), picked(n, 1)]) for n in range(0, len(rows), CELL))
+    return [ahead(each.registered(), lines=CELL * (REACH_DOWN + 1)) for each in both]
 
 
-def _matches(mark: Value, adjacent: Value, candidate: Value) -> Value:
-    """Both are present, both light or both dark, and their tones at most one step apart."""
-    pair = candidate[1:TONE_BITS]
-    near = (pair == mark[1:TONE_BITS]) | (pair == adjacent) & (candidate[0] != mark[0])
-    return near & (candidate[TONE_BITS:] == mark[TONE_BITS:])
+def _likeness(gap: Value) -> Value:
+    """A bit for each grade, from a candidate less the lowest tone that can match."""
+
+    def bits(low: int) -> int:
+        return sum((abs(low - TOLERANCES[0]) <= each) << n for n, each in enumerate(TOLERANCES))
+
+    return Mux(gap[3:].any(), 0, truth_table(bits, gap[:3], len(TOLERANCES)))
+
+
+def _paired(before: Value, after: Value, has_before: Value, has_after: Value) -> Value:
+    lone = Mux(has_before, before[0], has_after & after[0])
+    return Mux(has_before & has_after, before & after, lone)
 
 
 def _any(flags: list[Timed]) -> Timed:
-    return tree(lambda some: step(lambda bits: Cat(bits).any(), some, name="any"), flags, 8)
+    return tree(lambda some: step(lambda each: reduce(or_, each), some, name="any"), flags, 4)
 
 
-def movers(
-    raster: Raster, own: Guide, moved: list[Guide], unmoved: list[Guide], reach: int
-) -> Timed:
-    """`unmoved` are the frame and its neighbours as they enter."""
-    marks = _marks(own, moved[0], moved[1], STANDS_OUT)
-    present, before, after = unmoved
-    candidates = side_by_side(
-        [_candidates(before, present, after), _candidates(after, present, before)]
-    )
-    (mark,) = _in_cells(raster, marks, reach=0, lead=0)
-    rows = [each.registered() for each in _in_cells(raster, candidates, REACH_DOWN, LEAD)]
-    adjacent = step(_adjacent_pair, mark, name="adjacent")
-    offsets = range(-reach, reach + 1, CELL)
-    matches = [
-        [step(_matches, mark, adjacent, tap, name="match") for tap in taps]
-        for taps in zip(*(along_raster(each, offsets) for each in rows))
-    ]
-    same = raster.same_line(offsets)
-    pairs = [
+def grades(
+    raster: Raster, own: Timed, moved: list[Guide], halves: Cells, reach: int
+) -> list[Timed]:
+    """For each grade, whether a pixel reaches it."""
+    low, high = minimum(*(each.low for each in moved)), maximum(*(each.high for each in moved))
+    mark = ahead(_in_cells(raster, _marks(own, low, high), 1)[0], lines=CELL)
+    lowest = step(lambda m: m - TOLERANCES[0], mark, shape=MARK_BITS, name="lowest").registered()
+    across, shift = reach // CELL, CELL.bit_length() - 1
+    left = wire(lambda x: x[shift:], raster.column)
+    right = step(lambda x, last: last - (x | CELL - 1), raster.column, raster.last_column)
+    is_inside = [
         step(
-            lambda *flags: Cat(flags).all(),
-            *(parts_of(matches[x][y], slice(1)), parts_of(matches[~x][~y], slice(1, 2))),
-            *(same[x], same[~x]),
-            name="pair",
+            lambda room, n=n: at_least(room, abs(n)),
+            left if n < 0 else wire(lambda v: v[shift:-1], right),
+            name="inside",
         )
-        for x in range(len(offsets))
-        for y in range(len(rows))
+        for n in range(-across, across + 1)
     ]
-    moving = step(lambda found, own: found & own[-1], _any(pairs), mark, name="moving")
-    return _any(row(_any(column(moving, MARGIN)), MARGIN))
+    pairs = []
+    for each in _tried(raster, _in_cells(raster, _candidates(raster, halves), 2 * REACH_DOWN + 1)):
+        taps = along_raster(each, range(-reach, reach + 1, CELL))
+        alike = [
+            step(_likeness, step(lambda a, b: a - b, tap, lowest, shape=MARK_BITS + 1))
+            for tap in taps
+        ]
+        pairs += [
+            step(
+                _paired,
+                parts_of(alike[x], slice(1)),
+                parts_of(alike[~x], slice(1, 2)),
+                is_inside[x],
+                is_inside[~x],
+            )
+            for x in range(len(taps))
+        ]
+    found = step(lambda bits, own: Mux(own[-1], bits, 0), _any(pairs), mark, name="grade")
+    bits = (wire(lambda v, n=n: v[n], found, name="grade") for n in range(len(MARGINS)))
+    return [
+        _any(row(_any(column(each, down)), beside)) for each, (down, beside) in zip(bits, MARGINS)
+    ]
