@@ -84,6 +84,8 @@ class Filter:
         What its core counts in each frame, beside the samples that it changes.
     single_lane
         Its core takes one pixel a clock, and no mosaic.
+    needs_height
+        Its datapath gets the frame's height, as `frame.option("frame_height")`.
     """
 
     name: str
@@ -101,6 +103,7 @@ class Filter:
     over_frames: OverFrames | None = None
     counts: tuple[Count, ...] = ()
     single_lane: bool = False
+    needs_height: bool = False
 
     @property
     def side_inputs(self) -> tuple[Input, ...]:
@@ -231,7 +234,7 @@ class Filter:
     ) -> Kept:
         """The state for a still: as if every frame before it had been the same."""
         kept, live = self.initial_state(), self.live_state(settings)
-        observer = observer or self._observe(settings, seen)
+        observer, seen = observer or self._observe(settings, seen), WholeFrame(*seen[:3])
         for _ in range(self.history(settings)):
             kept, before = self._updated(live, kept, settings, seen, observer), kept
             if not any(each.in_ram for each in live) and kept == before:

@@ -9,7 +9,7 @@ from .filter import Filter
 #: The modules in `filters`, in the order in which they are listed to users.
 NAMES = [
     *("median", "road", "rank_gap", "median_mean", "directional", "expanding"),
-    *("impulse", "fill", "scratch", "sensor", "film", "tramline", "transient"),
+    *("impulse", "fill", "scratch", "sensor", "film", "tramline", "tramline_small", "transient"),
 ]
 _declared = (import_module(f".filters.{name}", __package__).FILTER for name in NAMES)
 FILTERS: dict[str, Filter] = {filter.name: filter for filter in _declared}

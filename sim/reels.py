@@ -39,6 +39,8 @@ class _Shots(Scenario):
         draw = FIXED_CAMERA.get(self.config.filter.name, shot)
         frames = draw(self.random, size, self.config.format.bits, self.config.format.channels)
         bits = self.config.format.bits
+        if self.config.filter.name.startswith("tramline"):
+            frames = _scratched(frames, self.random, size[1], bits)
         dim = bits - self.config.settings.get("used_bits", bits)
         return (frame >> max(dim - int(self.random.random() < 0.1), 0) for frame in frames)
 
@@ -49,6 +51,12 @@ class _Shots(Scenario):
         return [np.roll(calm, side * step, (0, 1)) for side in (-1, 1)]
 
 
+def _scratched(frames: Iterator[Plane], random: np.random.Generator, width: int, bits: int) -> Any:
+    lines = [Tramline.anywhere(random, width) for _ in range(random.integers(1, 4))]
+    lines = [each._replace(opacity=each.opacity * random.choice([1, 1, 4])) for each in lines]
+    return scratched(frames, lines, random, top_of(bits))
+
+
 class Scratched(_Shots):
     """Mostly, a frame has the size and the scratches of the one before."""
 
@@ -57,13 +65,7 @@ class Scratched(_Shots):
     def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
         random = self.random
         if self._frames is None or size or random.random() < 0.05:
-            size = size or self.random_size(64, random.choice([40, 140]))
-            lines = [Tramline.anywhere(random, size[1]) for _ in range(random.integers(1, 4))]
-            lines = [
-                each._replace(opacity=each.opacity * random.choice([1, 1, 4])) for each in lines
-            ]
-            top = top_of(self.config.format.bits)
-            self._frames = scratched(self._shot(size), lines, random, top)
+            self._frames = self._shot(size or self.random_size(64, random.choice([40, 140])))
         frame = next(self._frames)
         narrower = max(frame.shape[1] - 9 * (random.random() < 0.1), MIN_SIZE)
         self.add(frame[:, :narrower], self.random_options(), fault)
@@ -114,8 +116,7 @@ class ThreeStreams(_Shots):
         self._around = None
 
     def _neighbours(self, picture: Plane) -> dict[str, Plane]:
-        sides = (side.name for side in self.config.filter.neighbours)
-        return dict(zip(sides, self._around or (), strict=True))
+        return self.config.filter.taken(**dict(zip(("previous", "next"), self._around or ())))
 
 
 class _Stored(NamedTuple):
@@ -127,14 +128,14 @@ class _Stored(NamedTuple):
 
 
 class ThroughStore(_Shots):
-    """Each frame is first expected as it went in, and then filtered if the next one allows."""
+    """Each frame is first expected as its own neighbour, and then filtered if the next allows."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._run: list[_Stored] = []
         self._frames: Iterator[Plane] | None = None
-        #: The state that each filtered frame leaves, by its transfer. Any other leaves none.
-        self._left: dict[int, Kept] = {}
+        #: The state that each frame that has been stored starts with, and that the last leaves.
+        self._states = [self.config.filter.initial_state()]
 
     def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
         present = self._run[-1].picture.shape[:2] if self._run else None
@@ -179,11 +180,17 @@ class ThroughStore(_Shots):
         settings, is_whole = self.config.settings | (options or {}), fault in (None, "late-sof")
         stored = _Stored(len(self.transfers) - 1, picture, is_whole, settings, bypass)
         self._run = [*self._run[-2:], stored]
-        alike = all(each.whole and each.picture.shape == picture.shape for each in self._run)
-        if alike and len(self._run) == 3:
-            self._filter(*self._run)
-        self._counts.append(0)
-        self.frame_counts.append({})
+        sides = [each.name for each in self.config.filter.neighbours]
+        run = self._run[-1 - len(sides) :]
+        alike = all(each.whole and each.picture.shape == picture.shape for each in run)
+        if alike and len(run) > len(sides):
+            del self._states[-1], self._counts[-1], self.frame_counts[-1]
+            self._filter(run[-2], dict(zip(sides[::-1], (picture, run[0].picture))))
+        self._filter(stored, dict.fromkeys(sides, picture))
+
+    def _state_after(self, seen: WholeFrame, settings: Settings) -> Kept:
+        """So that `Scenario.add` gives each frame as it is stored."""
+        return self._states[0]
 
     def _padded(self, beats: Beats, like: Plane) -> Plane:
         width = like.shape[1] // self.config.format.pixels_per_clock
@@ -192,19 +199,16 @@ class ThroughStore(_Shots):
             row[: len(line)] = line
         return unpack(data.reshape(-1, data.shape[2]), self.config.format, like)
 
-    def _filter(self, before: _Stored, frame: _Stored, after: _Stored) -> None:
-        around = {"previous": before.picture, "next": after.picture}
-        filter, bayer = self.config.filter, self.config.format.bayer
-        kept = self._left.get(before.transfer, filter.initial_state())
-        result, self.frame_counts[-1] = self._filtered(frame.picture, around, frame.settings, kept)
-        seen = WholeFrame(frame.picture, bayer, None, **around)
-        self._left[frame.transfer] = filter.next_state(kept, frame.settings, seen)
-        if not frame.bypass:
-            transfer = self.transfers[frame.transfer]
-            self.transfers[frame.transfer] = transfer._replace(
-                expected=pack(result, self.config.format)
-            )
-            self._counts[-1] = int(np.count_nonzero(result != frame.picture))
+    def _filter(self, frame: _Stored, around: dict[str, Plane]) -> None:
+        filter, format, kept = self.config.filter, self.config.format, self._states[-1]
+        result, counts = self._filtered(frame.picture, around, frame.settings, kept)
+        seen = WholeFrame(frame.picture, format.bayer, None, **around)
+        self._states.append(filter.next_state(kept, frame.settings, seen))
+        self.frame_counts.append(counts)
+        result = frame.picture if frame.bypass else result
+        self._counts.append(int(np.count_nonzero(result != frame.picture)))
+        sent = self.transfers[frame.transfer]
+        self.transfers[frame.transfer] = sent._replace(expected=pack(result, format))
 
 
 def check_counts(scenario: Scenario, seen: Mapping[str, list[int]]) -> None:

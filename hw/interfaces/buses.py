@@ -5,8 +5,8 @@ from typing import NamedTuple
 from amaranth.lib import wiring
 from amaranth.utils import ceil_log2
 
-from ..rtl.store.bursts import AHEAD, STEPS
-from ..rtl.store.layout import BURST_WORDS
+from ..rtl.store.bursts import AHEAD
+from ..rtl.store.layout import BURST_WORDS, SLOTS
 
 _VIDEO_PINS = {"data": "DATA", "de": "ACTIVE_VIDEO", "hsync": "HSYNC", "vsync": "VSYNC"}
 #: The clocks that only a core's input runs on, and that input.
@@ -18,7 +18,7 @@ _MEMORY_BUSES = {
         "PROTOCOL": "AXI4",
         "MAX_BURST_LENGTH": str(BURST_WORDS),
         "SUPPORTS_NARROW_BURST": "0",
-        "NUM_READ_OUTSTANDING": str(1 << ceil_log2(AHEAD * len(STEPS))),
+        "NUM_READ_OUTSTANDING": str(1 << ceil_log2(AHEAD * (SLOTS - 1))),
         # The store's writer counts its unanswered bursts in four bits.
         "NUM_WRITE_OUTSTANDING": "16",
     },

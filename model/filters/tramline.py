@@ -1,14 +1,13 @@
 """Line scratches: thin, near-vertical, partly transparent, and in frame after frame.
 
-Each frame adds up, for each column, whether a line runs near it and how its strength is spread down
-the frame. A column is trusted once a line has run down it twice, and has changed between frames.
-There, the line's opacity is followed from row to row, and undone.
+Each frame is measured while the one before it is corrected, in 16 horizontal bands. Every band and
+column gets an opacity, and a score for how like a scratch it is. The Viterbi algorithm then finds
+the paths from band to band with a high total, and the opacity is undone along those.
 """
 
 from functools import reduce
-from itertools import pairwise
-from operator import add, or_
-from typing import NamedTuple
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,157 +15,8 @@ from ..compiled.fused import fused
 from ..filter import Filter, Restored, Settings, planes
 from ..operators.tables import USED_BITS
 from ..operators.windows import Plane, ranked, window
-from ..options import Option
+from ..options import NEXT, SAMPLES, Option, top_of
 from ..state import State, WholeFrame
-
-#: A sample counts in full once it is this far from its background, in 8-bit steps.
-CLIP = 3
-#: A column's votes fade by a part in 2**FADE a row. It is on a line if they average half of `CLIP`.
-FADE = 4
-VOTE_SHIFT = 2
-ON_LINE = CLIP << VOTE_SHIFT + FADE - 1
-#: The columns on each side: of a line, that are corrected; that count it as theirs; that weigh it.
-RIM, NEAR, WEIGHED = 2, 4, 7
-#: The columns on each side that must all have seen it change.
-SURE = 2
-#: A row with no line near, or with one of a row of bars, counts this much against the others.
-MISS = 2
-TALL_BITS, SUM_BITS, AREA_BITS = 17, 18, 8
-#: A line's patterns are sums of its area, with a sign that turns every two bands of 2**BAND rows.
-#: The second is a band ahead of the first.
-BAND = 5
-#: A line has changed if they have moved by a part in 2**CHANGE of its plain sum.
-CHANGE = 3
-#: It is trusted if it was tall in the last two frames, and changed in two of the last five.
-TALL_FRAMES, LIVELY_FRAMES = 2, 5
-#: The gain, opacity / (1 - opacity), has this many bits of fraction. Its sign is the line's tone.
-GAIN_SHIFT, GAIN_BITS = 10, 13
-#: From these gains on, a step is twice as large again; and nothing is left under the line.
-FASTER, OPAQUE = (128, 512), 3072
-STEP_BITS = 5
-#: In 8-bit steps: how far past its background a sample may be taken.
-OVERSHOOT = 8
-
-
-class Columns(NamedTuple):
-    """What a frame leaves: for each column, bits with the latest frame lowest, and a sum."""
-
-    tall: Plane
-    lively: Plane
-    first_pattern: Plane
-    second_pattern: Plane
-
-    @classmethod
-    def fitted(cls, kept: "Columns | None", width: int) -> "Columns":
-        """Columns that the frame before did not have start afresh."""
-        words = np.zeros((len(cls._fields), width), np.int64)
-        if kept is not None:
-            words[:, : len(kept.tall)] = np.array(kept)[:, :width]
-        return cls(*words)
-
-    def trusted(self, *, steady_too: bool) -> Plane:
-        # Where a line of the scene is only partly weighed, it seems to change as it moves.
-        is_lively = ~_any_within(np.bitwise_count(self.lively)[None] < 2, SURE)[0]
-        return np.asarray((self.tall == (1 << TALL_FRAMES) - 1) & (steady_too | is_lively))
-
-
-def background(plane: Plane) -> Plane:
-    """The picture without lines up to 6 wide. An edge or a slope is its own background."""
-    return ranked(window(plane, (1, 13), "replicate")[::2], keep=4)[3]
-
-
-@fused()
-def _gaps(plane: Plane, bits: int, shift: int) -> tuple[Plane, Plane, Plane]:
-    under = background(plane)
-    gap = (plane.astype(np.int32) - under.astype(np.int32) + (1 << shift >> 1) >> shift).clip(
-        -256, 255
-    )
-    return under, gap.astype(np.int16), (gap.clip(-CLIP, CLIP) << VOTE_SHIFT).astype(np.int16)
-
-
-def _on_line(votes: Plane) -> Plane:
-    """The votes become their fading sums."""
-    for above, row in pairwise(votes):
-        row += above
-        row -= above >> FADE
-    return np.asarray(abs(votes) >= ON_LINE)
-
-
-def _beside(plane: Plane, radius: int) -> list[Plane]:
-    return window(plane, (1, 2 * radius + 1), "replicate")
-
-
-def _any_within(flags: Plane, radius: int) -> Plane:
-    return reduce(or_, _beside(flags, radius))
-
-
-@fused(gaps=(-256, 255))
-def _round_lines(on_line: Plane, gaps: Plane) -> tuple[Plane, Plane]:
-    """Whether a lone line is near, and the area of its profile."""
-    near = _any_within(on_line, NEAR)
-    left, right = (_beside(_beside(near, WEIGHED)[side], WEIGHED)[side] for side in (0, -1))
-    total: Plane = reduce(add, _beside(gaps, WEIGHED))
-    area = np.minimum(np.abs(total) >> 1, (1 << AREA_BITS) - 1)
-    return near & ~(left & right), area.astype(np.uint8)
-
-
-def wrapped(values: Plane, bits: int) -> Plane:
-    half = 1 << bits - 1
-    return np.asarray((values + half) % (2 * half) - half)
-
-
-def after(plane: Plane, kept: Columns | None, bits: int, shift: int) -> Columns:
-    _, gaps, votes = _gaps(plane, bits, shift)
-    near, area = _round_lines(_on_line(votes), gaps)
-    old, height = Columns.fitted(kept, plane.shape[1]), len(plane)
-    count = wrapped(near.sum(axis=0, dtype=np.int32) * (1 + MISS) - MISS * height, TALL_BITS)
-    tops = range(0, height, 1 << BAND)
-    bands = np.array([area[top : top + (1 << BAND)].sum(axis=0, dtype=np.int32) for top in tops])
-    patterns = [
-        wrapped((1 - (np.arange(len(tops)) + ahead & 2)) @ bands, SUM_BITS) for ahead in (0, 1)
-    ]
-    moved = sum(abs(wrapped(new - was, SUM_BITS)) for new, was in zip(patterns, old[2:]))
-    has_changed = moved > bands.sum(axis=0) % (1 << SUM_BITS + 1) >> CHANGE
-    tall = (old.tall << 1 | (count >= 0)) % (1 << TALL_FRAMES)
-    lively = np.where(tall == (1 << TALL_FRAMES) - 1, old.lively << 1 | has_changed, 0)
-    return Columns(tall, lively % (1 << LIVELY_FRAMES), *patterns)
-
-
-def _gains(gaps: Plane, darks: Plane, brights: Plane) -> Plane:
-    """Each row moves the gain so that the corrected sample would be nearer its background."""
-    gains, gain, most = (
-        np.empty(gaps.shape, np.int32),
-        np.zeros(gaps.shape[1], np.int32),
-        1 << GAIN_BITS - 1,
-    )
-    for gap, dark, bright, row in zip(gaps, darks, brights, gains):
-        error = gap + (gain * np.where(gain < 0, bright, dark) >> GAIN_SHIFT)
-        size = gain ^ gain >> 31
-        step = np.minimum(np.maximum(error, -(1 << STEP_BITS - 1)), (1 << STEP_BITS - 1) - 1)
-        step <<= (size >= FASTER[0]) + (size >= FASTER[1]).astype(np.int32)
-        row[:] = gain = np.minimum(np.maximum(gain - step, -most), most - 1)
-    return gains
-
-
-def corrected(plane: Plane, trusted: Plane, bits: int, shift: int) -> Plane:
-    result = plane.copy()
-    if not trusted.any():
-        return result
-    under, gaps, votes = _gaps(plane, bits, shift)
-    there = _any_within(_on_line(votes), RIM)[:, trusted]
-    samples, under, gaps = (each[:, trusted].astype(np.int32) for each in (plane, under, gaps))
-    darks = np.minimum(samples >> shift, 255)
-    brights = 255 - darks
-    gains = _gains(gaps, darks, brights)
-    change = (gains * np.where(gains < 0, brights, darks) << shift) + (
-        1 << GAIN_SHIFT - 1
-    ) >> GAIN_SHIFT
-    room = OVERSHOOT << shift
-    undone = ranked([samples, samples + change, under + np.where(gains < 0, -room, room)])[1]
-    undone = np.where(gains ^ gains >> 31 >= OPAQUE, under, undone.clip(0, (1 << bits) - 1))
-    result[:, trusted] = np.where(there, undone, samples)
-    return result
-
 
 STEADY = Option(
     name="steady",
@@ -175,13 +25,192 @@ STEADY = Option(
     choices=("keep", "mend"),
     runtime=True,
 )
+BANDS, MAX_ROWS, PHASE_BITS = 16, 255, 3
+#: A sample's background is the median at these offsets. The wider set bridges an opaque scratch.
+TAPS, WIDE_TAPS = (-5, -3, -2, 0, 2, 3, 5), (-7, -6, -4, 0, 4, 6, 7)
+#: A row's weight in the opacity halves at each of these spreads of the three middle taps.
+SPREADS = 2, 5, 8, 13, 20, 30
+#: A sample votes by its distance from the background, up to this many 8-bit steps.
+CLIP = 3
+#: A band's means have this many bits of fraction. The limits below are in those quarter steps.
+FRACTION = 2
+#: The mean votes from which a line is possible, present and strong, and the scores of the first
+#: two.
+VOTES, ABSENT, FAINT = (2, 5, 7), -4, -1
+#: The scores of a line that is present or strong, if its area since the frame before is steady, has
+#: changed by an eighth, by a quarter, or by three quarters, as one that has moved far or is new
+#: has.
+SCORES = (-1, 0, 1, -1), (-1, 1, 2, -1)
+#: The columns on each side: of a line's area; in which it is sought in the frame before; of a rim.
+AREA, WANDER, RIM = 2, 6, 2
+#: Grain changes an area by this much. A line is also steady if its own level changes by less than
+#: its area does, less this many bits, since an opaque pole's contrast changes with its background.
+GRAIN, LEVEL_SHIFT = 8, 6
+#: No line scores beside a stronger one of the other tone, in a row of bars, or at a black border.
+BESIDE, HALO, PITCH, CROWD, BLACK, BORDER_STEP = 5, 32, 12, 16, 128, 192
+#: A line cannot show on a background this near to its tone, so its absence there costs nothing.
+VISIBLE = 96
+#: A path pays this for each column that it moves. One that misses an end pays at most `PARTIAL`.
+BEND, PARTIAL = 3, 10
+#: A pointer tells where in the band above a path came from, or that it began here.
+STRAIGHT, LEFT, RIGHT, BEGINS = range(4)
+#: Opacities have this many bits and a sign, which is negative if bright. From `OPAQUE` on, a sample
+#: is replaced by its background. Under that, it moves by a gain of opacity / (1 - opacity).
+OPACITY_BITS, OPAQUE = 7, 96
+GAINS = np.array([round(128 * a / (128 - a)) * (a < OPAQUE) for a in range(128)])
 
 
-def _after(kept: list[Columns] | None, seen: WholeFrame, settings: Settings) -> list[Columns]:
-    own, bits, shift = list(planes(*seen[:2])), settings["bits"], settings["used_bits"] - 8
+class Lines(NamedTuple):
+    """A plane's measurements by band and column. The last two are for each tone, dark first."""
+
+    opacities: Plane
+    pointers: Plane
+    ends: Plane
+
+
+def _beside(plane: Plane, radius: int) -> list[Plane]:
+    return window(plane, (1, 2 * radius + 1), "replicate")
+
+
+def _greatest(plane: Plane, radius: int) -> Plane:
+    return reduce(np.maximum, _beside(plane, radius))
+
+
+def _ordered(plane: Plane, offsets: tuple[int, ...]) -> list[Plane]:
+    taps = _beside(plane, offsets[-1])
+    return ranked([taps[offsets[-1] + each] for each in offsets])
+
+
+@fused()
+def _terms(plane: Plane, shift: int) -> tuple[Plane, ...]:
+    level = np.minimum(plane >> shift, 255).astype(np.int16)
+    _, _, low, under, high, _, _ = _ordered(level, TAPS)
+    weight = reduce(lambda w, n: np.where(high - low >= n, w >> 1, w), SPREADS, 0 * level + 64)
+    votes = (under - level).clip(-CLIP, CLIP) + CLIP
+    return tuple(
+        e.astype(np.int16) for e in (level, under, votes, weight, weight * level, weight * under)
+    )
+
+
+class Means(NamedTuple):
+    """Of each band and column: the level and the background in two frames, and the votes."""
+
+    earlier: Any
+    under_earlier: Any
+    own: Any
+    under: Any
+    votes: Any
+
+
+def _scores(means: Means, sign: int, steady_too: bool) -> Plane:
+    """How like a scratch of one tone each place is."""
+    earlier, under_earlier, own, under, votes = means
+    depth, votes = sign * (under - own), sign * (votes - (CLIP << FRACTION))
+    area, old_area = (
+        _greatest(reduce(add, _beside(each, AREA)).clip(0), radius)
+        for each, radius in ((depth, 1), (sign * (under_earlier - earlier), WANDER))
+    )
+    change, size = abs(area - old_area) - GRAIN, np.maximum(area, old_area)
+    kind = sum(8 * change >= eighths * size for eighths in (1, 2, 6))
+    moved = _greatest(-sign * own, 1) - _greatest(-sign * earlier, WANDER)
+    kind = np.where((abs(moved) < area >> LEVEL_SHIFT) & (kind < 3), 0, kind)
+    scores = np.array(SCORES)[(votes >= VOTES[2]) * 1, 2 if steady_too else kind]
+    hidden = (under if sign > 0 else (255 << FRACTION) - under) < VISIBLE
+    misses = np.where(hidden, 0, np.where(votes >= VOTES[0], FAINT, ABSENT))
+    scores = np.where(votes >= VOTES[1], scores, misses)
+
+    others = _greatest(depth.clip(0), BESIDE)
+    bars = np.minimum(*(_beside(_beside(others, PITCH // 2)[n], PITCH // 2)[n] for n in (0, -1)))
+    left, *_, right = _beside(under, WANDER)
+    is_scene = (
+        (_greatest((-depth).clip(0), BESIDE) > depth + HALO)
+        | (2 * bars > depth + 2 * CROWD)
+        | (np.minimum(left, right) < BLACK) & (abs(left - right) >= BORDER_STEP)
+    )
+    return np.where(is_scene, np.minimum(scores, FAINT), scores)
+
+
+def _paths(scores: Plane) -> tuple[Plane, Plane]:
+    """The forward pass: each place's pointer, and whether a good path ends there."""
+    totals, pointers, ends = np.zeros_like(scores[:1]), [], []
+    for band, own in enumerate(scores):
+        left, above, right = _beside(totals, 1)
+        best = np.maximum(above, np.maximum(left, right) - BEND)
+        pointer = np.where(best == above, STRAIGHT, np.where(left >= right, LEFT, RIGHT))
+        totals = np.maximum(best + own, -PARTIAL)
+        pointers.append(np.where(best == -PARTIAL, BEGINS, pointer))
+        ends.append((totals >= _greatest(totals, 2)) & (totals >= end_cost(band)))
+    return np.concatenate(pointers), np.concatenate(ends)
+
+
+def end_cost(band: int) -> int:
+    """The total that a path needs to end in a band."""
+    return 1 + min(-ABSENT * (BANDS - 1 - band), PARTIAL)
+
+
+def measured(plane: Plane, earlier: Plane, shift: int, steady_too: bool) -> Lines:
+    tops = (np.arange(BANDS + 1) * len(plane) + BANDS - 1) // BANDS
+    sums = np.zeros((8, BANDS, plane.shape[1]), np.int32)
+    rows = np.diff(tops).clip(1, MAX_ROWS)[:, None].astype(np.int32)
+    terms = (
+        *_terms(np.ascontiguousarray(earlier), shift)[:2],
+        *_terms(np.ascontiguousarray(plane), shift),
+    )
+    for band, top in enumerate(np.minimum(tops[:-1], len(plane) - 1)):
+        for total, term in zip(sums, terms):
+            term[top : top + rows[band, 0]].sum(axis=0, dtype=np.int32, out=total[band])
+    means = Means(*(sums[:5] << FRACTION) // rows)
+    weights, levels, under = sums[5:]
+    contrast = np.where(under >= levels, under, 255 * weights - under)
+    opacities = (abs(under - levels) << OPACITY_BITS) // (contrast + 1) * np.sign(under - levels)
+    scores = (_scores(means, n, steady_too) for n in (1, -1))
+    return Lines(opacities, *map(np.array, zip(*map(_paths, scores))))
+
+
+def _traced(lines: Lines, width: int) -> Plane:
+    """The opacities along the good paths, traced back from their ends. New columns have none."""
+    opacities, pointers, ends = (
+        np.pad(
+            each[..., :width], [(0, 0)] * (each.ndim - 1) + [(0, max(width - each.shape[-1], 0))]
+        )
+        for each in lines
+    )
+    on_path = ends.copy()
+    for band in range(BANDS - 1, 0, -1):
+        going = np.where(on_path[:, band], pointers[:, band], BEGINS)
+        left, below, right = _beside(going, 1)
+        on_path[:, band - 1] |= (left == RIGHT) | (below == STRAIGHT) | (right == LEFT)
+    dark, bright = (_greatest(each, RIM) for each in on_path)
+    return np.asarray(opacities * np.where(opacities < 0, bright, dark))
+
+
+def corrected(plane: Plane, lines: Lines, bits: int, used_bits: int) -> Plane:
+    """The opacity is interpolated between the means of each two neighbouring bands."""
+    result, opacities = plane.copy(), _traced(lines, plane.shape[1])
+    columns = np.flatnonzero(opacities.any(axis=0))
+    band, phase = np.divmod(
+        np.arange(len(plane)) * (BANDS << PHASE_BITS) // len(plane), 1 << PHASE_BITS
+    )
+    padded = np.pad(opacities[:, columns], ((1, 1), (0, 0)), "edge")
+    above, own, below = (padded[band + n] for n in range(3))
+    opacity = (above + own << PHASE_BITS) + (below - above) * phase[:, None]
+    size, is_bright = abs(opacity) + (1 << PHASE_BITS) >> PHASE_BITS + 1, opacity < 0
+    samples = plane[:, columns].astype(np.int32)
+    contrast = np.where(is_bright, (top_of(used_bits) - samples).clip(0), samples)
+    move = GAINS[size] * contrast + (1 << OPACITY_BITS - 1) >> OPACITY_BITS
+    result[:, columns] = np.where(is_bright, samples - move, samples + move).clip(0, top_of(bits))
+    rows, at = np.nonzero(size >= OPAQUE)
+    around = (columns[at, None] + WIDE_TAPS).clip(0, plane.shape[1] - 1)
+    result[rows, columns[at]] = np.sort(plane[rows[:, None], around])[:, len(WIDE_TAPS) // 2]
+    return result
+
+
+def _after(_: object, seen: WholeFrame, settings: Settings) -> list[Lines]:
+    """A frame with no next one stands in for that itself."""
+    frames = seen.picture if seen.next is None else seen.next, seen.picture
+    shift, steady_too = settings["used_bits"] - 8, settings["steady"] == "mend"
     return [
-        after(np.ascontiguousarray(plane), kept[n] if kept else None, bits, shift)
-        for n, plane in enumerate(own)
+        measured(*pair, shift, steady_too) for pair in zip(*(planes(e, seen.bayer) for e in frames))
     ]
 
 
@@ -191,17 +220,13 @@ def restore(
     bits: int,
     used_bits: int,
     bayer: bool,
-    border: str,
-    steady: str,
-    columns: list[Columns] | None,
+    lines: list[Lines] | None,
+    **_: object,
 ) -> Restored:
     """The `border` is always the edge, repeated."""
     result = picture.copy()
-    for number, plane in enumerate(planes(result, bayer)):
-        if columns:
-            kept = Columns.fitted(columns[number], plane.shape[1])
-            trusted = kept.trusted(steady_too=steady == "mend")
-            plane[:] = corrected(np.ascontiguousarray(plane), trusted, bits, used_bits - 8)
+    for plane, own in zip(planes(result, bayer), lines or ()):
+        plane[:] = corrected(plane, own, bits, used_bits)
     return Restored(result, result != picture)
 
 
@@ -211,16 +236,9 @@ FILTER = Filter(
     own_options=(STEADY, USED_BITS),
     restore=restore,
     vertical_radius=lambda settings: 0,
+    inputs=(SAMPLES, NEXT),
     together=True,
     single_lane=True,
-    state=(
-        State(
-            name="columns",
-            bits=0,
-            initial=None,
-            update=_after,
-            frames=LIVELY_FRAMES + 1,
-            in_ram=True,
-        ),
-    ),
+    needs_height=True,
+    state=(State(name="lines", bits=0, initial=None, update=_after, in_ram=True),),
 )

@@ -15,7 +15,8 @@ DEFECTS += (0x30000, 0x40012, 0x50008, 0xFFFF0024)
 #: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
 DEFAULTS = {name: default_config(name) for name in STILL_FILTERS}
 DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
-DEFAULTS["tramline"] = default_config("tramline")
+DEFAULTS["tramline"] = CoreConfig.make("tramline", max_width=2048, frame_store="none")
+DEFAULTS["tramline-small"] = default_config("tramline-small")
 CORES = DEFAULTS | {
     "narrow median": narrow("median"),
     "5x5 median": narrow("median", size=5, border="replicate", bits=9),
@@ -42,6 +43,7 @@ CORES = DEFAULTS | {
     "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
     "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3, adapt=False),
     "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
+    "small colour tramline": narrow("tramline-small", channels=3, bits=12, used_bits=10),
     "film with a store": default_config("film"),
     "transient with a store": narrow("transient", bits=12, bayer=True, pixels_per_clock=2),
 }

@@ -115,7 +115,7 @@ def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
 
 def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
     windows = (each[0] for _, each in with_neighbours(map(Cleaned.unchanged, frames), recipe))
-    scenes = [_scene(w, recipe) for w in windows if w.previous is not None and not w.is_repeat]
+    scenes = [_scene(w, recipe) for w in windows if w.has_both and not w.is_repeat]
     if not scenes:
         return _Seen([])
     tracker, found = Tracker(scenes[0].kept.shape), []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from unspeck.model.compiled.fused import fused
-from unspeck.model.filters.tramline import CLIP, background
+from unspeck.model.filters.tramline_small import CLIP, background
 from unspeck.model.operators.windows import Plane
 
 BANDS = 16

@@ -1,5 +1,6 @@
 """The Python calls, which clean NumPy and Dask arrays."""
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -240,6 +241,8 @@ class VideoCleaner:
         mask: ArrayLike | None = None,
         **options: Any,
     ) -> None:
+        if not options.get("refine"):  # the form that needs no later frame
+            filter = re.sub(r"tramline(?!-)", "tramline-small", filter)
         self.recipe = Recipe.of(filter=filter, engine=engine, **options)
         self.recipe.check(mask is not None)
         if self.recipe.compares_frames:

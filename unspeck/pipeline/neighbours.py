@@ -22,7 +22,7 @@ from .recipe import Recipe, levels_of
 
 
 class FrameWindow(NamedTuple):
-    """Some rows of a frame, and the same rows of its neighbours if it has both."""
+    """Some rows of a frame, and the same rows of the neighbours that it has."""
 
     rows: slice
     picture: Plane
@@ -31,6 +31,10 @@ class FrameWindow(NamedTuple):
     is_repeat: bool = False
     #: Up to four of the nearest other frames, in order.
     nearest: tuple[Plane, ...] = ()
+
+    @property
+    def has_both(self) -> bool:
+        return self.previous is not None and self.next is not None
 
 
 class _Held(NamedTuple):
@@ -49,7 +53,7 @@ def sample_format(recipe: Recipe, bits: int) -> SampleFormat:
 
 def _arrived(cleaned: Cleaned, before: _Held | None, recipe: Recipe) -> _Held:
     picture = cleaned.frame.picture(cleaned.planes, recipe.skip_transparent)
-    if not recipe.has_option(REFINE.name):
+    if not (recipe.takes_neighbours and recipe.has_option(REFINE.name)):
         # A fixed camera's frames are all much alike, yet none is a repeat and there are no cuts.
         return _Held(cleaned, picture, None, [0, 0] if before else None)
     levels = levels_of(picture[:, ::2], recipe)[0]
@@ -100,9 +104,8 @@ def _window(held: list[_Held], index: int, rows: slice, to_the_ends: bool) -> Fr
     window = FrameWindow(
         rows, held[index].picture[rows], None, None, is_repeat(changes, index), nearest
     )
-    if before is None or after is None:
-        return window
-    return window._replace(previous=held[before].picture[rows], next=held[after].picture[rows])
+    previous, next = (None if n is None else held[n].picture[rows] for n in (before, after))
+    return window._replace(previous=previous, next=next)
 
 
 def with_neighbours(

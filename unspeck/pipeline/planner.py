@@ -18,7 +18,7 @@ from unspeck.auto.survey import judged
 from unspeck.model.defects import Defects
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO
+from unspeck.model.options import AUTO, PREVIOUS
 
 from .frame import Cleaned, Frame, check_mask
 from .levels import Levels, lone_holes
@@ -41,7 +41,7 @@ def about_frames(frames: Sequence[Frame], recipe: Recipe) -> None:
     if recipe.compares_frames and len(frames) < FEWEST_FRAMES:
         log.warning("fixed defects and transients show only in three frames or more")
     if recipe.takes_neighbours and len(frames) < 3:
-        name = next(filter.name for filter in recipe.chain if filter.neighbours)
+        name = next(filter.name for filter in recipe.chain if PREVIOUS in filter.inputs)
         log.warning("%s needs a frame before and after, so it changes nothing here", name)
     elif len(frames) < 3 and recipe.options.get("steady") != "mend" and recipe.has_option("steady"):
         log.warning("one frame cannot tell a scratch from a pole; --steady mend takes out both")

@@ -11,7 +11,16 @@ from unspeck.base.errors import InputError
 from unspeck.model.defects import MAX_ENTRIES
 from unspeck.model.filter import Filter, Settings
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO, MASK, Input, OptionValue, flag_of, top_of, whole_number
+from unspeck.model.options import (
+    AUTO,
+    MASK,
+    PREVIOUS,
+    Input,
+    OptionValue,
+    flag_of,
+    top_of,
+    whole_number,
+)
 
 from .levels import Levels, Range, fill_holes, is_plain, to_levels
 
@@ -176,7 +185,8 @@ class Recipe:
 
     @property
     def takes_neighbours(self) -> bool:
-        return any(filter.neighbours for filter in self.chain)
+        """Whether a filter needs a frame on each side."""
+        return self.takes(PREVIOUS)
 
     def sees_others(self, filter: Filter) -> bool:
         is_model = self.engine == "model"

@@ -12,6 +12,7 @@ from unspeck.auto.background import Priors
 from unspeck.model.filter import Restored, planes
 from unspeck.model.filters import transient
 from unspeck.model.operators.windows import Plane
+from unspeck.model.options import NEXT
 
 from .engines import Runner, refilled
 from .frame import FIELDS, Cleaned, Frame, averaged, coarser, either, in_any_channel, joined, parted
@@ -35,15 +36,12 @@ def run(plan: Plan, frames: Iterable[Frame]) -> Iterator[Cleaned]:
     if TRANSIENTS in plan.recipe.kinds_to_mend:
         cleaned = _without_transients(cleaned, plan.recipe)
     for part in plan.recipe.parts():
-        if part.takes_neighbours:
-            steps = _among_neighbours(cleaned, part)
-            cleaned = (
-                with_movers_kept(steps, part)
-                if part.keep_movers
-                else (after for _, after, _ in steps)
-            )
-        elif any(map(part.sees_others, part.chain)):
+        if part.engine == "model" and any(e.runs_over_frames(part.options) for e in part.chain):
             cleaned = starmap(_after_whole, over_frames(cleaned, part))
+        elif part.takes(NEXT):
+            steps = _among_neighbours(cleaned, part, plan.still)
+            is_tracked = part.keep_movers and part.takes_neighbours
+            cleaned = with_movers_kept(steps, part) if is_tracked else (e for _, e, _ in steps)
         else:
             cleaned = map(_FrameRunner(part, plan.still), cleaned)
     edges = plan.recipe.edges
@@ -82,10 +80,10 @@ def _after_whole(before: Cleaned, result: Restored) -> Cleaned:
 
 
 def _among_neighbours(
-    frames: Iterable[Cleaned], recipe: Recipe
+    frames: Iterable[Cleaned], recipe: Recipe, still: bool
 ) -> Iterator[tuple[Cleaned, Cleaned, bool]]:
     """Each frame before and after, and whether it repeats the one before."""
-    runners = [Runner(recipe, video=True) for _ in FIELDS]
+    runners = [Runner(recipe, video=not still) for _ in FIELDS]
     for before, windows in with_neighbours(frames, recipe):
         each = zip(runners, windows)
         result = _woven([r.restore(w.picture, previous=w.previous, next=w.next) for r, w in each])

@@ -1,218 +1,306 @@
-"""Line scratches, with a few words of RAM for each column. The model is `tramlines.stream`."""
+"""Line scratches. The next frame is measured in bands while this one is corrected.
+
+Each column keeps its sums over the present band, its best paths' totals, and for each band a
+pointer and an opacity. Those last two are shift registers that move on at the end of a band, so
+the next frame's measurements replace this one's as they are used up. In a frame's first line the
+paths are traced back, and the opacities that lie on none are cleared.
+"""
 
 from collections.abc import Callable, Sequence
-from operator import itemgetter
+from functools import reduce
+from itertools import pairwise
+from operator import or_
+from typing import NamedTuple
 
-from amaranth import Cat, Mux, Shape, Signal, Value, signed
+from amaranth import Cat, Mux, Shape, Value, signed
 
 from unspeck.model.filters import tramline as model
-from unspeck.model.filters.tramline import CLIP
+from unspeck.model.filters.tramline import BANDS, CLIP, FRACTION, OPACITY_BITS, PHASE_BITS, Means
 
-from ..config import MIN_SIZE
 from ..datapath.frame import Frame
-from ..datapath.storage import Ram, beat_number, is_active, last_beat_number, line_number
-from ..datapath.values import Timed, align, leaving, step, wire
+from ..datapath.values import Timed, align, steady, step, wire
 from ..datapath.window import row
+from ..film.columns import down_columns, from_top, is_top, was_there
 from ..logic import at_least, truth_table
-from ..operators.arithmetic import choose, clamp, total
-from ..operators.codes import difference, limited, negated_if
+from ..operators.arithmetic import choose, clamp, distance, divide, maximum, minimum, total
+from ..operators.codes import difference, limited, masked, negated_if, size_of
 from ..operators.interpolate import product
 from ..operators.sorting import select
-from ..schedule.pipeline import Placed
-from ..sensor.arithmetic import magnitude, shifted
+from ..sensor.arithmetic import shifted
+
+MEAN_BITS, TOTAL_BITS = 8 + FRACTION, 6
+OPACITY = signed(OPACITY_BITS + 1)
 
 
-def _down_columns(
-    beside: Timed, shapes: Sequence[Shape], update: Callable[..., Sequence[Timed]]
-) -> Sequence[Timed]:
-    """Some fields for each column. `update` gets them as the line before left them."""
-    graph, bits = beside.graph, sum(shape.width for shape in shapes)
-    ram = Ram(
-        graph, depth=graph.format.max_width, bits=bits, parts=beside.parts, within=MIN_SIZE - 1
-    )
+class Band(NamedTuple):
+    """A line's band, its place within that, and whether it is the band's last."""
 
-    def address() -> Timed:
-        return step(lambda x: x, beat_number(graph), name="address")
+    number: Timed
+    phase: Timed
+    ends: Timed
 
-    word, fields, low = ram.read(align(address(), beside)[0]), [], 0
-    for shape in shapes:
-        fields.append(
-            wire(itemgetter(slice(low, low + shape.width)), word, shape=shape, name="kept")
+    @classmethod
+    def of(cls, frame: Frame) -> "Band":
+        line, bits = frame.position().row, BANDS.bit_length() - 1
+        height = steady(frame.graph, frame.option("frame_height"))
+        place = divide(
+            step(lambda y: y.shift_left(bits + PHASE_BITS), line), height, bits + PHASE_BITS
         )
-        low += shape.width
-    new = [wire(lambda v: v, each, shape=shape) for each, shape in zip(update(*fields), shapes)]
-    ram.write(address(), wire(Cat, new, name="word"), is_active(graph))
-    return new
+        below = divide(step(lambda y: (y + 1).shift_left(bits), line), height, bits + 1)
+        number = wire(lambda v: v[PHASE_BITS:], place, name="band")
+        phase = wire(lambda v: v[:PHASE_BITS], place, name="phase")
+        return cls(number, phase, step(lambda a, b: a[0] ^ b[0], number, below, name="ends"))
 
 
-def _is_top(frame: Frame) -> Timed:
-    return step(lambda line: line == 0, line_number(frame.graph), name="is_top")
+def _ordered(value: Timed, offsets: Sequence[int], ranks: Sequence[int]) -> Sequence[Timed]:
+    taps = row(value, offsets[-1])
+    return select([taps[offsets[-1] + each] for each in offsets], ranks)
 
 
-def _from_top(frame: Frame, kept: Timed) -> Timed:
-    return step(lambda top, v: Mux(top, 0, v), _is_top(frame), kept, shape=kept.shape())
+def _extreme(value: Timed, radius: int, pick: Callable[..., Timed] = maximum) -> Timed:
+    """The greatest or the least within a radius, from runs of three."""
+    threes = pick(*row(value, 1))
+    taps = row(threes, radius - 1)
+    return pick(*taps[:-1:3], taps[-1])
 
 
-def _saturated(value: Timed, bits: int) -> Timed:
-    """A signed value, held to what `bits` bits can hold."""
+def _measured(frame: Frame, band: Band) -> tuple[Means, Timed]:
+    """The means and the opacity, which are right in a band's last line."""
+    shift = frame.settings["used_bits"] - 8
+    earlier, level = (limited(e, 8, shift=shift) for e in (frame.samples, frame.inputs["next"]))
+    low, under, high = _ordered(level, model.TAPS, [2, 3, 4])
 
-    def held(v: Value) -> Value:
-        fits = v[bits - 1 :].all() | ~v[bits - 1 :].any()
-        return Mux(fits, v[:bits], Cat((~v[-1]).replicate(bits - 1), v[-1]))
+    def weight_of(spread: Value) -> Value:
+        passed = Cat(1, *(at_least(spread[:8], each) for each in model.SPREADS))
+        return (passed & ~Cat(passed[1:], 0))[::-1]
 
-    return step(held, value, shape=signed(bits)) if len(value) > bits else value
+    def vote_of(gap: Value) -> Value:
+        near = truth_table(lambda n: min(max((n ^ 4) - 4, -CLIP), CLIP) + CLIP, gap[:3], 3)
+        return Mux(gap[2:].all() | ~gap[2:].any(), near, Mux(gap[-1], 0, 2 * CLIP))
 
-
-def _any_within(flags: Timed, radius: int) -> Timed:
-    return step(lambda taps: Cat(taps).any(), row(flags, radius))
-
-
-def _on_line(frame: Frame, gaps: Timed) -> Timed:
-    def vote(code: int) -> int:
-        return max(-CLIP, min((code ^ 4) - 4, CLIP))
-
-    votes = step(lambda v: truth_table(vote, v.as_unsigned(), signed(3)), _saturated(gaps, 3))
-
-    def faded(kept: Timed) -> list[Timed]:
-        less = step(lambda v: v - (v >> model.FADE), _from_top(frame, kept), shape=kept.shape())
-        return [
-            step(lambda v, new: v + new.shift_left(model.VOTE_SHIFT), less, votes, name="votes")
-        ]
-
-    (sums,) = _down_columns(votes, [signed(9)], faded)
-    limit = model.ON_LINE
-    return step(lambda v: Mux(v[-1], at_least(~v[:-1], limit - 1), at_least(v[:-1], limit)), sums)
-
-
-def _round_lines(on_line: Timed, gaps: Timed) -> tuple[Timed, Timed]:
-    """Whether a lone line is near, and the area of its profile."""
-    near = _any_within(on_line, model.NEAR)
-    taps = row(near, model.WEIGHED)
-    left, right = (row(taps[side], model.WEIGHED)[side] for side in (0, -1))
-    area = step(lambda v: negated_if(v, v[-1]), total(row(gaps, model.WEIGHED)), shape=12)
-    return step(lambda n, a, b: n & ~(a & b), near, left, right), limited(
-        area, model.AREA_BITS, shift=1
+    weight = step(weight_of, difference(high, low), name="weight")
+    terms = align(
+        *(earlier, *_ordered(earlier, model.TAPS, [3]), level, under),
+        step(vote_of, difference(under, level), shape=3, name="vote"),
+        *(weight, product(weight, level), product(weight, under)),
     )
-
-
-def _last_sums(frame: Frame, near: Timed, area: Timed) -> list[Timed]:
-    """In a frame's first line, these are the sums over the whole frame before."""
-    rows, earlier = frame.position().row, list[Timed]()
-    turns = [
-        step(lambda y, n=n: y[model.BAND + 1] ^ (n & y[model.BAND]), rows, name="turned")
-        for n in (0, 1)
-    ]
-    terms = [step(lambda n: Mux(n, 1, -model.MISS), near, name="hit"), area]
-    terms += [step(lambda a, turned: Mux(turned, -a, a), area, each, name="term") for each in turns]
-    shapes = [signed(model.TALL_BITS), Shape(model.SUM_BITS + 1), *[signed(model.SUM_BITS)] * 2]
+    shapes = [Shape(8), *(Shape(8 + min(len(each), 14)) for each in terms)]
+    sums = list[Timed]()
 
     def added(*kept: Timed) -> list[Timed]:
-        earlier.extend(kept)
-        return [
-            step(lambda a, b: a + b, _from_top(frame, each), term, shape=each.shape(), name="sum")
-            for each, term in zip(kept, terms)
-        ]
+        rows, *others = (from_top(frame, each) for each in kept)
+        counts = step(lambda n: ~n.all(), rows, name="counts")
+        for old, term in zip([rows, *others], [counts, *(masked(e, counts) for e in terms)]):
+            sums.append(step(lambda a, b: a + b, old, term, shape=old.shape(), name="sum"))
+        return [step(lambda v, ends: Mux(ends, 0, v), each, band.ends) for each in sums]
 
-    _down_columns(align(*terms)[0], shapes, added)
-    return earlier
+    down_columns(terms[0], shapes, added)
+    rows, *plain, weights, levels, unders = sums
+    widths = *[MEAN_BITS] * 4, 3 + FRACTION
+    means = (
+        divide(wire(lambda v: v.shift_left(FRACTION), e), rows, n) for e, n in zip(plain, widths)
+    )
+    gap, whole = difference(unders, levels), step(lambda w: w.shift_left(8) - w, weights)
+    contrast = step(
+        lambda d, a, b: Mux(d[-1], b, a), gap, unders, difference(whole, unders), shape=len(unders)
+    )
+    size = divide(
+        wire(lambda v: v.shift_left(OPACITY_BITS), size_of(gap)),
+        step(lambda v: v + 1, contrast, shape=len(contrast)),
+        OPACITY_BITS,
+    )
+    opacity = step(lambda v, d: negated_if(Cat(v, 0).as_signed(), d[-1]), size, gap, shape=OPACITY)
+    return Means(*means), opacity
 
 
-def _was_there(frame: Frame) -> Timed:
-    """Whether the frame before was whole, and had this column."""
-    m, columns = frame.m, Signal(range(frame.format.max_width), name="last_column")
-    was_whole = Signal()
-
-    def sample(last: Placed) -> None:
-        with m.If(frame.started):
-            m.d.sync += [columns.eq(last.parts[0]), was_whole.eq(frame.whole)]
-
-    leaving([last_beat_number(frame.graph)], sample)
-    return step(lambda x: was_whole & (x <= columns), beat_number(frame.graph), name="was_there")
+def _is_negative(value: Timed) -> Timed:
+    return wire(lambda v: v[-1], value)
 
 
-def _trusted(frame: Frame, near: Timed, area: Timed) -> Timed:
-    count, whole_area, *patterns = _last_sums(frame, near, area)
-    is_tall, there = step(lambda n: ~n[-1], count, name="is_tall"), _was_there(frame)
+def _kind_of_change(area: Timed, old_area: Timed, moved: Timed) -> Timed:
+    change = step(lambda v: v - model.GRAIN, distance(area, old_area), name="change")
+    size = maximum(area, old_area)
+    limits = (
+        size,
+        wire(lambda v: v.shift_left(1), size),
+        step(lambda v: (v + v.shift_left(1)).shift_left(1), size),
+    )
+    under = [_is_negative(step(lambda a, b: a.shift_left(3) - b, change, each)) for each in limits]
+    is_level = step(lambda a, b: a < b[model.LEVEL_SHIFT :], moved, area, name="is_level")
+    return step(
+        lambda n, same: Mux(~n[2], 3, Mux(same | n[0], 0, Mux(n[1], 1, 2))),
+        under,
+        is_level,
+        shape=2,
+    )
 
-    def judged(*kept: Timed) -> list[Timed]:
-        tall, lively, *before = kept
-        moves = [
-            step(lambda a, b: a - b, *pair, shape=pair[0].shape()) for pair in zip(patterns, before)
-        ]
-        moved = total(
-            [step(lambda v: negated_if(v, v[-1]), v, shape=len(v), name="moved") for v in moves]
+
+def _scores(frame: Frame, means: Means) -> list[Timed]:
+    """How like a dark scratch each place is, and how like a bright one."""
+    depths = difference(means.under, means.own), difference(means.own, means.under)
+    olds = (
+        difference(means.under_earlier, means.earlier),
+        difference(means.earlier, means.under_earlier),
+    )
+    peaks = [_extreme(clamp(each, MEAN_BITS), model.BESIDE) for each in depths]
+    left, *_, right = row(means.under, model.WANDER)
+    at_border = step(
+        lambda low, gap: ~at_least(low, model.BLACK) & at_least(gap, model.BORDER_STEP),
+        *(minimum(left, right), distance(left, right)),
+    )
+    half, found = model.PITCH // 2, []
+    for tone, (sign, pick) in enumerate(((1, minimum), (-1, maximum))):
+        area, old_area = (
+            _extreme(clamp(total(row(each, model.AREA)), MEAN_BITS + 3), radius)
+            for each, radius in ((depths[tone], 1), (olds[tone], model.WANDER))
         )
-        changed = step(lambda a, b: a > b[model.CHANGE :], moved, whole_area, name="has_changed")
-        tall = step(lambda new, old: Cat(new, old[:-1]), is_tall, tall, name="tall")
-        lively = step(
-            lambda t, new, old: Mux(t.all(), Cat(new, old[:-1]), 0), tall, changed, lively
+        moved = distance(_extreme(means.own, 1, pick), _extreme(means.earlier, model.WANDER, pick))
+        kind = step(
+            lambda v: Mux(frame.option("steady"), 2, v), _kind_of_change(area, old_area, moved)
         )
-        return [
-            step(
-                lambda top, on, a, b: Mux(top, Mux(on, a, 0), b),
-                _is_top(frame),
-                there,
-                new,
-                old,
-                shape=old.shape(),
-                name="history",
+
+        def rank_of(code: int, sign: int = sign) -> int:
+            return sum(sign * (code - (CLIP << FRACTION)) >= each for each in model.VOTES)
+
+        def score_of(code: int) -> int:
+            rank, kind, is_hidden, is_scene = code & 3, code >> 2 & 3, code >> 4 & 1, code >> 5
+            misses = 0 if is_hidden else (model.ABSENT, model.FAINT)[rank & 1]
+            score = model.SCORES[rank & 1][kind] if rank >= 2 else misses
+            return min(score, model.FAINT) if is_scene else score
+
+        rank = step(lambda v, of=rank_of: truth_table(of, v, 2), means.votes, name="rank")
+        limit = model.VISIBLE if sign > 0 else (255 << FRACTION) - model.VISIBLE + 1
+        hidden = step(
+            lambda v, n=limit, dark=sign > 0: at_least(v, n) ^ dark, means.under, name="hidden"
+        )
+        bars = minimum(*(row(row(peaks[tone], half)[n], half)[n] for n in (0, -1)))
+        room = [
+            step(lambda a, b: a - b, step(lambda d, n=margin: d + n, depths[tone]), other)
+            for margin, other in (
+                (model.HALO, peaks[~tone]),
+                (2 * model.CROWD, wire(lambda v: v.shift_left(1), bars)),
             )
-            for new, old in zip([tall, lively, *patterns], kept)
         ]
-
-    shapes = [
-        Shape(model.TALL_FRAMES),
-        Shape(model.LIVELY_FRAMES),
-        *(each.shape() for each in patterns),
-    ]
-    tall, lively, *_ = _down_columns(count, shapes, judged)
-    is_steady = step(lambda bits: truth_table(lambda n: n.bit_count() < 2, bits, 1), lively)
-    is_steady, mend = _any_within(is_steady, model.SURE), frame.option("steady")
-    return step(lambda t, steady: t.all() & (mend | ~steady), tall, is_steady)
+        is_scene = step(lambda a, b, c: a[-1] | b[-1] | c, *room, at_border, name="is_scene")
+        code = wire(Cat, [rank, kind, hidden, is_scene], name="code")
+        found.append(step(lambda v, of=score_of: truth_table(of, v, signed(3)), code, name="score"))
+    return found
 
 
-def _times_contrast(gain: Timed, level: Timed) -> Timed:
-    """The sample's distance from the line's tone is its level, or for a bright line the rest."""
-    return product(gain, step(lambda g, v: v ^ g[-1].replicate(8), gain, level, name="contrast"))
+def _paths(frame: Frame, band: Band, score: Timed) -> Timed:
+    """A pointer, and above it whether a good path ends here. Totals are kept less their floor."""
+    found = list[Timed]()
 
-
-def _gain(frame: Frame, gaps: Timed, level: Timed) -> Timed:
-    def followed(kept: Timed) -> list[Timed]:
-        gain = _from_top(frame, kept)
-        undone = shifted(_times_contrast(gain, level), model.GAIN_SHIFT)
-        error = _saturated(step(lambda a, b: a + b, gaps, undone, name="error"), model.STEP_BITS)
-        haste = step(
-            lambda v: Cat(at_least(v, n) for n in model.FASTER), magnitude(gain), name="haste"
+    def extended(kept: Timed) -> list[Timed]:
+        start = step(
+            lambda top, v: Mux(top, model.PARTIAL, v), is_top(frame), kept, shape=TOTAL_BITS
         )
-        move = step(
-            lambda e, h: Mux(h[1], e.shift_left(2), Mux(h[0], e.shift_left(1), e)), error, haste
+        left, above, right = row(start, 1)
+        bent = step(lambda v: v - model.BEND, maximum(left, right), name="bent")
+        bends = _is_negative(difference(above, bent))
+        best = step(lambda on, a, b: Mux(on, b, a), bends, above, bent, shape=TOTAL_BITS)
+        way = step(
+            lambda on, d: Mux(on, Mux(d[-1], model.RIGHT, model.LEFT), model.STRAIGHT),
+            bends,
+            difference(left, right),
         )
-        return [_saturated(difference(gain, move), model.GAIN_BITS)]
+        found.append(step(lambda v, at: Mux(at.any(), v, model.BEGINS), way, best, shape=2))
+        new = clamp(step(lambda a, b: a + b, best, score), TOTAL_BITS)
+        return [choose(band.ends, new, start)]
 
-    return _down_columns(align(gaps, level)[0], [signed(model.GAIN_BITS)], followed)[0]
+    (totals,) = down_columns(score, [Shape(TOTAL_BITS)], extended, beats=1)
+    least = step(
+        lambda n: truth_table(lambda b: model.end_cost(b) + model.PARTIAL, n, TOTAL_BITS),
+        band.number,
+    )
+    ends = step(
+        lambda v, a, b: (v >= a) & (v >= b), totals, _extreme(totals, 2), least, name="ends"
+    )
+    return wire(Cat, [*found, ends], name="path")
+
+
+def _shifted_in(band: Band, word: Timed, entry: Timed) -> Timed:
+    return step(
+        lambda ends, old, new: Mux(ends, Cat(old[len(new) :], new), old), band.ends, word, entry
+    )
+
+
+def _traced(frame: Frame, band: Band, path: Timed) -> Timed:
+    """In a frame's first line, a bit for each band in which a good path is near."""
+    words = list[Timed]()
+
+    def moved_on(word: Timed) -> list[Timed]:
+        words.append(masked(word, was_there(frame)))
+        return [_shifted_in(band, word, path)]
+
+    down_columns(path, [Shape(BANDS * len(path))], moved_on)
+    entries = [wire(lambda v, n=n: v.word_select(n, len(path)), words[0]) for n in range(BANDS)]
+    on_path = [wire(lambda v: v[-1], entries[-1])]
+    for own, above in pairwise(reversed(entries)):
+        going = step(
+            lambda on, v: Mux(on, v[:2], model.BEGINS), on_path[-1], own, shape=2, name="going"
+        )
+        on_path.append(
+            step(
+                lambda v, a, b, c: (
+                    v[-1] | (a == model.RIGHT) | (b == model.STRAIGHT) | (c == model.LEFT)
+                ),
+                *(above, *row(going, 1)),
+                name="on_path",
+            )
+        )
+    return step(
+        lambda taps: reduce(or_, taps), row(wire(Cat, on_path[::-1]), model.RIM), name="near"
+    )
+
+
+def _opacity(frame: Frame, band: Band, measured: Timed, dark: Timed, bright: Timed) -> Timed:
+    """This frame's opacity, interpolated down the bands. `measured` is the next frame's."""
+    near, width = list[Timed](), OPACITY.width
+
+    def gated(word: Value, top: Value, there: Value, *tones: Value) -> Value:
+        entries = [word.word_select(n, width) for n in range(BANDS)]
+        keeps = (~top | there & Mux(v[-1], tones[1][n], tones[0][n]) for n, v in enumerate(entries))
+        return Cat(Mux(keep, each, 0) for keep, each in zip(keeps, entries))
+
+    def moved_on(last: Timed, kept: Timed) -> list[Timed]:
+        word = step(gated, kept, is_top(frame), was_there(frame), dark, bright, name="opacities")
+        own, next = (
+            wire(lambda v, n=n: v.word_select(n, width), word, shape=OPACITY) for n in (0, 1)
+        )
+        above = step(lambda top, a, b: Mux(top, a, b), is_top(frame), own, last, shape=OPACITY)
+        below = step(lambda n, a, b: Mux(n.all(), a, b), band.number, own, next, shape=OPACITY)
+        near.extend([above, own, below])
+        last = step(lambda ends, a, b: Mux(ends, a, b), band.ends, own, above, shape=OPACITY)
+        return [last, _shifted_in(band, word, measured)]
+
+    down_columns(dark, [OPACITY, Shape(BANDS * width)], moved_on)
+    above, own, below = near
+    start = step(lambda a, b: (a + b).shift_left(PHASE_BITS), above, own, name="start")
+    return step(
+        lambda a, b: a + b, start, product(difference(below, above), band.phase), name="opacity"
+    )
 
 
 def build(frame: Frame) -> Timed:
     frame.graph.border = "replicate"
     frame.graph.tune(lut_ram_from=5)
-    samples, bits, shift = frame.samples, frame.format.bits, frame.settings["used_bits"] - 8
-    (under,) = select(row(samples, 6)[::2], [3])
-    gaps = difference(samples, under)
-    if shift:
-        gaps = shifted(step(lambda v: v + (1 << shift - 1), gaps, name="rounded"), shift)
-    gaps = _saturated(gaps, 9)
-    on_line = _on_line(frame, gaps)
-    trusted = _trusted(frame, *_round_lines(on_line, gaps))
-
-    level = limited(samples, 8, shift=shift)
-    gain = _gain(frame, gaps, level)
-    half, room = 1 << model.GAIN_SHIFT - 1, model.OVERSHOOT << shift
-    change = step(lambda p: p.shift_left(shift) + half, _times_contrast(gain, level), name="change")
-    undone = clamp(step(lambda v, c: v + c, samples, shifted(change, model.GAIN_SHIFT)), bits)
-    furthest = clamp(
-        step(lambda v, g: v + Mux(g[-1], -room, room), under, gain, name="furthest"), bits
+    samples, band, used_bits = frame.samples, Band.of(frame), frame.settings["used_bits"]
+    means, measured = _measured(frame, band)
+    dark, bright = (_traced(frame, band, _paths(frame, band, e)) for e in _scores(frame, means))
+    opacity = _opacity(frame, band, measured, dark, bright)
+    is_bright = _is_negative(opacity)
+    size = step(
+        lambda v: v + (1 << PHASE_BITS) >> PHASE_BITS + 1, size_of(opacity), shape=OPACITY_BITS
     )
-    is_opaque = step(lambda v: at_least(v, model.OPAQUE), magnitude(gain), name="is_opaque")
-    corrected = choose(is_opaque, under, select([samples, undone, furthest], [1])[0])
-    there = step(lambda a, b: a & b, trusted, _any_within(on_line, model.RIM), name="there")
-    return choose(there, corrected, samples)
+    gain = step(lambda v: truth_table(lambda n: model.GAINS[n], v, 9), size, name="gain")
+    contrast = step(
+        lambda up, v: Mux(up, Mux(v[used_bits:].any(), 0, ~v[:used_bits]), v), is_bright, samples
+    )
+    move = shifted(
+        step(lambda v: v + (1 << OPACITY_BITS - 1), product(gain, contrast)), OPACITY_BITS
+    )
+    move = step(lambda v, up: negated_if(Cat(v, 0).as_signed(), up), move, is_bright, name="move")
+    undone = clamp(step(lambda a, b: a + b, samples, move), frame.format.bits)
+    is_opaque = step(lambda v: at_least(v, model.OPAQUE), size, name="is_opaque")
+    return choose(is_opaque, _ordered(samples, model.WIDE_TAPS, [3])[0], undone)

@@ -121,11 +121,19 @@ class Ram:
     """Block RAM that is read once and written once for each beat, in that order.
 
     A word has `parts` parts of `bits` bits. A read takes two cycles. The write for a beat is
-    scheduled at most `within` cycles after its read, so the caller knows which later reads see it.
+    scheduled at most `beats` and `within` cycles after its read, so the caller knows which later
+    reads see it.
     """
 
-    def __init__(self, graph: Graph, *, depth: int, bits: int, parts: int, within: int) -> None:
-        self._graph, self._shape, self._parts, self._within = graph, Shape(bits), parts, within
+    def __init__(
+        self, graph: Graph, *, depth: int, bits: int, parts: int, within: int, beats: int = 0
+    ) -> None:
+        self._graph, self._shape, self._parts, self._within = (
+            graph,
+            Shape(bits),
+            parts,
+            Lag(0, beats, within),
+        )
         self._ram = RegisteredRam(width=bits * parts, depth=depth, kind=graph.format.ram)
         graph.m.submodules[origin_of_call().named(f"ram{len(graph.operations)}")] = self._ram
 

@@ -96,7 +96,7 @@ class Operation:
     is_local
         It is built anew for each lag at which it is used, so nothing waits. So are counters.
     tied_to
-        An operation with which it shares a RAM, and the most cycles by which it may follow that.
+        An operation with which it shares a RAM, and the most by which it may follow that.
     """
 
     operands: list[Operand]
@@ -107,7 +107,7 @@ class Operation:
     table: Table | None = None
     is_pinned: bool = False
     is_local: bool = False
-    tied_to: "tuple[Operation, int] | None" = None
+    tied_to: "tuple[Operation, Lag] | None" = None
     results: list[Net] = field(default_factory=list)
     origin: Origin = field(default_factory=origin_of_call)
 

@@ -92,7 +92,7 @@ def _gaps(operations: Sequence[Operation], axis: int) -> list[Gap]:
             gaps.append((operation, end, 0))
         if operation.tied_to:
             other, most = operation.tied_to
-            gaps += [(other, operation, 0), (operation, other, -most * (axis == CYCLES))]
+            gaps += [(other, operation, 0), (operation, other, -most[axis])]
         # Columns that were recorded in step stay in step, and so share one line memory.
         if operation.delay.lines and axis != LINES:
             first = sharing.setdefault(operation.earliest[1:], operation)

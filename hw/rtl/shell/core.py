@@ -135,9 +135,10 @@ class Core(wiring.Component):
         )
         # The latency, and with it the FIFO's depth, is only known once the datapath is built.
         self._m = m = Module()
+        sizes = {"frame_width": config.defect_table, "frame_height": config.filter.needs_height}
         m.submodules.sequencer = front = Sequencer(
             format,
-            options=self.option_widths | ({"frame_width": 16} if config.defect_table else {}),
+            options=self.option_widths | {name: 16 for name, wanted in sizes.items() if wanted},
             is_told_of_ends=config.source_cannot_wait,
             line_scan=config.wrapping.line_scan,
             **config.side_widths,
@@ -210,7 +211,7 @@ class Core(wiring.Component):
                 started = started | front.o.valid & beat.last
             known = listed(m, pipeline, self.config, started, front.sampled.frame_width, port)
             inputs[MASK.name] = stage(lambda a, b: a | b, inputs[MASK.name], known, name="mask")
-        options: dict[str, Value] = {name: front.sampled[name] for name in self.option_widths}
+        options: dict[str, Value] = {name: front.sampled[name] for name, _ in front.options.shape()}
         padding = pipeline.input([beat.padding], "padding")
         frame = Frame(
             Graph(pipeline, inner),

@@ -10,8 +10,6 @@ from ..shell.buffers import OutputFifo, SkidBuffer
 from ..shell.sequencer import beat_layout
 from .layout import BURST_WORDS, SLOTS, StoreLayout
 
-#: The frames that are read, and each one's slot beside that of the first.
-STEPS = {"data": 0, "previous": -1, "next": 1}
 #: Bursts of each frame that may be asked for ahead. They cover the memory's latency.
 AHEAD = 4
 
@@ -52,17 +50,17 @@ class FrameReader(wiring.Component):
         )
 
     def _ask(self, m: Module, used: Value) -> None:
-        """`used` counts the rounds of three bursts whose last word has left the FIFOs."""
+        """`used` counts the rounds of bursts, one a frame, whose last word has left the FIFOs."""
         layout = self._layout
         left = Signal.like(self.bursts, reset_less=True)
         place = Signal(layout.place_bits, reset_less=True)
         slot = Signal.like(self.slot, reset_less=True)
-        turn = Signal(len(STEPS), init=1)
+        turn = Signal(len(self._layout.steps), init=1)
         asked = Signal.like(used)
         none_left = Signal()
         has_credit = Signal()
         all_used = Signal()
-        steps = [Const(step % SLOTS, len(slot)) for step in STEPS.values()]
+        steps = [Const(step % SLOTS, len(slot)) for step in self._layout.steps.values()]
         # A token goes round these states, one bit each, so every enable is a register. Nothing
         # that `slot` depends on changes while an address is on offer.
         settling = Signal()
@@ -97,13 +95,13 @@ class FrameReader(wiring.Component):
     def _receive(self, m: Module) -> list[OutputFifo]:
         shape = data.StructLayout({"data": self._layout.word_bits, "failed": 1})
         word = Signal(shape, reset_less=True)
-        turn = Signal(len(STEPS), init=1)
+        turn = Signal(len(self._layout.steps), init=1)
         m.d.sync += [word.data.eq(self.rdata), word.failed.eq(self.rresp[1])]
         m.d.sync += self.error.eq(self.rvalid & self.rresp[1])
         with m.If(self.rvalid & self.rlast):
             m.d.sync += turn.eq(turn.rotate_left(1))
         fifos = []
-        for name, its_turn in zip(STEPS, turn):
+        for name, its_turn in zip(self._layout.steps, turn):
             fifo = OutputFifo(shape, in_flight=AHEAD * BURST_WORDS // 2 - 2, style="distributed")
             m.submodules[f"{name}_words"] = fifo
             m.d.sync += fifo.i.valid.eq(self.rvalid & its_turn)
@@ -120,8 +118,11 @@ class FrameReader(wiring.Component):
         wiring.connect(m, beats.o, wiring.flipped(self.o))
 
         # `left` has a bit for each beat that the words in hand still hold. The FIFOs are popped
-        # a cycle after they are copied. The last is filled last, so it speaks for all three.
-        words = [Signal(layout.word_bits, reset_less=True, name=f"{name}_word") for name in STEPS]
+        # a cycle after they are copied. The last is filled last, so it speaks for all.
+        words = [
+            Signal(layout.word_bits, reset_less=True, name=f"{name}_word")
+            for name in self._layout.steps
+        ]
         left = Signal(layout.word_beats)
         failed = Signal(reset_less=True)
         in_burst = Signal(range(BURST_WORDS))
@@ -158,7 +159,10 @@ class FrameReader(wiring.Component):
         with m.If(self.start):
             m.d.sync += [columns_left.eq(self.width), lines_left.eq(self.height)]
             m.d.sync += [first.eq(1), last.eq(0), inside.eq(1)]
-        m.d.sync += [beat[name].eq(Mux(failed, words[0], word)) for name, word in zip(STEPS, words)]
+        m.d.sync += [
+            beat[name].eq(Mux(failed, words[0], word))
+            for name, word in zip(self._layout.steps, words)
+        ]
         m.d.sync += [beat.first.eq(first), beat.last.eq(last), on_last_line.eq(lines_left == 1)]
         m.d.sync += beats.i.valid.eq(going & inside)
         m.d.comb += beats.i.payload.eq(beat)

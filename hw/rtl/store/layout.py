@@ -26,6 +26,12 @@ class StoreLayout:
     config: CoreConfig
 
     @property
+    def steps(self) -> dict[str, int]:
+        """Each frame that is read, by its field in the core's input, and its distance in slots."""
+        sides = {"previous": -1, "next": 1}
+        return {"data": 0} | {each.name: sides[each.name] for each in self.config.filter.neighbours}
+
+    @property
     def beat_bits(self) -> int:
         return 1 << ceil_log2(self.config.format.beat_bits)
 

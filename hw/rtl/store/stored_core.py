@@ -12,16 +12,16 @@ from ..shell.buffers import SkidBuffer
 from ..shell.core import Core
 from ..shell.multi_stream_core import CoreWrapper
 from ..shell.sequencer import Sequencer
-from .bursts import STEPS, FrameReader, FrameWriter
+from .bursts import FrameReader, FrameWriter
 from .layout import ADDRESS_BITS, SLOTS, StoreLayout
 
 
 class StoredCore(CoreWrapper):
     """Stores each frame whole, and filters it once the next is stored too.
 
-    By then it is known whether all three are unbroken and of one size. If not, the frame comes out
-    as it is. That costs a frame more of latency, and a third read, than filtering as the next frame
-    arrives, but no frame is ever half filtered.
+    By then it is known whether its frames are unbroken and of one size. If not, the frame stands in
+    for its own neighbours. That costs a frame more of latency, and one more read, than filtering as
+    the next frame arrives, but no frame is ever half filtered.
 
     Members
     -------
@@ -80,7 +80,7 @@ class StoredCore(CoreWrapper):
         ]
         with m.If(passed.o.valid):
             m.d.comb += [link.p.first.eq(passed.o.p.first), link.p.last.eq(passed.o.p.last)]
-            m.d.comb += [link.p[name].eq(passed.o.p.data) for name in STEPS]
+            m.d.comb += [link.p[name].eq(passed.o.p.data) for name in self.layout.steps]
         return later, stored, storing
 
     def _add_front(self, m: Module, entry: Any, storing: Value) -> Sequencer:
@@ -178,7 +178,8 @@ class StoredCore(CoreWrapper):
                     m.next = "commit"
             with m.State("commit"):
                 follows = holding & held_whole & whole & same_size
-                m.d.sync += [job.eq(held), job.follows.eq(held.follows & follows)]
+                had_previous = held.follows if "previous" in layout.steps else 1
+                m.d.sync += [job.eq(held), job.follows.eq(had_previous & follows)]
                 m.d.sync += [
                     reader.start.eq(holding),
                     held.controls.eq(front.sampled),
