@@ -194,9 +194,13 @@ def line_scratches(survey: Survey) -> Finding | None:
     if is_sky or _are_defects(survey) or height < SHORTEST_LINE / 3:
         return None
     recipe = footage.with_filter(survey.frames, survey.recipe, "tramline")
-    seen, readings = "are in lines that last", "scratches or part of the scene"
+    seen, readings = (
+        "are in lines that last",
+        "scratches, the fine wear of a print, or part of the scene",
+    )
     # Lines on an empty floor may be the very signal, as in a spectrum.
-    return Finding(seen, readings, recipe, survey.is_lit, negligible=1 / 8 / width)
+    is_proven = survey.is_lit and footage.has_scratches(survey.frames, survey.recipe)
+    return Finding(seen, readings, recipe, is_proven, negligible=1 / 8 / width)
 
 
 def dirt(survey: Survey) -> Finding | None:
@@ -204,7 +208,7 @@ def dirt(survey: Survey) -> Finding | None:
         return None
     recipe = footage.with_filter(survey.frames, survey.recipe, "film", strength=found.strength)
     readings = "dirt, or things that move fast, as a ball or snow does"
-    recipe = recipe.then(keep_movers=True)
+    recipe = recipe.then(keep_movers=True, spacing=found.spacing)
     is_proven = survey.has_noise and not found.moves
     return Finding("are in one frame only", readings, recipe, is_proven, found.share)
 

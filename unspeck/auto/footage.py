@@ -13,7 +13,9 @@ from unspeck.model.operators.tables import USED_BITS
 from unspeck.model.operators.windows import Plane
 from unspeck.pipeline.frame import Cleaned, Frame
 from unspeck.pipeline.neighbours import FrameWindow, sample_format, with_neighbours
+from unspeck.pipeline.plan import Plan
 from unspeck.pipeline.recipe import Recipe, levels_of
+from unspeck.pipeline.run import run
 
 from .movers import BEHIND, Blobs, Tracker
 
@@ -28,6 +30,12 @@ MOSTLY_MOVING = 0.2
 FEWEST_SPECKS, MAX_SEARCHED = 3, 12_000_000
 #: One frame in this many is looked at for the brightest sample.
 LOOK_EVERY = 8
+SCRATCHED_FRAMES = 2
+#: In 8-bit steps: a border's highest level, and its grain. Then the pixels beside it that stay.
+BLACK, BORDER_GRAIN, BORDER_RIM = 32, 12, 10
+#: A transfer with this many repeated frames has had its rate changed, and so was a film. It needs
+#: half the specks. Its marks last several frames if a wider spacing finds this many times as many.
+REPEATS, SPREAD = 2, 2.5
 #: A tape's dropout is at least this long, on one line.
 DROPOUT = 6
 #: A speck is round if its variance is under this many times greater one way than another.
@@ -72,7 +80,27 @@ def with_filter(frames: Sequence[Frame], recipe: Recipe, name: str, **options: A
     # A dark scene may be followed by a bright one, so a bit or two to spare are not taken up.
     used = {"used_bits": used_bits if used_bits + 2 < levels[0].bits else levels[0].bits}
     options = {**options, "refine": True} if recipe.engine == "model" else {}
+    edges = np.maximum(recipe.edges, borders(levels[0].values, used["used_bits"]))
+    recipe = replace(recipe, keep_edges=",".join(map(str, edges)) if edges.any() else None)
     return for_neighbours(frames, recipe.then(name, used | options))
+
+
+def borders(picture: Plane, bits: int) -> list[int]:
+    """The rows at the top and bottom, and the columns at each side, outside the picture area.
+
+    A scan's border is black from end to end, and stops at a step. The step's own rim, and the room
+    that weave needs, count as border too.
+    """
+    light, found = np.atleast_3d(picture)[..., 0] >> bits - 8, []
+    for side in (light, light[::-1], light.T, light.T[::-1]):
+        lines = side[: len(side) // 4, :: side.shape[1] // 64 + 1]
+        if not lines.size:
+            return [0] * 4
+        peaks, middles = np.quantile(lines, (0.95, 0.5), axis=1)
+        depth = int(np.argmin(peaks <= min(peaks[0] + BORDER_GRAIN, BLACK)))
+        is_step = middles[depth : depth + BORDER_RIM].max() > peaks[0] + BLACK
+        found.append((depth + BORDER_RIM) * (depth > 1 and bool(is_step)))
+    return found
 
 
 class Dirt(NamedTuple):
@@ -81,19 +109,27 @@ class Dirt(NamedTuple):
     share: float
     strength: int
     moves: bool
+    spacing: int | None = None
 
 
 def dirt(frames: Sequence[Frame], recipe: Recipe) -> Dirt | None:
     """Specks in calm places that are in neither frame beside theirs, if most frames have some."""
     alone = with_filter(frames, replace(recipe, filter="none", options={}, engine="rtl"), "film")
-    seen = _seen(last_few(frames), alone)
-    least = max((1 if seen.moving else SPECKS_A_FRAME) * len(seen.specks), FEWEST_SPECKS)
-    if sum(seen.specks) < least or 2 * sum(map(bool, seen.specks)) < len(seen.specks):
+    seen, spacing = _seen(last_few(frames), alone), None
+    ease = 2 if seen.repeats >= REPEATS else 1
+    if ease > 1 and seen.specks:
+        two, three = (_seen(last_few(frames), replace(alone, spacing=n)) for n in (2, 3))
+        if three.specks and np.median(three.specks) > SPREAD * max(np.mean(seen.specks), 0.5):
+            seen, spacing = (
+                (two, 2) if np.mean(two.specks) > 0.8 * np.mean(three.specks) else (three, 3)
+            )
+    least = max((1 if seen.moving else SPECKS_A_FRAME) * len(seen.specks) / ease, FEWEST_SPECKS)
+    if sum(seen.specks) < least or (1 + ease) * sum(map(bool, seen.specks)) < len(seen.specks):
         return None
     # The more dirt there is, the likelier a faint speck is dirt.
     halvings = max(np.log2(MUCH_DIRT / max(seen.share, 1e-9)), 0)
     moves = seen.moving > MOSTLY_MOVING * seen.blobs and seen.moving >= FEWEST_SPECKS
-    return Dirt(seen.share, max(round(STRONGEST - halvings), EVEN_STRENGTH), moves)
+    return Dirt(seen.share, max(round(STRONGEST - halvings), EVEN_STRENGTH), moves, spacing)
 
 
 class _Seen(NamedTuple):
@@ -103,6 +139,7 @@ class _Seen(NamedTuple):
     blobs: int = 0
     moving: int = 0
     share: float = 0
+    repeats: int = 0
 
 
 def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
@@ -114,7 +151,7 @@ def _scene(window: FrameWindow, recipe: Recipe) -> Scene:
 
 
 def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
-    windows = (each[0] for _, each in with_neighbours(map(Cleaned.unchanged, frames), recipe))
+    windows = [each[0] for _, each in with_neighbours(map(Cleaned.unchanged, frames), recipe)]
     scenes = [_scene(w, recipe) for w in windows if w.has_both and not w.is_repeat]
     if not scenes:
         return _Seen([])
@@ -139,6 +176,7 @@ def _seen(frames: Sequence[Frame], recipe: Recipe) -> _Seen:
         sum(len(moves) for *_, moves in found),
         sum(int(moves.sum()) for *_, moves in found),
         float(np.mean([blobs.areas[~moves].sum() / weight.size for weight, blobs, moves in found])),
+        sum(each.is_repeat for each in windows),
     )
 
 
@@ -192,3 +230,12 @@ def _is_round(spot: Plane) -> bool:
     spread = np.cov(np.nonzero(spot), bias=True) + np.eye(2) / 4
     least, most = np.linalg.eigvalsh(spread)
     return bool(most < ROUND * least)
+
+
+def has_scratches(frames: Sequence[Frame], recipe: Recipe) -> bool:
+    """Whether the `tramline` core, which is the more careful form, finds any in a few frames."""
+    recipe = with_filter(
+        frames, replace(recipe, filter="none", options={}, engine="rtl"), "tramline"
+    )
+    results = run(Plan(replace(recipe, engine="model")), last_few(frames))
+    return sum(not each.is_unchanged for each in results) >= min(SCRATCHED_FRAMES, len(frames) // 2)

@@ -26,6 +26,9 @@ PULL = 300
 APART = 15
 #: The mean square error of a fit in ordinary grain. Each doubling of it takes 1 off the strength.
 GRAIN = 16
+#: Each doubling of either fit's error past `RESTLESS` takes off `CAUTION` more, for each step that
+#: the strength is under `CARELESS`.
+RESTLESS, CAUTION, CARELESS = 32, 2, 13
 AT_ONCE = 256
 
 
@@ -116,6 +119,9 @@ def correct(
         )
         # Where even the fit misses, the motion is in doubt, and so is the dirt.
         doubt = np.maximum(np.log2(np.minimum(*errors) / GRAIN), -1)
+        # Where dirt is rare, a change beside any motion that is not followed is more likely harm.
+        restless = np.maximum(np.log2(np.maximum(*errors) / RESTLESS), 0)
+        doubt += restless * CAUTION * max(CARELESS - strength, 0)
         weight = ((score[middle][..., None] + lift - doubt) / 2**WEIGHT_BITS).clip(0, 1)
         change = weight * (fills[0] + (fills[1] - fills[0]) * mix - around[middle])
         tiles[y, :, x] = np.rint((around[middle] + change) * step).clip(0, top)

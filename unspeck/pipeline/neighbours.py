@@ -64,20 +64,22 @@ def _arrived(cleaned: Cleaned, before: _Held | None, recipe: Recipe) -> _Held:
     return _Held(cleaned, picture, guide, changes)
 
 
-def _nearest(changes: list[float | None], index: int, step: int) -> int | None:
-    """The place of the nearest frame that is not a repeat of this one."""
+def _nearest(changes: list[float | None], index: int, step: int, spacing: int) -> int | None:
+    """The place of the nearest frame that is `spacing` off, and is not a repeat of this one."""
+    differs = False
     for showing in range(1, MAX_SHOWINGS + 1):
         other = index + step * showing
         between = max(other, other - step)
         if not 0 <= other < len(changes) or changes[between] is None:
             return None
-        if not is_repeat(changes, between):
+        differs = differs or not is_repeat(changes, between)
+        if differs and showing >= spacing:
             return other
     return None
 
 
 def _in_the_shot(
-    changes: list[float | None], index: int, before: int | None, after: int | None
+    changes: list[float | None], index: int, before: int | None, after: int | None, spacing: int
 ) -> tuple[int | None, int | None]:
     """At an end of a shot, the two nearest frames on its other side."""
 
@@ -90,16 +92,17 @@ def _in_the_shot(
     near = uncut(index, before), uncut(index, after)
     for step, own, other in ((-1, *near), (1, *near[::-1])):
         if own is not None and other is None:
-            further = uncut(own, _nearest(changes, own, step))
+            further = uncut(own, _nearest(changes, own, step, spacing))
             return (before, after) if further is None else (own, further)
     return before, after
 
 
-def _window(held: list[_Held], index: int, rows: slice, to_the_ends: bool) -> FrameWindow:
+def _window(held: list[_Held], index: int, rows: slice, recipe: Recipe) -> FrameWindow:
     changes = [None if h.changes is None else float(np.mean(h.changes[rows])) for h in held]
-    before, after = (_nearest(changes, index, step) for step in (-1, 1))
-    if to_the_ends:
-        before, after = _in_the_shot(changes, index, before, after)
+    spacing = round(recipe.spacing or 1) if recipe.takes_neighbours else 1
+    before, after = (_nearest(changes, index, step, spacing) for step in (-1, 1))
+    if recipe.options.get(REFINE.name):
+        before, after = _in_the_shot(changes, index, before, after, spacing)
     nearest = tuple(held[n].picture[rows] for n in sorted(beside(index, len(held))))
     window = FrameWindow(
         rows, held[index].picture[rows], None, None, is_repeat(changes, index), nearest
@@ -115,7 +118,6 @@ def with_neighbours(
 
     `recipe` is of one filter that takes other frames. There is a window for each field.
     """
-    to_the_ends = bool(recipe.options.get(REFINE.name))
 
     def arriving() -> Iterator[_Held]:
         last = None
@@ -124,7 +126,7 @@ def with_neighbours(
 
     for held, index in sliding(arriving(), HELD_BESIDE, HELD_BESIDE + 1):
         cleaned = held[index].cleaned
-        yield cleaned, [_window(held, index, rows, to_the_ends) for rows in cleaned.frame.fields]
+        yield cleaned, [_window(held, index, rows, recipe) for rows in cleaned.frame.fields]
 
 
 class _Tracked(NamedTuple):

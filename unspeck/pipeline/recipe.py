@@ -115,6 +115,9 @@ class Recipe:
     bias: float | None = _setting(
         "with a gain, a sample with no light (default: the file's)", "VALUE", limits=(-1e30, 1e30)
     )
+    spacing: float | None = _setting(
+        "film compares frames this far apart, if each mark is in several", "N", limits=(1, 3)
+    )
     shared_mask: bool = _setting("where scratch finds a mark in one channel, correct all of them")
     keep_nan: bool = _setting("leave even lone NaN and infinite samples as they are")
     skip_transparent: bool = _setting("keep transparent pixels from the filters, as auto does")
