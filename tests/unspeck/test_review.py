@@ -55,17 +55,35 @@ def test_the_report_shows_the_cut_and_the_largest_change_and_its_flag_undoes_tha
     assert "<i>" not in page and "&lt;i&gt;" in page and not re.search("<script|https?:", page)
     flag = re.search("<code>--leave (.*?)<", page)[1]
     number, width, height, x, y = map(int, re.findall(r"\d+", flag))
-    crop = np.s_[number - first, y : y + height, x : x + width]
-    before, after = map(base64.b64decode, re.findall('base64,(.*?)"', page)[:2])
+    crop = np.s_[6, y : y + height, x : x + width]
     assert number == first + 6 and "<figure>" in page.partition("most doubtful")[2]
-    assert_array_equal(imagecodecs.png_decode(before), frames[crop])
-    assert_array_equal(imagecodecs.png_decode(after), result[crop])
+    assert f"00:00:{(first + 6) // 24:02}:{(first + 6) % 24:02}, frame {first + 6}:" in page
+    shown = [
+        imagecodecs.png_decode(base64.b64decode(e)) for e in re.findall('base64,(.*?)"', page)[:5]
+    ]
+    rows, columns = next(
+        np.s_[y : y + 96, x : x + 96]
+        for y, x in np.ndindex(33, 97)
+        if (frames[6, y : y + 96, x : x + 96] == shown[1]).all()
+    )
+    wanted = frames[5], frames[6], result[6], frames[7]
+    assert_array_equal(shown[:3] + shown[4:], [each[rows, columns] for each in wanted])
+    assert_array_equal(shown[3] != 128, shown[1] != shown[2])
+    assert re.search(rf"the worst of 9 frames: <code>--leave {first}-{first + 8}:", page)
 
     result[crop], result[1:3], result[8:] = frames[crop], frames[1:3], frames[8:]
     result[:, 20, 30] = 255
     leaves = [flag, f"{first + 1}-{first + 2}", f"{first + 8}-", "1x1+30+20"]
     assert_array_equal(clean(form, frames, *(f"--leave={each}" for each in leaves)), result)
     assert (result[3, 100, 150] < 255).all()
+
+
+def test_a_passing_bus_is_no_cut(frames, tmp_path):
+    frames = np.array([frames[0] + np.uint8(n % 2) for n in range(9)])
+    for number in range(3, 9):  # each picture is shown twice
+        frames[number, 50:, : 45 * ((number - 1) // 2)] = 10
+    clean("stack", frames, "--report", "r.html")
+    assert "None was found" in (tmp_path / "r.html").read_text()
 
 
 def test_a_second_run_redoes_only_the_frames_that_are_now_left(frames, capsys):

@@ -34,13 +34,13 @@ class Start(Enum):
     REVIEW = auto()
 
 
-class _Thumbnail(NamedTuple):
+class Thumbnail(NamedTuple):
     cells: Plane
     level: float
     contrast: float
 
     @classmethod
-    def of(cls, frame: Frame) -> "_Thumbnail":
+    def of(cls, frame: Frame) -> "Thumbnail":
         some = np.atleast_3d(sampled(np.ma.filled(frame.planes[0], 0), 64)).mean(2, dtype=float)
         some = np.nan_to_num(some, posinf=0, neginf=0).clip(-1e100, 1e100)
         # An erosion takes out hits and hot pixels, and leaves stars.
@@ -54,16 +54,25 @@ class _Thumbnail(NamedTuple):
             cells = np.add.reduceat(cells, starts).T / np.diff(starts, append=len(cells))
         return cls(cells, float(some.mean()), float(some.std()) + 1e-150)
 
-    def octaves_from(self, other: "_Thumbnail") -> float:
+    def octaves_from(self, other: "Thumbnail") -> float:
         return float(abs(np.log2(self.contrast) - np.log2(other.contrast)))
 
-    def distance(self, other: "_Thumbnail") -> float:
+    def share_like(self, other: "Thumbnail") -> float:
+        """The share of the cells whose levels agree to a tenth of the contrast."""
+        if self.cells.shape != other.cells.shape:
+            return 0
+        gaps = abs(self.cells + self.level - other.cells - other.level)
+        return float(np.mean(gaps < max(self.contrast, other.contrast) / 10))
+
+    def distance(self, other: "Thumbnail") -> float:
+        if self.cells.shape != other.cells.shape:
+            return np.inf
         contrast = (self.contrast + other.contrast) / 2
         change = np.std(self.cells - other.cells) + abs(self.level - other.level) / LEVEL_STEP
         return float(change) / contrast + MIN_CUT * self.octaves_from(other)
 
 
-def _is_cut(near: Sequence[_Thumbnail], index: int) -> bool:
+def starts_shot(near: Sequence[Thumbnail], index: int) -> bool:
     """Whether a shot starts at this index of some consecutive frames."""
     earlier, before, own, after = [None, None, *near, None][index : index + 4]
     if before is None or own is None:
@@ -81,10 +90,10 @@ def _is_cut(near: Sequence[_Thumbnail], index: int) -> bool:
 
 def marked(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Start | None]]:
     """Each of some frames of one kind, and what starts with it."""
-    shot, last = deque[_Thumbnail](maxlen=FADE), 0
-    for near, index in sliding(((f, _Thumbnail.of(f)) for f in frames), BESIDE + 1, BESIDE):
+    shot, last = deque[Thumbnail](maxlen=FADE), 0
+    for near, index in sliding(((f, Thumbnail.of(f)) for f in frames), BESIDE + 1, BESIDE):
         (frame, own), start = near[index], None
-        if _is_cut([thumbnail for _, thumbnail in near], index):
+        if starts_shot([thumbnail for _, thumbnail in near], index):
             start = Start.SHOT
             shot.clear()
         elif frame.number // FADE != last // FADE:

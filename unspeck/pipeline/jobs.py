@@ -112,6 +112,7 @@ def _clean_video(job: Job, tally: Tally, tell: Tell, progress: bool) -> None:
             raise InputError(
                 f"{job.input}: Bayer video is grey, and this is not; leave --bayer out"
             )
+        tally.rate = float(video.format.rate)
         pages = _pages(job, cleaned(video_frames(video, known_bad, packets.append), job.recipe))
         # Nothing goes down a pipe until the first frame is known to be good.
         if (first := next(pages, None)) is None:
@@ -323,7 +324,9 @@ def clean_file(
     if job.report:
         lines = [*told, str(tally), *(f"warning: {each}" for each in warnings)]
         lines = list(map(job.without_folders, lines))
-        write_text(job.report, review_page(tally.review or Review(), job.input.name, lines))
+        write_text(
+            job.report, review_page(tally.review or Review(), job.input.name, lines, tally.rate)
+        )
     if total is not None:
         total.add(tally)
     return list(warnings)

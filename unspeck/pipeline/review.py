@@ -5,32 +5,64 @@ import html
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import imagecodecs
 import numpy as np
 
-from unspeck.auto.cadence import change, is_cut
+from unspeck.auto.shots import BESIDE, Thumbnail, starts_shot
 from unspeck.files.defect_list import write_defects
 from unspeck.model.operators.windows import Plane
 
-from .frame import Cleaned, Kind
+from .frame import Cleaned, Kind, sliding
 from .job import Job, check_matched
 
 #: Changes are weighed in square cells, and shown in a crop round the cell. In pixels.
 CELL, CROP = 16, 96
-SHOWN = 24
-THUMBNAIL_WIDTH = 96
+#: So many faults of each frame are noted, and so many of the reel are shown.
+NOTED, SHOWN = 3, 24
+#: A fault covers the cells that join its highest and have this share of that one's score.
+EXTENT = 1 / 4
+#: Faults in one place are one if they are no more than this many frames apart.
+LONGEST_GAP = 2
+#: At a cut, less than this share of the picture stays as it was.
+UNCHANGED = 0.4
+#: Frames a second, for the time codes of stills.
+FILM_RATE = 24
+PREVIOUS, BEFORE, AFTER, NEXT = "frame before", "as it came", "cleaned", "frame after"
+#: The difference is shown on grey, this many times as strong.
+DIFFERENCE_GAIN = 4
 
 
-class Spot(NamedTuple):
+class Fault(NamedTuple):
+    """A change in one place, over one or more frames, and crops of the frame where it is worst."""
+
     score: float
     number: int
-    #: The crop's top left corner.
-    x: int
-    y: int
-    before: Plane
-    after: Plane
+    frames: range
+    #: Left, top, right and bottom.
+    box: tuple[int, int, int, int]
+    crop: tuple[slice, slice]
+    #: By caption. Those of the frames beside are added as they come.
+    crops: dict[str, Plane]
+
+    def meets(self, other: "Fault") -> bool:
+        low, high = np.maximum(self.box, other.box)[:2], np.minimum(self.box, other.box)[2:]
+        return other.frames.start - self.frames[-1] <= LONGEST_GAP and bool((low < high).all())
+
+    def joined(self, later: "Fault") -> "Fault":
+        box = *map(min, self.box[:2], later.box[:2]), *map(max, self.box[2:], later.box[2:])
+        frames = range(self.frames.start, max(self.frames.stop, later.frames.stop))
+        worst = later if later.score > self.score else self
+        return worst._replace(frames=frames, box=cast(Any, box))
+
+    @property
+    def flag(self) -> str:
+        """Its rectangle has a cell to spare all round, for the fault's rim."""
+        left, top, right, bottom = np.add(self.box, (-CELL, -CELL, CELL, CELL)).clip(0)
+        first, last = self.frames.start, self.frames[-1]
+        frames = f"{first}-{last}" if last > first else first
+        return f"--leave {frames}:{right - left}x{bottom - top}+{left}+{top}"
 
 
 def _in_8_bits(cleaned: Cleaned) -> list[Plane]:
@@ -52,29 +84,64 @@ def _by_cell(values: Plane) -> Plane:
     return np.add.reduceat(np.add.reduceat(values, columns, 1, np.int32), rows, 0)
 
 
-def _spot(scores: Plane, number: int, pair: list[Plane]) -> list[Spot]:
-    cell = np.unravel_index(scores.argmax(), scores.shape)
-    y, x = (
-        max(min(int(at) * CELL - (CROP - CELL) // 2, length - CROP), 0)
-        for at, length in zip(cell, pair[0].shape)
-    )
-    crops = (each[y : y + CROP, x : x + CROP].copy() for each in pair)
-    return [Spot(float(scores[cell]), number, x, y, *crops)] if scores[cell] > 0 else []
+def _faults(scores: Plane, number: int, pair: list[Plane]) -> list[Fault]:
+    from scipy import ndimage  # slow to import
+
+    scores, found, (height, width) = scores.astype(float), list[Fault](), pair[0].shape[:2]
+    while len(found) < NOTED and scores.max() > 0:
+        cell = np.unravel_index(scores.argmax(), scores.shape)
+        groups = ndimage.label(scores >= EXTENT * scores[cell], np.ones((3, 3)))[0]
+        rows, columns = (CELL * each for each in np.nonzero(groups == groups[cell]))
+        left, top, right, bottom = box = (
+            *(int(each.min()) for each in (columns, rows)),
+            *(int(each.max()) + CELL for each in (columns, rows)),
+        )
+        y, x = (
+            max(min(int(at) * CELL - (CROP - CELL) // 2, n - CROP), 0)
+            for at, n in zip(cell, (height, width))
+        )
+        crop = np.s_[y : y + CROP, x : x + CROP]
+        crops = {name: each[crop].copy() for name, each in zip((BEFORE, AFTER), pair)}
+        found.append(
+            Fault(scores[cell], number, range(number, number + 1), cast(Any, box), crop, crops)
+        )
+        scores[
+            max(top // CELL - 1, 0) : bottom // CELL + 1,
+            max(left // CELL - 1, 0) : right // CELL + 1,
+        ] = 0
+    return found
 
 
-def _best(spots: list[Spot]) -> list[Spot]:
-    return sorted(spots, key=lambda spot: (-spot.score, spot.number))[:SHOWN]
+def _ranked(faults: list[Fault]) -> list[Fault]:
+    return sorted(faults, key=lambda fault: (-fault.score, fault.number))
+
+
+def _merged(earlier: list[Fault], later: list[Fault], ends: tuple[int, int]) -> list[Fault]:
+    """The worst of both, and those near the first and last frames, which may yet be joined."""
+    found = list(earlier)
+    for fault in later:
+        if (at := next((n for n, e in enumerate(found) if e.meets(fault)), None)) is None:
+            found.append(fault)
+        else:
+            found[at] = found[at].joined(fault)
+    return [
+        each
+        for rank, each in enumerate(_ranked(found))
+        if rank < SHOWN or min(each.frames.start - ends[0], ends[1] - each.frames[-1]) < LONGEST_GAP
+    ]
 
 
 @dataclass
 class Review:
+    """It keeps a few hundred bytes a frame."""
+
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
-    #: For each frame: the share of its pixels that changed, and its difference from the one before.
+    #: For each frame: the share of its pixels that changed, and a thumbnail.
     shares: "array[float]" = field(default_factory=lambda: array("f"))
-    differences: "array[float]" = field(default_factory=lambda: array("f"))
-    largest: list[Spot] = field(default_factory=list)
-    doubtful: list[Spot] = field(default_factory=list)
-    #: Thumbnails of the first frame and the last.
+    thumbnails: list[Thumbnail] = field(default_factory=list)
+    largest: list[Fault] = field(default_factory=list)
+    doubtful: list[Fault] = field(default_factory=list)
+    #: The first frame and the last, as they came.
     ends: tuple[Plane, Plane] | None = None
 
     @classmethod
@@ -83,38 +150,54 @@ class Review:
         before, after = pair = _in_8_bits(cleaned)
         moved = (np.maximum(before, after) - np.minimum(before, after)).max(axis=2)
         grey = after[..., after.shape[2] // 2]
-        step = max(grey.shape[1] // THUMBNAIL_WIDTH, 1)
-        thumbnail = grey[::step, ::step].copy()
         sizes, areas = _by_cell(moved), _by_cell((moved > 0).view(np.uint8))
         detail = 2 * _by_cell(abs(np.diff(grey.astype(np.int16), append=grey[:, -1:]))) / CELL**2
         doubts = np.sqrt(sizes) * (detail / (detail + sizes / np.maximum(areas, 1) + 1)) ** 2
         return cls(
             array("q", [number]),
             array("f", [areas.sum() / moved.size]),
-            array("f", [np.nan]),
-            _spot(sizes, number, pair),
-            _spot(doubts, number, pair),
-            ends=(thumbnail, thumbnail),
+            [Thumbnail.of(cleaned.frame)],
+            _faults(sizes, number, pair),
+            _faults(doubts, number, pair),
+            ends=(before, before),
         )
+
+    def _show(self, frame: Plane, caption: str, index: int) -> None:
+        """Give the faults of the first or the last frame a crop of the frame beside that."""
+        for fault in self.largest + self.doubtful:
+            if (
+                self.ends
+                and fault.number == self.numbers[index]
+                and frame.shape == self.ends[index].shape
+            ):
+                fault.crops[caption] = frame[fault.crop].copy()
 
     def __iadd__(self, later: "Review") -> Self:
         if later.ends is None:
             return self
-        joint = len(self.numbers)
+        if self.ends and later.numbers[0] == self.numbers[-1] + 1:
+            self._show(later.ends[0], NEXT, -1)
+            later._show(self.ends[1], PREVIOUS, 0)
         self.numbers += later.numbers
         self.shares += later.shares
-        self.differences += later.differences
-        if self.ends is not None and self.ends[1].shape == later.ends[0].shape:
-            self.differences[joint] = change(self.ends[1], later.ends[0])
-        self.ends = (self.ends or later.ends)[0], later.ends[1]
-        self.largest = _best(self.largest + later.largest)
-        self.doubtful = _best(self.doubtful + later.doubtful)
+        self.thumbnails += later.thumbnails
+        self.ends, ends = (
+            ((self.ends or later.ends)[0], later.ends[1]),
+            (self.numbers[0], self.numbers[-1]),
+        )
+        self.largest = _merged(self.largest, later.largest, ends)
+        self.doubtful = _merged(self.doubtful, later.doubtful, ends)
         return self
 
     def cuts(self) -> list[int]:
-        """The frames that start a shot."""
-        changes = [None if np.isnan(each) else each for each in self.differences]
-        return [number for index, number in enumerate(self.numbers) if is_cut(changes, index)]
+        """The frames that start a shot. A bus that passes leaves much of the picture as it was."""
+        return [
+            number
+            for number, (near, at) in zip(
+                self.numbers, sliding(self.thumbnails, BESIDE + 1, BESIDE)
+            )
+            if at and starts_shot(near, at) and near[at].share_like(near[at - 1]) < UNCHANGED
+        ]
 
 
 @dataclass
@@ -128,6 +211,8 @@ class Tally:
     keeps_fixed: bool = False
     #: The pixels that planning found wrong in every frame, and the first frame's bad lines.
     fixed: Plane | None = field(default=None, compare=False, repr=False)
+    #: Frames a second.
+    rate: float = FILM_RATE
     review: Review | None = field(default=None, compare=False, repr=False)
 
     @classmethod
@@ -179,7 +264,7 @@ body { font: 15px/1.5 system-ui, sans-serif; max-width: 82em; margin: 2em auto; 
 svg { width: 100%; height: 160px; background: #8882; }
 rect { fill: #2b6cb0; } line { stroke: #c05621; vector-effect: non-scaling-stroke; }
 .ends { display: flex; justify-content: space-between; margin: 0; }
-figure { display: inline-block; margin: 0 1em 1em 0; }
+figure { margin: 0 0 1.5em; } figure span { display: inline-block; font-size: 13px; }
 img { width: 192px; image-rendering: pixelated; margin-right: 2px; }
 code { user-select: all; }
 """
@@ -212,20 +297,32 @@ def _chart(review: Review, cuts: Sequence[int]) -> str:
 
 def _image(crop: Plane, what: str) -> str:
     png = base64.b64encode(imagecodecs.png_encode(crop)).decode()
-    return f'<img alt="{what}" src="data:image/png;base64,{png}">'
+    return f'<span><img alt="{what}" src="data:image/png;base64,{png}"><br>{what}</span>'
 
 
-def _figures(spots: Sequence[Spot]) -> str:
-    figures = (
-        f"<figure>{_image(spot.before, 'before')}{_image(spot.after, 'after')}<figcaption>"
-        f"frame {spot.number}: <code>--leave {spot.number}:{spot.before.shape[1]}x"
-        f"{len(spot.before)}+{spot.x}+{spot.y}</code></figcaption></figure>"
-        for spot in spots
+def _time_code(frame: int, rate: float) -> str:
+    """Non-drop-frame, from the reel's frame 0."""
+    seconds, frames = divmod(frame, max(round(rate), 1))
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}:{frames:02}"
+
+
+def _figure(fault: Fault, rate: float) -> str:
+    moved = fault.crops[AFTER].astype(int) - fault.crops[BEFORE]
+    crops = fault.crops | {"difference": (128 + DIFFERENCE_GAIN * moved).clip(0, 255).astype("u1")}
+    order = PREVIOUS, BEFORE, AFTER, "difference", NEXT
+    images = "".join(_image(crops[name], name) for name in order if name in crops)
+    lasts = f", the worst of {len(fault.frames)} frames" * (len(fault.frames) > 1)
+    return (
+        f"<figure>{images}<figcaption>{_time_code(fault.number, rate)}, "
+        f"frame {fault.number}{lasts}: <code>{fault.flag}</code></figcaption></figure>"
     )
-    return "\n".join(figures) or "<p>None.</p>"
 
 
-def review_page(review: Review, name: str, told: Sequence[str]) -> str:
+def _figures(faults: list[Fault], rate: float) -> str:
+    return "\n".join(_figure(each, rate) for each in _ranked(faults)[:SHOWN]) or "<p>None.</p>"
+
+
+def review_page(review: Review, name: str, told: Sequence[str], rate: float) -> str:
     """`told` has the lines that the command printed."""
 
     def text(words: str) -> str:
@@ -243,10 +340,12 @@ def review_page(review: Review, name: str, told: Sequence[str]) -> str:
 <h2>Cuts</h2>
 <p>{"Frames that start a shot: " + ", ".join(map(str, cuts)) if cuts else "None was found"}.</p>
 <h2>The largest changes</h2>
-<p>Before is on the left. To keep a place as it was, run again with the flag under it.</p>
-{_figures(review.largest)}
+<p>Dirt is in neither of the frames beside its own. In the difference, all but plain grey has
+changed. To keep a place as it was, run again with the flag under it. Time codes count {rate:.5g}
+frames a second.</p>
+{_figures(review.largest, rate)}
 <h2>The most doubtful changes</h2>
 <p>Here the picture's own detail is about as strong as what was taken out.</p>
-{_figures(review.doubtful)}
+{_figures(review.doubtful, rate)}
 </html>
 """
