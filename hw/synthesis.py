@@ -6,6 +6,7 @@ import statistics
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from amaranth.hdl import Shape
@@ -120,8 +121,30 @@ def _with_blocks_placed(
         if cell["type"] in (device.family.ram, device.family.multiplier):
             attributes = placed["cells"][f"measured.{cell_name}"]["attributes"]
             cell["attributes"]["BEL"] = attributes["NEXTPNR_BEL"]
+    _pin_output_registers(netlist["modules"][name])
     (folder / file).write_text(json.dumps(netlist))
     return file
+
+
+def _pin_output_registers(module: Module) -> None:
+    """Fix the flip-flops that a placed ECP5 block RAM feeds in the tiles above and below it.
+
+    Reading the RAM takes two thirds of a cycle at 1080p60, which leaves no time for a long wire.
+    """
+    cells = module["cells"].values()
+    registers = {
+        cell["connections"]["DI"][0]: cell
+        for cell in cells
+        # Those that share a tile must share their enable and reset.
+        if cell["type"] == "TRELLIS_FF" and "CE" not in cell["connections"]
+        if cell["connections"]["LSR"] == ["0"]
+    }
+    for ram in (cell for cell in cells if cell["type"] == "DP16KD"):
+        x, y = map(int, re.findall(r"[XY](\d+)", ram["attributes"]["BEL"]))
+        sites = product((y - 1, y + 1, y - 2, y + 2), (x, x + 1), "ABCD", "01")
+        read = [bit for port, (bit,) in ram["connections"].items() if port.startswith("DO")]
+        for bit, site in zip(filter(registers.__contains__, read), sites):
+            registers[bit]["attributes"]["BEL"] = "X{1}/Y{0}/SLICE{2}.FF{3}".format(*site)
 
 
 def _usage(log: str) -> dict[str, tuple[int, int]]:

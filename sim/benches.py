@@ -500,7 +500,7 @@ async def live_video(dut: Any) -> None:
     np.testing.assert_array_equal(found, [words(each.expected) for each in scenario.transfers])
 
 
-@cocotb.test(skip=CONFIG.filter.name != "tramline", **LIMIT)
+@cocotb.test(skip=not CONFIG.filter.name.startswith("tramline"), **LIMIT)
 async def scratched_reel(dut: Any) -> None:
     """Enough frames of one shot for its scratches to be corrected, with stalls."""
     driver, scenario = await start(dut, idle=True, stall=True, seed=18)

@@ -39,7 +39,7 @@ def test_all_benches_at_the_defaults(name):
 @pytest.mark.parametrize("name", [name for name in FILTERS if swept(name)])
 def test_every_core_under_stalls(name):
     bench = "back_to_back/idle=True/stall=True"
-    assert run_benches(design(name), only=["scratched_reel" if name == "tramline" else bench])
+    assert run_benches(design(name), only=["scratched_reel" if "tramline" in name else bench])
 
 
 @pytest.mark.parametrize("name", [name for name in CAMERAS if name != "line scan"])

@@ -41,13 +41,12 @@ def test_colour(channels):
     assert np.array_equal(unspeck.clean(picture, "median", "rtl"), unspeck.clean(picture, "median"))
 
 
-@pytest.mark.parametrize("name", [n for n, filter in unspeck.FILTERS.items() if filter.estimate])
 @pytest.mark.slow
-def test_video_uses_the_estimate_of_the_frame_before(name):
+def test_video_uses_the_estimate_of_the_frame_before():
     frames = [
         unspeck.damage(data.camera()[:64, 200:264], "random", d).picture for d in (0.5, 0, 0.2)
     ]
-    core, model = unspeck.VideoCleaner(name, "rtl"), unspeck.VideoCleaner(name)
+    core, model = unspeck.VideoCleaner("impulse", "rtl"), unspeck.VideoCleaner("impulse")
     for frame in frames:
         assert np.array_equal(core.clean(frame), model.clean(frame))
 

@@ -113,9 +113,10 @@ def test_a_wider_reach_for_movers():
 
 
 @pytest.mark.slow
-def test_tramline_on_long_reels_under_stalls():
+@pytest.mark.parametrize("name", ["colour tramline", "small colour tramline"])
+def test_tramline_on_long_reels_under_stalls(name):
     """It learns over several whole frames, which a soak's faults seldom leave it."""
-    harness = Harness(Design.exported(CORES["colour tramline"]))
+    harness = Harness(Design.exported(CORES[name]))
     harness.idle_percent = harness.stall_percent = 30
     scenario = scenario_for(harness.config, np.random.default_rng(0))
     for _ in range(300):

@@ -31,10 +31,38 @@ PARTLY_TAKEN = pytest.mark.xfail(reason="among dark spots only parts of it go, a
 def test_a_fast_ball_stays_while_the_dirt_goes(speed, tone):
     clean = reel(7, (0, 2), SHAPE)
     frames, opacity = thrown(clean, speed, tone)
-    assert kept(clean, frames, opacity, cleaned(frames)) < 0.5
+    assert kept(clean, frames, opacity, cleaned(frames, mover_reach=16)) < 0.5
     assert kept(clean, frames, opacity, cleaned(frames, "auto")) == 1
     result = cleaned(damaged := dirty(frames, 0.005), "auto")
     assert kept(clean, frames, opacity, result) > 0.8 and gain(frames, damaged, result) > 7
+
+
+@pytest.mark.parametrize("speed", [24, -44, 64])
+def test_the_cores_model_keeps_a_fast_ball_with_no_option(speed):
+    clean = reel(7, (0, 2), SHAPE)
+    frames, opacity = thrown(clean, speed, 240)
+    assert kept(clean, frames, opacity, cleaned(frames)) > 0.85
+
+
+def test_dirt_that_a_change_of_frame_rate_has_blended_into_three_frames_goes():
+    film = reel(10, (1, 2))
+    shown = np.arange(0, 9, 0.4)
+    before, share = shown.astype(int), np.clip(2.5 * (shown % 1) - 1.5, 0, 1)[:, None, None]
+    clean, damaged = (
+        np.rint((1 - share) * each[before] + share * each[before + 1]).astype("u1")
+        for each in (film, dirty(film, 0.01))
+    )
+    assert gain(clean[3:-3], damaged[3:-3], cleaned(damaged, "auto")[3:-3]) > 5
+
+
+def test_auto_keeps_the_edge_of_a_weaving_picture_area():
+    clean, random = reel(8, (1, 2)), np.random.default_rng(0)
+    for frame in clean:
+        frame[:, : 12 + random.integers(4)], frame[-8 - random.integers(3) :] = 6, 6
+    result = cleaned(damaged := dirty(clean), "auto")
+    assert_array_equal(result[..., :17], damaged[..., :17])
+    inside = np.s_[:, :-24, 30:]
+    assert gain(clean[inside], damaged[inside], result[inside]) > 7
 
 
 def test_auto_leaves_falling_snow_and_says_why(command):

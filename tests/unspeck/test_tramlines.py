@@ -81,12 +81,23 @@ def test_auto_still_mends_a_dead_column_in_footage():
     assert cleaned(frames, "auto")[..., 77].min() > 0
 
 
-def test_the_streaming_form_learns_in_three_frames_and_takes_a_steady_line_if_told():
+def test_the_small_core_learns_in_three_frames():
     clean = scene(10)
-    result = cleaned(damaged := with_lines(clean, LINES[:2]))
+    result = cleaned(damaged := with_lines(clean, LINES[:2]), "tramline-small")
     assert_array_equal(result[:3], damaged[:3])
     assert left(clean[6:], damaged[6:], result[6:]) < 0.3
-    still = with_lines(clean[:1], LINES[:2])[0]
+
+
+def test_the_core_corrects_from_the_second_frame_and_the_first_row_and_follows_a_slant():
+    clean = scene(10)
+    result = cleaned(damaged := with_lines(clean, [LINES[1]._replace(lean=0.02)]))
+    for part in (np.s_[1], np.s_[1:, :8], np.s_[1:, -8:]):
+        assert left(clean[part], damaged[part], result[part]) < 0.3
+
+
+def test_a_steady_line_goes_only_if_told():
+    clean = scene(1)
+    still = with_lines(clean, LINES[:2])[0]
     for refine, most in ((False, 0.3), (True, 0.05)):
         assert_array_equal(unspeck.clean(still, "tramline", refine=refine), still)
         assert (
