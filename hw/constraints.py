@@ -1,10 +1,11 @@
-"""A core's timing constraints: its clocks, and the crossing from an input's own clock.
+"""A core's timing constraints: its clocks, and the crossings from an input's or a bus's own.
 
 The crossing follows the constraints of AMD's own asynchronous FIFOs (UG903: `set_max_delay
 -datapath_only` and `set_bus_skew`), and "Dual Clock FIFO Timing Constraints" in Intel's Design
 Recommendations (`set_max_skew` and `set_net_delay`). Every bound comes from the user's clocks.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from .tools import MARK
@@ -28,13 +29,43 @@ _POINTERS = (
 _HANDSHAKE = " ".join(f"{{0}}{CROSSING}_{way}_cdc_stage0{{1}}" for way in ("request", "answer"))
 _WHY = f"""\
 # {MARK}
-# The input's clock and aclk are unrelated. Gray-coded pointers cross between them, so the skew
-# between their bits is bounded. Read this file after the one that defines the clocks.
+# The core's clocks are unrelated. Read this file after the one that defines them.
+"""
+_GRAY = "# Gray-coded pointers cross from the input's clock, so their bits' skew is bounded.\n"
+_BUS_CLOCK = "s_axi_aclk"
+_HELD = "# An access and its answer hold still while one bit of each is synchronised.\n"
+
+
+def xdc(name: str, clocks: Collection[str]) -> str:
+    """For Vivado, scoped to the module. Its synchronisers have ASYNC_REG in the Verilog."""
+    inputs = set(clocks) - {"aclk", _BUS_CLOCK}
+    return f"""\
+{_WHY}# Do not also put them in asynchronous groups, which would override the delays.
+# Outside the IP catalogue, read it with:
+#   read_xdc -ref {name} FILE
+#   set_property PROCESSING_ORDER LATE [get_files FILE]
+#   set_property USED_IN_SYNTHESIS false [get_files FILE]
+set core_clock [get_clocks -of_objects [get_ports aclk]]
+{"".join(map(_input_xdc, inputs))}{_BUS_XDC * (_BUS_CLOCK in clocks)}"""
+
+
+_BUS_XDC = f"""
+{_HELD}set bus_clock [get_clocks -of_objects [get_ports {_BUS_CLOCK}]]
+set bus_period [get_property -min PERIOD [get_clocks -of_objects [get_ports {{{_BUS_CLOCK} aclk}}]]]
+set request [get_cells {{{CROSSING}_bus_request_reg*}}]
+set answer [get_cells {{{CROSSING}_bus_answer_reg*}}]
+set_max_delay -datapath_only -from $request -to $core_clock $bus_period
+set_max_delay -datapath_only -from $answer -to $bus_clock $bus_period
+"""
+_BUS_SDC = f"""
+{_HELD}set launch [get_registers {{*{CROSSING}_bus_request[*] *{CROSSING}_bus_answer[*]}}]
+set_net_delay -from $launch -max -get_value_from_clock_period min_clock_period -value_multiplier 0.8
+set_max_delay -from $launch 100
+set_min_delay -from $launch -100
 """
 
 
-def xdc(name: str, input_clock: str) -> str:
-    """For Vivado, scoped to the module. Its synchronisers have ASYNC_REG in the Verilog."""
+def _input_xdc(input_clock: str) -> str:
     # Synthesis may merge a pointer's top bit with the binary counter's, so paths start at a clock.
     bounds = "".join(
         f"set_max_delay -datapath_only -from ${source} -to ${first} $period\n"
@@ -42,13 +73,8 @@ def xdc(name: str, input_clock: str) -> str:
         for source, first in (("input_clock", "write_pointer"), ("core_clock", "read_pointer"))
     )
     return f"""\
-{_WHY}# Do not also put the two clocks in asynchronous groups, which would override the delays.
-# Outside the IP catalogue, read it with:
-#   read_xdc -ref {name} FILE
-#   set_property PROCESSING_ORDER LATE [get_files FILE]
-#   set_property USED_IN_SYNTHESIS false [get_files FILE]
-set input_clock [get_clocks -of_objects [get_ports {input_clock}]]
-set core_clock [get_clocks -of_objects [get_ports aclk]]
+
+{_GRAY}set input_clock [get_clocks -of_objects [get_ports {input_clock}]]
 set period [get_property -min PERIOD [get_clocks -of_objects [get_ports {{{input_clock} aclk}}]]]
 
 set write_pointer [get_cells {{{_POINTERS[0].capture}_reg*}}]
@@ -68,8 +94,13 @@ set_max_delay -quiet -datapath_only -from $input_clock -to $words $period
 """
 
 
-def sdc() -> str:
+def sdc(clocks: Collection[str]) -> str:
     """For Quartus. Each instance in the design is bounded by itself."""
+    has_input = bool(set(clocks) - {"aclk", _BUS_CLOCK})
+    return _WHY + _input_sdc() * has_input + _BUS_SDC * (_BUS_CLOCK in clocks)
+
+
+def _input_sdc() -> str:
     pointers = "".join(
         f"""\
 foreach_in_collection found [get_registers {{*{each.capture}[0]}}] {{
@@ -89,7 +120,7 @@ foreach_in_collection found [get_registers {{*{each.capture}[0]}}] {{
         for each in _POINTERS
     )
     return f"""\
-{_WHY}{pointers}
+{_GRAY}{pointers}
 # A reset sets both stages of its synchroniser at any moment. The stages' own path stays timed.
 foreach synchroniser {{{CROSSING}_reset_cdc {CROSSING}_fifo_rst_cdc}} {{
     set_false_path -to [get_pins -compatibility_mode "*${{synchroniser}}_stage*|clrn"]

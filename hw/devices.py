@@ -54,6 +54,54 @@ def free_carry_inputs(module: Module) -> None:
             del cell["connections"]["CIN"]
 
 
+#: How many tiles from an ECP5's block a register may be. A RAM takes two thirds of a cycle at
+#: 1080p60, and a multiplier half.
+_REACH = {"DP16KD": 24, "MULT18X18D": 18}
+
+
+def _tile(cell: dict[str, Any]) -> complex:
+    return complex(*map(int, re.findall(r"[XY](\d+)", cell["attributes"]["NEXTPNR_BEL"])[:2]))
+
+
+def _tiles_apart(a: complex, b: complex) -> float:
+    return abs((a - b).real) + abs((a - b).imag)
+
+
+def pull_in_registers(module: Module) -> None:
+    """In a placed ECP5 design, move each flip-flop that is too far from its RAM or multiplier.
+
+    It goes to the nearest free slice within reach. Only one with no LUT, enable or reset of its own
+    is moved, and only to a tile with no LUT RAM and no reset, so any such slice can hold it.
+    """
+    cells = list(module["cells"].values())
+    flops = [cell for cell in cells if cell["type"] == "TRELLIS_FF"]
+    barred = {_tile(c) for c in cells if c["type"] == "TRELLIS_RAMW" or c["connections"].get("LSR")}
+    tiles = {_tile(cell) for cell in cells if cell["type"] == "TRELLIS_COMB"} - barred
+    free = {(tile, letter) for tile in tiles for letter in "ABCD"}
+    free -= {(_tile(cell), cell["attributes"]["NEXTPNR_BEL"][-5]) for cell in flops}
+    blocks = {
+        bit: cell
+        for cell in cells
+        if cell["type"] in _REACH
+        for port, bits in cell["connections"].items()
+        if re.fullmatch(r"DO[AB]\d+" if cell["type"] == "DP16KD" else r"[ABP]\d+", port)
+        for bit in bits
+    }
+    for cell in flops:
+        pins, own = cell["connections"], _tile(cell)
+        block = next(filter(None, map(blocks.get, [*pins.get("M", ()), *pins["Q"]])), None)
+        if not block or any(map(pins.get, ("DI", "CE", "LSR"))):
+            continue
+        centre, reach = _tile(block), _REACH[block["type"]]
+        if _tiles_apart(own, centre) > reach:
+            wanted = centre + (own - centre) * reach / _tiles_apart(own, centre)
+            near = sorted((s for s in free if _tiles_apart(s[0], centre) <= reach), key=str)
+            for tile, letter in sorted(near, key=lambda s: _tiles_apart(s[0], wanted))[:1]:
+                free.remove((tile, letter))
+                site = f"X{tile.real:.0f}/Y{tile.imag:.0f}/SLICE{letter}.FF0"
+                cell["attributes"]["NEXTPNR_BEL"] = site
+
+
 class Family(NamedTuple):
     name: str
     synthesis: str

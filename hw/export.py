@@ -58,7 +58,8 @@ def _header(top: Top, name: str) -> str:
         f"Made by unspeck {__version__}. SPDX-License-Identifier: BSD-2-Clause",
         "",
         f"Options: unspeck verilog {config.flags()}{listed}",
-        f"Frames: {MIN_SIZE}x{MIN_SIZE} to {config.format.max_width}x{config.max_height}",
+        f"Frames: {config.format.min_width}x{MIN_SIZE} to "
+        f"{config.format.max_width}x{config.max_height}",
         f"Latency: {top.latency_lines} lines and {top.latency_cycles} cycles, when nothing stalls",
     ]
     if config.has_store:
@@ -106,7 +107,7 @@ def exported(top: Top, name: str | None = None) -> Exported:
         needless_zeros=False,
         port_attributes=vivado_attributes(top.signature),
     )
-    waivers = _WAIVERS | (_CROSSING_WAIVERS if config.wrapping.input_clock else {})
+    waivers = _WAIVERS | (_CROSSING_WAIVERS if config.wrapping.has_crossing else {})
     off = "".join(f"/* verilator lint_off {kind} */  // {why}\n" for kind, why in waivers.items())
     on = "".join(f"/* verilator lint_on {kind} */\n" for kind in waivers)
     template = f"/* Instantiation template:\n{instance_template(config, name, top.signature)}*/\n"

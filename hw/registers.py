@@ -90,7 +90,7 @@ def _naming_registers(filter: str) -> list[Register]:
     return [Register("release", 0x34, release), *names]
 
 
-def _queue_registers(depth: int) -> list[Register]:
+def _queue_registers(depth: int, has_table: bool) -> list[Register]:
     place = (
         Field("x", 0, 16, "ro", "of the oldest correction, which reading takes out", 0xFFFF, True),
         Field("y", 16, 16, "ro", "all ones if there is none", 0xFFFF, True),
@@ -100,7 +100,9 @@ def _queue_registers(depth: int) -> list[Register]:
         Field("capturing", 16, 1, "ro", "a capture has been asked for, and is not over"),
         Field("depth", 17, 15, "ro", "corrections that the queue holds, at least", depth),
     )
+    dark = "as `capture`, with the lens capped: also queue the bright pixels that were left"
     return [
+        *[_single("capture_dark", 0xAC, 1, "wo", dark, 0)] * has_table,
         _single("capture", 0xA0, 1, "wo", "queue the corrections of the next frame", 0),
         Register("correction", 0xA4, place),
         Register("capture_status", 0xA8, status),
@@ -136,7 +138,14 @@ def register_map(config: CoreConfig) -> list[Register]:
         Field("max_width", 0, 16, "ro", "the widest frame", format.max_width),
         Field("bits", 16, 5, "ro", "bits a sample", format.bits),
         Field("channels", 21, 2, "ro", "samples a pixel", format.channels),
-        Field("pixels_per_clock", 23, 3, "ro", "pixels a beat", format.pixels_per_clock),
+        Field(
+            "pixels_per_clock",
+            23,
+            3,
+            "ro",
+            "pixels a beat; 8 reads as 0",
+            format.pixels_per_clock % 8,
+        ),
         Field("bayer", 26, 1, "ro", "the samples are a Bayer mosaic", int(format.bayer)),
     )
     control: tuple[Field, ...] = (
@@ -182,7 +191,7 @@ def register_map(config: CoreConfig) -> list[Register]:
         registers.append(_single("crop_left", 0x90, 16, "rw", "columns to leave out", 0))
         registers.append(_single("crop_top", 0x94, 16, "rw", "rows to leave out", 0))
     if config.queue_depth:
-        registers += _queue_registers(config.queue_depth)
+        registers += _queue_registers(config.queue_depth, config.defect_table > 0)
     for n, state in enumerate(config.state):
         name, offset = f"kept_{state.name}", FIRST_STATE + 4 * n
         bits = state.width(format.bits)

@@ -9,7 +9,7 @@ from unspeck.base.errors import InputError
 
 from .devices import ECP5, Device
 from .export import export
-from .rtl.config import MIN_SIZE, CoreConfig
+from .rtl.config import CoreConfig
 from .synthesis import DoesNotFit, check_router, place_and_route, synthesise
 from .tools import scratch_folder
 
@@ -40,7 +40,7 @@ def sustained_modes(config: CoreConfig, mhz: float) -> list[str]:
 
 def _options_to_lower(config: CoreConfig, lacks_ram: bool) -> list[str]:
     format = config.format
-    lowerable = {"--max-width": lacks_ram and format.max_width > MIN_SIZE}
+    lowerable = {"--max-width": lacks_ram and format.max_width > format.min_width}
     for option in config.filter.own_options:
         value = config.settings[option.name]
         lowerable[option.flag] = isinstance(value, int) and option.choices[:1] not in ((), (value,))

@@ -6,8 +6,8 @@ import statistics
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
+from typing import Any
 
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
@@ -15,7 +15,7 @@ from amaranth.lib import wiring
 from unspeck.base.errors import UnspeckError
 from unspeck.base.threads import count_from
 
-from .devices import ICE40, PINS_FILE, Device, Family, Module, amd_luts, count
+from .devices import ICE40, PINS_FILE, Device, Family, Module, amd_luts, count, pull_in_registers
 from .tools import find_tool, run_tool, run_yosys, tool_failure
 from .verilog import without_comments
 
@@ -106,45 +106,30 @@ def _nextpnr(device: Device, folder: Path, *flags: str, netlist: str = NETLIST) 
     return result.stdout
 
 
-def _with_blocks_placed(
+def _placed_twice(
     name: str, device: Device, folder: Path, flags: tuple[str, ...], file: str
 ) -> str:
-    """Write the netlist with its RAMs and multipliers fixed where a first placement puts them.
+    """Write the design as the static placer places it round the blocks of a first placement.
 
-    The static placer moves those to their rows only after the logic has settled, and so may leave
-    a RAM 40 columns from its register. A second run settles the logic round them.
+    That placer moves RAMs and multipliers to their rows only after the logic has settled, and so
+    may leave one 40 columns from its registers. A second run settles the logic round them.
     """
-    _nextpnr(device, folder, *flags, "--no-route", "--write", file)
-    (placed,) = json.loads((folder / file).read_text())["modules"].values()
+
+    def placed(netlist: str) -> dict[str, Any]:
+        _nextpnr(device, folder, *flags, "--no-route", "--write", file, netlist=netlist)
+        return dict(json.loads((folder / file).read_text()))
+
+    (first,) = placed(NETLIST)["modules"].values()
     netlist = json.loads((folder / NETLIST).read_text())
     for cell_name, cell in netlist["modules"][name]["cells"].items():
         if cell["type"] in (device.family.ram, device.family.multiplier):
-            attributes = placed["cells"][f"measured.{cell_name}"]["attributes"]
+            attributes = first["cells"][f"measured.{cell_name}"]["attributes"]
             cell["attributes"]["BEL"] = attributes["NEXTPNR_BEL"]
-    _pin_output_registers(netlist["modules"][name])
     (folder / file).write_text(json.dumps(netlist))
+    second = placed(file)
+    pull_in_registers(*second["modules"].values())
+    (folder / file).write_text(json.dumps(second))
     return file
-
-
-def _pin_output_registers(module: Module) -> None:
-    """Fix the flip-flops that a placed ECP5 block RAM feeds in the tiles above and below it.
-
-    Reading the RAM takes two thirds of a cycle at 1080p60, which leaves no time for a long wire.
-    """
-    cells = module["cells"].values()
-    registers = {
-        cell["connections"]["DI"][0]: cell
-        for cell in cells
-        # Those that share a tile must share their enable and reset.
-        if cell["type"] == "TRELLIS_FF" and "CE" not in cell["connections"]
-        if cell["connections"]["LSR"] == ["0"]
-    }
-    for ram in (cell for cell in cells if cell["type"] == "DP16KD"):
-        x, y = map(int, re.findall(r"[XY](\d+)", ram["attributes"]["BEL"]))
-        sites = product((y - 1, y + 1, y - 2, y + 2), (x, x + 1), "ABCD", "01")
-        read = [bit for port, (bit,) in ram["connections"].items() if port.startswith("DO")]
-        for bit, site in zip(filter(registers.__contains__, read), sites):
-            registers[bit]["attributes"]["BEL"] = "X{1}/Y{0}/SLICE{2}.FF{3}".format(*site)
 
 
 def _usage(log: str) -> dict[str, tuple[int, int]]:
@@ -210,7 +195,8 @@ def place_and_route(
         flags: tuple[str, ...] = ("--freq", "148.5", "--seed", str(seed), *family.placer_flags)
         flags, netlist = flags + _placer(modules[name]), NETLIST
         if _placer(modules[name]):
-            netlist = _with_blocks_placed(name, device, folder, flags, f"netlist{seed}.json")
+            netlist = _placed_twice(name, device, folder, flags, f"placed{seed}.json")
+            flags += ("--no-pack", "--no-place")
         flags += ("--report", report, "--log", f"nextpnr{seed}.log")
         log = _nextpnr(device, folder, *flags, netlist=netlist)
         clocks = json.loads((folder / report).read_text())["fmax"].values()
@@ -219,12 +205,11 @@ def place_and_route(
 
     progress("placing and routing")
     seeds = list(seeds)
-    if seeds and _placer(modules[name]):
-        # That placer searches without end for room that a device does not have.
-        _nextpnr(device, folder, "--pack-only")
+    # The static placer searches without end for room that a device does not have.
+    packed = _nextpnr(device, folder, "--pack-only") if _placer(modules[name]) or not seeds else ""
     with ThreadPoolExecutor(count_from("UNSPECK_JOBS")) as pool:
         runs = list(pool.map(route, seeds))
-    usage = _usage(runs[0][1] if runs else _nextpnr(device, folder, "--pack-only"))
+    usage = _usage(packed or runs[0][1])
     return Routed(
         cells=usage[family.cell][0] - overhead,
         flip_flops=count(modules[name], family.flip_flops),

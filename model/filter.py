@@ -11,7 +11,20 @@ from unspeck.base.errors import InputError
 
 from .compiled.fused import compiles
 from .operators.windows import Plane
-from .options import AUTO, BORDER, INPUTS, MASK, SAMPLES, Input, Option, top_of, whole_number
+from .options import (
+    AUTO,
+    BORDER,
+    INPUTS,
+    MASK,
+    MIN_BITS,
+    NONE,
+    SAMPLES,
+    USUAL_BITS,
+    Input,
+    Option,
+    top_of,
+    whole_number,
+)
 from .state import Count, Kept, State, WholeFrame
 
 #: Every option of a filter with its checked value, and `bits`.
@@ -86,6 +99,12 @@ class Filter:
         Its core takes one pixel a clock, and no mosaic.
     needs_height
         Its datapath gets the frame's height, as `frame.option("frame_height")`.
+    max_bits
+        The widest samples that it takes.
+    check_settings
+        Refuses options that do not go together.
+    uses_state
+        Given its options, whether the state bears on the result. If not, it keeps its first value.
     """
 
     name: str
@@ -104,6 +123,9 @@ class Filter:
     counts: tuple[Count, ...] = ()
     single_lane: bool = False
     needs_height: bool = False
+    max_bits: int = USUAL_BITS
+    check_settings: Callable[[Settings], None] = lambda settings: None
+    uses_state: Callable[[Mapping[str, object]], bool] = lambda options: True
 
     @property
     def side_inputs(self) -> tuple[Input, ...]:
@@ -148,12 +170,16 @@ class Filter:
     ) -> tuple[Option, ...]:
         """The run-time options of a core with these settings, and with `registers` or ports."""
         absent = (0,) if registers else (0, AUTO)
-        runtime = (option.built_with(settings) for option in self.options if option.runtime)
+        runtime = (
+            option.built_with(settings)
+            for option in self.options
+            if option.runtime and (not option.needs or settings.get(option.needs, NONE) != NONE)
+        )
         return tuple(o for o in runtime if not o.optional or settings.get(o.name, 0) not in absent)
 
     def settings(self, bits: int, given: Mapping[str, object]) -> Settings:
         """Check the given options and fill in the rest. None asks for the default."""
-        settings: Settings = {"bits": whole_number("bits", bits, 8, 16)}
+        settings: Settings = {"bits": whole_number("bits", bits, MIN_BITS, self.max_bits)}
         names = [option.name for option in self.options]
         for name in given:
             if name not in names:
@@ -171,6 +197,7 @@ class Filter:
                 f"low {settings['low']} and high {settings['high']} make every sample extreme; "
                 "leave at least one value between them"
             )
+        self.check_settings(settings)
         return settings
 
     def state_for(self, settings: Mapping[str, object]) -> list[State]:
@@ -183,7 +210,7 @@ class Filter:
         """All of its state, but for that of automatic options that have been given numbers."""
         return [
             each
-            for each in self.state_for(settings)
+            for each in self.state_for(settings) * self.uses_state(settings)
             if any(settings.get(name) in (None, AUTO) for name in each.serves or [each.keyword])
         ]
 
@@ -226,6 +253,7 @@ class Filter:
         self, kept: Kept, settings: Settings, seen: WholeFrame, *, every: bool = False
     ) -> Kept:
         """What a whole frame leaves for the next. A core updates `every` state, used or not."""
+        every = every and self.uses_state(settings)
         states = self.state_for(settings) if every else self.live_state(settings)
         return self._updated(states, kept, settings, seen, self._observe(settings, seen))
 
@@ -286,12 +314,13 @@ class Filter:
     ) -> Restored:
         """Filter a uint8 or uint16 picture of shape (height, width) or (height, width, channels).
 
-        `bits` defaults to the width of the dtype. `mask` has the picture's height and width. Other
-        side inputs go by name, as the options do. `kept` is the state that earlier frames left;
-        without it, the state comes from this picture.
+        `bits` defaults to the width of the dtype; over 16, the picture is uint32. `mask` has the
+        picture's height and width. Other side inputs go by name, as the options do. `kept` is the
+        state that earlier frames left; without it, the state comes from this picture.
         """
         sides: dict[str, Any] = {name: options.pop(name) for name in INPUTS.keys() & options.keys()}
-        settings = self.settings(picture.itemsize * 8 if bits is None else bits, options)
+        usual = min(picture.itemsize * 8, USUAL_BITS)
+        settings = self.settings(usual if bits is None else bits, options)
         self.check(picture, settings["bits"], bayer, mask, **sides)
         seen = WholeFrame(picture, bayer, mask, **sides)
         observer = self._observe(settings, seen)
@@ -326,7 +355,7 @@ class Filter:
         self, picture: Plane, bits: int, bayer: bool, mask: Plane | None, **frames: Plane | None
     ) -> None:
         """Refuse a picture or side input that this filter cannot take."""
-        if picture.dtype not in (np.uint8, np.uint16):
+        if picture.dtype not in (np.uint8, np.uint16, *[np.uint32] * (bits > USUAL_BITS)):
             raise InputError(f"a filter takes uint8 or uint16 samples, not {picture.dtype}")
         if picture.ndim not in (2, 3) or picture.size == 0:
             raise InputError(
@@ -334,7 +363,10 @@ class Filter:
                 f"at least 1x1, not {picture.shape}"
             )
         if bits > picture.itemsize * 8:
-            raise InputError(f"{picture.dtype} samples cannot hold {bits} bits; lower bits to 8")
+            raise InputError(
+                f"{picture.dtype} samples cannot hold {bits} bits; "
+                f"lower bits to {picture.itemsize * 8}"
+            )
         if bits < picture.itemsize * 8 and (peak := int(picture.max())) > top_of(bits):
             raise InputError(
                 f"the picture holds {peak}, too much for {bits} bits; "

@@ -27,7 +27,9 @@ INPUTS = {each.name: each for each in (SAMPLES, MASK, PREVIOUS, NEXT)}
 
 
 OptionValue = int | str
-AUTO = "auto"
+AUTO, NONE = "auto", "none"
+#: The sample widths that every filter takes, and the widest that any does.
+MIN_BITS, USUAL_BITS, MAX_BITS = 8, 16, 24
 
 
 def flag_of(name: str) -> str:
@@ -66,6 +68,10 @@ class Option:
         If it is "auto", only a core with registers can set it.
     is_level
         It names a sample value, and not a difference between samples.
+    spelling
+        In place of `choices`: checks any text, and returns it as it is usually written.
+    needs
+        The option that must be off its default, `NONE`, for a core to have this one's port.
     """
 
     name: str
@@ -81,6 +87,8 @@ class Option:
     for_width: Callable[[int], int] | None = None
     is_level: bool = False
     optional: bool = False
+    spelling: Callable[[str], str] | None = None
+    needs: str | None = None
 
     @property
     def flag(self) -> str:
@@ -123,6 +131,8 @@ class Option:
         may_be_auto = self.automatic or self.measured
         if may_be_auto and isinstance(value, str) and value == AUTO:
             return AUTO if self.automatic else self.default_for(bits)
+        if self.spelling is not None:
+            return NONE if value == NONE else self.spelling(str(value))
         if self.limits is not None:
             either = ", unless it is 'auto'," if may_be_auto else ""
             return whole_number(self.name + either, value, *self.limits(bits))
@@ -163,6 +173,10 @@ def signed_code(number: int, width: int) -> int:
 
 def top_of(bits: int) -> int:
     return (1 << bits) - 1
+
+
+def dtype_for(bits: int) -> np.dtype[np.unsignedinteger]:
+    return np.min_scalar_type(top_of(bits))
 
 
 BORDER = Option(

@@ -44,7 +44,7 @@ def beat_bytes(format: VideoFormat) -> int:
 
 
 def joined(format: VideoFormat, pieces: list[Beats]) -> Beats:
-    nothing = Beats(np.empty((0, beat_bytes(format)), np.uint8), np.empty(0, np.uint8))
+    nothing = Beats(np.empty((0, beat_bytes(format)), np.uint8), np.empty(0, np.uint16))
     return Beats(*(np.concatenate(arrays) for arrays in zip(*pieces or [nothing])))
 
 
@@ -59,13 +59,13 @@ def pack(picture: Plane, format: VideoFormat, mask: Plane | None = None) -> Beat
         for n in range(-(-(shift + format.bits) // 8)):
             data[:, byte + n] |= (column << shift >> 8 * n).astype(np.uint8)
 
-    tags = np.zeros((height, width // format.pixels_per_clock), np.uint8)
+    tags = np.zeros((height, width // format.pixels_per_clock), np.uint16)
     tags[0, 0] = FIRST
     tags[:, -1] |= LAST
     if mask is not None:
         for lane in range(format.pixels_per_clock):
             marked = mask[:, lane :: format.pixels_per_clock] != 0
-            tags |= marked.astype(np.uint8) << MASK_SHIFT + lane
+            tags |= marked.astype(np.uint16) << MASK_SHIFT + lane
     return Beats(np.ascontiguousarray(data[:, :-2]), tags.ravel())
 
 

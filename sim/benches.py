@@ -13,10 +13,11 @@ from unspeck.hw.registers import register_map
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
 from unspeck.hw.rtl.defect_entries import EVERY_ROW, entries_for
 from unspeck.hw.rtl.store.layout import ALIGNMENT, StoreLayout
+from unspeck.model.operators import mipi
 from unspeck.model.sensor.learning import Learnt
 
 from .beats import LAST, Beats, joined, pack, unpack
-from .camera import Timing, frames_in, raster
+from .camera import Timing, frames_in, raster, with_gaps
 from .driver import Driver, pauses
 from .frames import branch_frames
 from .harness import STORE_BASE
@@ -26,6 +27,7 @@ from .scenario import FAULTS, Scenario
 
 JOB = json.loads(os.environ["UNSPECK_BENCH"])
 CONFIG = CoreConfig.make(JOB["filter"], **JOB["options"])
+SMALLEST = MIN_SIZE, CONFIG.format.min_width
 IS_LIVE = CONFIG.wrapping.interface != "axi" or CONFIG.wrapping.free_running
 
 # A core that hangs fails after 400,000 cycles.
@@ -46,7 +48,7 @@ async def start(dut: Any, *, idle: bool, stall: bool, seed: int) -> tuple[Driver
 
 def _with_faults(scenario: Scenario, faults: list[str | None]) -> Scenario:
     for fault in faults:
-        scenario.add_random(fault, (MIN_SIZE, MIN_SIZE))
+        scenario.add_random(fault, SMALLEST)
     # The source sends whole lines, so registers could not be written between two starts in one.
     if CONFIG.axi_lite and not all((sent.tags & LAST).any() for _, sent, *_ in scenario.transfers):
         return _with_faults(scenario_for(CONFIG, scenario.random), faults)
@@ -74,7 +76,7 @@ async def first_frames(dut: Any) -> None:
 async def back_to_back(dut: Any, idle: bool, stall: bool) -> None:
     """The widest frame, the smallest and another, each with options of its own."""
     driver, scenario = await start(dut, idle=idle, stall=stall, seed=2 + idle + 2 * stall)
-    for size in ((MIN_SIZE, CONFIG.format.max_width), (MIN_SIZE, MIN_SIZE), None):
+    for size in ((MIN_SIZE, CONFIG.format.max_width), SMALLEST, None):
         scenario.add_random(size=size)
     await driver.play(scenario)
 
@@ -107,7 +109,7 @@ async def broken_streams(dut: Any) -> None:
 async def reset_in_mid_stream(dut: Any) -> None:
     """One cycle of reset, as a frame goes in and as it is flushed out."""
     driver, first = await start(dut, idle=False, stall=True, seed=8)
-    first.add_random(size=(MIN_SIZE, MIN_SIZE))
+    first.add_random(size=SMALLEST)
     for share in (0.6, 1.0):
         await driver.send(first)
         while len(driver.cycles_in) < share * first.expected_length:
@@ -148,7 +150,7 @@ async def registers(dut: Any) -> None:
     assert await driver.read("frame_height") == 0x5634
 
     def picture() -> Any:
-        return scenario.fitted(scenario.random_plane((MIN_SIZE, MIN_SIZE)))
+        return scenario.fitted(scenario.random_plane(SMALLEST))
 
     scenario.add(picture(), bypass=True)
     scenario.add(picture(), fault="late-eol")
@@ -180,7 +182,8 @@ async def defect_table(dut: Any) -> None:
     size, room = (MIN_SIZE, CONFIG.format.max_width), CONFIG.defect_table
 
     def table() -> list[int]:
-        return entries_for(random_defects(scenario.random, size, room), room, size[1])
+        defects = random_defects(scenario.random, size, room, CONFIG.defect_patterns)
+        return entries_for(defects, room, size[1], CONFIG.defect_patterns)
 
     async def write(entries: list[int], control: int) -> int:
         await driver.write("defect_control", 0b01)
@@ -261,7 +264,7 @@ async def learnt_list(dut: Any) -> None:
     assert was_full and longest == room
 
 
-SIZE = MIN_SIZE, 24
+SIZE = MIN_SIZE, SMALLEST[1] + 8
 LINE_BEATS = SIZE[1] // CONFIG.format.pixels_per_clock
 
 
@@ -438,16 +441,26 @@ async def live_video(dut: Any) -> None:
     wrapping, lanes = CONFIG.wrapping, CONFIG.format.pixels_per_clock
     scenario = scenario_for(CONFIG, np.random.default_rng(JOB["seed"]))
     pictures = [scenario.random_plane(SIZE) for _ in range(3)]
+    scenario.has_masks = False
     for picture in pictures:
         scenario.add(picture)
 
     def words(beats: Beats) -> Any:
         return np.reshape([int.from_bytes(row, "little") for row in beats.data], (SIZE[0], -1))
 
-    line, (lines, cycles) = SIZE[1] // lanes + 9, JOB["latency"]
+    sent = [words(each.sent) for each in scenario.transfers]
+    if wrapping.packing:
+        packed = (mipi.pack(each, CONFIG.format.bits) for each in pictures)
+        sent = [
+            np.pad(each, ((0, 0), (0, -each.shape[1] % lanes))).view(f"<u{lanes}")
+            for each in packed
+        ]
+    line, (lines, cycles) = sent[0].shape[1] + 9, JOB["latency"]
     timing = Timing(line, (lines + 6) * line + 2 * cycles, front_porch=3)
-    waves = raster([*(words(each.sent) for each in scenario.transfers), [np.zeros(1)]], timing)
+    waves = raster([*sent, [np.zeros(1)]], timing)
     waves = {name: wave[:-1] for name, wave in waves.items()}
+    if wrapping.gaps:
+        waves = with_gaps(waves, scenario.random)
     if not hasattr(dut, "vid_in_de"):
         de = waves["vid_in_de"]
         first = de * (np.cumsum(de) % (SIZE[0] * LINE_BEATS) == 1)
@@ -504,7 +517,7 @@ async def live_video(dut: Any) -> None:
 async def scratched_reel(dut: Any) -> None:
     """Enough frames of one shot for its scratches to be corrected, with stalls."""
     driver, scenario = await start(dut, idle=True, stall=True, seed=18)
-    scenario.add_random(size=(80, 32))
+    scenario.add_random(size=(64, 32))
     while sum((each.sent.data != each.expected.data).any() for each in scenario.transfers) < 2:
         scenario.add_random()
     await driver.play(scenario)

@@ -53,6 +53,15 @@ def raster(frames: Iterable[Lines], timing: Timing) -> Waves:
     return dict(zip(names, np.concatenate(parts, axis=1)))
 
 
+def with_gaps(waves: Waves, random: np.random.Generator) -> Waves:
+    """The same raster, with `de` low for up to three cycles before some of its pixels."""
+    de = waves["vid_in_de"]
+    counts = 1 + de * random.choice([0, 0, 1, 3], len(de))
+    longer = {name: wave.repeat(counts) for name, wave in waves.items()}
+    is_own = np.isin(np.arange(counts.sum()), counts.cumsum() - 1)
+    return longer | {"vid_in_de": longer["vid_in_de"] * is_own}
+
+
 def frames_in(vsync: Plane, de: Plane, data: Plane) -> list[list[Plane]]:
     """The lines between each two edges of `vsync`, where there are any."""
     edges = np.cumsum(np.diff(vsync, prepend=vsync[:1]) != 0)
@@ -93,6 +102,10 @@ class Camera:
         self._pins, self._blanking = Pins(Path(verilog).read_text()), blanking
         if not {"vid_out_de", "irq"} <= set(self._pins.outputs):
             raise InputError(f"{verilog} needs --interface video and --axi-lite")
+        if "s_axi_aclk" in self._pins.inputs:
+            raise InputError(
+                f"this camera has one clock; export {verilog} without --register-clock"
+            )
         self._frames: Iterator[Plane] = cycle(frames)
         self._ahead: Waves = {"vid_in_de": np.empty(0)}
         self._frames_sent = 0

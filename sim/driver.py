@@ -82,9 +82,18 @@ class Driver:
         if config.has_store:
             self.memory = AxiMemory(dut, **common)
         if config.axi_lite:
+            if config.wrapping.register_clock:
+                Clock(dut.s_axi_aclk, 23, "ns", period_high=11).start(start_high=False)
+                common |= {"clock": dut.s_axi_aclk, "reset": dut.s_axi_aresetn}
+                cocotb.start_soon(self._reset_bus())
             self.manager = axi.AxiLiteMaster(axi.AxiLiteBus.from_prefix(dut, "s_axi"), **common)
             self.offsets = {register.name: register.offset for register in register_map(config)}
         self._watcher: Any = None
+
+    async def _reset_bus(self) -> None:
+        self.dut.s_axi_aresetn.value = 0
+        await ClockCycles(self.dut.s_axi_aclk, 1)
+        self.dut.s_axi_aresetn.value = 1
 
     async def reset(self, cycles: int = 1, *, store_base: int | None = STORE_BASE) -> None:
         """With no `store_base`, a frame store is given no address."""
@@ -218,7 +227,7 @@ class Driver:
         while not self.sink.empty():
             line = self.sink.recv_nowait(compact=False)
             data = b"".join(word.to_bytes(size, "little") for word in line.tdata)
-            tags = np.array(line.tuser, np.uint8)
+            tags = np.array(line.tuser, np.uint16)
             tags[-1] |= LAST
             lines.append(Beats(np.frombuffer(data, np.uint8).reshape(-1, size), tags))
         return joined(self.config.format, lines)

@@ -15,7 +15,7 @@ from skimage import data
 
 from unspeck.model.damage import damage
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import top_of
+from unspeck.model.options import dtype_for, top_of
 from unspeck.model.registry import find_filter
 
 # Most branches are built in below. The rarest are left to chance, and this seed reaches them.
@@ -25,7 +25,7 @@ SEED = 9
 def branch_frames(filter_name: str, settings: Mapping[str, Any]) -> list[Plane]:
     """Grey planes from 16x16 to 32 wide by 24 high, under 3,000 samples in all.
 
-    They are uint8 for 8 `bits` and uint16 above. Options missing from `settings` take their
+    They have the least dtype that holds `bits`. Options missing from `settings` take their
     defaults.
     """
     filter = find_filter(filter_name)
@@ -43,7 +43,7 @@ def branch_frames(filter_name: str, settings: Mapping[str, Any]) -> list[Plane]:
         painter.grating((16, 16)),
         painter.close_calls(),
     ]
-    dtype = np.uint8 if painter.bits == 8 else np.uint16
+    dtype = dtype_for(painter.bits)
     return [np.clip(frame, 0, painter.top).astype(dtype) for frame in frames]
 
 
@@ -178,7 +178,7 @@ def shot(random: Generator, size: tuple[int, int], bits: int, channels: int) -> 
         middle = (ball + ball_speed * time) % size
         frame[np.hypot(y - middle[0], x - middle[1]) < radius] = tone
         frame += random.normal(0, flicker) + random.normal(0, grain, frame.shape)
-        frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
+        frame = np.rint(frame.clip(0, 1) * top).astype(dtype_for(bits))
         frame = frame if channels > 1 else frame[..., 0]
         yield damage(frame, "dirt", 0.04, int(random.integers(1 << 32)), bits=bits).picture
 
@@ -207,7 +207,7 @@ def irradiated(
             rows, columns = random.choice((1, 1, 1, 1, 2, 2, 3, 6), 2)
             hit[y : y + rows, x : x + columns] = np.exp(random.uniform(-4, 0.3))
             frame[..., channel] += ndimage.gaussian_filter(hit, random.choice((0, 0.4, 0.8)))
-        frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
+        frame = np.rint(frame.clip(0, 1) * top).astype(dtype_for(bits))
         yield frame if channels > 1 else frame[..., 0]
 
 
@@ -233,7 +233,7 @@ def defective(
     while True:
         frame = black + random.poisson(scene * level * well) / well
         frame += offsets * (random.random(shape) < duty) + random.normal(0, 0.5 / top, shape)
-        frame = np.rint(frame.clip(0, 1) * top).astype(np.uint8 if bits == 8 else np.uint16)
+        frame = np.rint(frame.clip(0, 1) * top).astype(dtype_for(bits))
         yield frame if channels > 1 else frame[..., 0]
 
 

@@ -63,7 +63,7 @@ struct Harness {
 
     bool chance(uint32_t percent) { return percent && random() % 100 < percent; }
 
-    void drive(const uint8_t* beat, uint8_t tag, const uint32_t* controls) {
+    void drive(const uint8_t* beat, uint16_t tag, const uint32_t* controls) {
         std::memcpy(&core.s_axis_tdata, beat, BEAT_BYTES);
         core.s_axis_tuser = (tag & FIRST) != 0;
         core.s_axis_tlast = (tag & LAST) != 0;
@@ -81,7 +81,7 @@ struct Harness {
     }
 
     // Offers each stream its share of a beat, if there is one. Returns whether all have taken it.
-    bool offer(const uint8_t* beat, uint8_t tag, const uint32_t* controls, uint32_t idle_percent) {
+    bool offer(const uint8_t* beat, uint16_t tag, const uint32_t* controls, uint32_t idle_percent) {
         bool all_taken = true;
         for (int n = 0; n < STREAMS; n++)
             offering[n] = beat && !taken[n] && (offering[n] || !chance(idle_percent));
@@ -205,7 +205,7 @@ void harness_reset(Harness* h, uint32_t cycles, uint64_t seed) {
 
 // Runs until `count` beats are sent and `wanted` have been received since reset, or for `cycles`.
 // Returns the number sent.
-uint64_t harness_run(Harness* h, const uint8_t* data, const uint8_t* tags, uint64_t count,
+uint64_t harness_run(Harness* h, const uint8_t* data, const uint16_t* tags, uint64_t count,
                      const uint32_t* controls, uint64_t wanted, uint64_t cycles,
                      uint32_t idle_percent, uint32_t stall_percent) {
     Vtop& core = h->core;

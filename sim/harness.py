@@ -206,7 +206,7 @@ class Harness(_Compiled):
         told of each batch of beats sent. A core that hangs raises `ToolError`.
         """
         beats = joined(self.config.format, []) if beats is None else beats
-        data, tags = (np.ascontiguousarray(array, np.uint8) for array in beats)
+        data, tags = map(np.ascontiguousarray, beats, (np.uint8, np.uint16))
         values = np.array([controls[port] if controls else 0 for port in self._controls], np.uint32)
         done, tally = 0, self.tally
         while done < len(tags) or tally.received < until_received:
@@ -261,7 +261,7 @@ class Harness(_Compiled):
         data = np.empty((count, beat_bytes(self.config.format)), np.uint8)
         tags = np.empty(count, np.uint8)
         self._library.harness_take(self._handle, data.ctypes.data, tags.ctypes.data)
-        return Beats(data, tags)
+        return Beats(data, tags.astype(np.uint16))
 
     def take_changed_counts(self) -> list[int]:
         """Each new value that `changed_count` has taken."""

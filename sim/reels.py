@@ -75,7 +75,7 @@ class Exposures(Scenario):
     """Mostly, a frame is the next of one sensor, and the core is left to measure it."""
 
     _frames: Iterator[Plane] | None = None
-    _size = MIN_SIZE, MIN_SIZE
+    _size = 0, 0
 
     def add_random(self, fault: str | None = None, size: tuple[int, int] | None = None) -> None:
         random, format = self.random, self.config.format

@@ -15,6 +15,8 @@ from .engine import NARROWEST_BUILD
 
 #: Narrow cores flush quickly, and their widest frame is cheap to send.
 TEST_WIDTH = 64
+#: These go only with some values of the others, as does `stages` 0, and have tests of their own.
+_APART = ("detect", "mosaic", "phase")
 
 
 def default_config(name: str) -> CoreConfig:
@@ -24,13 +26,16 @@ def default_config(name: str) -> CoreConfig:
 
 
 def _buildable(option: Option) -> tuple[OptionValue, ...]:
-    return option.in_core or option.choices
+    choices = option.in_core or option.choices
+    return choices[1:] if option.name == "stages" else choices
 
 
 def every_option_value(filter: Filter) -> list[dict[str, Any]]:
     """The defaults, then as few sets of options as hold every other value that is built in."""
     others: dict[str, list[object]] = {}
     for option in filter.options:
+        if option.name in _APART:
+            continue
         if option.choices and not option.runtime:
             others[option.name] = [value for value in option.choices if value != option.default]
             others[option.name] = [v for v in others[option.name] if v in _buildable(option)]
@@ -56,7 +61,9 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
     bits = fixed.get("bits", any_of(*range(8, 17)))
     colour = any_of({}, {"channels": 3}, {"bayer": True})
     options = {
-        option.name: any_of(*_buildable(option)) for option in filter.options if option.choices
+        option.name: any_of(*_buildable(option))
+        for option in filter.options
+        if option.choices and option.name not in _APART
     }
     if {"low", "high"} <= {option.name for option in filter.options}:
         low, high = (any_of(0, int(random.integers(1, top_of(bits) // 10))) for _ in range(2))
@@ -78,7 +85,9 @@ def random_config(filter: Filter, random: np.random.Generator, **fixed: Any) -> 
     return CoreConfig.make(filter.name, **(drawn | options | fixed))
 
 
-def random_defects(random: np.random.Generator, size: tuple[int, int], count: int) -> Defects:
+def random_defects(
+    random: np.random.Generator, size: tuple[int, int], count: int, patterns: bool = False
+) -> Defects:
     """Up to `count` defects, with runs that keep a table busy and some in the frame's corners."""
     height, width = size
     rows, columns = (frozenset(random.integers(0, n, count // 16).tolist()) for n in size)
@@ -87,4 +96,9 @@ def random_defects(random: np.random.Generator, size: tuple[int, int], count: in
         first = int(random.integers(height * width))
         places += range(first, height * width, random.choice((1, 3, 4)))[: random.integers(1, 9)]
     kept = places[: count - len(rows) - len(columns)]
-    return Defects(frozenset((n % width, n // width) for n in kept), rows, columns)
+    grids = (
+        tuple(range(random.integers(9), n, random.integers(2, 12)) for n in (width, height))
+        for _ in range(3 * patterns)
+    )
+    pixels = frozenset((n % width, n // width) for n in kept)
+    return Defects(pixels, rows, columns, frozenset((xs, ys) for xs, ys in grids))

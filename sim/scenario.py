@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unspeck.hw.rtl.config import MIN_SIZE, CoreConfig
-from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP
+from unspeck.hw.rtl.defect_entries import EVERY_ROW, GROUP, PATTERN_COLUMN, PATTERN_ROW
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import AUTO, OptionValue, top_of
+from unspeck.model.options import AUTO, OptionValue, dtype_for, top_of
 from unspeck.model.state import Kept, WholeFrame
 
 from .beats import FIRST, LAST, Beats, abreast, joined, pack, side_flags
@@ -23,7 +23,10 @@ def listed_mask(entries: Sequence[int], size: tuple[int, int]) -> Plane:
     """What the manual says that a defect table marks in a frame of some size."""
     height, width = size
     mask = np.zeros((height, width + GROUP), bool)
+    patterns = {PATTERN_ROW: np.zeros(1 << 16, int), PATTERN_COLUMN: np.zeros(1 << 16, int)}
     for entry in entries:
+        if entry >> 24 in patterns:
+            patterns[entry >> 24][entry >> 8 & 0xFFFF] = entry & 0xFF
         row, left, bad = entry >> 16, (entry >> 4 & 0xFFF) * GROUP, entry & 0xF
         flags = np.array([bad >> n & 1 for n in range(GROUP)], bool)
         if left >= width or height <= row < EVERY_ROW:
@@ -34,7 +37,8 @@ def listed_mask(entries: Sequence[int], size: tuple[int, int]) -> Plane:
             mask[row, left : left + GROUP] |= flags
         else:
             mask[row, left:] = True
-    return mask[:, :width]
+    shared = patterns[PATTERN_ROW][:height, None] & patterns[PATTERN_COLUMN][:width]
+    return mask[:, :width] | (shared != 0)
 
 
 def _blanked(picture: Plane, pixels: slice) -> Plane:
@@ -77,6 +81,8 @@ class Scenario:
     def __post_init__(self) -> None:
         self._stream_errors, self._size_errors, self._counts = [0] * 4, 0, [0]
         self._last_fault: str | None = None
+        #: Whether frames may come with a mask, if the filter takes one.
+        self.has_masks = True
         #: The entries that the core's defect table holds for the frames added from now on.
         self.table: Sequence[int] = self.config.defects or ()
         # The core's state, and what it will be once another frame starts.
@@ -97,7 +103,7 @@ class Scenario:
 
     def random_size(self, widest: int = 40, tallest: int = 24) -> tuple[int, int]:
         format = self.config.format
-        width = int(self.random.integers(MIN_SIZE, min(widest, format.max_width) + 1))
+        width = int(self.random.integers(format.min_width, min(widest, format.max_width) + 1))
         return int(
             self.random.integers(MIN_SIZE, tallest + 1)
         ), width - width % format.pixels_per_clock
@@ -115,7 +121,7 @@ class Scenario:
             plane[spot] = random.choice([0, 1, random.random()])
         noise = random.random(size) if random.random() < 0.5 else random.integers(0, 2, size)
         plane = np.where(random.random(size) < random.random() ** 2, noise, plane)
-        return (plane.clip(0, 1) * top).round().astype(np.uint8 if top == 255 else np.uint16)
+        return (plane.clip(0, 1) * top).round().astype(dtype_for(top.bit_length()))
 
     def random_options(self) -> dict[str, OptionValue]:
         """Run-time options at their defaults, their limits and anywhere between."""
@@ -141,7 +147,7 @@ class Scenario:
             mosaic = plane.repeat(2, axis=0).repeat(2, axis=1)
             mosaic[::2, 1::2], mosaic[1::2, ::2] = plane[::-1], plane[:, ::-1]
             plane = mosaic
-        plane = plane[:, : format.max_width]
+        plane = np.tile(plane, -(-format.min_width // plane.shape[1]))[:, : format.max_width]
         plane = plane[:, : plane.shape[1] - plane.shape[1] % format.pixels_per_clock]
         return np.dstack([plane, plane[::-1], plane[:, ::-1]]) if format.channels == 3 else plane
 
@@ -172,7 +178,7 @@ class Scenario:
         if config.axi_lite:
             controls["bypass"] = int(bypass)
         mask = None
-        if side_flags(config.filter) and self.random.random() < 0.6:
+        if self.has_masks and side_flags(config.filter) and self.random.random() < 0.6:
             mask = self.random.random((height, width)) < self.random.random() ** 2
         around: dict[str, Any] = self._neighbours(picture)
         line_end, cut = self._short_line(height, width // format.pixels_per_clock)
@@ -246,13 +252,17 @@ class Scenario:
 
         def stray(count: int) -> Beats:
             beats = sent.take(np.arange(count) % sent.length)
-            beats.tags[:] &= 0xFF ^ FIRST
+            beats.tags[:] &= 0xFFFF ^ FIRST
             return beats
 
         if fault == "bad-size":
-            sizes = [("frame_width", n) for n in (0, MIN_SIZE - 1, format.max_width + 1, 0xFFFF)]
+            sizes = [
+                ("frame_width", n) for n in (0, format.min_width - 1, format.max_width + 1, 0xFFFF)
+            ]
             sizes += [("frame_width", 2**15 + MIN_SIZE), ("frame_height", 0), ("frame_height", 15)]
-            sizes += [("frame_width", MIN_SIZE + n) for n in range(1, format.pixels_per_clock)]
+            sizes += [
+                ("frame_width", format.min_width + n) for n in range(1, format.pixels_per_clock)
+            ]
             sizes += [("frame_height", self.config.max_height + 1)] * self.config.has_store
             controls.update([sizes[random.integers(len(sizes))]])
             self._size_errors += self._last_fault != fault
@@ -264,8 +274,8 @@ class Scenario:
             return joined(format, [sent, stray(anywhere(1, 3 * line))]), expected
         if fault == "late-eol":
             surplus = stray(anywhere(1, 2 * line))
-            sent.tags[line_end - 1] &= 0xFF ^ LAST
-            surplus.tags[:] &= 0xFF ^ LAST
+            sent.tags[line_end - 1] &= 0xFFFF ^ LAST
+            surplus.tags[:] &= 0xFFFF ^ LAST
             surplus.tags[-1] |= LAST
             pieces = [sent.take(slice(line_end)), surplus, sent.take(slice(line_end, None))]
             return joined(format, pieces), expected

@@ -75,8 +75,8 @@ def recover_from_garbage(harness: Harness, rounds: int, seed: int = 0) -> None:
     widths = (
         0,
         4,
-        MIN_SIZE,
-        MIN_SIZE,
+        config.format.min_width,
+        config.format.min_width,
         config.format.max_width,
         config.format.max_width + 4,
         0xFFFF,

@@ -96,7 +96,10 @@ def test_the_ports_of_a_core_with_registers(name, released):
 
 @each_in("registers")
 def test_registers(name, released):
-    assert set(released) <= set(surface.registers(name, **AS_RELEASED.get(name, {})))
+    if name in RENAMED:
+        released = [each for each in released if ".name" not in each]
+    found = surface.registers(RENAMED.get(name, name), **AS_RELEASED.get(name, {}))
+    assert {each for each in released if " release." not in each} <= set(found)
 
 
 @each_in("outputs")

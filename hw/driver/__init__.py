@@ -1,11 +1,13 @@
 """The C driver that goes with a core's registers."""
 
 import re
+from collections.abc import Mapping
 
 from unspeck.base.errors import InputError
 
 from ..registers import Field, register_map
 from ..rtl.config import MIN_SIZE, CoreConfig
+from ..rtl.defect_entries import LINE_RUN, pattern_side
 from ..tools import filled
 
 
@@ -19,7 +21,7 @@ def _faults(field: Field, config: CoreConfig) -> list[str]:
     """What must not hold of a setting, in C."""
     format, value = config.format, f"settings->{field.name}"
     least, most, step = {
-        "frame_width": (MIN_SIZE, format.max_width, format.pixels_per_clock),
+        "frame_width": (format.min_width, format.max_width, format.pixels_per_clock),
         "frame_height": (MIN_SIZE * (not config.wrapping.line_scan), config.max_height, 1),
     }.get(field.name, (0, (1 << field.bits) - 1, 1))
     faults = {f"{value} < {least}u": least, f"{value} > {most}u": most < 0xFFFFFFFF}
@@ -47,7 +49,7 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
             raise InputError(f"C cannot include a file called {included!r}; give it a plainer name")
     fields, prefix = _settings(config), name.upper()
     has = {"table": config.defect_table, "queue": config.queue_depth, "state": config.state}
-    has["learnt"] = config.learnt_entries
+    has |= {"learnt": config.learnt_entries, "patterns": config.defect_patterns}
     names = {field.name for field in fields}
     lines = {
         "measurements": [
@@ -66,7 +68,8 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
         "writes": list(map(_write, fields)),
     }
     words = {key: "\n".join(f"    {line}" for line in each) for key, each in lines.items()}
-    words |= {"core": name, "CORE": prefix}
+    words |= {"core": name, "CORE": prefix, "line_run": str(LINE_RUN)}
+    words |= {"pattern_side": str(pattern_side(config.format.max_width))}
     words |= {"register_header": register_header, "driver_header": header}
     readers = {
         c: f"uint32_t {name}_{c.name}(const {name}_device *device)" for c in config.filter.counts
@@ -80,3 +83,9 @@ def c_driver(config: CoreConfig, name: str, register_header: str, header: str) -
     )
     words["STATE"] = "".join(f"KEPT_{each.name.upper()}" for each in config.state[:1])
     return filled(__name__, "driver.h", words, has), filled(__name__, "driver.c", words, has)
+
+
+def for_linux(template: str, name: str, files: Mapping[str, str]) -> str:
+    """The device-tree node or the UIO program. `files` has the names of the driver's files."""
+    words = {"core": name, "CORE": name.upper(), "node": name.replace("_", "-").strip("-")[:31]}
+    return filled(__name__, template, {**files, **words}, {})

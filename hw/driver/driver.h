@@ -93,6 +93,36 @@ int ${core}_load_learnt(const ${core}_device *device, ${core}_defect *defects, s
  * After a failure the old table stays. */
 int ${core}_load_defects(const ${core}_device *device, ${core}_defect *defects, size_t count);
 
+/* The part of the sensor that the core is sent, in the sensor's own coordinates, and whether it
+ * comes mirrored left to right, or flipped top to bottom. */
+typedef struct {
+    uint16_t left, top, width, height;
+    uint8_t mirror, flip;
+} ${core}_view;
+
+//@if has.patterns
+/* Every pixel at one of `columns` values of x and one of `rows` values of y, as focus pixels are. */
+typedef struct {
+    uint16_t x, x_step, columns;
+    uint16_t y, y_step, rows;
+} ${core}_pattern;
+
+//@endif
+/* What is known of a sensor, in its own coordinates. */
+typedef struct {
+    ${core}_defect *defects;
+    size_t count;
+//@if has.patterns
+    const ${core}_pattern *patterns; /* up to 8 */
+    size_t pattern_count;
+//@endif
+} ${core}_map;
+
+/* As load_defects, for what a view shows of a map. The list is put in another order, and is
+ * otherwise unchanged, so call this again whenever the crop or the flip changes. With no view,
+ * the core is sent the whole sensor. */
+int ${core}_load_map(const ${core}_device *device, const ${core}_map *map, const ${core}_view *view);
+
 //@endif
 //@if has.queue
 /* Adds the pixels that the core corrects in the next frame to a sorted list of `count`, which has
@@ -102,10 +132,10 @@ long ${core}_capture(const ${core}_device *device, ${core}_wait *wait, ${core}_d
 
 //@endif
 //@if has.table and has.queue
-/* With the lens capped: empties the table, captures `frames` frames, and loads the pixels that were
- * corrected in at least `least` of them. Returns how many, and leaves them in `defects` for you to
- * store. 32 frames and 2 find pixels that blink, and leave out particle hits. The array needs room
- * for those too. After a failure the table is empty. */
+/* With the lens capped: empties the table, captures `frames` frames, and loads the pixels, rows
+ * and columns that were corrected or bright in at least `least` of them. Returns how many, and
+ * leaves them in `defects` for you to store. 32 frames and 2 find pixels that blink, and leave out
+ * particle hits. The array needs room for those too. After a failure the table is empty. */
 long ${core}_calibrate(const ${core}_device *device, ${core}_wait *wait, ${core}_defect *defects,
                       size_t room, unsigned frames, unsigned least);
 

@@ -1,7 +1,8 @@
 """The AXI4-Lite registers of a core."""
 
-from amaranth import Cat, Const, Module, Signal, Value, unsigned
-from amaranth.lib import wiring
+from amaranth import Cat, Const, Module, Mux, Signal, Value, unsigned
+from amaranth.lib import data, wiring
+from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from ..registers import ADDRESS_BITS, STREAM_ERRORS, Field, Register, register_map
@@ -108,6 +109,7 @@ class RegisterBank(wiring.Component):
         if "queue" in self.signature.members:
             values |= {n: getattr(self.queue, n) for n in ("x", "y", "dropped", "capturing")}
             events["captured"], pulses["capture"] = self.queue.captured, self.queue.capture
+            pulses |= {"capture_dark": self.queue.dark} if "capture_dark" in self._fields else {}
         is_fetching = Const(0)
         if "learnt" in self.signature.members:
             learnt, is_fetching = self.learnt, self.learnt.busy
@@ -171,4 +173,63 @@ class RegisterBank(wiring.Component):
             m.d.sync += popped.eq(self.queue.pop)
         if "learnt" in self.signature.members:
             m.d.sync += self.learnt.pop.eq(bus.arready & reading[list(words).index("learnt_entry")])
+        return m
+
+
+class RegisterCrossing(wiring.Component):
+    """Carries one access at a time from `outer`, in the domain `bus`, to `inner`.
+
+    It is a four-phase handshake. `request` holds still until it has been answered, and `answer`
+    until it has been withdrawn, so only one bit of each needs a synchroniser. A reset of the core
+    alone delays an access, and does not lose it.
+    """
+
+    def __init__(self) -> None:
+        buses = {"outer": In(AXI_LITE), "inner": Out(AXI_LITE)}
+        super().__init__(buses | {"inner_irq": In(1), "irq": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, outer, inner = Module(), self.outer, self.inner
+        fields = {"is_up": 1, "is_write": 1, "address": ADDRESS_BITS, "data": 32, "strobes": 4}
+        request = Signal(data.StructLayout(fields))
+        answer = Signal(data.StructLayout({"is_up": 1, "irq": 1, "data": 32}))
+        asked = Signal()
+        answered = Signal()
+        is_sent = Signal()
+        m.submodules.asked_cdc = FFSynchronizer(request.is_up, asked)
+        m.submodules.answered_cdc = FFSynchronizer(answer.is_up, answered, o_domain="bus")
+        m.submodules.irq_cdc = FFSynchronizer(answer.irq, self.irq, o_domain="bus")
+
+        is_write = outer.awvalid & outer.wvalid
+        is_idle = ~(request.is_up | answered | outer.bvalid | outer.rvalid)
+        is_done = request.is_up & answered
+        m.d.comb += outer.wready.eq(outer.awready)
+        m.d.bus += [
+            outer.awready.eq(is_idle & is_write),
+            outer.arready.eq(is_idle & ~is_write & outer.arvalid),
+            outer.bvalid.eq(is_done & request.is_write | outer.bvalid & ~outer.bready),
+            outer.rvalid.eq(is_done & ~request.is_write | outer.rvalid & ~outer.rready),
+        ]
+        with m.If(is_idle & (is_write | outer.arvalid)):
+            address = Mux(is_write, outer.awaddr, outer.araddr)
+            m.d.bus += request.eq(Cat(1, is_write, address, outer.wdata, outer.wstrb))
+        with m.If(is_done):
+            m.d.bus += [request.is_up.eq(0), outer.rdata.eq(answer.data)]
+
+        # These registers keep the other clock's signals out of the bank's logic.
+        is_due = asked & ~is_sent
+        with m.If(is_due):
+            m.d.sync += [inner.awaddr.eq(request.address), is_sent.eq(1)]
+            m.d.sync += [inner.wdata.eq(request.data), inner.wstrb.eq(request.strobes)]
+        m.d.comb += [inner.araddr.eq(inner.awaddr), inner.wvalid.eq(inner.awvalid)]
+        m.d.comb += [inner.bready.eq(1), inner.rready.eq(1)]
+        m.d.sync += [
+            inner.awvalid.eq(is_due & request.is_write | inner.awvalid & ~inner.awready),
+            inner.arvalid.eq(is_due & ~request.is_write | inner.arvalid & ~inner.arready),
+            answer.irq.eq(self.inner_irq),
+        ]
+        with m.If(inner.bvalid | inner.rvalid):
+            m.d.sync += [answer.is_up.eq(1), answer.data.eq(inner.rdata)]
+        with m.If(answer.is_up & ~asked):
+            m.d.sync += [answer.is_up.eq(0), is_sent.eq(0)]
         return m

@@ -9,8 +9,9 @@ from ..rtl.store.bursts import AHEAD
 from ..rtl.store.layout import BURST_WORDS, SLOTS
 
 _VIDEO_PINS = {"data": "DATA", "de": "ACTIVE_VIDEO", "hsync": "HSYNC", "vsync": "VSYNC"}
-#: The clocks that only a core's input runs on, and that input.
-_INPUT_CLOCKS = {"s_axis_aclk": "s_axis", "vid_in_clk": "vid_in"}
+#: The clocks that only one bus runs on, and that bus; and the reset of each clock that has one.
+_OWN_CLOCKS = {"s_axis_aclk": "s_axis", "vid_in_clk": "vid_in", "s_axi_aclk": "s_axi"}
+_RESETS = {"aclk": "aresetn", "s_axi_aclk": "s_axi_aresetn"}
 #: An interconnect is sized by these. Undeclared, it takes bursts of 256, two at a time.
 _MEMORY_BUSES = {
     "s_axi": {"PROTOCOL": "AXI4LITE"},
@@ -42,7 +43,7 @@ def _data_buses(ports: list[str]) -> list[Bus]:
         name, _, pin = port.rpartition("_")
         if name.startswith(("s_axis", "m_axis")) and pin.startswith("t"):
             kind, logical, parameters = "axis", pin.upper(), {}
-        elif name in _MEMORY_BUSES:
+        elif name in _MEMORY_BUSES and pin not in ("aclk", "aresetn"):
             kind, logical, parameters = "aximm", pin.upper(), _MEMORY_BUSES[name]
         elif name in ("vid_in", "vid_out") and pin in _VIDEO_PINS:
             kind, logical, parameters = "vid_io", _VIDEO_PINS[pin], {}
@@ -56,14 +57,16 @@ def _data_buses(ports: list[str]) -> list[Bus]:
 def buses_of(signature: wiring.Signature) -> list[Bus]:
     ports = list(signature.members)
     buses = _data_buses(ports)
-    clocked = {clock: [bus] for clock, bus in _INPUT_CLOCKS.items() if clock in ports}
+    clocked = {clock: [bus] for clock, bus in _OWN_CLOCKS.items() if clock in ports}
     clocked["aclk"] = [bus.name for bus in buses if [bus.name] not in clocked.values()]
     for clock, names in clocked.items():
         parameters = {"ASSOCIATED_BUSIF": ":".join(names)}
-        parameters |= {"ASSOCIATED_RESET": "aresetn"} if clock == "aclk" else {}
+        parameters |= {"ASSOCIATED_RESET": _RESETS[clock]} if clock in _RESETS else {}
         buses.append(Bus(clock, "signal", "clock", False, {clock: "CLK"}, parameters))
-    polarity = {"POLARITY": "ACTIVE_LOW"}
-    buses.append(Bus("aresetn", "signal", "reset", False, {"aresetn": "RST"}, polarity))
+    for reset in filter(ports.__contains__, _RESETS.values()):
+        buses.append(
+            Bus(reset, "signal", "reset", False, {reset: "RST"}, {"POLARITY": "ACTIVE_LOW"})
+        )
     if "irq" in ports:
         level = {"SENSITIVITY": "LEVEL_HIGH"}
         buses.append(Bus("irq", "signal", "interrupt", True, {"irq": "INTERRUPT"}, level))

@@ -17,7 +17,7 @@ from ..rtl.shell.buffers import SkidBuffer
 from ..rtl.shell.core import Core
 from ..rtl.shell.multi_stream_core import CoreWrapper, MultiStreamCore
 from ..rtl.store.stored_core import StoredCore
-from .axi_lite import RegisterBank
+from .axi_lite import RegisterBank, RegisterCrossing
 
 
 def input_bits(config: CoreConfig) -> int:
@@ -147,7 +147,11 @@ class Top(wiring.Component):
         if config.wrapping.crop:
             self._controls |= dict.fromkeys(("crop_left", "crop_top"), In(16))
         if self._registers is not None:
-            self._buses["s_axi"] = self._registers.bus
+            self._crossing = RegisterCrossing() if config.wrapping.register_clock else None
+            self._buses["s_axi"] = self._crossing.outer if self._crossing else self._registers.bus
+            video = video | (
+                {"s_axi_aclk": In(1), "s_axi_aresetn": In(1)} if self._crossing else {}
+            )
         elif config.axi_lite:
             self._status += ["frame_done", *(f"kept_{each.name}" for each in config.state)]
             self._buses |= {"table": core.table} if config.defect_table else {}
@@ -189,7 +193,13 @@ class Top(wiring.Component):
 
     def _connect_registers(self, m: Module, registers: RegisterBank, lost: Value | None) -> None:
         m.submodules.registers = registers
-        m.d.comb += self.irq.eq(registers.irq)
+        m.d.comb += self.irq.eq((self._crossing or registers).irq)
+        if self._crossing:
+            m.domains.bus = domain = ClockDomain(local=True)
+            m.submodules[f"{CROSSING}_bus"] = self._crossing
+            m.d.comb += [domain.clk.eq(self.s_axi_aclk), domain.rst.eq(~self.s_axi_aresetn)]
+            m.d.comb += self._crossing.inner_irq.eq(registers.irq)
+            wiring.connect(m, self._crossing.inner, registers.bus)
         for name in registers.watched:
             given = lost if name == "overflow" else getattr(self.core, name)
             m.d.comb += getattr(registers, name).eq(given)

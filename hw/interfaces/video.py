@@ -1,13 +1,14 @@
 """A core behind vsync, hsync and de, as a sensor or an ISP has them."""
 
 from amaranth import Cat, DomainRenamer, Module, Signal, Value
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Member, Out
 from amaranth.utils import ceil_log2
 
 from unspeck.base.errors import InputError
 
 from ..rtl.camera.crop import Crop
-from ..rtl.camera.receiver import Gate, SyncDecoder
+from ..rtl.camera.receiver import Gate, LineJoiner, SyncDecoder
 from ..rtl.camera.retimer import SLOT, Pacer, Retimer
 from ..rtl.config import MIN_SIZE, CoreConfig
 from ..rtl.shell.core import Core
@@ -57,12 +58,20 @@ class VideoToAxiCore(Top):
     def __init__(self, config: CoreConfig) -> None:
         super().__init__(Core(config), _input_ports(config) | output_ports(config))
         self.latency_cycles += SyncDecoder.latency + Gate.latency
+        self.latency_cycles += LineJoiner.latency * config.wrapping.gaps
         self.remarks += input_remarks(config) + blanking_remark(self)
 
     def connect_video(self, m: Module, controls: dict[str, Value]) -> Value | None:
         domain = add_source_domain(m, getattr(self, "vid_in_clk", None))
         decoder = _decoded(m, self, domain)
-        gate = gated(m, decoder.o, 0 if self.config.wrapping.line_scan else decoder.ended, domain)
+        beats, ended = decoder.o, 0 if self.config.wrapping.line_scan else decoder.ended
+        if self.config.wrapping.gaps:
+            joiner = LineJoiner(beats.payload.shape())
+            m.submodules.joiner = DomainRenamer(domain)(joiner)
+            wiring.connect(m, beats, joiner.i)
+            m.d.comb += [joiner.syncs.eq(decoder.syncs), joiner.frame_ends.eq(ended)]
+            beats, ended = joiner.o, joiner.ended
+        gate = gated(m, beats, ended, domain)
         connect_output(m, self)
         return connect_input(m, gate.o, gate.lost, self.core, controls)
 

@@ -7,12 +7,14 @@ from typing import Any
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MAX_ENTRIES, Defects
 from unspeck.model.filter import Filter, Settings
-from unspeck.model.options import AUTO, MASK, Option, flag_of, whole_number
+from unspeck.model.filters.sensor import with_mosaic
+from unspeck.model.operators.mipi import PACKINGS
+from unspeck.model.options import AUTO, MASK, MAX_BITS, NONE, Option, flag_of, whole_number
 from unspeck.model.registry import find_filter
 from unspeck.model.state import State
 
 from .defect_entries import entries_for
-from .wrapping import NAMES, PACKINGS, USUAL_QUEUE, Wrapping
+from .wrapping import NAMES, USUAL_QUEUE, Wrapping
 
 MIN_SIZE = 16
 #: With three channels and 65,535 lines, a frame of this width just fits a 32-bit count.
@@ -42,12 +44,12 @@ class VideoFormat:
 
     def __post_init__(self) -> None:
         _one_of("channels", self.channels, (1, 3))
-        _one_of("pixels_per_clock", self.pixels_per_clock, (1, 2, 4))
+        _one_of("pixels_per_clock", self.pixels_per_clock, (1, 2, 4, 8))
         _one_of("bayer", self.bayer, (False, True))
         _one_of("border", self.border, ("reflect", "replicate"))
         _one_of("ram", self.ram, RAM_KINDS)
-        whole_number("bits", self.bits, 1, 16)
-        whole_number("max_width", self.max_width, MIN_SIZE, WIDEST)
+        whole_number("bits", self.bits, 1, MAX_BITS)
+        whole_number("max_width", self.max_width, self.min_width, WIDEST)
         if self.max_width % self.pixels_per_clock:
             raise InputError(
                 f"max_width {self.max_width} must be a multiple of "
@@ -55,6 +57,11 @@ class VideoFormat:
             )
         if self.bayer and self.channels != 1:
             raise InputError("Bayer data has one channel; leave out bayer or channels")
+
+    @property
+    def min_width(self) -> int:
+        """A line has four beats at least."""
+        return max(MIN_SIZE, 4 * self.pixels_per_clock)
 
     @property
     def samples_per_beat(self) -> int:
@@ -90,6 +97,9 @@ def _check_buildable(filter: Filter, settings: Settings, format: VideoFormat) ->
         raise InputError("a core learns the defects of one channel; leave out learn or channels")
     if filter.single_lane and format.pixels_per_clock != 1:
         raise InputError(f"{filter.name} takes one pixel a clock; leave pixels_per_clock out")
+    if format.pixels_per_clock > 4 and (filter.neighbours or settings.get("learn")):
+        what = "learn" if settings.get("learn") else filter.name
+        raise InputError(f"{what} takes up to 4 pixels a clock; lower pixels_per_clock")
     if filter.single_lane and format.bayer:
         raise InputError(f"the {filter.name} core takes no Bayer data; demosaic it first")
 
@@ -107,6 +117,8 @@ class CoreConfig:
         How many known defects the core has room for; 0 for no table.
     defects
         The entries that the table holds when the chip is configured, or None.
+    defect_patterns
+        The table also holds repeating patterns, which take none of its room.
     frame_store
         Where the frames before and after come from: DRAM through "axi", or with "none", streams.
     max_height
@@ -123,6 +135,7 @@ class CoreConfig:
     axi_lite: bool = False
     defect_table: int = 0
     defects: tuple[int, ...] | None = None
+    defect_patterns: bool = False
     frame_store: str = "none"
     max_height: int = TALLEST
     mask_in_tuser: bool = False
@@ -145,6 +158,7 @@ class CoreConfig:
         frame_store: str | None = None,
         max_height: int | None = None,
         mask_in_tuser: bool = False,
+        defect_patterns: bool = False,
         **options: object,
     ) -> "CoreConfig":
         """Check a core's options. An impossible one raises `InputError`, a `ValueError`.
@@ -159,6 +173,7 @@ class CoreConfig:
         if wrapping.line_scan:  # it has no frames to measure
             off = {each.switch: False for each in found.options if each.switch}
             options = off | {name: value for name, value in options.items() if value is not None}
+        bayer, options = with_mosaic(bayer, options)
         settings = found.settings(bits, options)
         settings |= {
             o.name: o.in_core[0] for o in found.options if o.in_core and settings[o.name] == AUTO
@@ -189,15 +204,19 @@ class CoreConfig:
         _one_of("mask_in_tuser", mask_in_tuser, (False, True))
         if mask_in_tuser and MASK not in found.inputs:
             raise InputError(f"{found.name} takes no mask; leave mask_in_tuser out")
+        _one_of("defect_patterns", defect_patterns, (False, True))
+        if defect_patterns and not room:
+            raise InputError("defect_patterns are part of a table; give defect_table")
         if isinstance(defects, Defects):
-            defects = entries_for(defects, room, format.max_width)
+            defects = entries_for(defects, room, format.max_width, defect_patterns)
         config = cls(
             filter=found,
             settings=settings,
             format=format,
-            axi_lite=axi_lite or (room > 0 and defects is None),
+            axi_lite=axi_lite or wrapping.register_clock or (room > 0 and defects is None),
             defect_table=room,
             defects=None if defects is None else tuple(defects),
+            defect_patterns=defect_patterns,
             frame_store=frame_store,
             max_height=whole_number("max_height", max_height, MIN_SIZE, TALLEST),
             mask_in_tuser=mask_in_tuser,
@@ -208,6 +227,8 @@ class CoreConfig:
 
     def _check_wrapping(self) -> None:
         wrapping, name = self.wrapping, self.filter.name
+        if wrapping.gaps and (wrapping.interface != "video-to-axi" or wrapping.line_scan):
+            raise InputError("gaps are for frames with interface video-to-axi; give that")
         if self.filter.neighbours and (given := next(iter(wrapping.keywords()), None)):
             raise InputError(f"{name} takes other frames, and so only plain AXI; leave out {given}")
         if wrapping.corrections and not self.axi_lite:
@@ -318,6 +339,7 @@ class CoreConfig:
             "ram": format.ram,
             "axi_lite": self.axi_lite,
             **(table if self.defect_table else {}),
+            **({"defect_patterns": True} if self.defect_patterns else {}),
             **({"frame_store": self.frame_store} if self.filter.neighbours else {}),
             **({"max_height": self.max_height} if self.has_store else {}),
             **({"mask_in_tuser": True} if self.mask_in_tuser else {}),
@@ -329,7 +351,8 @@ class CoreConfig:
         words, options = [self.filter.name], {each.name: each for each in self.filter.options}
         for name, value in self.keywords().items():
             if name in options:
-                words += options[name].words(value)
+                is_idle = self.settings.get(options[name].needs or name) == NONE
+                words += [] if is_idle else options[name].words(value)
             elif value is not False and name != "defects":
                 words += [flag_of(name)] if value is True else [flag_of(name), str(value)]
         return " ".join(words)

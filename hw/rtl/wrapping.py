@@ -4,11 +4,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from unspeck.base.errors import InputError
+from unspeck.model.operators.mipi import PACKINGS
 from unspeck.model.options import whole_number
 
 SYNCS = ("vsync", "hsync", "de")
-#: The bits of a sample in each of MIPI CSI-2's packings.
-PACKINGS = {"raw10": 10, "raw12": 12}
 #: The queue of corrections that a core gets with a table that can be written.
 USUAL_QUEUE = 512
 
@@ -32,9 +31,13 @@ class Wrapping:
     active_low: str = _option(
         "", f"those of {', '.join(SYNCS)} that are, joined by commas", "SYNCS"
     )
-    packing: str = _option("", f"the input is bytes of MIPI {' or '.join(PACKINGS)}", "KIND")
+    packing: str = _option("", f"the input is bytes of MIPI {', '.join(PACKINGS)}", "KIND")
     crop: bool = _option(False, "filter and pass on only the window at crop_left and crop_top")
     input_clock: bool = _option(False, "the input has a clock of its own")
+    gaps: bool = _option(False, "de may fall within a line, which ends at an edge of hsync")
+    register_clock: bool = _option(
+        False, "the registers have a clock and a reset of their own; it implies --axi-lite"
+    )
     mark_changed: bool = _option(False, "a flag goes with each output pixel that was changed")
     corrections: int | None = _option(
         None,
@@ -51,7 +54,7 @@ class Wrapping:
         if not set(self.inverted) <= set(SYNCS):
             raise InputError(f"active_low takes {', '.join(SYNCS)}, not {self.active_low!r}")
         if self.packing not in ("", *PACKINGS):
-            raise InputError(f"packing must be {' or '.join(PACKINGS)}, not {self.packing!r}")
+            raise InputError(f"packing must be one of {', '.join(PACKINGS)}, not {self.packing!r}")
         if self.corrections is not None:
             count = whole_number("corrections", self.corrections, 0, 1 << 14)
             if count and (count < 16 or count & count - 1):
@@ -60,6 +63,10 @@ class Wrapping:
     @property
     def inverted(self) -> list[str]:
         return self.active_low.split(",") if self.active_low else []
+
+    @property
+    def has_crossing(self) -> bool:
+        return self.input_clock or self.register_clock
 
     def keywords(self) -> dict[str, object]:
         """Those that are not at their defaults."""

@@ -1,20 +1,24 @@
 """A sensor's own faults, judged against its noise and against what its optics can do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from unspeck.base.errors import InputError
+
 from ..defects import MAX_ENTRIES
-from ..filter import Filter
-from ..options import AUTO, MASK, SAMPLES, Option, top_of
+from ..filter import Filter, Settings
+from ..options import AUTO, MASK, MAX_BITS, NONE, SAMPLES, Option, top_of
 from ..sensor import noise_curve, tuning
 from ..sensor.datapath import (
     COLOUR_ORDERS,
     MAX_DEAD_BAND,
     MAX_EAGERNESS,
     MAX_SHARPNESS,
+    mosaic_of,
     reach_of,
 )
 from ..sensor.learning import Learnt
+from ..sensor.mosaic import NAMED, SIDE, Mosaic
 from ..sensor.surroundings import MAX_PSF
 from ..state import State
 
@@ -87,9 +91,29 @@ CFA = Option(
 )
 STAGES = Option(
     name="stages",
-    help="more correct more; 1 is the small core, with no multiplier",
+    help="more correct more; 1 is the small core, and 0 one plain rule that takes no settings",
     default=4,
-    choices=(1, 2, 3, 4),
+    choices=(0, 1, 2, 3, 4),
+)
+DETECT = Option(
+    name="detect",
+    help="look for defects; without it, a core of 0 stages fills only the known ones",
+    default=True,
+    choices=(False, True),
+)
+MOSAIC = Option(
+    name="mosaic",
+    help=f"the colour filter array: {', '.join(NAMED)}, or its rows, such as {NAMED['rgb-ir']}",
+    default=NONE,
+    spelling=lambda text: str(Mosaic.named(text)),
+)
+PHASE = Option(
+    name="phase",
+    help=f"where in the mosaic's tile the frame starts, as {SIDE} times the row plus the column",
+    default=0,
+    limits=lambda bits: (0, SIDE**2 - 1),
+    runtime=True,
+    needs=MOSAIC.name,
 )
 DEAD_BAND = Option(
     name="dead_band",
@@ -160,17 +184,39 @@ STATE = (
     ),
 )
 
+
+def _check(settings: Settings) -> None:
+    if settings["learn"] and not settings["stages"]:
+        raise InputError("learning needs 1 stage or more; leave out learn or stages")
+    if settings["stages"] and not settings["detect"]:
+        raise InputError("only the smallest core can do without detection; give stages 0")
+    if settings["phase"] and mosaic_of(settings) is None:
+        raise InputError("phase is for a mosaic other than Bayer's; give mosaic, or cfa")
+
+
+def with_mosaic(bayer: bool, options: Mapping[str, Any]) -> tuple[bool, dict[str, Any]]:
+    """Any `mosaic` implies `bayer`. One that is laid out as Bayer's is no more than that."""
+    others = {name: value for name, value in options.items() if name != MOSAIC.name}
+    if options.get(MOSAIC.name) in (None, NONE):
+        return bayer, others
+    mosaic = Mosaic.named(str(options[MOSAIC.name]))
+    return True, others if mosaic.is_bayer else others | {MOSAIC.name: str(mosaic)}
+
+
 FILTER = Filter(
     name="sensor",
     summary="corrects hot and dead pixels, clusters and particle tracks in raw sensor data",
     own_options=(
         *(EAGERNESS, SHARPNESS, NOISE, NOISE_FLOOR, BLACK, CFA),
-        *(STAGES, ADAPT, DEAD_BAND, PSF, LEARN),
+        *(STAGES, ADAPT, DEAD_BAND, PSF, LEARN, DETECT, MOSAIC, PHASE),
     ),
     state=STATE,
     observer=tuning.Observer,
-    vertical_radius=lambda settings: reach_of(settings["stages"]),
+    vertical_radius=reach_of,
     inputs=(SAMPLES, MASK),
     together=True,
-    fill_depth=lambda options: 1 if options.get("stages") == 1 else 2,
+    fill_depth=lambda options: 1 if options.get("stages") in (0, 1) else 2,
+    max_bits=MAX_BITS,
+    check_settings=_check,
+    uses_state=lambda options: options.get("stages") != 0,
 )

@@ -16,6 +16,11 @@ def pad(plane: Plane, radius: int | tuple[int, int], border: str) -> Plane:
     return np.pad(plane, widths, "reflect" if border == "reflect" else "edge")
 
 
+def across_the_edge(offset: int, period: int) -> int:
+    """The nearest offset on the other side of the centre that is a whole number of periods away."""
+    return -(-offset % period or period) if offset > 0 else offset % period or period
+
+
 def window(plane: Plane, size: int | tuple[int, int], border: str) -> list[Plane]:
     """The plane shifted to each place of a square or (rows, columns) window, in reading order."""
     rows, columns = (size, size) if isinstance(size, int) else size

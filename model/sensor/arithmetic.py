@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..operators.marks import quarter_octaves
 from ..operators.tables import look_up
 from ..operators.windows import Plane, ranked
 
@@ -18,7 +19,7 @@ def log_code(value: int) -> int:
     return value and 4 * value.bit_length() + (value << 3 >> value.bit_length() & 3)
 
 
-LOG_CODES = np.array([log_code(value) for value in range(1 << 13)], np.int32)
+LOG_CODES = quarter_octaves(np.arange(1 << 14, dtype=np.int32))
 
 
 class Arithmetic:
@@ -130,16 +131,26 @@ class Bounds(NamedTuple):
     stand_in: Plane
 
 
+def stand_in(cross: Sequence[Plane], known_bad: int) -> Plane:
+    """From the nearest samples of the colour on four sides: the mean of a good pair, or else 0."""
+    pairs = cross[:2], cross[2:]
+    across, down = (a + b >> 1 for a, b in pairs)
+    no_across, no_down = ((a == known_bad) | (b == known_bad) for a, b in pairs)
+    return np.where(no_across, np.where(no_down, 0, down), across)
+
+
+def cross(plane: Plane, step: int) -> list[Plane]:
+    """The samples this far to the left, to the right, above and below."""
+    at = EXACT.window(plane, step)
+    return [at(0, -step), at(0, step), at(-step, 0), at(step, 0)]
+
+
 def bounds(codes: Plane, bayer: bool, known_bad: int) -> Bounds:
     step = 1 + bayer
     at = EXACT.window(codes, step)
     ordered = ranked([at(y, x) for y in (-step, 0, step) for x in (-step, 0, step)])
     low, high = (ordered[rank] for rank in kept_ranks(bayer))
-    pairs = [(at(0, -step), at(0, step)), (at(-step, 0), at(step, 0))]
-    across, down = (a + b >> 1 for a, b in pairs)
-    no_across, no_down = ((a == known_bad) | (b == known_bad) for a, b in pairs)
-    stand_in = np.where(no_across, np.where(no_down, 0, down), across)
-    return Bounds(low, high, stand_in)
+    return Bounds(low, high, stand_in(cross(codes, step), known_bad))
 
 
 class Medians(NamedTuple):

@@ -1,5 +1,6 @@
-"""A plane through the small or the large datapath, and the gate on what that proposes."""
+"""A plane through the plain, small or large datapath, and the gate on what that proposes."""
 
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 from ..compiled.fused import fused
 from ..operators.tables import Tables, fitted
 from ..operators.windows import Plane, ranked
-from ..options import AUTO, top_of
-from . import arithmetic, learning, refine, small
-from .arithmetic import EXACT, arithmetic_for, log_code
+from ..options import AUTO, NONE, top_of
+from . import arithmetic, learning, plain, refine, small
+from .arithmetic import EXACT, Bounds, Medians, arithmetic_for, log_code
+from .mosaic import SIDE, TILING_LIMITS, Mosaic, Tiling, tiling_for
 from .surroundings import SOFT, Peak, Surroundings, curvature_limit, sigma_offset
 from .view import Codes, View, code_bits
 
@@ -69,8 +71,26 @@ def tables_for(kind: str, stages: int) -> Tables:
     return fitted(f"sensor_{kind}" + "_small" * (stages == 1))
 
 
-def reach_of(stages: int) -> int:
-    return 2 * stages
+def mosaic_of(settings: Mapping[str, Any]) -> Mosaic | None:
+    """None for grey, and for a mosaic that is laid out as Bayer's, whose predictor is fitted."""
+    mosaic = None if settings.get("mosaic", NONE) == NONE else Mosaic.named(settings["mosaic"])
+    return None if mosaic is None or mosaic.is_bayer else mosaic
+
+
+def reach_of(settings: Mapping[str, Any]) -> int:
+    """The rows above and below a sample that bear on it."""
+    mosaic, stages = mosaic_of(settings), settings["stages"]
+    if mosaic is None:
+        return 2 * max(stages, 1)
+    return max(mosaic.radius * stages, mosaic.period[0]) if stages else mosaic.radius
+
+
+def fills_lines(stages: int, bayer: bool) -> int:
+    """Along how many axes, rows first, a known line is filled with the mean of its neighbours.
+
+    The large datapath does better than that with the other colours of a mosaic.
+    """
+    return 1 if stages == 1 else 0 if bayer else 2
 
 
 def starts_green(code: int) -> bool:
@@ -98,7 +118,8 @@ def coded_noise(settings: dict[str, Any]) -> int:
 
 def looks_around(settings: dict[str, Any]) -> bool:
     """Whether a core has the logic of `surroundings`."""
-    return bool(settings["adapt"] or settings["learn"] or settings["psf"] not in (0, AUTO))
+    is_asked = settings["adapt"] or settings["learn"] or settings["psf"] not in (0, AUTO)
+    return bool(is_asked or mosaic_of(settings))
 
 
 def _move(view: View, estimate: Plane) -> Plane:
@@ -106,10 +127,23 @@ def _move(view: View, estimate: Plane) -> Plane:
     return do.log(do.abs(view.codes - estimate), view.noise)
 
 
+def _rough(view: View) -> tuple[Bounds, Medians]:
+    """What a plausible sample lies between, and the background."""
+    if not (tiling := view.tiling):
+        return arithmetic.bounds(view.codes, view.bayer, view.top + 1), arithmetic.medians(
+            view.codes
+        )
+    at = tiling.window(view.codes)
+    low, _, median, _, high = ranked([view.codes, *tiling.ring(at)])[2:7]
+    return Bounds(low, high, arithmetic.stand_in(tiling.cross(at), view.top + 1)), Medians(
+        *[median] * 3
+    )
+
+
 def _small(view: View, samples: Plane, coding: Codes) -> Proposal:
-    bounds, known_bad = (
-        arithmetic.bounds(view.codes, view.bayer, coding.known_bad),
-        view.codes > view.top,
+    known_bad = view.codes > view.top
+    bounds = (
+        _rough(view)[0] if view.tiling else arithmetic.bounds(view.codes, view.bayer, view.top + 1)
     )
     do = arithmetic_for(samples)
     replacement, score = small.propose(do, view, bounds, tables_for(view.kind, 1))
@@ -121,9 +155,9 @@ def _small(view: View, samples: Plane, coding: Codes) -> Proposal:
 
 def _large(view: View, coding: Codes, stages: int) -> Proposal:
     codes, tables, do = view.codes, tables_for(view.kind, stages), arithmetic_for(view.codes)
-    low, high, stand_in = arithmetic.bounds(codes, view.bayer, coding.known_bad)
+    (low, high, stand_in), medians = _rough(view)
     first = np.where(codes > view.top, stand_in, codes).clip(low, high)
-    outcomes = refine.refine(do, view, first, arithmetic.medians(codes), tables)
+    outcomes = refine.refine(do, view, first, medians, tables)
     last = next(islice(outcomes, stages - 2, None))
     weight = refine.weight_of(do, view, last.scores["final"])
     estimate = refine.blend(do, codes, last.replacement, weight, refine.WEIGHT_BITS)
@@ -135,16 +169,29 @@ def _large(view: View, coding: Codes, stages: int) -> Proposal:
     return Proposal(decoded[0], moves, estimate, last.replacement, decoded[1], is_rim)
 
 
-def _between_neighbours(value: Plane, samples: Plane, bayer: bool) -> Plane:
-    """The median with the two nearest samples of the colour in the row, which no code rounds."""
-    at, apart = EXACT.window(samples, 2), 1 + bayer
-    return ranked([at(0, -apart), at(0, apart), value])[1]
+def _cross(view: View, plane: Plane) -> list[Plane]:
+    """The nearest samples of the colour to the left, to the right, above and below."""
+    tiling = view.tiling
+    return tiling.cross(tiling.window(plane)) if tiling else arithmetic.cross(plane, 1 + view.bayer)
+
+
+def _with_lines_filled(view: View, picture: Plane, samples: Plane, mask: Plane, axes: int) -> Plane:
+    """With one axis, any known defect between two good samples of its row takes their mean."""
+    values, spoilt = _cross(view, samples.astype(np.int32)), _cross(view, mask)
+    for pair, other in ((0, 2), (2, 0))[:axes]:
+        is_filled = mask & ~(spoilt[pair] | spoilt[pair + 1])
+        if axes > 1:
+            is_filled = is_filled & spoilt[other] & spoilt[other + 1]
+        picture = np.where(is_filled, values[pair] + values[pair + 1] >> 1, picture)
+    return picture
 
 
 @fused(
     origin=lambda bits: (-top_of(bits), top_of(bits)),
     offset=(-128, 127),
-    **dict.fromkeys(("noise", "sharpness", "eagerness", "least", "rim"), (0, 31)),
+    noise=(0, 39),
+    **dict.fromkeys(("sharpness", "eagerness", "least", "rim"), (0, 31)),
+    **TILING_LIMITS,
     **dict.fromkeys(("lone", "limit"), (0, 127)),
 )
 def _restore_plane(
@@ -164,19 +211,25 @@ def _restore_plane(
     offset: int,
     lone: int,
     limit: int,
+    mosaic: Mosaic | None = None,
+    position: Any = None,
+    outside: Any = None,
 ) -> Outcome:
+    if tiling := mosaic and Tiling(mosaic, position, outside):
+        green = tiling.each(tiling.mosaic.is_green) != 0
     coding = Codes(bits, code_bits(bits, stages), origin)
     saturated, top = samples == top_of(bits), coding.known_bad - 1
-    view = View(coding.encode(samples, mask), top, saturated, green, noise, sharpness, eagerness)
+    codes = coding.encode(samples, mask)
+    view = View(codes, top, saturated, green, noise, sharpness, eagerness, tiling)
     proposal = _small(view, samples, coding) if stages == 1 else _large(view, coding, stages)
     move, known_bad = _move(view, proposal.estimate), view.codes > top
     flags = proposal.moves & (known_bad | (move >= least) | proposal.is_rim & (move >= rim))
     corrected = proposal.corrected
     evidence = sources = np.zeros_like(samples, np.uint8)
     if surrounded:
-        near = Surroundings(samples, mask, bits, view.bayer)
+        near = Surroundings(samples, mask, bits, view.bayer, tiling)
         peak = Peak.of(near, origin, offset)
-        is_kept = peak.may_be_source(limit) & ~known_bad
+        is_kept = (peak.may_be_source(limit) | peak.is_on_line) & ~known_bad
         is_unseen = (noise <= COARSE) | (view.codes == 0)
         if stages == 1:
             is_unseen = is_unseen | (peak.height >= GROSS) & (sharpness <= SOFT)
@@ -192,24 +245,59 @@ def _restore_plane(
                 np.where(known_bad, 0, learning.sighting(near, peak, limit, sharpness)) << 2
             )
             is_lone = is_lone | listed & ~known_bad
-        filled = _between_neighbours(proposal.replaced, samples, view.bayer)
+        # No code rounds the median with the two nearest samples of the colour in the row.
+        filled = ranked([*_cross(view, samples)[:2], proposal.replaced])[1]
         corrected, flags = np.where(is_lone, filled, corrected), flags | is_lone
-    picture = np.where(flags, corrected, samples).astype(samples.dtype)
-    return Outcome(picture, flags, evidence.astype(np.uint8), sources.astype(np.uint8))
+    picture = np.where(flags, corrected, samples)
+    if mask is not None:
+        picture = _with_lines_filled(view, picture, samples, mask, fills_lines(stages, view.bayer))
+    return Outcome(
+        picture.astype(samples.dtype), flags, evidence.astype(np.uint8), sources.astype(np.uint8)
+    )
+
+
+@fused(**TILING_LIMITS)
+def _plain_plane(
+    samples: Plane,
+    mask: Plane | None,
+    bits: int,
+    detect: bool,
+    mosaic: Mosaic,
+    position: Plane,
+    outside: Plane,
+) -> tuple[Plane, Plane]:
+    return plain.correct(samples, mask, Tiling(mosaic, position, outside), bits, detect)
+
+
+def tiling_of(mosaic: Mosaic, shape: tuple[int, ...], phase: int, top: int = 0) -> Tiling:
+    """For a strip that starts at row `top` of a frame."""
+    return tiling_for(mosaic, shape, (phase // SIDE + top) % mosaic.period[0], phase % SIDE)
 
 
 def restore_plane(
-    samples: Plane, mask: Plane | None, listed: Plane | None, bayer: bool, settings: dict[str, Any]
+    samples: Plane,
+    mask: Plane | None,
+    listed: Plane | None,
+    bayer: bool,
+    settings: dict[str, Any],
+    top: int = 0,
 ) -> Outcome:
     """`settings` hold a number for each measurement. A sample that is not flagged stays.
 
-    `listed` is high at the defects that have been learnt. The border is always mirrored:
-    repeating the edge would put one colour in another's place, and make a cluster of each defect.
+    `listed` is high at the defects that have been learnt, and `top` is the plane's first row in its
+    frame. The border never repeats the edge, which would put one colour in another's place, and
+    make a cluster of each defect.
     """
     bits, stages, eagerness = (settings[name] for name in ("bits", "stages", "eagerness"))
+    mosaic = mosaic_of(settings) or (None if stages else plain.mosaic_for(bayer))
+    tiled = tiling_of(mosaic, samples.shape, settings["phase"], top)._asdict() if mosaic else {}
+    if not stages:
+        nothing = np.broadcast_to(np.uint8(0), samples.shape)
+        found = _plain_plane(samples, mask, bits, settings["detect"], **tiled)
+        return Outcome(*found, nothing, nothing)
     green = None
-    if bayer:
-        rows, columns = np.ogrid[: samples.shape[0], : samples.shape[1]]
+    if bayer and not mosaic:
+        rows, columns = np.ogrid[top : top + samples.shape[0], : samples.shape[1]]
         first = starts_green(COLOUR_ORDERS.index(settings["cfa"]))
         green = (rows % 2 == 1) ^ ((columns + first) % 2 == 1)
     is_auto = settings["dead_band"] == AUTO
@@ -225,4 +313,5 @@ def restore_plane(
         offset=sigma_offset(settings["noise"], bits),
         lone=lone_height(least),
         limit=curvature_limit(settings["psf"]),
+        **tiled,
     )

@@ -36,8 +36,8 @@ NOTHING, SOFT_PEAK, SEEN, NEW = range(4)
 
 def sighting(near: Surroundings, peak: Peak, limit: Any, sharpness: Any) -> Plane:
     """What each sample shows, below the strength that it has if it is seen: half octaves."""
-    steps = (-1 - near.bayer, 0, 1 + near.bayer)
-    low, _, median, _, high = ranked([near.at(y, x) for y in steps for x in steps])[2:7]
+    rows, columns = ((-apart, 0, apart) for apart in near.apart)
+    low, _, median, _, high = ranked([near.at(y, x) for y in rows for x in columns])[2:7]
     height = log_of(EXACT.abs(near.own - median), near.bits) - peak.sigma
     spread = log_of(high - low, near.bits) - peak.sigma
     is_seen = (height >= SIGHTED) & ((spread <= PLAIN) | (spread <= height - MARGIN))

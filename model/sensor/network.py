@@ -7,12 +7,11 @@ from ..operators.interpolate import total
 from ..operators.tables import Tables
 from ..operators.windows import Plane
 from .arithmetic import Arithmetic, Window
+from .mosaic import WEIGHT_BITS, Offset, Tiling, terms_of
 from .view import View
 
-WEIGHT_BITS = 6
 #: The classes of neighbourhood: vertical edges, slanted ones, activity, and colour or uncertainty.
 CLASSES = (8, 4, 4, 4)
-Offset = tuple[int, int]
 Pair = tuple[Offset, Offset]
 
 
@@ -62,6 +61,24 @@ def _terms(do: Arithmetic, at: Window, green: Plane | None) -> tuple[Plane, Plan
     return far, far, [*shared, nearest, outer]
 
 
+def _weighted(do: Arithmetic, summed: Plane, products: Any) -> Plane:
+    """A quarter of `summed`, plus the products of weights and terms, rounded."""
+    return do.floor(sum(products) + (summed + 2) * (1 << WEIGHT_BITS - 2), WEIGHT_BITS)
+
+
+def predict_tiled(do: Arithmetic, view: View, tiling: Tiling, at: Window) -> SensorPrediction:
+    """For any mosaic. The position picks the taps and the weights, and the edges do not."""
+    ring = tiling.ring(at)
+    products = (
+        tiling.each(weights) * (tiling.pick(at, plus) - tiling.pick(at, minus))
+        for plus, minus, weights in terms_of(tiling.mosaic)
+    )
+    value = _weighted(do, summed := total(ring[:4]), products).clip(0, view.top)
+    roughness = [do.log(do.abs(a - b), view.noise) for a, b in zip(ring[::2], ring[1::2])]
+    mean = do.floor(summed, 2)
+    return SensorPrediction(value, mean, mean, value - mean, roughness)
+
+
 def predict(
     do: Arithmetic, view: View, at: Window, uncertainty: Any, weights: Plane
 ) -> SensorPrediction:
@@ -76,10 +93,8 @@ def predict(
     index = 4 * index + (do.floor(falling - rising, 2) + 2).clip(0, 3)
     index = 4 * index + (do.floor(do.most(across, down), 2) - 1).clip(0, 3)
     index = 4 * index + (uncertainty if view.green is None else 2 * view.green + (uncertainty > 1))
-    products = sum(
-        weight * term for weight, term in zip(do.pick(weights, index), terms, strict=True)
-    )
-    value = do.floor(products + (summed + 2) * (1 << WEIGHT_BITS - 2), WEIGHT_BITS)
+    factors = zip(do.pick(weights, index), terms, strict=True)
+    value = _weighted(do, summed, (weight * term for weight, term in factors))
     curve = do.floor(terms[0] + terms[1], 3)
     return SensorPrediction(
         value.clip(0, view.top), do.floor(summed, 2), do.floor(far, 2), curve, roughness

@@ -11,7 +11,7 @@ of samples. Texture only adds to a run's sum, so the curve goes under all but th
 Each step uses what the one before it found in the frame before.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..operators.marks import quarter_octaves
 from ..operators.windows import Plane
 from ..options import top_of
 from .arithmetic import log_code
+from .mosaic import TILING_LIMITS, Mosaic, Tiling
 from .surroundings import ONE_ELECTRON, ONE_STEP, Surroundings
 
 #: A run has this many samples in raster order, and goes on past the end of a line.
@@ -89,15 +90,23 @@ def black_and_floor(darkest: int, depth: int, bits: int) -> tuple[int, int]:
     return max(darkest - below + floor, 0), floor
 
 
-@fused()
-def _each_sample(samples: Plane, mask: Plane | None, bits: int, bayer: bool) -> tuple[Plane, ...]:
-    near = Surroundings(samples, mask, bits, bayer)
+@fused(**TILING_LIMITS)
+def _each_sample(
+    samples: Plane,
+    mask: Plane | None,
+    bits: int,
+    bayer: bool,
+    mosaic: Mosaic | None = None,
+    position: Any = None,
+    outside: Any = None,
+) -> tuple[Plane, ...]:
+    near = Surroundings(samples, mask, bits, bayer, mosaic and Tiling(mosaic, position, outside))
     return (
-        np.minimum(near.detail(), top_of(bits)).astype(np.uint16),
+        np.minimum(near.detail(), top_of(bits)).astype(samples.dtype),
         # Noise grows as the root of the level, so by their mean, mixed levels would seem quiet.
-        near.ring_low.astype(np.uint16),
+        near.ring_low.astype(samples.dtype),
         near.ring_low == near.ring_high,
-        np.maximum(near.ring_high, near.own).astype(np.uint16),
+        np.maximum(near.ring_high, near.own).astype(samples.dtype),
         near.unlike_green().astype(np.int8),
     )
 
@@ -123,11 +132,18 @@ class Runs(NamedTuple):
     bits: int
 
     @classmethod
-    def of(cls, planes: list[Plane], mask: Plane | None, bits: int, bayer: bool) -> "Runs":
+    def of(
+        cls,
+        planes: list[Plane],
+        mask: Plane | None,
+        bits: int,
+        bayer: bool,
+        tiling: Tiling | None = None,
+    ) -> "Runs":
         """Of three channels only green shows the noise, but any may hold the darkest place."""
         darkest = top_of(bits)
         for number, plane in enumerate(planes):
-            found = _each_sample(np.ascontiguousarray(plane), mask, bits, bayer)
+            found = _each_sample(np.ascontiguousarray(plane), mask, bits, bayer, *tiling or ())
             details, levels, is_flat, brightest, unlike = found
             brightest -= 1  # 0 wraps round to the top
             darkest = min(darkest, int(brightest.min()) + 1)
@@ -193,4 +209,8 @@ def _fair_runs(
     details, levels = (runs(each).sum(axis=1, dtype=np.int32) for each in (detail, level))
     levels >>= RUN_BITS
     is_fair = ~runs(is_flat).any(axis=1) & (levels >> bits - WHITE_BITS != top_of(WHITE_BITS))
-    return np.flatnonzero(is_fair), quarter_octaves(details[is_fair]), levels[is_fair]
+    return (
+        np.flatnonzero(is_fair),
+        quarter_octaves(details[is_fair].astype(np.int64)),
+        levels[is_fair],
+    )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..operators.tables import Tables
 from ..operators.windows import Plane, within
 from .arithmetic import Arithmetic, Medians, Window
-from .network import Layout, SensorPrediction, classify, predict
+from .network import Layout, SensorPrediction, classify, predict, predict_tiled
 from .view import FLAG, View
 
 STAGES = 3
@@ -84,7 +84,7 @@ def _features(
 ) -> dict[str, Any]:
     """Each difference is counted in the direction in which the sample misses its prediction."""
     codes, noise, residual = view.codes, view.noise, view.codes - prediction.value
-    up, ring = residual >= 0, _ring(do, at, view.green)
+    up, ring = residual >= 0, view.tiling.ring(at) if view.tiling else _ring(do, at, view.green)
     high, low = do.most(*ring), do.least(*ring)
     nearest, farthest = do.xp.where(up, high, low), do.xp.where(up, low, high)
     across, down, falling, rising = prediction.roughness
@@ -120,8 +120,12 @@ def refine(
     feature_maps: dict[str, Plane] = {}
     uncertainty: Any = 0
     for stage in range(STAGES):
-        shape, at = layout(view.kind, stage), do.window(estimate, 2)
-        prediction = predict(do, view, at, uncertainty, tables[f"{shape.name}.weights"])
+        shape = layout(view.kind, stage)
+        if view.tiling:
+            prediction = predict_tiled(do, view, view.tiling, at := view.tiling.window(estimate))
+        else:
+            at = do.window(estimate, 2)
+            prediction = predict(do, view, at, uncertainty, tables[f"{shape.name}.weights"])
         features = _features(do, view, at, prediction, background) | feature_maps
         lines = {"down": medians.down, "across": medians.across} if "down" in shape.scores else {}
         for name, line in lines.items():

@@ -3,7 +3,7 @@
 from ..operators.tables import Tables
 from ..operators.windows import Plane
 from .arithmetic import Arithmetic, Bounds
-from .network import Layout, classify
+from .network import Layout, classify, predict_tiled
 from .view import FLAG, View
 
 #: From these scores up, a sample moves half way to its replacement, and all the way.
@@ -18,6 +18,9 @@ def layout(kind: str) -> Layout:
 
 def _predict(do: Arithmetic, view: View) -> tuple[Plane, Plane]:
     """The prediction, and how the other colours or the nearest neighbours peak there."""
+    if view.tiling:
+        found = predict_tiled(do, view, view.tiling, view.tiling.window(view.codes))
+        return found.value, found.curve
     at = do.window(view.codes, 2)
     near = at(0, -1) + at(0, 1) + at(-1, 0) + at(1, 0)
     corners = at(-1, -1) + at(-1, 1) + at(1, -1) + at(1, 1)

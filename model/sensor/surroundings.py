@@ -15,8 +15,9 @@ import numpy as np
 from ..operators.marks import quarter_octaves
 from ..operators.tables import look_up
 from ..operators.windows import Plane, distance
-from ..options import top_of
+from ..options import USUAL_BITS, top_of
 from .arithmetic import EXACT
+from .mosaic import Tiling
 
 #: The `noise` of a sensor whose full scale is one electron. It falls by 2 as that doubles.
 ONE_ELECTRON = 40
@@ -37,6 +38,9 @@ TOLERANCE = 3
 SOURCE_MARGIN, ISOLATED = 4, 8
 #: Beside a thin defect, the light is this much under its height, or no higher than `NO_HALO`.
 THIN, NO_HALO = 12, 4
+#: No height counts as more than this. On a line, the samples on both sides are within `LEVEL` of
+#: it.
+MAX_HEIGHT, LEVEL = 63, 4
 #: In tenths of a pixel: the widest PSF that can be set, and the widest that is undersampled.
 MAX_PSF, UNDERSAMPLED = 40, 18
 
@@ -48,7 +52,11 @@ def _logarithms(bits: int) -> Plane:
 
 def log_of(value: Plane, bits: int) -> Plane:
     """Quarter octaves of a value that is first limited to `bits` unsigned bits."""
-    return look_up(_logarithms(bits), value.clip(0, top_of(bits))).astype(np.int16)
+    value = value.clip(0, top_of(bits))
+    if bits > USUAL_BITS:
+        high = log_of(value >> 8, bits - 8) + 4 * 8
+        return np.where(value > top_of(USUAL_BITS), high, log_of(value, USUAL_BITS))
+    return look_up(_logarithms(bits), value).astype(np.int16)
 
 
 def psf_of(curvature: int) -> int:
@@ -71,36 +79,62 @@ def sigma_offset(noise: int, bits: int) -> int:
     return 2 * (noise - ONE_ELECTRON) + 4 * bits + ONE_STEP + 1
 
 
-def detail_taps(bayer: bool) -> tuple[int, ...]:
-    return (-3, 0, 1, 4) if bayer else (-4, -2, 0, 2)
+def detail_taps(apart: int) -> tuple[int, ...]:
+    """Four columns that share none with those `apart` to their left."""
+    return {1: (-4, -2, 0, 2), 2: (-3, 0, 1, 4), 3: (-3, -2, -1, 3), 4: (-1, 0, 1, 2)}[apart]
 
 
 class Surroundings:
-    """The 5x5 window of each sample. One that is known to be bad counts as full scale.
+    """The window of each sample. One that is known to be bad counts as full scale.
 
     The *ring* is the eight samples that are two away along the rows, columns and diagonals. In a
-    mosaic they have the centre's colour.
+    mosaic they have the centre's colour, so with a `tiling` they are a whole tile away.
     """
 
-    def __init__(self, samples: Plane, mask: Plane | None, bits: int, bayer: bool) -> None:
-        self.bits, self.bayer = bits, bayer
+    def __init__(
+        self, samples: Plane, mask: Plane | None, bits: int, bayer: bool, tiling: Tiling | None
+    ) -> None:
+        self.bits, self.bayer, self.tiling = bits, bayer, tiling
         wide = samples.astype(np.int32)
         self.own = wide if mask is None else np.where(mask, top_of(bits), wide)
-        self.at = EXACT.window(self.own, 2)
-        self.background = self.background_at(2, 2)
-        ring = [self.at(y, x) for y in (-2, 0, 2) for x in (-2, 0, 2) if y or x]
+        self._window = tiling.window if tiling else lambda plane: EXACT.window(plane, 2)
+        self.at = self._window(self.own)
+        #: The rows and the columns to the ring, and those to a sample of the same colour.
+        self.reach = down, across = tiling.mosaic.period if tiling else (2, 2)
+        self.apart = self.reach if bayer else (1, 1)
+        self.background = self.background_at(down, across)
+        ring = [self.at(down * y, across * x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
         self.ring_low, self.ring_high = EXACT.least(*ring), EXACT.most(*ring)
 
     def background_at(self, y: int, x: int) -> Plane:
         """A middle one of the four samples at (±y, ±x), which no single defect can move."""
         return np.maximum(*(np.minimum(self.at(-y, side), self.at(y, side)) for side in (-x, x)))
 
+    def halo(self) -> list[Plane]:
+        """The left, right, upper and lower neighbours, each less a background of its own colour."""
+        at, (down, across) = self.at, self.reach
+        if self.tiling:
+            grounds = [np.minimum(at(-down, x), at(down, x)) for x in (-1, 1)]
+            grounds += [np.minimum(at(y, -across), at(y, across)) for y in (-1, 1)]
+        elif self.bayer:
+            grounds = [self.background_at(2, 1)] * 2 + [self.background_at(1, 2)] * 2
+        else:
+            grounds = [self.background] * 4
+        return [a - b for a, b in zip((at(0, -1), at(0, 1), at(-1, 0), at(1, 0)), grounds)]
+
+    def line(self, is_up: Plane) -> Plane:
+        """The level that the ring reaches on both sides, along the row or else the column."""
+        at, (down, across) = self.at, self.reach
+        pairs = (at(0, -across), at(0, across)), (at(-down, 0), at(down, 0))
+        ridge = np.maximum(*(np.minimum(*pair) for pair in pairs))
+        return np.where(is_up, ridge, np.minimum(*(np.maximum(*pair) for pair in pairs)))
+
     def detail(self) -> Plane:
         """The least of four mixed differences that share no sample, so that defects drop out."""
-        apart = 1 + self.bayer
-        down = EXACT.window(self.own - self.at(-apart, 0), apart)
-        mixed = EXACT.window(distance(down(0, 0), down(0, -apart)), 4)
-        return EXACT.least(*(mixed(0, x) for x in detail_taps(self.bayer)))
+        rows, columns = self.apart
+        down = self._window(self.own - self.at(-rows, 0))
+        mixed = EXACT.window(distance(down(0, 0), down(0, -columns)), 4)
+        return EXACT.least(*(mixed(0, x) for x in detail_taps(columns)))
 
     def unlike_green(self) -> Plane:
         """It is low at a green pixel, which is like its diagonal neighbours and often brighter."""
@@ -121,29 +155,29 @@ class Peak(NamedTuple):
     spread: Plane
     is_past_ring: Plane
     bayer: bool
+    #: With a tiling: it is part of a row or column that is about as high.
+    is_on_line: Plane | bool
 
     @classmethod
     def of(cls, near: Surroundings, origin: Any, offset: Any) -> "Peak":
         """`offset` is the `sigma_offset`, and the signal starts at `origin`."""
-        bits, at, background = near.bits, near.at, near.background
+        bits, background = near.bits, near.background
         sigma = np.maximum(log_of(background - origin, bits) + offset >> 1, MIN_SIGMA)
         is_up = near.own >= background
 
         def above_noise(difference: Plane) -> Plane:
-            return np.maximum(log_of(EXACT.along(difference, is_up), bits) - sigma, 0)
+            return (log_of(EXACT.along(difference, is_up), bits) - sigma).clip(0, MAX_HEIGHT)
 
-        across, down = (
-            (near.background_at(2, 1), near.background_at(1, 2)) if near.bayer else [background] * 2
-        )
-        halo = [at(0, -1) - across, at(0, 1) - across, at(-1, 0) - down, at(1, 0) - down]
+        height = above_noise(near.own - background)
         return cls(
             sigma,
             is_up,
-            above_noise(near.own - background),
-            [above_noise(each) for each in halo],
+            height,
+            [above_noise(each) for each in near.halo()],
             log_of(near.ring_high - near.ring_low, bits) - sigma,
             (near.own > near.ring_high) | (near.own < near.ring_low),
             near.bayer,
+            bool(near.tiling) and above_noise(near.line(is_up) - background) >= height - LEVEL,
         )
 
     @property

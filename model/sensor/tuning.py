@@ -1,6 +1,5 @@
 """What `sensor` measures in one frame and uses on the next."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from unspeck.base.errors import InputError
 from ..compiled.fused import compiles
 from ..filter import Restored, Settings, planes, strips
 from ..operators.windows import Plane
-from ..options import AUTO, signed_code
+from ..options import AUTO, NONE, signed_code
 from ..state import Kept, WholeFrame
 from . import datapath, noise_curve
 from .arithmetic import log_code
@@ -33,6 +32,10 @@ SOURCE_SHARE, DEFECTS_A_DETAIL = 20, 8
 SMOOTH_EAGERNESS = 6
 #: From this eagerness up, faint defects add a step to the noise, which is taken off again.
 CROWDED = 11
+#: The most eagerness for a mosaic of each sharpness. The sharpest are companded, or so free of
+#: noise
+#: that an eager filter gains nothing.
+MOSAIC_EAGERNESS = (MAX_EAGERNESS, MAX_EAGERNESS, 10, 9, 8, 8, 4, 2)
 #: The size of the histogram of their curvatures.
 CURVATURES = 32
 
@@ -62,7 +65,7 @@ def tempered(eagerness: int, sharpness: int, bayer: bool, stages: int) -> int:
     measure even a soft scene as sharper.
     """
     if bayer:
-        return eagerness if sharpness <= SOFT else min(eagerness, max(12 - sharpness, 8))
+        return min(eagerness, MOSAIC_EAGERNESS[sharpness])
     return max(eagerness - 3 * max(sharpness - SOFT - 2 * (stages < 4), 0), 0)
 
 
@@ -119,20 +122,28 @@ class Observer:
         self._picture, self._bayer, self._bits = frame.picture, frame.bayer, bits
         self._mask = None if frame.mask is None else frame.mask != 0
         self._last: tuple[Settings, list[Outcome]] | None = None
+        self._measured: Runs | None = None
 
-    @cached_property
-    def _runs(self) -> Runs:
-        return Runs.of(list(planes(self._picture)), self._mask, self._bits, self._bayer)
+    def _is_mosaic(self, settings: Settings) -> bool:
+        return self._bayer or settings["mosaic"] != NONE
+
+    def _runs(self, settings: Settings) -> Runs:
+        if self._measured is None:
+            mosaic, channels = datapath.mosaic_of(settings), list(planes(self._picture))
+            tiling = mosaic and datapath.tiling_of(mosaic, channels[0].shape, 0)
+            bayer = self._is_mosaic(settings)
+            self._measured = Runs.of(channels, self._mask, self._bits, bayer, tiling)
+        return self._measured
 
     def _outcome(self, plane: Plane, listed: Plane | None, settings: Settings) -> Outcome:
-        reach, parts = datapath.reach_of(settings["stages"]), []
+        reach, bayer, parts = datapath.reach_of(settings), self._is_mosaic(settings), []
         for _, padded, inner in strips(plane.shape, reach, compiled=compiles(plane.shape)):
-            samples, *beside = (
+            samples, mask, known = (
                 None if each is None else np.ascontiguousarray(each[padded])
                 for each in (plane, self._mask, listed)
             )
             assert samples is not None
-            found = datapath.restore_plane(samples, beside[0], beside[1], self._bayer, settings)
+            found = datapath.restore_plane(samples, mask, known, bayer, settings, padded.start)
             parts.append([each[inner] for each in found])
         return Outcome(*(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))
 
@@ -161,7 +172,7 @@ class Observer:
         The black level and floor come into use a frame late, with the noise that fits them.
         """
         runs, given = (
-            self._runs.from_run(_first_run(kept)),
+            self._runs(settings).from_run(_first_run(kept)),
             {n: v for n, v in settings.items() if v != AUTO},
         )
         if not len(runs.detail):
@@ -188,7 +199,8 @@ class Observer:
         sources = (
             sources[: len(sources) // RUN * RUN].reshape(-1, RUN)[first_run:].max(axis=1, initial=0)
         )
-        return Counts(defects, details, self._picture.size, sources, self._bayer, in_use["stages"])
+        bayer = self._is_mosaic(in_use)
+        return Counts(defects, details, self._picture.size, sources, bayer, in_use["stages"])
 
     def next_state(self, names: set[str], settings: Settings, in_use: Settings, kept: Kept) -> Kept:
         found: Kept = {}
@@ -196,7 +208,8 @@ class Observer:
             curve, is_smooth = self._curve(settings, kept)
             found |= curve
         if "cfa" in names:
-            found["cfa"] = int(self._bayer and self._runs.starts_green)
+            is_bayer = self._is_mosaic(settings) and not datapath.mosaic_of(settings)
+            found["cfa"] = int(is_bayer and self._runs(settings).starts_green)
         if names & {"eagerness", "sharpness", "psf"}:
             found |= self.counts(in_use, _first_run(kept)).state(kept, is_smooth)
         if "learnt" in names:

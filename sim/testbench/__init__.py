@@ -17,6 +17,8 @@ from ..design import ram_model
 from . import vectors
 from .vectors import Trial, drawn_frames, neighbours_of, trial_of
 
+#: A word has room for the masks and the marks of this many pixels.
+_TAGGED_LANES = 4
 _STORE_BASE = 3 * ALIGNMENT
 #: A line scan holds back its last lines, and so many more for the datapath's length.
 _TRAILING_LINES = 8
@@ -95,6 +97,7 @@ def _source(
         data, clock, waits = "vid_in_data", "vid_in_clk", "1'b0"
     else:
         places, mask = {"tuser": 0, "tlast": 1, "tvalid": 2}, f"{tags}[4 +: {lanes}]"
+        mask = mask if lanes <= _TAGGED_LANES else f"{lanes}'d0"
         pins = {f"{prefix}_{name}": f"{tags}[{at}]" for name, at in places.items()}
         if prefix == "s_axis":
             pins |= {"s_axis_mask": mask, "end_of_frame": f"{tags}[3]"}
@@ -128,13 +131,16 @@ def _sink(config: CoreConfig, ports: dict[str, Port]) -> dict[str, object]:
         return value if bits == wanted else f"{{{wanted - bits}'d0, {value}}}"
 
     marks = next((port for port in ports.values() if port.name.endswith("_changed")), None)
+    first_marks = (marks.name, marks.bits) if marks else ("", 0)
+    if first_marks[1] > _TAGGED_LANES:
+        first_marks = f"{first_marks[0]}[3:0]", _TAGGED_LANES
     faults = ("stream_error", "size_error", "overflow", "store_error")
     bits = config.format.beat_bits
     return {
         "de": level("de"),
         "vsync": level("vsync"),
         "video_data": widened("vid_out_data", bits, bits + -bits % 8),
-        "changed": widened(marks.name, marks.bits, 4) if marks else "4'd0",
+        "changed": widened(*first_marks, 4) if marks else "4'd0",
         "faults": "\n".join(
             f'      if ({name} !== 0) fail_on("{name} is set");' for name in faults if name in ports
         ),
@@ -158,6 +164,7 @@ def testbench(
     """The text of the "testbench". With a user's `frames`, the "vectors" are apart."""
     ports, format = {port.name: port for port in ports_of(core.ports)}, config.format
     has_mask = "s_axis_mask" in ports or config.mask_in_tuser
+    has_mask = has_mask and format.pixels_per_clock <= _TAGGED_LANES
     trial = trial_of(
         config, list(frames or drawn_frames(config)), drawn=not frames, has_mask=has_mask
     )
@@ -180,6 +187,7 @@ def testbench(
         "store": config.has_store,
         "counts": bool(config.filter.counts),
         "input_clock": config.wrapping.input_clock,
+        "register_clock": config.wrapping.register_clock,
         "frames": not config.wrapping.line_scan,
         "ecp5": format.ram == "ecp5",
     }

@@ -39,6 +39,10 @@ ${connections}
     out_of_reset <= cycle >= 15;
     dice <= dice * 32'd1664525 + 32'd1013904223;
   end
+//@if has.register_clock
+  assign s_axi_aclk = clock;
+  assign s_axi_aresetn = out_of_reset;
+//@endif
 //@if has.input_clock
 
   reg slower_clock = 0;

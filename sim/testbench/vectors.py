@@ -18,7 +18,7 @@ from unspeck.model.defects import Defects
 from unspeck.model.filter import Settings
 from unspeck.model.operators import mipi
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import top_of
+from unspeck.model.options import dtype_for, top_of
 from unspeck.model.state import WholeFrame
 
 from ..beats import FIRST, LAST, Beats, beat_bytes, pack
@@ -42,7 +42,7 @@ class Trial(NamedTuple):
 
 
 def _width_step(config: CoreConfig) -> int:
-    return 4 if config.wrapping.packing else config.format.pixels_per_clock
+    return max(4 * bool(config.wrapping.packing), config.format.pixels_per_clock)
 
 
 def drawn_frames(config: CoreConfig) -> list[Plane]:
@@ -76,9 +76,11 @@ def fitted_frames(config: CoreConfig, pictures: Sequence[Plane]) -> list[Plane]:
         raise InputError("the testbench's frames must all be of one size")
     if channels != format.channels:
         raise InputError(f"the picture has {channels} channels, and the core {format.channels}")
-    if not (MIN_SIZE <= width <= format.max_width and MIN_SIZE <= height <= config.max_height):
+    if not (
+        format.min_width <= width <= format.max_width and MIN_SIZE <= height <= config.max_height
+    ):
         raise InputError(
-            f"the picture is {width}x{height}, and the core takes {MIN_SIZE}x{MIN_SIZE} to "
+            f"the picture is {width}x{height}, and the core takes {format.min_width}x{MIN_SIZE} to "
             f"{format.max_width}x{config.max_height}"
         )
     if width * height > MAX_PIXELS:
@@ -91,7 +93,7 @@ def fitted_frames(config: CoreConfig, pictures: Sequence[Plane]) -> list[Plane]:
         )
     if first.dtype.kind != "u" or max(int(each.max()) for each in pictures) > top_of(format.bits):
         raise InputError(f"the picture's samples are not whole numbers of {format.bits} bits")
-    frames = [each.astype(np.uint8 if format.bits == 8 else np.uint16) for each in pictures]
+    frames = [each.astype(dtype_for(format.bits)) for each in pictures]
     # A video output tears its first frame, and a state needs one to learn from.
     needs_two = config.wrapping.interface == "video" or bool(config.state)
     return frames * 2 if needs_two and len(frames) == 1 else frames
@@ -116,7 +118,7 @@ def trial_of(config: CoreConfig, frames: list[Plane], *, drawn: bool, has_mask: 
     settings, kept, results = config.settings, filter.initial_state(), []
     for number, frame in enumerate(frames):
         around: dict[str, Any] = neighbours_of(config, frames, number)
-        found, kept = filter.step(kept, settings, WholeFrame(frame, format.bayer, bad), **around)
+        found, kept = filter.step(kept, settings, WholeFrame(frame, format.bayer, bad, **around))
         results.append(found.picture)
     return Trial(frames, results, settings, mask, entries)
 
@@ -156,7 +158,7 @@ def sent_beats(config: CoreConfig, frame: Plane, mask: Plane | None) -> tuple[Be
 
 def as_words(config: CoreConfig, beats: Beats) -> Plane:
     words = np.zeros((beats.length, 2 + beat_bytes(config.format)), np.uint8)
-    words[:, 1], words[:, -beats.data.shape[1] :] = beats.tags | VALID, beats.data[:, ::-1]
+    words[:, 1], words[:, -beats.data.shape[1] :] = beats.tags & 0xFF | VALID, beats.data[:, ::-1]
     return words
 
 

@@ -45,11 +45,11 @@ def through_window(dut, lanes=1, **planes):
     beats = width // lanes
     flat = {name: plane.astype(int).reshape(-1, lanes).tolist() for name, plane in planes.items()}
     payloads = [
-        {"last": n % beats == beats - 1, "live": n < height * beats}
+        {"last": n % beats == beats - 1, "active": n < height * beats}
         | {name: values[n % len(values)] for name, values in flat.items()}
         for n in range((height + dut.lag.lines) * beats + dut.lag.beats)
     ]
-    live = [out for out in stream_through(dut, payloads) if out.live]
+    live = [out for out in stream_through(dut, payloads) if out.active]
     assert [bool(out.last) for out in live] == [p["last"] for p in payloads[: height * beats]]
     results = np.array([[list(result) for result in out.results] for out in live])
     return results.transpose(1, 0, 2).reshape(-1, height, width)

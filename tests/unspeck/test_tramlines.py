@@ -90,7 +90,7 @@ def test_the_small_core_learns_in_three_frames():
 
 def test_the_core_corrects_from_the_second_frame_and_the_first_row_and_follows_a_slant():
     clean = scene(10)
-    result = cleaned(damaged := with_lines(clean, [LINES[1]._replace(lean=0.02)]))
+    result = cleaned(damaged := with_lines(clean, [LINES[1]._replace(slant=0.02)]))
     for part in (np.s_[1], np.s_[1:, :8], np.s_[1:, -8:]):
         assert left(clean[part], damaged[part], result[part]) < 0.3
 

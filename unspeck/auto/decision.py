@@ -26,7 +26,7 @@ from unspeck.pipeline.run import run
 
 from . import mosaics, scale, stages
 from .clusters import Clusters
-from .evidence import EVIDENCE, Finding, fixed_defects, given
+from .evidence import EVIDENCE, IN_OTHER_MOSAICS, Finding, fixed_defects, given
 from .footage import last_few
 from .peaks import windows_at
 from .series import find_fixed
@@ -172,11 +172,12 @@ def _for_samples(frames: Sequence[Frame], asked: Recipe, still: bool) -> Recipe 
     """A recipe with no filter yet, that suits the samples; or None for a mosaic that none suits."""
     picture = judged(frames, asked)[-1]
     recipe = replace(scale.scaled(picture, asked, still), filter=NONE)
+    if recipe.has_other_mosaic:
+        return recipe
     period = mosaics.period_of(levels_of(picture, recipe)[0].values)
     is_grey = picture[0, 0].size == 1 and not frames[0].is_yuv
     if period > mosaics.BAYER or (period == mosaics.BAYER and not is_grey):
-        name = mosaics.name_of(period)
-        log.warning("this looks like %s, which no filter keeps apart, so nothing is changed", name)
+        log.warning("this looks like %s, so nothing is changed%s", *mosaics.advice_for(period))
         return None
     if period == mosaics.BAYER and not recipe.bayer:
         log.warning("this looks like a Bayer mosaic, and is treated as one")
@@ -190,7 +191,7 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
         return replace(nothing, is_examined=False), None
     kept = first = _Trial(nothing, list(map(Cleaned.unchanged, last_few(frames))))
     survey, left, account = Survey(frames, recipe), dict[str, float](), list[str]()
-    for evidence in EVIDENCE:
+    for evidence in IN_OTHER_MOSAICS if recipe.has_other_mosaic else EVIDENCE:
         if (finding := evidence(survey)) is None:
             continue
         verdict, share, trial = AMBIGUOUS, finding.share or 0, kept

@@ -60,6 +60,8 @@ class Finding(NamedTuple):
 
 
 def _with_fill(survey: Survey, find: str | None = None, **options: Any) -> Recipe:
+    if survey.recipe.has_other_mosaic:
+        return survey.recipe.then("sensor")
     if not survey.recipe.has_option("extremes"):
         options = {"extremes": "keep"} | survey.detail | options
     return survey.recipe.then("fill", options, find=find)
@@ -359,6 +361,16 @@ def dust(survey: Survey) -> Finding | None:
     return Finding("are in small opaque spots", readings, recipe, False, float(found.mean()))
 
 
+def mosaic_outliers(survey: Survey) -> Finding | None:
+    """A mosaic that was named is raw data, and `sensor` measures its point sources itself."""
+    if survey.recipe.chain:
+        return None
+    readings = "hot pixels or fine detail"
+    return Finding("are outliers in their colour", readings, survey.recipe.then("sensor"), True)
+
+
+#: All other evidence takes a mosaic to be Bayer's.
+IN_OTHER_MOSAICS = given, mosaic_outliers
 #: In the order in which they are corrected. Each sees the frames as those before it leave them.
 EVIDENCE: tuple[Callable[[Survey], Finding | None], ...] = (
     *(given, bad_lines, fixed_defects, stuck_samples, random_samples, transients),

@@ -4,11 +4,12 @@ import numpy as np
 
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import SQUARES, Plane, distance, squares_of
+from unspeck.model.sensor.mosaic import SIDE
 
 from .clusters import quantile
 
 BAYER = 2
-NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer mosaic"}
+NAMES = {BAYER: "a Bayer mosaic", 4: "a quad Bayer or other 4x4 mosaic"}
 NAMES |= dict.fromkeys((3, 6), "an X-Trans or other 6x6 mosaic")
 LONGEST_PERIOD = 8
 #: The periods of sensors' mosaics, for which less evidence will do.
@@ -17,8 +18,10 @@ USUAL = (2, 3, 4, 6)
 CONTRAST = 0.8
 
 
-def name_of(period: int) -> str:
-    return NAMES.get(period, f"a mosaic or pattern that repeats every {period} pixels")
+def advice_for(period: int) -> tuple[str, str]:
+    """What such a picture may be, and any words that end a warning about it."""
+    name = NAMES.get(period, f"a mosaic or pattern that repeats every {period} pixels")
+    return name, "; for sensor, give its --mosaic" * (BAYER < period <= SIDE)
 
 
 def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:

@@ -20,6 +20,7 @@ from unspeck.files.masks import check_list_name
 from unspeck.files.output import output_files
 from unspeck.files.videos import SUFFIXES, is_video, open_video
 from unspeck.model.operators.windows import Plane
+from unspeck.model.sensor.datapath import COLOUR_ORDERS
 from unspeck.pipeline.recipe import Recipe, levels_of
 
 
@@ -62,7 +63,7 @@ def _frames(path: Path, options: ReadOptions) -> Iterator[tuple[Plane, int | Non
 
 
 def _says_bayer(path: Path, options: ReadOptions) -> bool:
-    return not is_video(path) and next(read_pages(path, options)).cfa is not None
+    return not is_video(path) and next(read_pages(path, options)).cfa in COLOUR_ORDERS
 
 
 def _summary(found: list[Found]) -> str:

@@ -18,7 +18,7 @@ from unspeck.hw.rtl.config import RAM_KINDS, TALLEST, CoreConfig
 from unspeck.hw.rtl.wrapping import NAMES, Wrapping
 from unspeck.model.defects import Defects
 from unspeck.model.operators.mipi import PACKINGS
-from unspeck.model.options import Option, OptionValue, flag_of
+from unspeck.model.options import Option, OptionValue, dtype_for, flag_of
 from unspeck.pipeline.levels import Range
 
 RAW_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
@@ -56,7 +56,8 @@ def add_file_options(parser: argparse.ArgumentParser, *, mask: bool = True) -> N
         "--bits",
         type=int,
         metavar="N",
-        help="sample width, 8 to 16: 12 for 12-bit data in a 16-bit file (default: the file's)",
+        help="sample width, 8 to 16, or to 24 for sensor: 12 for 12-bit data in a 16-bit file "
+        "(default: the file's)",
     )
     samples.add_argument("--bayer", action="store_true", help=BAYER_HELP)
     samples.add_argument(
@@ -140,7 +141,8 @@ def _raw_layout(arguments: argparse.Namespace) -> RawLayout | None:
     if not (arguments.dtype or arguments.bits or arguments.packing):
         raise InputError("a headerless file needs its depth; give --bits or --dtype with --raw")
     dtype = np.dtype(
-        arguments.dtype or ("uint16" if arguments.packing or arguments.bits > 8 else "uint8")
+        arguments.dtype
+        or ("uint16" if arguments.packing else dtype_for(min(max(arguments.bits, 8), 32)))
     )
     return RawLayout(
         width=arguments.raw[0],
@@ -201,7 +203,8 @@ def add_filter_options(parser: argparse.ArgumentParser) -> None:
             group.add_argument(first.flag, action=action, default=None, help=help)
         else:
             metavar = "N" if first.limits or isinstance(first.default, int) else "WORD"
-            group.add_argument(first.flag, type=_number_or_word, metavar=metavar, help=help)
+            kind: Any = str if first.spelling else _number_or_word
+            group.add_argument(first.flag, type=kind, metavar=metavar, help=help)
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, OptionValue]:
@@ -214,10 +217,16 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
     add_filter_options(parser)
     add = parser.add_argument_group("core options").add_argument
     add("--max-width", type=int, default=1920, metavar="N", help="widest frame (default 1920)")
-    add("--bits", type=int, default=8, metavar="N", help="bits a sample, 8 to 16 (default 8)")
+    add(
+        "--bits",
+        type=int,
+        default=8,
+        metavar="N",
+        help="bits a sample, 8 to 16, or to 24 for sensor (default 8)",
+    )
     add("--channels", type=int, default=1, metavar="N", help="1 or 3 (default 1)")
     add("--bayer", action="store_true", help=BAYER_HELP)
-    add("--pixels-per-clock", type=int, default=1, metavar="N", help="1, 2 or 4 (default 1)")
+    add("--pixels-per-clock", type=int, default=1, metavar="N", help="1, 2, 4 or 8 (default 1)")
     add("--axi-lite", action="store_true", help="registers in place of the size and option ports")
     add(
         "--defect-table",
@@ -228,6 +237,11 @@ def add_core_arguments(parser: argparse.ArgumentParser) -> None:
         "without --defects it is written over AXI4-Lite, and implies --axi-lite",
     )
     add("--defects", "--mask", type=Path, metavar="FILE", help="a list for the table to start with")
+    add(
+        "--defect-patterns",
+        action="store_true",
+        help="the table also holds eight repeating patterns, such as those of focus pixels",
+    )
     add(
         "--mask-in-tuser",
         action="store_true",
@@ -278,7 +292,14 @@ def core_config(arguments: argparse.Namespace) -> CoreConfig:
         "axi_lite",
         "ram",
     )
-    names += ("defect_table", "frame_store", "max_height", "mask_in_tuser", *NAMES)
+    names += (
+        "defect_table",
+        "defect_patterns",
+        "frame_store",
+        "max_height",
+        "mask_in_tuser",
+        *NAMES,
+    )
     options = {name: getattr(arguments, name) for name in names}
     if arguments.defects is not None:
         options["defects"] = _defects(arguments.defects, arguments.max_width)

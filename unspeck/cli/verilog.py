@@ -19,7 +19,7 @@ from unspeck.files.reading import ReadOptions
 from unspeck.files.stills import read_pages
 from unspeck.hw import constraints
 from unspeck.hw.devices import DEVICES, Device, find_device
-from unspeck.hw.driver import c_driver
+from unspeck.hw.driver import c_driver, for_linux
 from unspeck.hw.export import Exported, export
 from unspeck.hw.interfaces.buses import buses_of
 from unspeck.hw.names import check_module_name
@@ -52,17 +52,19 @@ _KINDS = {
     "header": _Kind("{}.h", ("axi_lite",), "the registers, for C"),
     "driver_header": _Kind("{}_driver.h", ("axi_lite",), "the C driver's interface"),
     "driver": _Kind("{}_driver.c", ("axi_lite",), "the C driver"),
+    "device_tree": _Kind("{}.dtsi", ("package", "axi_lite"), "a device-tree node, for Linux"),
+    "uio": _Kind("{}_uio.c", ("package", "axi_lite"), "a Linux program that drives the core"),
     "systemrdl": _Kind("{}.rdl", ("systemrdl", "axi_lite"), "the registers, in SystemRDL"),
     "vhdl": _Kind("{}_pkg.vhd", ("vhdl",), "the component and any registers, for VHDL"),
     "ip_xact": _Kind("component.xml", ("ip_xact",), "IP-XACT, for Vivado's catalogue"),
     "dialog": _Kind("{}_xgui.tcl", ("ip_xact",), "the core's dialog in Vivado"),
     "clock_xdc": _Kind("{}_ooc.xdc", ("package",), "the clock of the core alone, for Vivado"),
     "clock_sdc": _Kind("{}_ooc.sdc", ("package",), "the clock of the core alone, for other tools"),
-    "crossing_xdc": _Kind("{}.xdc", ("input_clock",), "the clock crossing, for Vivado"),
-    "crossing_sdc": _Kind("{}.sdc", ("input_clock",), "the clock crossing, for Quartus"),
+    "crossing_xdc": _Kind("{}.xdc", ("crossing",), "the clock crossing, for Vivado"),
+    "crossing_sdc": _Kind("{}.sdc", ("crossing",), "the clock crossing, for Quartus"),
     "fusesoc": _Kind("{}.core", ("fusesoc",), "the FuseSoC core"),
     "vivado_script": _Kind(
-        "{}_xdc.tcl", ("fusesoc", "input_clock"), "the crossing's scope and order, for FuseSoC"
+        "{}_xdc.tcl", ("fusesoc", "crossing"), "the crossing's scope and order, for FuseSoC"
     ),
     "primitives": _Kind("{}.lint.v", ("fusesoc", "ecp5"), "an empty block RAM, for FuseSoC's lint"),
     "licence": _Kind("LICENSE", ("package",), "the licence"),
@@ -97,7 +99,7 @@ class ExportJob:
         config = self.config
         facts = {
             "axi_lite": config.axi_lite,
-            "input_clock": config.wrapping.input_clock,
+            "crossing": config.wrapping.has_crossing,
             "ecp5": config.format.ram == "ecp5",
             "picture": self.picture is not None,
         }
@@ -177,14 +179,16 @@ def _texts(job: ExportJob, names: dict[str, str]) -> tuple[Exported, dict[str, s
         "header": lambda: c_header(config, name),
         "driver_header": lambda: c_driver(config, name, names["header"], names["driver_header"])[0],
         "driver": lambda: c_driver(config, name, names["header"], names["driver_header"])[1],
+        "device_tree": lambda: for_linux("node.dtsi", name, names),
+        "uio": lambda: for_linux("uio.c", name, names),
         "systemrdl": lambda: systemrdl(config, name),
         "vhdl": lambda: vhdl_package(config, core),
         "ip_xact": lambda: component_xml(config, core, names),
         "dialog": dialog,
         "clock_xdc": lambda: clocks,
         "clock_sdc": lambda: clocks,
-        "crossing_xdc": lambda: constraints.xdc(name, *set(clock_ports) - {"aclk"}),
-        "crossing_sdc": constraints.sdc,
+        "crossing_xdc": lambda: constraints.xdc(name, clock_ports),
+        "crossing_sdc": lambda: constraints.sdc(clock_ports),
         "fusesoc": lambda: fusesoc_core(
             config,
             name,

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -20,7 +21,7 @@ from .stills import first_bytes
 log = logging.getLogger(__name__)
 VERSION = 1
 LONGEST_LINE, LONGEST_TITLE = 10_000, 1000
-MAX_DEFECTS, MAX_BYTES = 1_000_000, 64 << 20
+MAX_DEFECTS, MAX_PATTERNS, MAX_BYTES = 1_000_000, 256, 64 << 20
 #: In place of x it stands for a whole row, and in place of y for a whole column.
 ALL = "all"
 #: No frame is this large, and dcraw's times of death are all larger.
@@ -37,8 +38,16 @@ class Listed(NamedTuple):
     """One line of a list. None stands for every x, or every y."""
 
     line: int
-    x: int | None
-    y: int | None
+    x: int | range | None
+    y: int | range | None
+
+    @property
+    def is_pattern(self) -> bool:
+        return isinstance(self.x, range) or isinstance(self.y, range)
+
+
+def _as_range(place: int | range) -> range:
+    return range(place, place + 1) if isinstance(place, int) else place
 
 
 @dataclass(frozen=True)
@@ -51,18 +60,24 @@ class DefectList:
 
     @property
     def defects(self) -> Defects:
-        return Defects(
-            frozenset((x, y) for _, x, y in self.entries if x is not None and y is not None),
-            frozenset(y for _, x, y in self.entries if x is None and y is not None),
-            frozenset(x for _, x, y in self.entries if y is None and x is not None),
-        )
+        pixels, rows, columns, patterns = set(), set[int](), set[int](), set()
+        for _, x, y in self.entries:
+            if isinstance(x, int) and isinstance(y, int):
+                pixels.add((x, y))
+            elif x is not None and y is not None:
+                patterns.add((_as_range(x), _as_range(y)))
+            elif x is not None:
+                columns.update(_as_range(x))
+            elif y is not None:
+                rows.update(_as_range(y))
+        return Defects(frozenset(pixels), frozenset(rows), frozenset(columns), frozenset(patterns))
 
     def check_inside(self, width: int, height: int) -> None:
         for line, x, y in self.entries:
             for name, place, length in (("x", x, width), ("y", y, height)):
-                if place is not None and place >= length:
+                if place is not None and (last := _as_range(place)[-1]) >= length:
                     raise InputError(
-                        f"{self.path}, line {line}: {name} = {place} is outside the frame of "
+                        f"{self.path}, line {line}: {name} = {last} is outside the frame of "
                         f"{width}x{height}; x is the column, y the row, and both count from 0"
                     )
 
@@ -106,9 +121,15 @@ def _refuse(line: int, why: str) -> NoReturn:
     raise ValueError(f"line {line}: {why}")
 
 
-def _place(line: int, name: str, cell: str) -> int | None:
+def _place(line: int, name: str, cell: str) -> int | range | None:
     if cell.lower() in (ALL, "*"):
         return None
+    # The step is required, since a spreadsheet makes dates of shorter forms.
+    if match := re.fullmatch(r"([0-9]{1,5}) *[-\u2013] *([0-9]{1,5}) */ *([0-9]{1,5})", cell):
+        first, last, step = map(int, match.groups())
+        if first > last or not step:
+            _refuse(line, f"{name} = {cell} is empty; give FIRST-LAST/STEP, such as 8-1912/16")
+        return range(first, last + 1, step)
     if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
         _refuse(line, f"{name} = {cell} is ambiguous; write it with digits alone")
     if match := re.fullmatch(r"\+?0*([0-9]{1,8})([.,]0*)?", cell):
@@ -127,7 +148,7 @@ def _listed(line: int, x: str, y: str, offset: int = 0) -> Listed:
     places = _place(line, "x", x), _place(line, "y", y)
     if places == (None, None):
         _refuse(line, f"x and y are both {ALL}, which is the whole frame; give one of them")
-    return Listed(line, *(None if place is None else place + offset for place in places))
+    return Listed(line, *(place + offset if isinstance(place, int) else place for place in places))
 
 
 def _rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -232,7 +253,10 @@ def _parsed(path: Path, lines: list[str]) -> DefectList:
             size = int(match[1]), int(match[2])
     is_badpixels = ".badpixels" in path.name.lower()
     table = _table(path, [e * (not (is_badpixels and _REMARK.match(e))) for e in lines])
-    return DefectList(path, tuple(table or _bare(lines, is_badpixels)), size)
+    entries = tuple(table or _bare(lines, is_badpixels))
+    for each in islice((each for each in entries if each.is_pattern), MAX_PATTERNS, None):
+        _refuse(each.line, f"a list has at most {MAX_PATTERNS} patterns; give a mask picture")
+    return DefectList(path, entries, size)
 
 
 def read_defects(path: str | os.PathLike[str]) -> DefectList:

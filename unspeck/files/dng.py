@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from tifffile import PHOTOMETRIC, TiffFile, TiffFileError, TiffPage
 from unspeck.base.errors import InputError
 from unspeck.model.operators.windows import Plane
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
+from unspeck.model.sensor.mosaic import SIDE
 
 from . import losses
 from .picture import Metadata, Picture, native
@@ -74,6 +76,20 @@ def _black(page: Any) -> int | None:
     return round(np.mean(values[::2] / values[1::2] if values.size > tag.count else values))
 
 
+def _cfa(page: Any) -> str | None:
+    """Bayer's colour order, or the rows of any other mosaic that `sensor` takes."""
+    colours = dict(enumerate(page.tags.valueof(PLANE_COLOURS, range(3))))
+    planes = page.tags.valueof(CFA_PATTERN, ())
+    # TIFF/EP numbers the colours red, green, blue, cyan, magenta, yellow and white.
+    letters = "".join("rgbcmywx"[min(colours.get(n, n), 7)] for n in planes)
+    rows, columns = page.tags.valueof("CFARepeatPatternDim", (2, 2))
+    if (rows, columns) == (2, 2) and letters in COLOUR_ORDERS:
+        return letters
+    if rows * columns != len(letters) or max(rows, columns) > SIDE or len(set(letters)) < 2:
+        return None
+    return "/".join(textwrap.wrap(letters.upper(), columns))
+
+
 def _interleaved(page: Any) -> tuple[Plane, ...]:
     """The place in the picture of each stored row and column."""
     lengths, factors = page.shape[:2], (page.tags.valueof(code, 1) or 1 for code in INTERLEAVES)
@@ -114,9 +130,6 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
         stored[_interleaved(page)] = in_file
         damage = _damage(file.pages.first.tags.valueof(RAW_DIGEST), stored, options)
         top, left, bottom, right = page.tags.valueof(ACTIVE_AREA, (0, 0, *stored.shape[:2]))
-        colours = dict(enumerate(page.tags.valueof(PLANE_COLOURS, range(3))))
-        planes = page.tags.valueof(CFA_PATTERN, ())
-        pattern = "".join("rgb?"[min(colours.get(n, 3), 3)] for n in planes)
         narrow = stored.dtype == np.uint16 and page.bitspersample < 16
         source = DngSource(data, stored, np.s_[top:bottom, left:right], not is_dng)
         yield Picture(
@@ -124,7 +137,7 @@ def read(path: Path, options: ReadOptions) -> Iterator[Picture]:
             maxval=(1 << page.bitspersample) - 1 if narrow else None,
             metadata=Metadata(damage=damage),
             source=source,
-            cfa=pattern if pattern in COLOUR_ORDERS else None,
+            cfa=_cfa(page),
             black=_black(page),
         )
 

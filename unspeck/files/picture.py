@@ -84,7 +84,7 @@ class Picture:
     bayer
         The file says that the samples are a 2x2 colour mosaic.
     cfa, black
-        The mosaic's colour order and the black level, where the file gives them.
+        Bayer's colour order or another mosaic's rows, and the black level, if the file gives them.
     no_data
         The pixels that the file marks as undefined, or as no part of a picture.
     series

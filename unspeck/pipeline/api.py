@@ -161,9 +161,10 @@ def clean(
     engine
         "model" for NumPy, or "rtl" for the exported Verilog in a simulator.
     bits
-        The sample width, from 8 to 16: 12 for 12-bit data in uint16. Defaults scale with it.
+        The sample width, from 8 to 16, or to 24 for "sensor": 12 for 12-bit data in uint16.
+        Defaults scale with it.
     bayer
-        The picture is a colour mosaic, as a raw sensor gives it.
+        The picture is a Bayer mosaic, as a raw sensor gives it. For any other, give `mosaic`.
     mask
         Not zero where a pixel is known to be bad, for the filters that take a mask. For a list of
         them, give `unspeck.files.read_defects(path).mask(array.shape)`.

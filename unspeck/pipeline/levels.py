@@ -1,4 +1,4 @@
-"""How samples of any real dtype become the 8- to 16-bit levels that filters work on, and back.
+"""How samples of any real dtype become the 8- to 24-bit levels that filters work on, and back.
 
 Samples that hold no data (NaN, infinite or masked) are filled first, so that no filter sees them.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from unspeck.base.errors import InputError
 from unspeck.model.filter import planes
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import top_of, whole_number
+from unspeck.model.options import MAX_BITS, MIN_BITS, USUAL_BITS, dtype_for, top_of, whole_number
 
 Range = tuple[float, float]
 
@@ -24,7 +24,7 @@ WILD = 2048
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """`values` are uint8 or uint16, `bits` wide.
+    """`values` are unsigned, and `bits` wide.
 
     They are `samples` plus `shift`, or else `samples` spread from `spread[0]` to `spread[1]`.
     """
@@ -51,7 +51,9 @@ class Levels:
             return levels > top_of(self.bits) // 2
         if self.spread is None:
             limits = np.iinfo(dtype)
-            return np.clip(levels - self.shift, limits.min, min(limits.max, 1 << 16)).astype(dtype)
+            return np.clip(levels - self.shift, limits.min, min(limits.max, 1 << MAX_BITS)).astype(
+                dtype
+            )
         (low, high), share = self.spread, levels / top_of(self.bits)
         table = _nearest(low * (1 - share) + high * share, dtype)
         if is_past_floats(self.samples):
@@ -80,26 +82,22 @@ def is_past_floats(samples: Plane) -> bool:
 def to_levels(samples: Plane, bits: int | None = None, value_range: Range | None = None) -> Levels:
     """Map samples in native byte order onto levels, by the rules in docs/formats.md."""
     if bits is not None:
-        bits = whole_number("bits", bits, 8, 16)
+        bits = whole_number("bits", bits, MIN_BITS, MAX_BITS)
     if value_range is not None:
         return _spread(samples, bits or 16, _checked(value_range))
-    if is_plain(samples.dtype):
+    if is_plain(samples.dtype) or (samples.dtype == np.uint32 and (bits or 0) > USUAL_BITS):
         return Levels(samples, samples, bits or samples.itemsize * 8)
     if samples.dtype.kind == "b":
-        return Levels(samples, samples * _container(bits or 8).type(top_of(bits or 8)), bits or 8)
+        return Levels(samples, samples * dtype_for(bits or 8).type(top_of(bits or 8)), bits or 8)
     if samples.dtype.kind in "iu":
         shift = -min(int(samples.min()), 0)
         needed = max((int(samples.max()) + shift).bit_length(), 8)
         if needed <= (bits or 16) and shift < 1 << 62:
-            values = np.empty(samples.shape, _container(bits or needed))
+            values = np.empty(samples.shape, dtype_for(bits or needed))
             for rows in _blocks(samples):
                 values[rows] = samples[rows].astype(np.int64) + shift
             return Levels(samples, values, bits or needed, shift=shift)
     return _spread(samples, bits or 16, _own_range(samples))
-
-
-def _container(bits: int) -> np.dtype[Any]:
-    return np.dtype(np.uint8 if bits == 8 else np.uint16)
 
 
 def _blocks(samples: Plane) -> Iterator[slice]:
@@ -130,7 +128,7 @@ def _nearest(numbers: Plane, dtype: np.dtype[Any]) -> Plane:
 def _spread(samples: Plane, bits: int, spread: Range) -> Levels:
     # Halves, since the difference of two floats may overflow.
     low, high = spread
-    half_span, values = high / 2 - low / 2 or 1.0, np.empty(samples.shape, _container(bits))
+    half_span, values = high / 2 - low / 2 or 1.0, np.empty(samples.shape, dtype_for(bits))
     is_wide = is_past_floats(samples) and abs(low) < 2**64
     for rows in _blocks(samples):
         block = samples[rows]

@@ -17,8 +17,10 @@ from unspeck.auto.shots import Start
 from unspeck.auto.survey import judged
 from unspeck.model.defects import Defects
 from unspeck.model.filter import planes
+from unspeck.model.filters.sensor import MOSAIC
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import AUTO, PREVIOUS
+from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
 from .frame import Cleaned, Frame, check_mask
 from .levels import Levels, lone_holes
@@ -59,8 +61,8 @@ def about_named(levels: Levels, recipe: Recipe) -> None:
     period = mosaics.period_of(levels.values, at_a_glance=True) if is_grey else 1
     if period == mosaics.BAYER and not recipe.bayer:
         log.warning("this looks like a Bayer mosaic, whose colours will mix; add --bayer")
-    elif period > mosaics.BAYER:
-        log.warning("this looks like %s, whose colours will mix", mosaics.name_of(period))
+    elif period > mosaics.BAYER and not recipe.has_other_mosaic:
+        log.warning("this looks like %s, whose colours will mix%s", *mosaics.advice_for(period))
     scaled = [o for f in recipe.chain for o in f.options if callable(o.default)]
     if (
         not scaled
@@ -208,9 +210,11 @@ def plan_for(
 
 def as_declared(frame: Frame, recipe: Recipe, still: bool = True) -> Recipe:
     """The recipe with what the source declares, such as its width, unless it names that itself."""
-    if frame.cfa:
-        known = {"cfa": frame.cfa} | ({} if frame.black is None else {"black": frame.black})
-        recipe = replace(recipe, bayer=True, declared=known)
+    known: dict[str, object] = {} if frame.black is None else {"black": frame.black}
+    if frame.cfa in COLOUR_ORDERS:
+        recipe = replace(recipe, bayer=True, declared=known | {"cfa": frame.cfa})
+    elif frame.cfa and recipe.keeps_any_mosaic:
+        recipe = replace(recipe, options={MOSAIC.name: frame.cfa, **recipe.options}, declared=known)
     if recipe.filter == AUTO:
         # A later frame may have transparent pixels, though this one has none.
         hides = recipe.skip_transparent or (frame.transparent if still else frame.alpha) is not None

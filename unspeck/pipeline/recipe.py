@@ -10,11 +10,14 @@ from unspeck.auto.refined import FILTERS
 from unspeck.base.errors import InputError
 from unspeck.model.defects import MAX_ENTRIES
 from unspeck.model.filter import Filter, Settings
+from unspeck.model.filters.sensor import MOSAIC, PHASE, with_mosaic
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import (
     AUTO,
     MASK,
+    MIN_BITS,
     PREVIOUS,
+    USUAL_BITS,
     Input,
     OptionValue,
     flag_of,
@@ -130,6 +133,21 @@ class Recipe:
     #: What a core's measurements settle at in the frame that was planned with.
     settled: Mapping[str, object] = field(default_factory=dict, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        for name, value in zip(("bayer", "options"), with_mosaic(self.bayer, self.options)):
+            object.__setattr__(self, name, value)
+
+    @property
+    def has_other_mosaic(self) -> bool:
+        """Whether the samples are a mosaic that is not laid out as Bayer's."""
+        return MOSAIC.name in self.options
+
+    @property
+    def keeps_any_mosaic(self) -> bool:
+        """Whether it has only `sensor`, or leaves the choice open. All else knows Bayer's alone."""
+        is_sensor = all(_has(filter, MOSAIC.name) for filter in self.chain)
+        return is_sensor and not (self.find or self.mend or self.sigma)
+
     @classmethod
     def of(cls, /, **keywords: Any) -> "Recipe":
         """Takes the settings that are no filter's out of some keywords."""
@@ -228,9 +246,16 @@ class Recipe:
             choices = ", ".join(ENGINES)
             raise InputError(f"there is no engine {self.engine!r}; choose from {choices}")
         if self.bits is not None:
-            whole_number("bits", self.bits, 8, 16)
+            widest = min((filter.max_bits for filter in chain), default=USUAL_BITS)
+            is_software = self.find or self.mend or self.sigma
+            whole_number("bits", self.bits, MIN_BITS, USUAL_BITS if is_software else widest)
+        if self.has_other_mosaic and not self.keeps_any_mosaic:
+            raise InputError(
+                "only sensor by itself keeps this mosaic's colours apart; name that alone"
+            )
         for name in self.options:
-            if not is_shared(name) and not self.has_option(name):
+            is_format = self.has_other_mosaic and name in (MOSAIC.name, PHASE.name)
+            if not is_format and not is_shared(name) and not self.has_option(name):
                 raise InputError(f"{self.filter} has no option {name}; {self._cure(name)}")
         if whole_number("defect_table", self.defect_table, 0, MAX_ENTRIES) and not masked:
             raise InputError("a defect table needs defects to hold; give a mask, or leave it out")
@@ -352,7 +377,11 @@ class Recipe:
             words += ["--bits", str(self.bits)]
         if self.value_range is not None:
             words.append("--range={!r}:{!r}".format(*map(float, self.value_range)))
-        return words + ["--bayer"] * self.bayer + self.setting_flags(SETTINGS)
+        return (
+            words
+            + ["--bayer"] * (self.bayer and not self.has_other_mosaic)
+            + self.setting_flags(SETTINGS)
+        )
 
     def setting_flags(self, names: Iterable[str]) -> list[str]:
         words = []
@@ -377,7 +406,10 @@ def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
     samples, holes = fill_holes(native, recipe.bayer)
     levels = to_levels(samples, recipe.bits, recipe.value_range)
     if levels.bits > levels.values.itemsize * 8:
-        raise InputError(f"{picture.dtype} samples cannot hold {levels.bits} bits; lower bits to 8")
+        raise InputError(
+            f"{picture.dtype} samples cannot hold {levels.bits} bits; "
+            f"lower bits to {levels.values.itemsize * 8}"
+        )
     if (peak := int(levels.values.max())) > top_of(levels.bits):
         raise InputError(
             f"the picture holds {peak}, too much for {levels.bits} bits; "

@@ -73,6 +73,40 @@ class SyncDecoder(wiring.Component):
         return m
 
 
+class LineJoiner(wiring.Component):
+    """Follows a `SyncDecoder` whose `de` may fall within a line, as a MIPI receiver's does.
+
+    A line then ends at any edge of `hsync` or `vsync`, so `hsync` may be a pulse of either polarity
+    or a line-valid. Each beat waits here for the next, or for that edge.
+    """
+
+    latency = 2
+
+    def __init__(self, layout: data.StructLayout) -> None:
+        given = {"i": In(pushed(layout)), "syncs": In(2), "frame_ends": In(1)}
+        super().__init__(given | {"o": Out(pushed(layout)), "ended": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        held = Signal(self.i.payload.shape(), reset_less=True)
+        out = Signal(self.i.payload.shape(), reset_less=True)
+        syncs = Signal(2)
+        is_holding = Signal()
+        is_edge = self.syncs != syncs
+        with m.If(self.i.valid):
+            m.d.sync += held.eq(self.i.payload)
+        m.d.sync += [
+            syncs.eq(self.syncs),
+            is_holding.eq(self.i.valid | is_holding & ~is_edge),
+            out.eq(held),
+            out.last.eq(is_edge),
+            self.o.valid.eq(is_holding & (self.i.valid | is_edge)),
+            self.ended.eq(self.frame_ends),
+        ]
+        m.d.comb += self.o.payload.eq(out)
+        return m
+
+
 class Gate(wiring.Component):
     """Once a beat is lost, the rest of its line is dropped too, so that the next starts in step.
 

@@ -1,6 +1,6 @@
-"""MIPI CSI-2's RAW10 and RAW12, from bytes to pixels."""
+"""MIPI CSI-2's RAW10, RAW12 and RAW14, from bytes to pixels."""
 
-from math import lcm
+from math import gcd, lcm
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
@@ -11,12 +11,12 @@ from .receiver import source_layout
 
 
 def _pixels(packed: Value, bits: int) -> Value:
-    """The high bytes of a few pixels come first, and then one byte with all their low bits."""
+    """The high bytes of a few pixels come first, and then all their low bits."""
     low_bits = bits - 8
-    count = 8 // low_bits
+    count = 8 // gcd(bits, 8)
     groups = (packed.word_select(n, count * bits) for n in range(len(packed) // (count * bits)))
     return Cat(
-        Cat(group[-8:].word_select(n, low_bits), group.word_select(n, 8))
+        Cat(group[8 * count :].word_select(n, low_bits), group.word_select(n, 8))
         for group in groups
         for n in range(count)
     )
@@ -39,7 +39,7 @@ class Unpacker(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, bits, lanes, beat = Module(), self._bits, self._lanes, self.i.payload
-        group_pixels = max(8 // (bits - 8), lanes)
+        group_pixels = max(8 // gcd(bits, 8), lanes)
         group_bytes, beats_out = group_pixels * bits // 8, group_pixels // lanes
         period = lcm(group_bytes, lanes) // lanes
         # For each beat of the period that completes a group: how many of its bytes are left over.

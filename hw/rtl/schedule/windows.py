@@ -4,14 +4,23 @@ from collections import defaultdict
 
 from amaranth import Cat, Mux, Value
 
+from unspeck.model.operators.windows import across_the_edge
+
 from ..logic import one_hot_mux
 from .pipeline import Lag, Pipeline, Placed, stage
+
+
+def tile_border(period: int) -> str:
+    """The border of a mosaic, past which a tap shows its colour on the centre's other side."""
+    return f"tile{period}"
 
 
 def _inside(offset: int, room: int, border: str) -> int:
     """Where `offset` lands when only `room` samples lie on its side of the centre."""
     if abs(offset) <= room:
         return offset
+    if border.startswith("tile"):
+        return across_the_edge(offset, int(border[-1]))
     edge = room if offset > 0 else -room
     return edge if border == "replicate" else 2 * edge - offset
 

@@ -9,7 +9,7 @@ from unspeck.model.sensor.arithmetic import SPREAD, kept_ranks
 
 from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
-from ..operators.arithmetic import total
+from ..operators.arithmetic import exchange, maximum, minimum, total
 from ..operators.marks import quarter_octaves
 from ..operators.sorting import merge, select, sort
 
@@ -63,6 +63,12 @@ def bounds(three: Sequence[Timed], bayer: bool) -> list[Timed]:
     apart = 1 + bayer
     rows = [row(value, apart)[::apart] for value in sort(three)]
     return merge(list(zip(*rows)), kept_ranks(bayer))
+
+
+def extremes(values: Sequence[Timed]) -> tuple[Timed, Timed]:
+    """The least and the greatest of an even number of values."""
+    lows, highs = zip(*map(exchange, values[::2], values[1::2]))
+    return minimum(*lows), maximum(*highs)
 
 
 def stand_in(across: Sequence[Timed], down: Sequence[Timed]) -> Timed:

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 from amaranth import Cat
 
-from unspeck.model.sensor.datapath import DETAIL, GROSS, SIGNIFICANT, looks_around
+from unspeck.model.sensor.datapath import DETAIL, GROSS, SIGNIFICANT, fills_lines, looks_around
 from unspeck.model.sensor.surroundings import SOFT
 
-from ..datapath.values import Timed, step
-from ..datapath.window import row
-from ..operators.arithmetic import choose, exchange, maximum, minimum
+from ..datapath.values import Timed, align, step
+from ..datapath.window import column
+from ..operators.arithmetic import choose, exchange, maximum, minimum, total
 from . import learning, tuning
+from .arithmetic import shifted
 from .surroundings import Peak, Surroundings, every, is_at_least, opposite, some
 from .view import View
 
@@ -50,9 +51,12 @@ def judge(view: View, proposal: Proposal) -> Verdict:
     if not looks_around(frame.settings):
         return Verdict(stands)
 
-    near = Surroundings(frame)
+    near = Surroundings(frame, view.tiling())
     peak, is_good = Peak(near, settings), opposite(near.known_bad)
-    is_kept = every(peak.may_be_source(), is_good)
+    is_scene = (
+        some(peak.may_be_source(), peak.is_on_line()) if near.tiling else peak.may_be_source()
+    )
+    is_kept = every(is_scene, is_good)
     is_unseen = step(lambda code: settings.is_coarse | ~code.any(), proposal.codes, name="unseen")
     if frame.settings["stages"] == 1:
         is_soft = settings.table(lambda n: n <= SOFT, settings.sharpness, 1)
@@ -77,10 +81,24 @@ def judge(view: View, proposal: Proposal) -> Verdict:
     return Verdict(stands, is_forced)
 
 
+def _with_lines_filled(view: View, result: Timed, axes: int) -> Timed:
+    """The model's. With two axes the data is grey."""
+    samples, mask = view.frame.samples, view.frame.mask
+    assert mask is not None
+    pairs = [(view.beside(samples), view.beside(mask))] if axes else []
+    if axes > 1:
+        values, spoilt = (column(each, 1)[::2] for each in align(samples, mask))
+        pairs.append((values, spoilt))
+    for number, (values, spoilt) in enumerate(pairs):
+        along = pairs[1 - number][1] if axes > 1 else []
+        is_filled = step(lambda on, off: Cat(on).all() & ~Cat(off).any(), [mask, *along], spoilt)
+        result = choose(is_filled, shifted(total(values), 1), result)
+    return result
+
+
 def with_forced(view: View, verdict: Verdict, result: Timed, replaced: Timed) -> Timed:
     """A forced sample becomes the median of its replacement and two neighbours in its row."""
-    if verdict.is_forced is None:
-        return result
-    apart = 1 + view.bayer
-    low, high = exchange(*row(view.frame.samples, apart)[:: 2 * apart])
-    return choose(verdict.is_forced, minimum(maximum(replaced, low), high), result)
+    if verdict.is_forced is not None:
+        low, high = exchange(*view.beside(view.frame.samples))
+        result = choose(verdict.is_forced, minimum(maximum(replaced, low), high), result)
+    return _with_lines_filled(view, result, fills_lines(view.frame.settings["stages"], view.bayer))

@@ -12,7 +12,6 @@ from unspeck.model.sensor.surroundings import SOFT
 from ..config import VideoFormat
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, record, step
-from ..datapath.window import row
 from ..defect_entries import LEARNT_PORT
 from ..logic import at_least, delayed, registered, registered_max, truth_table
 from ..memory.ram import RegisteredRam
@@ -277,8 +276,9 @@ class LearntList(wiring.Component):
 
 
 def _sighting(settings: Settings, near: Surroundings, peak: Peak) -> Timed:
-    apart = 1 + near.bayer
-    rows = [row(each, apart)[::apart] for each in sort(near.taps[2 - apart : 3 + apart : apart])]
+    (down, across), middle = near.apart, near.reach[0]
+    three = near.taps[middle - down : middle + down + 1 : down]
+    rows = [near.row(each, across)[::across] for each in sort(three)]
     low, median, high = merge(list(zip(*rows)), (2, 4, 6))
     height = peak.over_noise(magnitude(difference(near.own, median)))
     spread = peak.over_noise(step(lambda a, b: a - b, high, low, shape=near.bits))

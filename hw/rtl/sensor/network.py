@@ -1,18 +1,18 @@
 """The predictor's multipliers, and the classifier as trees of adders."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Shape, Value
 
 from unspeck.model.operators.tables import Tables
 from unspeck.model.operators.windows import Plane
+from unspeck.model.sensor.mosaic import WEIGHT_BITS, terms_of
 from unspeck.model.sensor.network import (
     CLASSES,
     HIDDEN_BITS,
     HIDDEN_SHIFT,
     SCORE_SHIFT,
-    WEIGHT_BITS,
     Layout,
     rough_pairs,
 )
@@ -23,9 +23,8 @@ from ..operators.arithmetic import choose, clamp, maximum, total
 from ..operators.codes import difference, limited
 from ..operators.interpolate import product
 from .arithmetic import magnitude, shifted
+from .mosaic import Tiling, Window
 from .view import Scaled, View, not_all_ones
-
-Window = Callable[[int, int], Timed]
 
 
 class SensorPrediction(NamedTuple):
@@ -61,6 +60,25 @@ def _terms(at: Window, green: Timed | None) -> tuple[Timed, Timed, list[Timed]]:
     return far, far, [*shared, nearest, outer]
 
 
+def _weighted_mean(view: View, summed: Timed, products: list[Timed]) -> Timed:
+    """A quarter of `summed`, plus the products of weights and terms, as a code."""
+    rounded = wire(lambda s: s.shift_left(WEIGHT_BITS - 2), step(lambda s: s + 2, summed))
+    exact = total([*products, rounded])
+    return step(not_all_ones, limited(exact, len(view.codes), shift=WEIGHT_BITS))
+
+
+def predict_tiled(view: View, tiling: Tiling, at: Window, ring: list[Timed]) -> SensorPrediction:
+    """For any mosaic. The position picks each term's two taps, and its weight."""
+    products = [
+        product(tiling.each(weights), difference(tiling.pick(at, plus), tiling.pick(at, minus)))
+        for plus, minus, weights in terms_of(tiling.mosaic)
+    ]
+    value = _weighted_mean(view, summed := total(ring[:4]), products)
+    roughness = [view.move(*pair) for pair in zip(ring[::2], ring[1::2])]
+    mean = wire(lambda v: v[2:], summed, shape=len(value), name="mean")
+    return SensorPrediction(value, mean, mean, difference(value, mean), roughness)
+
+
 def predict(
     view: View, at: Window, green: Timed | None, uncertainty: Timed | None, weights: Plane
 ) -> SensorPrediction:
@@ -85,9 +103,7 @@ def predict(
     # One ROM serves multipliers that lie far apart, so its words get a second cycle to reach them.
     travel = int(not across.graph.tuning.merge_steps)
     products = [product(a.registered(travel), b) for a, b in zip(factors, terms, strict=True)]
-    rounded = step(lambda s: s + 2, summed)
-    products.append(wire(lambda s: s.shift_left(WEIGHT_BITS - 2), rounded))
-    value = step(not_all_ones, limited(total(products), len(view.codes), shift=WEIGHT_BITS))
+    value = _weighted_mean(view, summed, products)
     curve = shifted(total(terms[:2]), 3)
     return SensorPrediction(value, shifted(summed, 2), shifted(far, 2), curve, roughness)
 

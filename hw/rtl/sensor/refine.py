@@ -10,22 +10,40 @@ from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row, window
 from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, minimum, total
 from ..operators.codes import difference, limited, masked, narrow
-from .arithmetic import along, bounds, is_up, magnitude, medians, shifted, stand_in
+from ..operators.sorting import select
+from .arithmetic import (
+    Medians,
+    along,
+    bounds,
+    extremes,
+    is_up,
+    magnitude,
+    medians,
+    shifted,
+    stand_in,
+)
 from .gate import Proposal, judge, with_forced
-from .network import SensorPrediction, Window, classify, predict
+from .mosaic import Window
+from .network import SensorPrediction, classify, predict, predict_tiled
 from .surroundings import some
 from .view import Scaled, View, is_known_bad
 
 FeatureMaps = dict[str, Scaled]
 
 
-def _first_estimate(view: View) -> Timed:
-    apart = 1 + view.bayer
-    three = column(view.codes, apart)[::apart]
-    left, centre, right = row(three[1], apart)[::apart]
-    low, high = bounds(three, view.bayer)
-    guess = choose(is_known_bad(centre), stand_in((left, right), three[::2]), centre)
-    return minimum(maximum(guess, low), high)
+def _first_estimate(view: View) -> tuple[Medians, Timed]:
+    """The background, and the codes with the worst clipped off."""
+    if tiling := view.tiling():
+        at = tiling.window(view.codes)
+        low, median, high = select([centre := at(0, 0), *tiling.ring(at)], (2, 4, 6))
+        rough, cross = Medians(median, median, median), tiling.cross(at)
+    else:
+        rough, apart = medians(view.codes), 1 + view.bayer
+        three = column(view.codes, apart)[::apart]
+        left, centre, right = row(three[1], apart)[::apart]
+        (low, high), cross = bounds(three, view.bayer), [left, right, *three[::2]]
+    guess = choose(is_known_bad(centre), stand_in(cross[:2], cross[2:]), centre)
+    return rough, minimum(maximum(guess, low), high)
 
 
 def as_weight(score: Timed, bits: int, forced: Timed | None = None) -> Timed:
@@ -55,16 +73,19 @@ def blend(old: Timed, new: Timed, weight: Timed, bits: int) -> Timed:
     return narrow(total([*parts, rounded]), len(old), shift=bits)
 
 
-def _ring(at: Window, green: Timed | None) -> tuple[Timed, Timed]:
-    """The least and the greatest of the eight nearest samples of the centre's colour."""
+def _ring(at: Window, green: Timed | None) -> list[Timed]:
+    """The eight nearest samples of the centre's colour."""
     apart = 1 if green is None else 2
     corners = [at(apart * y, apart * x) for y in (-1, 1) for x in (-1, 1)]
     if green is not None:
         close = [at(y, x) for y in (-1, 1) for x in (-1, 1)]
         corners = [choose(green, a, b) for a, b in zip(close, corners)]
-    ring = [*corners, at(0, -apart), at(0, apart), at(-apart, 0), at(apart, 0)]
-    lows, highs = zip(*map(exchange, ring[::2], ring[1::2]))
-    return minimum(*lows), maximum(*highs)
+    return [*corners, at(0, -apart), at(0, apart), at(-apart, 0), at(apart, 0)]
+
+
+def _square(value: Timed) -> Window:
+    taps = window(value, 5)
+    return lambda y, x: taps[12 + 5 * y + x]
 
 
 def _box_sums(feature_map: Timed) -> tuple[Timed, Timed]:
@@ -112,12 +133,12 @@ def _features(
     view: View,
     codes: Timed,
     at: Window,
-    green: Timed | None,
+    ring: list[Timed],
     prediction: SensorPrediction,
     background: Timed,
 ) -> tuple[dict[str, Scaled], Timed]:
     residual = difference(codes, prediction.value)
-    up, (low, high) = is_up(residual), _ring(at, green)
+    up, (low, high) = is_up(residual), extremes(ring)
     nearest, farthest = choose(up, high, low), choose(up, low, high)
     across, down, falling, rising = prediction.roughness
     smoothest, roughest = exchange(across, down)
@@ -151,19 +172,20 @@ def _beside_a_large_move(view: View, codes: Timed, estimate: Timed) -> Timed:
 
 def build(view: View) -> Timed:
     frame, codes = view.frame, view.codes
-    rough, estimate = medians(view.codes), _first_estimate(view)
+    rough, estimate = _first_estimate(view)
     background, uncertainty, stages = rough.both, None, frame.settings["stages"] - 1
     feature_maps: FeatureMaps = {}
     for stage in range(stages):
-        shape, taps, last = layout(view.kind, stage), window(estimate, 5), stage == stages - 1
-
-        def at(y: int, x: int, taps: list[Timed] = taps) -> Timed:
-            return taps[12 + 5 * y + x]
-
+        shape, tiling, last = layout(view.kind, stage), view.tiling(), stage == stages - 1
+        at = tiling.window(estimate) if tiling else _square(estimate)
         green = view.green() if view.bayer else None
-        prediction = predict(view, at, green, uncertainty, view.tables[f"{shape.name}.weights"])
+        if tiling:
+            prediction = predict_tiled(view, tiling, at, ring := tiling.ring(at))
+        else:
+            prediction = predict(view, at, green, uncertainty, view.tables[f"{shape.name}.weights"])
+            ring = _ring(at, green)
         saturated = step(lambda v: v.all(), frame.samples, name="saturated")
-        features, up = _features(view, codes, at, green, prediction, background)
+        features, up = _features(view, codes, at, ring, prediction, background)
         features |= view.features(green) | feature_maps | {"saturated": Scaled(saturated, FLAG)}
         lines = {"down": rough.down, "across": rough.across} if "down" in shape.scores else {}
         rises = {name: difference(line, background) for name, line in lines.items()}

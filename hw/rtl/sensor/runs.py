@@ -96,6 +96,13 @@ def _is_past_clearing(frame: Frame, done: Value) -> Value:
     return registered(m, is_past | frame.state["darkest"].any())
 
 
+def _held(m: Module, value: Value, enable: Value) -> Signal:
+    held = Signal(value.shape(), reset_less=True)
+    with m.If(enable):
+        m.d.sync += held.eq(value)
+    return held
+
+
 def quantiles(
     frame: Frame, near: Surroundings, peak: Peak, black: Value, origin: Value, then: int
 ) -> Quantiles:
@@ -133,17 +140,26 @@ def quantiles(
         (~sharpest, registered(m, counts & sharpest.any()), curve.QUIET),
         (registered(m, curve.NOISES - 1 - noises, len(noises)), is_fair, curve.BUSY),
     ]
+    offered, ended = (delayed(m, n, TO_BINS - 1, reset=True) for n in (runs.done, runs.ended))
+    groups = [range(len(sizes))]
+    if frame.format.pixels_per_clock > 4:
+        # A run is then too short for the bins to hold still, and for one RAM to be cleared in time.
+        offered, ended = (delayed(m, pulse, 1, reset=True) for pulse in (offered, ended))
+        held = {id(v): _held(m, v, offered) for value, valid, _ in each for v in (value, valid)}
+        each = [(held[id(value)], held[id(valid)], share) for value, valid, share in each]
+        groups = [range(3), range(3, len(sizes))]
     histograms = [Histogram(v, valid, bins, share) for (v, valid, share), bins in zip(each, sizes)]
     most_runs = frame.format.most_samples // frame.format.channels // curve.RUN
-    m.submodules.quantiles = found = LowQuantiles(histograms, most_runs)
-    assert sum(sizes) <= (curve.CLEARING + 1) * curve.RUN // 4, "the clearing must end in time"
-    m.d.comb += [
-        found.offered.eq(delayed(m, runs.done, TO_BINS - 1, reset=True)),
-        found.ended.eq(delayed(m, runs.ended, TO_BINS - 1, reset=True)),
-        found.started.eq(frame.started),
-    ]
-    least, gain, span, noise, curvature, *busy = found.quantiles
-    has_runs, sources_less_one = ~found.counts_less_one[0][-1], found.counts_less_one[4]
+    found, counts_less_one = [], []
+    for number, group in enumerate(groups):
+        ram = m.submodules[f"quantiles{number or ''}"] = LowQuantiles(
+            [histograms[n] for n in group], most_runs
+        )
+        m.d.comb += [ram.offered.eq(offered), ram.ended.eq(ended), ram.started.eq(frame.started)]
+        found += ram.quantiles
+        counts_less_one += ram.counts_less_one
+    least, gain, span, noise, curvature, *busy = found
+    has_runs, sources_less_one = ~counts_less_one[0][-1], counts_less_one[4]
     return Quantiles(
         least, gain, span, noise, curvature, busy[0] if bayer else None, has_runs, sources_less_one
     )

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from amaranth import Mux, Value
+from amaranth import Cat, Mux, Value
 
+from unspeck.model.sensor.arithmetic import kept_ranks
 from unspeck.model.sensor.small import HALF, WHOLE, layout
 from unspeck.model.sensor.view import FLAG
 
@@ -12,9 +13,10 @@ from ..datapath.values import Timed, step, wire
 from ..datapath.window import column, row
 from ..operators.arithmetic import at_least, choose, maximum, minimum, total
 from ..operators.codes import difference
+from ..operators.sorting import select
 from .arithmetic import along, bounds, is_up, magnitude, shifted, signed_log, stand_in
 from .gate import Proposal, judge, with_forced
-from .network import classify
+from .network import classify, predict_tiled
 from .surroundings import log_of
 from .view import Scaled, View, is_known_bad
 
@@ -47,13 +49,20 @@ def _predict(view: View, taps: Sequence[Timed], middle: Sequence[Timed]) -> _Pre
 
 
 def build(view: View) -> Timed:
-    apart = 1 + view.bayer
-    taps = column(view.codes, 2)
-    middle = row(taps[2], apart)
-    codes, three = middle[apart], taps[2 - apart : 3 + apart : apart]
-    low, high = bounds(three, view.bayer)
-    exact, curve, green = _predict(view, taps, middle)
-    known_bad, guess = is_known_bad(codes), stand_in(middle[:: 2 * apart], three[::2])
+    if tiling := view.tiling():
+        at = tiling.window(view.codes)
+        codes, ring, cross = at(0, 0), tiling.ring(at), tiling.cross(at)
+        low, high = select([codes, *ring], kept_ranks(True))
+        green: Timed | None = view.green()
+        found = predict_tiled(view, tiling, at, ring)
+        exact, curve = wire(lambda v: Cat(v, 0).as_signed(), found.value), found.curve
+    else:
+        apart, taps = 1 + view.bayer, column(view.codes, 2)
+        middle = row(taps[2], apart)
+        codes, three = middle[apart], taps[2 - apart : 3 + apart : apart]
+        (low, high), cross = bounds(three, view.bayer), [*middle[:: 2 * apart], *three[::2]]
+        exact, curve, green = _predict(view, taps, middle)
+    known_bad, guess = is_known_bad(codes), stand_in(cross[:2], cross[2:])
 
     def held(value: Value, bad: Value, instead: Value) -> Value:
         over = value[len(instead) : -1].any().replicate(len(instead))

@@ -1,17 +1,21 @@
-"""Each sample against its 5x5 surroundings, in linear units. It lags by two lines and pixels."""
+"""Each sample against its surroundings, in linear units. It lags by two lines, or by a tile."""
+
+from collections.abc import Callable
 
 from amaranth import Cat, Mux, Value, signed
 
+from unspeck.model.options import USUAL_BITS
 from unspeck.model.sensor import surroundings as model
 from unspeck.model.sensor.datapath import LONE_CURVATURE
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, align, step, wire
 from ..datapath.window import column, row
-from ..operators.arithmetic import at_least, clamp, exchange, maximum, minimum
+from ..operators.arithmetic import at_least, choose, clamp, exchange, maximum, minimum
 from ..operators.codes import difference, size_of
 from ..operators.marks import quarter_octaves
 from .arithmetic import along, is_up
+from .mosaic import Tiling
 from .settings import Settings
 
 #: A height is the difference of two logarithms, and is under this.
@@ -54,39 +58,53 @@ def _reaches(value: Value, bound: int) -> Value:
 
 
 class Surroundings:
-    """The model's, from the five `taps` of a column, which are reduced before a row widens them."""
+    """The model's, from the `taps` of a column, which are reduced before a row widens them."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.bits, self.bayer = frame.format.bits, frame.format.bayer
+    def __init__(self, frame: Frame, tiling: Tiling | None) -> None:
+        self.bits, self.bayer, self.tiling = frame.format.bits, frame.format.bayer, tiling
+        self.reach = down, across = tiling.mosaic.period if tiling else (2, 2)
+        self.apart = self.reach if self.bayer else (1, 1)
+        self.row: Callable[[Timed, int], list[Timed]] = tiling.row if tiling else row
         assert frame.mask is not None
         samples, mask = align(frame.samples, frame.mask)
-        masks = column(mask, 2)
+        masks, levels = ((tiling.column if tiling else column)(v, down) for v in (mask, samples))
         self.taps = [
             step(lambda v, bad: v | bad.replicate(len(v)), *pair, name="tap")
-            for pair in zip(column(samples, 2), masks)
+            for pair in zip(levels, masks)
         ]
-        self.known_bad, self.middle = masks[2], row(self.taps[2], 2)
-        self.own = self.middle[2]
-        low, high = exchange(self.taps[0], self.taps[4])
-        self._lows = row(low, 2)
-        self.background = maximum(*self._lows[::4])
-        self.ring_low = minimum(low, *row(minimum(low, self.taps[2]), 2)[::4])
-        self.ring_high = maximum(high, *row(maximum(high, self.taps[2]), 2)[::4])
+        self.known_bad, self.middle = masks[down], self.row(self.taps[down], across)
+        self.own = self.middle[across]
+        low, high = self._ends = exchange(self.taps[0], self.taps[-1])
+        self._lows = self.row(low, across)
+        self.background = maximum(self._lows[0], self._lows[-1])
+        self.ring_low = minimum(low, *self._sides(minimum(low, self.taps[down])))
+        self.ring_high = maximum(high, *self._sides(maximum(high, self.taps[down])))
+
+    def _sides(self, value: Timed) -> list[Timed]:
+        """Its values in the ring's left and right columns."""
+        return self.row(value, self.reach[1])[:: 2 * self.reach[1]]
 
     def halo(self) -> list[Timed]:
         """Each of the four neighbours, less the background of its own colour."""
-        across = down = self.background
-        if self.bayer:
-            across = maximum(*self._lows[1::2])
-            down = maximum(*row(minimum(self.taps[1], self.taps[3]), 2)[::4])
-        sides = [difference(each, across) for each in self.middle[1::2]]
-        return [*sides, *(difference(each, down) for each in self.taps[1::2])]
+        down, across = self.reach
+        sides, ends = self.middle[across - 1 : across + 2 : 2], self.taps[down - 1 : down + 2 : 2]
+        grounds = [self.background] * 4
+        if self.tiling:
+            grounds = self._lows[across - 1 : across + 2 : 2]
+            grounds += [minimum(*self._sides(each)) for each in ends]
+        elif self.bayer:
+            grounds = [maximum(*self._lows[1::2])] * 2 + [maximum(*self._sides(minimum(*ends)))] * 2
+        return list(map(difference, [*sides, *ends], grounds))
+
+    def line(self, is_up: Timed) -> Timed:
+        lows, highs = zip(exchange(self.middle[0], self.middle[-1]), self._ends)
+        return choose(is_up, maximum(*lows), minimum(*highs))
 
     def detail(self) -> Timed:
-        apart = 1 + self.bayer
-        down = row(difference(self.taps[2], self.taps[2 - apart]), apart)
-        mixed = row(clamp(size_of(difference(down[apart], down[0])), self.bits), 4)
-        return minimum(*(mixed[4 + x] for x in model.detail_taps(self.bayer)))
+        (rows, columns), middle = self.apart, self.reach[0]
+        down = self.row(difference(self.taps[middle], self.taps[middle - rows]), columns)
+        mixed = row(clamp(size_of(difference(down[columns], down[0])), self.bits), 4)
+        return minimum(*(mixed[4 + x] for x in model.detail_taps(columns)))
 
     def unlike_green(self) -> Timed:
         unlike = log_of(size_of(difference(self.own, row(self.taps[1], 1)[0])))
@@ -100,12 +118,15 @@ class Peak:
     def __init__(self, near: Surroundings, settings: Settings) -> None:
         self._bayer, self._settings = near.bayer, settings
         signal = clamp(step(lambda v: v - settings.origin, near.background), near.bits)
-        twice = step(lambda v: v + settings.offset, log_of(signal), shape=signed(8), name="sigma")
+        self._near, is_deep = near, near.bits > USUAL_BITS
+        twice = step(
+            lambda v: v + settings.offset, log_of(signal), shape=signed(8 + is_deep), name="sigma"
+        )
 
         def sigma(v: Value) -> Value:
             return Mux(~v[-1] & at_least(v[1:-1], model.MIN_SIGMA), v[1:-1], model.MIN_SIGMA)
 
-        self.sigma = step(sigma, twice, shape=HEIGHT_BITS)
+        self.sigma = step(sigma, twice, shape=HEIGHT_BITS + is_deep)
         rise = difference(near.own, near.background)
         self.is_up = is_up(rise)
         self.height, *halo = (
@@ -146,6 +167,11 @@ class Peak:
 
     def is_on_plain_ground(self, margin: int) -> Timed:
         return some(self._is_plain, is_at_least(self.clearance, margin))
+
+    def is_on_line(self) -> Timed:
+        rise = along(difference(self._near.line(self.is_up), self._near.background), self.is_up)
+        level = clamp(self.over_noise(rise), HEIGHT_BITS)
+        return opposite(no_less(self.height, level, model.LEVEL + 1))
 
     def may_be_source(self) -> Timed:
         threshold = model.curvature_limit(model.UNDERSAMPLED)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
-from unspeck.model.options import signed_code
+from unspeck.model.options import USUAL_BITS, signed_code
 from unspeck.model.sensor import noise_curve as curve
 from unspeck.model.sensor import tuning as model
 from unspeck.model.sensor.surroundings import ONE_STEP, psf_of
@@ -51,7 +51,7 @@ def _black_and_floor(frame: Frame, to_zero: Value) -> tuple[Value, Value]:
 
 def _depth(frame: Frame, settings: Settings, found: Quantiles, to_zero: Value) -> Value:
     m, bits = frame.m, frame.format.bits
-    stated = settings.of_noise(lambda n: curve.given_gain(n, bits), signed(8))
+    stated = settings.of_noise(lambda n: curve.given_gain(n, bits), signed(8 + (bits > USUAL_BITS)))
     gain = registered(m, Mux(settings.is_auto("noise"), found.gain.shift_left(2), stated))
     variance = settings.table(lambda n: 4 * n + curve.UNIT_GAIN - ONE_STEP, found.least, 8)
     ratio = registered(m, variance - gain)
@@ -144,7 +144,7 @@ def measure(
     log_of_darkest, *logs = shared_logs(m, [frame.state["darkest"], *counts])
     m.d.comb += to_zero.eq(log_of_darkest)
     _keep_scene(frame, settings, found, logs)
-    if frame.format.bayer:
+    if frame.format.bayer and not near.tiling:
         _keep_colours(frame, near)
     noise_curve = {
         "darkest": _darkest(frame, near),

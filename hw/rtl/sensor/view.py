@@ -5,17 +5,22 @@ from typing import NamedTuple
 import numpy as np
 from amaranth import Cat, Const, Mux, Value
 
-from unspeck.model.sensor.datapath import tables_for
+from unspeck.model.sensor.datapath import mosaic_of, tables_for
 from unspeck.model.sensor.view import FLAG, Codes, code_bits
 
 from ..datapath.frame import Frame
 from ..datapath.rom import Rom
 from ..datapath.values import Timed, step, wire
+from ..datapath.window import row
 from ..operators.arithmetic import clamp
 from ..operators.codes import difference
 from ..operators.interpolate import product
 from . import arithmetic
+from .mosaic import Tiling
 from .settings import Settings
+
+#: A table that decodes wider codes would take too many block RAMs.
+MAX_ROM_BITS = 10
 
 
 class Scaled(NamedTuple):
@@ -76,7 +81,7 @@ class Coder:
     def samples(self, codes: Timed, *, multiply: bool) -> Timed:
         """Codes as samples again: four cycles through a table, seven through a multiplier."""
         coding = self._coding
-        if multiply:
+        if multiply or coding.width > MAX_ROM_BITS:
             square = product(codes.registered(2), step(lambda code: code + 1, codes).registered())
             # A one below the origin's bits rounds the square.
             level = step(
@@ -97,6 +102,16 @@ class View:
         self.codes = self.coder.codes
         self.tables = tables_for(self.kind, frame.settings["stages"])
 
+    def tiling(self) -> Tiling | None:
+        """A new one, for a mosaic that is not laid out as Bayer's."""
+        mosaic = mosaic_of(self.frame.settings)
+        return mosaic and Tiling(self.frame, mosaic)
+
+    def beside(self, value: Timed) -> list[Timed]:
+        """The nearest values of the colour to the left and to the right."""
+        tiling, apart = self.tiling(), 1 + self.bayer
+        return tiling.beside(value) if tiling else row(value, apart)[:: 2 * apart]
+
     def log(self, value: Timed) -> Timed:
         return arithmetic.log(value, self.settings.less_noise)
 
@@ -108,9 +123,10 @@ class View:
 
     def green(self) -> Timed:
         """High at a green pixel."""
-        column, row = self.frame.position()
+        if tiling := self.tiling():
+            return tiling.each(tiling.mosaic.is_green)
         first = self.settings.starts_green
-        return step(lambda x, y: x[0] ^ y[0] ^ first, column, row, name="green")
+        return step(lambda x, y: x[0] ^ y[0] ^ first, *self.frame.position(), name="green")
 
     def features(self, green: Timed | None) -> dict[str, Scaled]:
         settings = {"sharpness": Scaled(self.settings.sharpness, 2)}

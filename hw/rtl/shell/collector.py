@@ -1,11 +1,14 @@
 """The end of a datapath: it frames the real beats, and counts and queues the corrections."""
 
-from amaranth import Cat, Const, Module, Mux, Signal, unsigned
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ..config import VideoFormat
-from ..logic import Accumulator, one_hot_mux
+from ..defect_entries import LINE_RUN
+from ..logic import Accumulator, delayed, one_hot_mux, registered
 from .buffers import OutputFifo
 from .sequencer import beat_layout
 
@@ -85,10 +88,12 @@ class Collector(wiring.Component):
         return m
 
 
-#: As the registers see it. `capture`, `pop` and `captured` are pulses. Pops are four cycles apart.
+#: As the registers see it. `capture`, `dark`, `pop` and `captured` are pulses. Pops are four
+#: cycles apart.
 QUEUE_PORT = wiring.Signature(
     {
         "capture": Out(1),
+        "dark": Out(1),
         "pop": Out(1),
         "is_waiting": In(1),
         "x": In(16, init=0xFFFF),
@@ -100,13 +105,21 @@ QUEUE_PORT = wiring.Signature(
 )
 #: From a frame's end until its last correction can be read.
 _SETTLING = 10
+#: The dark level has this many bits. A pixel is bright if it passes that by 1/32 of full scale.
+_LEVEL_BITS, _MARGIN_SHIFT = 9, 5
 
 
 class CorrectionQueue(wiring.Component):
-    """After `capture`, queues each changed pixel of the next frame. With none, `y` is all ones."""
+    """After `capture`, queues each changed pixel of the next frame. With none, `y` is all ones.
 
-    def __init__(self, format: VideoFormat, beat: data.StructLayout, depth: int) -> None:
-        self._format, self._depth = format, depth
+    If it `takes_darks`, then after `dark` it also queues each pixel that is still bright, as those
+    of a bad line are. Of a run of those it queues only the first `LINE_RUN`.
+    """
+
+    def __init__(
+        self, format: VideoFormat, beat: data.StructLayout, depth: int, takes_darks: bool = False
+    ) -> None:
+        self._format, self._depth, self._takes_darks = format, depth, takes_darks
         super().__init__(
             {
                 "i": In(stream.Signature(beat, always_ready=True)),
@@ -115,8 +128,47 @@ class CorrectionQueue(wiring.Component):
             }
         )
 
+    def _with_bright_pixels(self, m: Module) -> tuple[Value, Any, Value]:
+        """The inputs two cycles later, with more marked as changed in a dark capture."""
+        format, port, given = self._format, self.port, self.i.payload
+        lanes, width = format.pixels_per_clock, format.bits * format.channels
+        levels = [
+            given.data.word_select(n, width)[: format.bits][-_LEVEL_BITS:] for n in range(lanes)
+        ]
+        # The dark level takes a step a line, and rises only if both ends of the line are above it.
+        dark = Signal(len(levels[0]) + 1, name="dark_level")
+        limit = registered(m, dark + (1 << len(levels[0]) - _MARGIN_SHIFT))
+        is_above, is_bright = (
+            registered(m, levels[0] > dark),
+            registered(m, Cat(v > limit for v in levels)),
+        )
+        valid, beat = delayed(m, self.i.valid, 1, reset=True), registered(m, given, given.shape())
+        starts = Signal(init=1)
+        started_above = Signal()
+        is_dark = Signal()
+        run = Signal(range(LINE_RUN // lanes + 1))
+        marks = beat.changed | is_bright
+        with m.If(valid):
+            m.d.sync += [
+                starts.eq(beat.last),
+                run.eq(Mux(marks.all() & ~beat.last, run + ~run[-1], 0)),
+            ]
+            with m.If(starts):
+                m.d.sync += started_above.eq(is_above)
+            with m.If(beat.last):
+                m.d.sync += dark.eq(Mux(is_above & started_above, dark + 1, dark - dark.any()))
+        with m.If(~port.capturing):
+            m.d.sync += is_dark.eq(port.dark)
+        marked = registered(m, beat, given.shape())
+        with m.If(is_dark):
+            m.d.sync += marked.changed.eq(Mux(run[-1], 0, marks))
+        return delayed(m, valid, 1, reset=True), marked, delayed(m, self.drained, 2, reset=True)
+
     def elaborate(self, platform: object) -> Module:
-        m, port, beat = Module(), self.port, self.i.payload
+        m, port = Module(), self.port
+        valid, beat, drained, capture = self.i.valid, self.i.payload, self.drained, port.capture
+        if self._takes_darks:
+            (valid, beat, drained), capture = self._with_bright_pixels(m), capture | port.dark
         lanes = self._format.pixels_per_clock
         layout = data.StructLayout(
             {"changed": lanes, "beat": range(self._format.beats_per_line), "y": 16}
@@ -129,17 +181,17 @@ class CorrectionQueue(wiring.Component):
         is_open = Signal()
         found = Signal()
         ending = Signal(_SETTLING)
-        opens = self.i.valid & beat.first & is_armed
-        with m.If(self.i.valid):
+        opens = valid & beat.first & is_armed
+        with m.If(valid):
             m.d.sync += [entry.changed.eq(beat.changed), was_last.eq(beat.last)]
             m.d.sync += entry.beat.eq(Mux(beat.first | was_last, 0, entry.beat + 1))
             m.d.sync += entry.y.eq(Mux(beat.first, 0, entry.y + was_last))
         m.d.sync += [
-            is_armed.eq(is_armed & ~opens | port.capture & ~port.capturing),
-            is_open.eq((is_open | opens) & ~self.drained),
-            found.eq(self.i.valid & (is_open | opens) & beat.changed.any()),
-            ending.eq(Cat((is_open | opens) & self.drained, ending)),
-            port.capturing.eq(port.capturing & ~ending[-1] | port.capture),
+            is_armed.eq(is_armed & ~opens | capture & ~port.capturing),
+            is_open.eq((is_open | opens) & ~drained),
+            found.eq(valid & (is_open | opens) & beat.changed.any()),
+            ending.eq(Cat((is_open | opens) & drained, ending)),
+            port.capturing.eq(port.capturing & ~ending[-1] | capture),
         ]
         m.d.comb += [
             port.captured.eq(ending[-1]),

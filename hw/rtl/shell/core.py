@@ -164,7 +164,9 @@ class Core(wiring.Component):
         if config.source_cannot_wait:
             m.d.comb += front.end_of_frame.eq(self.end_of_frame)
         if config.queue_depth:
-            m.submodules.queue = queue = CorrectionQueue(format, result_layout, config.queue_depth)
+            m.submodules.queue = queue = CorrectionQueue(
+                format, result_layout, config.queue_depth, takes_darks=config.defect_table > 0
+            )
             wiring.connect(m, back.o, queue.i)
             wiring.connect(m, wiring.flipped(self.queue), queue.port)
             m.d.comb += queue.drained.eq(back.drained)

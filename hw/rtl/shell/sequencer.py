@@ -109,7 +109,7 @@ class Sequencer(wiring.Component):
         """The width's two, then the height's. In one register they would be four LUTs deep."""
         width, height = self.frame_width, self.frame_height
         return Cat(
-            at_least(width, MIN_SIZE) & ~width[:lane_bits].any(),
+            at_least(width, self._format.min_width) & ~width[:lane_bits].any(),
             ~at_least(width, self._format.max_width + 1),
             1
             if self._line_scan
