@@ -43,9 +43,10 @@ VOTES, ABSENT, FAINT = (2, 5, 7), -4, -1
 SCORES = (-1, 0, 1, -1), (-1, 1, 2, -1)
 #: The columns on each side: of a line's area; in which it is sought in the frame before; of a rim.
 AREA, WANDER, RIM = 2, 6, 2
-#: Grain changes an area by this much. A line is also steady if its own level changes by less than
+#: Grain changes an area and a level by these. A line is also steady if its own level changes by
+#: less than
 #: its area does, less this many bits, since an opaque pole's contrast changes with its background.
-GRAIN, LEVEL_SHIFT = 8, 6
+GRAIN, LEVEL_GRAIN, LEVEL_SHIFT = 8, 3, 5
 #: No line scores beside a stronger one of the other tone, in a row of bars, or at a black border.
 BESIDE, HALO, PITCH, CROWD, BLACK, BORDER_STEP = 5, 32, 12, 16, 128, 192
 #: A line cannot show on a background this near to its tone, so its absence there costs nothing.
@@ -112,8 +113,8 @@ def _scores(means: Means, sign: int, steady_too: bool) -> Plane:
     )
     change, size = abs(area - old_area) - GRAIN, np.maximum(area, old_area)
     kind = sum(8 * change >= eighths * size for eighths in (1, 2, 6))
-    moved = _greatest(-sign * own, 1) - _greatest(-sign * earlier, WANDER)
-    kind = np.where((abs(moved) < area >> LEVEL_SHIFT) & (kind < 3), 0, kind)
+    moved = _greatest(-sign * own, WANDER) - _greatest(-sign * earlier, WANDER)
+    kind = np.where((abs(moved) < (area >> LEVEL_SHIFT) + LEVEL_GRAIN) & (kind < 3), 0, kind)
     scores = np.array(SCORES)[(votes >= VOTES[2]) * 1, 2 if steady_too else kind]
     hidden = (under if sign > 0 else (255 << FRACTION) - under) < VISIBLE
     misses = np.where(hidden, 0, np.where(votes >= VOTES[0], FAINT, ABSENT))

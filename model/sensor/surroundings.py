@@ -114,8 +114,8 @@ class Surroundings:
         """The left, right, upper and lower neighbours, each less a background of its own colour."""
         at, (down, across) = self.at, self.reach
         if self.tiling:
-            grounds = [np.minimum(at(-down, x), at(down, x)) for x in (-1, 1)]
-            grounds += [np.minimum(at(y, -across), at(y, across)) for y in (-1, 1)]
+            grounds = [np.maximum(at(-down, x), at(down, x)) for x in (-1, 1)]
+            grounds += [np.maximum(at(y, -across), at(y, across)) for y in (-1, 1)]
         elif self.bayer:
             grounds = [self.background_at(2, 1)] * 2 + [self.background_at(1, 2)] * 2
         else:

@@ -112,14 +112,14 @@ def test_colour_with_every_option_left_open(both_ways, name):
     [
         (8, 1, (96, 144), {}),
         (10, 3, (67, 101), {"colour": "yuv", "strength": 15}),
-        (12, 1, (90, 130), {"bayer": True, "used_bits": 11}),
+        (12, 1, (90, 130), {"bayer": True, "used_bits": 11, "strength": 15}),
         (16, 3, (81, 150), {"scale": 2, "strength": 3}),
         (8, 1, (75, 140), {"refine": True}),
     ],
     ids=str,
 )
 def test_film(both_ways, bits, channels, shape, options):
-    frames = deepened(dirty(reel(3, (3, -9), shape)), bits, np.random.default_rng(0))
+    frames = deepened(dirty(reel(3, (3, -9), shape), 0.05), bits, np.random.default_rng(0))
     before, frame, after = np.stack([frames] * channels, axis=3)
     film = unspeck.FILTERS["film"]
     assert both_ways(film.apply, frame, previous=before, next=after, bits=bits, **options)[1].any()

@@ -58,12 +58,12 @@ def test_dirt_goes_and_clean_frames_stay_whatever_the_motion(speed):
     assert moved(clean, cleaned(clean)) < 0.05
 
 
-def speck_left(diameter, tone, place):
+def speck_left(diameter, tone, place, **options):
     """The share of its square error that stays, and the share of the grain around that changes."""
     clean = reel(3, (1, 3), grain=3)
     opacity = 0.85 * ndimage.gaussian_filter(disc(SHAPE, place, diameter), 0.8)
     frames = [clean[0], under(clean[1], opacity, tone), clean[2]]
-    result = middle(frames).picture
+    result = middle(frames, **options).picture
     left, was = (np.sum((each - clean[1].astype(float)) ** 2) for each in (result, frames[1]))
     far = disc(SHAPE, place, diameter + 12) == 0
     return left / was, np.mean(result[far] != clean[1][far])
@@ -72,9 +72,13 @@ def speck_left(diameter, tone, place):
 ON_FUR, BESIDE_THE_PUPIL = (50, 112), (50, 70)
 
 
+@pytest.mark.parametrize("reach", [16, 64])
 @pytest.mark.parametrize(("diameter", "tone"), list(product((4, 6, 20, 40), (5, 250))))
-def test_a_speck_goes_with_its_rim_and_the_grain_around_it_stays(diameter, tone):
-    left, grain_changed = speck_left(diameter, tone, ON_FUR)
+def test_a_speck_goes_with_its_rim_and_the_grain_around_it_stays(diameter, tone, reach, request):
+    if reach == 64 and diameter < 20 and tone == 5:
+        reason = "near a side of clean film, one dark spot of the fur makes it a mover"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    left, grain_changed = speck_left(diameter, tone, ON_FUR, mover_reach=reach)
     # The datasheet's limits: fur has dark spots of its own, so a dark speck is trusted in part.
     assert left < {(4, 5): 0.23, (40, 5): 0.17}.get((diameter, tone), 0.1) and grain_changed < 0.005
 

@@ -12,6 +12,7 @@ def narrow(name, **options):
 # Runs of pixels in neighbouring groups, rows that go on past a narrow frame, a row and a column.
 DEFECTS = (0x00001, 0x00018, 0x0002F, *(y << 16 | x << 4 | 2 for y in (1, 2) for x in range(2, 16)))
 DEFECTS += (0x30000, 0x40012, 0x50008, 0xFFFF0024)
+PATTERN = (0xFD000201, 0xFD000903, 0xFE000301, 0xFE001802)
 #: Each filter at its defaults, as `--engine rtl` builds it, so that the engine's tests share these.
 DEFAULTS = {name: default_config(name) for name in STILL_FILTERS}
 DEFAULTS["film"] = CoreConfig.make("film", max_width=2048, frame_store="none")
@@ -42,6 +43,19 @@ CORES = DEFAULTS | {
     "sensor with merged steps": narrow("sensor", stages=2, bayer=True, bits=12),
     "dead band": narrow("sensor", stages=2, bits=10, dead_band=3),
     "small dead band": narrow("sensor", stages=1, bayer=True, bits=12, dead_band=3, adapt=False),
+    "plain sensor": narrow("sensor", stages=0, bayer=True, bits=12),
+    "plain RGB-IR sensor": narrow("sensor", stages=0, mosaic="rgb-ir", bits=20, pixels_per_clock=2),
+    "eight-lane table": narrow(
+        "sensor",
+        stages=0,
+        detect=False,
+        pixels_per_clock=8,
+        defect_table=len(DEFECTS),
+        defects=(*DEFECTS[:-1], *PATTERN, DEFECTS[-1]),
+        defect_patterns=True,
+    ),
+    "quad Bayer sensor": narrow("sensor", stages=2, mosaic="quad-bayer", bits=24),
+    "small 3x3 mosaic": narrow("sensor", stages=1, mosaic="RGB/GBR/BRG", bits=10, learn=8),
     "colour tramline": narrow("tramline", channels=3, bits=12, used_bits=10),
     "small colour tramline": narrow("tramline-small", channels=3, bits=12, used_bits=10),
     "film with a store": default_config("film"),
@@ -64,5 +78,8 @@ CAMERAS = {
     "video to AXI": narrow("median", size=5, interface="video-to-axi"),
     "free-running": narrow("median", pixels_per_clock=2, free_running=True),
     "line scan": narrow("road", max_window=3, line_scan=True, free_running=True),
+    "RAW14 with gaps": narrow(
+        "median", bits=14, pixels_per_clock=2, interface="video-to-axi", packing="raw14", gaps=True
+    ),
     "two clocks": narrow("median", interface="video-to-axi", input_clock=True),
 }

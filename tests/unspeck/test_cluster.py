@@ -109,7 +109,7 @@ def test_resuming_redoes_what_is_missing_and_what_a_new_frame_bears_on(command, 
     Path("out/0020.png").unlink()
     Image.fromarray(FRAMES[0]).save("scan/0044.png")
     command.clean("scan/%04d.png", "out", *words, "--resume")
-    assert "12 of 46 frames cleaned, 34 done before" in command.out
+    assert "14 of 46 frames cleaned, 32 done before" in command.out
     command.clean("scan/%04d.png", "afresh", "--filter", "film")
     assert contents("out") == contents("afresh")
     assert "written over" in command.refuses("clean", "scan/%04d.png", "scan", *words, "--resume")

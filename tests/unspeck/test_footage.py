@@ -16,19 +16,21 @@ from PIL import Image
 from small_files import decoded_planes, write_y4m
 
 import unspeck
+from unspeck.model.state import WholeFrame
 
 CLEAN = reel(7, (1, 4))
 DIRTY = dirty(CLEAN)
 WANTED = cleaned(DIRTY)
-AS_AUTO = {"strength": 13, "refine": True, "keep_movers": True}
+AS_AUTO = {"strength": 13, "refine": True, "keep_movers": True, "mover_reach": 16}
 BY_AUTO = cleaned(DIRTY, **AS_AUTO)
 
 
 def test_each_frame_is_filtered_between_its_neighbours_and_the_ends_stay():
     film = unspeck.FILTERS["film"]
-    inner = [
-        film.apply(b, previous=a, next=c).picture for a, b, c in zip(DIRTY, DIRTY[1:], DIRTY[2:])
-    ]
+    kept, inner = film.initial_state(), []
+    for a, b, c in zip(DIRTY, DIRTY[1:], DIRTY[2:]):
+        result, kept = film.step(kept, film.settings(8, {}), WholeFrame(b, False, None, a, c))
+        inner.append(result.picture)
     assert_array_equal(WANTED, [DIRTY[0], *inner, DIRTY[-1]])
     assert gain(CLEAN, DIRTY, WANTED) > 7
 
@@ -191,7 +193,7 @@ def test_numbered_stills_keep_their_numbers(command, output, written):
     write_numbered()
     Image.fromarray(CLEAN[0]).save("scan/f09999.png")  # another way to write a number is not taken
     command.clean("scan/f%04d.png", output, "--mask-out", "masks/%06d.png")
-    flags = "--filter film --strength 13 --refine --bits 8 --keep-movers"
+    flags = "--filter film --strength 13 --refine --mover-reach 16 --bits 8 --keep-movers"
     assert command.out.splitlines()[1:] == [f"auto chose: {flags}"]
     assert_array_equal([Image.open(written % n) for n in range(9998, 10005)], BY_AUTO)
     assert len(list(Path("out").glob("[!.]*"))) == len(list(Path("masks").iterdir())) == 7

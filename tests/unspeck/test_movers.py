@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from drawn_film import cleaned, dirty, disc, gain, reel, under
+from drawn_film import cleaned, dirty, disc, gain, reel, texture, under
 from numpy.testing import assert_array_equal
 from skimage import data
 
@@ -45,7 +45,7 @@ def test_the_cores_model_keeps_a_fast_ball_with_no_option(speed):
 
 
 def test_dirt_that_a_change_of_frame_rate_has_blended_into_three_frames_goes():
-    film = reel(10, (1, 2))
+    film = reel(10, (1, 2), (200, 300), texture(6))
     shown = np.arange(0, 9, 0.4)
     before, share = shown.astype(int), np.clip(2.5 * (shown % 1) - 1.5, 0, 1)[:, None, None]
     clean, damaged = (

@@ -149,7 +149,9 @@ class _Trial(NamedTuple):
             old, holes = levels_of(before, recipe)
             new = levels_of(after, recipe.pinned(old))[0]
             holes = np.zeros(old.values.shape, bool) if holes is None else holes
-            changes.append(Change(old.values, new.values, holes))
+            top, bottom, left, right = recipe.edges
+            inside = np.s_[top : -bottom or None, left : -right or None]
+            changes.append(Change(old.values[inside], new.values[inside], holes[inside]))
         return float(np.mean(shares)), changes
 
 

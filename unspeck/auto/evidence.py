@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unspeck.model.filter import planes
+from unspeck.model.filters.film import MOVER_REACH
 from unspeck.model.filters.scratch import CONTRAST
 from unspeck.model.operators.windows import Plane, distance, sampled, window
 from unspeck.model.options import top_of
@@ -209,6 +210,9 @@ def dirt(survey: Survey) -> Finding | None:
     if (found := survey.dirt) is None:
         return None
     recipe = footage.with_filter(survey.frames, survey.recipe, "film", strength=found.strength)
+    if recipe.options.get("refine"):
+        # Tracks reach the ends of a shot, but only if the filter has taken the movers out.
+        recipe = recipe.then("film", {"mover_reach": min(MOVER_REACH.choices)})
     readings = "dirt, or things that move fast, as a ball or snow does"
     recipe = recipe.then(keep_movers=True, spacing=found.spacing)
     is_proven = survey.has_noise and not found.moves

@@ -18,9 +18,10 @@ from unspeck.pipeline.recipe import Recipe, levels_of
 from unspeck.pipeline.run import run
 
 from .movers import BEHIND, Blobs, Tracker
+from .refill import MUCH_DIRT
 
 #: With this share of the picture under dirt, the strength is the greatest that `auto` gives.
-MUCH_DIRT, STRONGEST = 0.006, 13
+STRONGEST = 13
 #: Dirty footage has so many significant specks; or one, if anything moves fast, since that leaves
 #: some too.
 SPECKS_A_FRAME = 0.75
@@ -35,7 +36,7 @@ SCRATCHED_FRAMES = 2
 BLACK, BORDER_GRAIN, BORDER_RIM = 32, 12, 10
 #: A transfer with this many repeated frames has had its rate changed, and so was a film. It needs
 #: half the specks. Its marks last several frames if a wider spacing finds this many times as many.
-REPEATS, SPREAD = 2, 2.5
+REPEATS, SPREAD = 2, 2
 #: A tape's dropout is at least this long, on one line.
 DROPOUT = 6
 #: A speck is round if its variance is under this many times greater one way than another.
@@ -96,7 +97,7 @@ def borders(picture: Plane, bits: int) -> list[int]:
         lines = side[: len(side) // 4, :: side.shape[1] // 64 + 1]
         if not lines.size:
             return [0] * 4
-        peaks, middles = np.quantile(lines, (0.95, 0.5), axis=1)
+        peaks, middles = np.quantile(lines, (0.8, 0.5), axis=1)
         depth = int(np.argmin(peaks <= min(peaks[0] + BORDER_GRAIN, BLACK)))
         is_step = middles[depth : depth + BORDER_RIM].max() > peaks[0] + BLACK
         found.append((depth + BORDER_RIM) * (depth > 1 and bool(is_step)))

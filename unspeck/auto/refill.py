@@ -26,9 +26,9 @@ PULL = 300
 APART = 15
 #: The mean square error of a fit in ordinary grain. Each doubling of it takes 1 off the strength.
 GRAIN = 16
-#: Each doubling of either fit's error past `RESTLESS` takes off `CAUTION` more, for each step that
-#: the strength is under `CARELESS`.
-RESTLESS, CAUTION, CARELESS = 32, 2, 13
+#: Each doubling of either fit's error past `RESTLESS` takes off `CAUTION` more: for each step that
+#: the strength is under `CARELESS`, or if fewer, each halving of the dirt from `MUCH_DIRT`.
+RESTLESS, CAUTION, CARELESS, MUCH_DIRT = 32, 2, 13, 0.006
 AT_ONCE = 256
 
 
@@ -88,7 +88,8 @@ def correct(
     (height, width), lift = own.shape[:2], strength - EVEN_STRENGTH
     small, before, after = (shrunk(frame, scale) for frame in frames)
     scene = Scene.of(small, before, after, format, dropouts=True, reach=reach)
-    weight, mix = scene.scores()[:2]
+    weight, mix, _, is_dirt = scene.scores()
+    rarity = min(CARELESS - strength, np.log2(MUCH_DIRT / max(is_dirt.mean(), 1e-9)))
     scores = [
         each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each
         for each in (np.where(scene.kept, np.int8(-LOWEST), weight), mix)
@@ -121,7 +122,7 @@ def correct(
         doubt = np.maximum(np.log2(np.minimum(*errors) / GRAIN), -1)
         # Where dirt is rare, a change beside any motion that is not followed is more likely harm.
         restless = np.maximum(np.log2(np.maximum(*errors) / RESTLESS), 0)
-        doubt += restless * CAUTION * max(CARELESS - strength, 0)
+        doubt += restless * CAUTION * max(rarity, 0)
         weight = ((score[middle][..., None] + lift - doubt) / 2**WEIGHT_BITS).clip(0, 1)
         change = weight * (fills[0] + (fills[1] - fills[0]) * mix - around[middle])
         tiles[y, :, x] = np.rint((around[middle] + change) * step).clip(0, top)

@@ -126,7 +126,8 @@ def _kind_of_change(area: Timed, old_area: Timed, moved: Timed) -> Timed:
         step(lambda v: (v + v.shift_left(1)).shift_left(1), size),
     )
     under = [_is_negative(step(lambda a, b: a.shift_left(3) - b, change, each)) for each in limits]
-    is_level = step(lambda a, b: a < b[model.LEVEL_SHIFT :], moved, area, name="is_level")
+    allowed = step(lambda v: v[model.LEVEL_SHIFT :] + model.LEVEL_GRAIN, area, name="allowed")
+    is_level = step(lambda a, b: a < b, moved, allowed, name="is_level")
     return step(
         lambda n, same: Mux(~n[2], 3, Mux(same | n[0], 0, Mux(n[1], 1, 2))),
         under,
@@ -154,7 +155,7 @@ def _scores(frame: Frame, means: Means) -> list[Timed]:
             _extreme(clamp(total(row(each, model.AREA)), MEAN_BITS + 3), radius)
             for each, radius in ((depths[tone], 1), (olds[tone], model.WANDER))
         )
-        moved = distance(_extreme(means.own, 1, pick), _extreme(means.earlier, model.WANDER, pick))
+        moved = distance(*(_extreme(e, model.WANDER, pick) for e in (means.own, means.earlier)))
         kind = step(
             lambda v: Mux(frame.option("steady"), 2, v), _kind_of_change(area, old_area, moved)
         )

@@ -48,6 +48,8 @@ class Settings:
             self.offset = self.of_noise(lambda n: surroundings.sigma_offset(n, bits), signed(8))
             self.is_coarse = self.of_noise(lambda n: coding.noise(n) <= datapath.COARSE, 1)
             psf = self._in_use("psf") if frame.has_option("psf") else frame.state.get("psf", 0)
+            # With no `psf`, a register that is always 0 keeps linters from flagging comparisons.
+            psf = registered(m, 0, 1) if isinstance(psf, int) else psf
             self.limit = self.table(surroundings.curvature_limit, psf, 6)
             self.lone = self.table(datapath.lone_height, 0 if self.least is None else self.least, 5)
 

@@ -90,8 +90,8 @@ class Surroundings:
         sides, ends = self.middle[across - 1 : across + 2 : 2], self.taps[down - 1 : down + 2 : 2]
         grounds = [self.background] * 4
         if self.tiling:
-            grounds = self._lows[across - 1 : across + 2 : 2]
-            grounds += [minimum(*self._sides(each)) for each in ends]
+            grounds = self.row(self._ends[1], across)[across - 1 : across + 2 : 2]
+            grounds += [maximum(*self._sides(each)) for each in ends]
         elif self.bayer:
             grounds = [maximum(*self._lows[1::2])] * 2 + [maximum(*self._sides(minimum(*ends)))] * 2
         return list(map(difference, [*sides, *ends], grounds))
