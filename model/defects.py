@@ -48,8 +48,8 @@ class Defects:
         """The shortest list that gives this mask."""
         rows, columns = np.asarray(mask.all(axis=1)), mask.all(axis=0) & ~mask.all()
         ys, xs = np.nonzero((mask != 0) & ~rows[:, None] & ~columns)
-        whole = (frozenset(np.flatnonzero(each).tolist()) for each in (rows, columns))
-        return cls(frozenset(zip(xs.tolist(), ys.tolist())), *whole)
+        down, across = (frozenset(np.flatnonzero(each).tolist()) for each in (rows, columns))
+        return cls(frozenset(zip(xs.tolist(), ys.tolist())), down, across)
 
     def mask(self, shape: tuple[int, ...]) -> Plane:
         """True at each defect, for a picture whose shape starts with its height and width."""

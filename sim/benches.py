@@ -311,7 +311,7 @@ async def _results(driver: Any, frames: list[Any], wanted: int, before: int = 0)
 
 def _modelled(before: Any, frame: Any, after: Any) -> Any:
     around = {"previous": before, "next": after}
-    given = {"bayer": CONFIG.format.bayer, "kept": CONFIG.filter.initial_state()}
+    given: dict[str, Any] = {"bayer": CONFIG.format.bayer, "kept": CONFIG.filter.initial_state()}
     return CONFIG.filter.apply(frame, **given | around | CONFIG.settings)[0]
 
 

@@ -43,11 +43,12 @@ def pattern_side(max_width: int) -> int:
 
 def _pattern_entries(defects: Defects, max_width: int) -> list[int]:
     """Patterns with the same columns are merged, and then those with the same rows."""
-    rows_of, columns_of = defaultdict(set), defaultdict(set)
-    for xs, ys in defects.patterns:
-        rows_of[xs].update(ys)
-    for xs, rows in rows_of.items():
-        columns_of[tuple(sorted(rows))].update(xs)
+    rows_of: dict[range, set[int]] = defaultdict(set)
+    columns_of: dict[tuple[int, ...], set[int]] = defaultdict(set)
+    for across, down in defects.patterns:
+        rows_of[across].update(down)
+    for across, rows in rows_of.items():
+        columns_of[tuple(sorted(rows))].update(across)
     if len(columns_of) > PATTERNS:
         raise InputError(
             f"the list has {len(columns_of)} patterns and the table holds {PATTERNS}; "

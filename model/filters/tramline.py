@@ -210,9 +210,8 @@ def _after(_: object, seen: WholeFrame, settings: Settings) -> list[Lines]:
     """A frame with no next one stands in for that itself."""
     frames = seen.picture if seen.next is None else seen.next, seen.picture
     shift, steady_too = settings["used_bits"] - 8, settings["steady"] == "mend"
-    return [
-        measured(*pair, shift, steady_too) for pair in zip(*(planes(e, seen.bayer) for e in frames))
-    ]
+    pairs = zip(*(planes(each, seen.bayer) for each in frames))
+    return [measured(plane, earlier, shift, steady_too) for plane, earlier in pairs]
 
 
 def restore(

@@ -120,7 +120,9 @@ def dirt(frames: Sequence[Frame], recipe: Recipe) -> Dirt | None:
     ease = 2 if seen.repeats >= REPEATS else 1
     if ease > 1 and seen.specks:
         two, three = (_seen(last_few(frames), replace(alone, spacing=n)) for n in (2, 3))
-        if three.specks and np.median(three.specks) > SPREAD * max(np.mean(seen.specks), 0.5):
+        if three.specks and np.median(three.specks) > SPREAD * max(
+            float(np.mean(seen.specks)), 0.5
+        ):
             seen, spacing = (
                 (two, 2) if np.mean(two.specks) > 0.8 * np.mean(three.specks) else (three, 3)
             )

@@ -61,12 +61,12 @@ class Tiling:
 
     def _placed(self, place: Value) -> Value:
         phase = self._frame.option("phase")
-        return Cat(
-            truth_table(
-                lambda n, p=period: sum(divmod(n, SIDE)) % p, Cat(place[bits], phase[bits]), 2
-            )  # type: ignore[misc]
-            for period, bits in zip(self.mosaic.period[::-1], (slice(2), slice(2, 4)))
-        )
+
+        def along(period: int, bits: slice) -> Value:
+            both = Cat(place[bits], phase[bits])
+            return truth_table(lambda n: sum(divmod(n, SIDE)) % period, both, 2)
+
+        return Cat(map(along, self.mosaic.period[::-1], (slice(2), slice(2, 4))))
 
     def each(self, values: Sequence[int]) -> Timed:
         """A table's entry for each sample's position."""
