@@ -102,6 +102,27 @@ def pull_in_registers(module: Module) -> None:
                 cell["attributes"]["NEXTPNR_BEL"] = site
 
 
+def invert_resets_in_slices(module: Module) -> None:
+    """In a placed ECP5 design, use a slice's own inverter for each reset that is active low.
+
+    Yosys spends a LUT on it, which the placer may put far from both ends. A tile's flip-flops
+    share one reset, and its LUT RAM shares the inverter, so a tile with LUT RAM is left alone.
+    """
+    cells = list(module["cells"].values())
+    barred = {_tile(cell) for cell in cells if cell["type"] == "TRELLIS_RAMW"}
+    inverse_of = {
+        cell["connections"]["F"][0]: cell["connections"]["D"]
+        for cell in cells
+        if cell["type"] == "TRELLIS_COMB"
+        and cell["parameters"] == {"INITVAL": "0" * 8 + "1" * 8}
+        and cell["connections"].get("F")
+    }
+    for cell in cells:
+        for bit in cell["connections"].get("LSR", ()):
+            if bit in inverse_of and _tile(cell) not in barred:
+                cell["connections"]["LSR"], cell["parameters"]["LSRMUX"] = inverse_of[bit], "INV"
+
+
 class Family(NamedTuple):
     name: str
     synthesis: str

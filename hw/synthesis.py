@@ -15,7 +15,17 @@ from amaranth.lib import wiring
 from unspeck.base.errors import UnspeckError
 from unspeck.base.threads import count_from
 
-from .devices import ICE40, PINS_FILE, Device, Family, Module, amd_luts, count, pull_in_registers
+from .devices import (
+    ICE40,
+    PINS_FILE,
+    Device,
+    Family,
+    Module,
+    amd_luts,
+    count,
+    invert_resets_in_slices,
+    pull_in_registers,
+)
 from .tools import find_tool, run_tool, run_yosys, tool_failure
 from .verilog import without_comments
 
@@ -127,7 +137,8 @@ def _placed_twice(
             cell["attributes"]["BEL"] = attributes["NEXTPNR_BEL"]
     (folder / file).write_text(json.dumps(netlist))
     second = placed(file)
-    pull_in_registers(*second["modules"].values())
+    for improve in (pull_in_registers, invert_resets_in_slices):
+        improve(*second["modules"].values())
     (folder / file).write_text(json.dumps(second))
     return file
 
