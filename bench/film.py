@@ -1,10 +1,7 @@
 """Print the tables of the film datasheets: UNSPECK_DATA=FOLDER python -m bench.film"""
 
 import os
-from collections import deque
 from collections.abc import Iterator
-from functools import partial
-from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +12,14 @@ from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.operators.windows import Plane
 
 from .markdown import table
-from .speed import on_each_core
 
-VISIBLE, TIMED_FRAMES = 12, 240
+VISIBLE = 12
 FOR_DIRT = {f"`film --strength {n}`": {"strength": n} for n in (4, 8, 11)}
-FOR_DIRT["`film --mover-reach 48`"] = {"mover_reach": 48}
+FOR_DIRT["`film --mover-reach 16`"] = {"mover_reach": 16}
 FOR_LINES = {
     "`tramline`": {"filter": "tramline"},
     "`tramline --steady mend`": {"filter": "tramline", "steady": "mend"},
+    "`tramline-small`": {"filter": "tramline-small"},
 }
 
 
@@ -65,32 +62,6 @@ def _rows(clips: list[Any], named: dict[str, dict[str, Any]]) -> Iterator[list[s
         ]
 
 
-def _play(frames: Plane, count: int, options: Any) -> None:
-    deque(unspeck.clean_frames(islice(cycle(frames), count), **options), maxlen=0)
-
-
-def _speeds(clean: Plane) -> Iterator[list[str]]:
-    """On a clip that is tiled to 1920x1080, and played to and fro."""
-    tiled = np.pad(clean, [(0, 0), (0, 1080 - clean.shape[1]), (0, 1920 - clean.shape[2])], "wrap")
-    lines = with_tramlines(np.concatenate([tiled, tiled[::-1]]), 0)["damaged"]
-    dirt = np.array(
-        [
-            unspeck.damage(each, "dirt", 0.005, n).picture
-            for n, each in enumerate(np.concatenate([tiled, tiled[::-1]]))
-        ]
-    )
-    both = with_tramlines(dirt, 0)["damaged"]
-    for name, frames, options in (
-        ("`tramline`", lines, {"filter": "tramline"}),
-        ("`auto`, scratches", lines, {}),
-        ("`auto`, dirt", dirt, {}),
-        ("`auto`, both", both, {}),
-    ):
-        _play(frames, 4, options)  # compiles
-        taken = on_each_core(partial(_play, frames, TIMED_FRAMES, options))
-        yield [name, f"{TIMED_FRAMES * frames[0].size / 1e6 / taken:.1f}"]
-
-
 def main() -> None:
     paths = sorted(Path(os.environ.get("UNSPECK_DATA", ""), "film").glob("*.npz"))
     if not paths:
@@ -99,7 +70,6 @@ def main() -> None:
     clips = [dict(np.load(path)) for path in paths]
     lines = [with_tramlines(clip["clean"], seed) for seed, clip in enumerate(clips)]
     print(table(head, _rows(clips, FOR_DIRT)), table(head, _rows(lines, FOR_LINES)), sep="\n\n")
-    print("\n" + table(["1080p, grey", "Mpixel/s"], _speeds(clips[0]["clean"])))
 
 
 if __name__ == "__main__":

@@ -96,14 +96,11 @@ def row(name: str) -> list[tuple[str, Plane]]:
     if name == "film":
         frames = list(footage())[4:9]
         return [("dirt", frames[2]), (name, list(clean_frames(frames, name))[2])]
-    if name == "tramline":
+    if name.startswith("tramline"):
         random, scene = np.random.default_rng(3), portrait()[120:320, 150:400]
         lines = [Tramline.anywhere(random, 200) for _ in range(5)]
         frames = list(scratched((scene[:, 2 * n :][:, :200] for n in range(7)), lines, random, 255))
-        return [
-            ("line scratches", frames[3]),
-            (f"{name} --refine", list(clean_frames(frames, name, refine=True))[3]),
-        ]
+        return [("line scratches", frames[5]), (name, list(clean_frames(frames, name))[5])]
     if name == "transient":
         random, light = np.random.default_rng(3), 4.0 * portrait()[120:320, 160:360] + 40
         exposures = (random.poisson(gain * light).astype(np.uint16) for gain in (0.9, 1, 1.1))

@@ -6,8 +6,8 @@ the model. With --model, the model alone gives the same figures in a few seconds
 
 import argparse
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,11 @@ import numpy as np
 from skimage import data as photographs
 
 from unspeck import damage
+from unspeck.files import read_picture
 from unspeck.hw import CoreConfig
-from unspeck.model.damage.mosaic import exposed
+from unspeck.model.damage.mosaic import exposed, tiled_exposure, wide_exposure
 from unspeck.model.operators.windows import Plane
+from unspeck.model.sensor.mosaic import Mosaic
 from unspeck.model.state import WholeFrame
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
@@ -31,6 +33,15 @@ SETTLED = 6
 PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "rocket")
 #: The electrons at full scale, for gains of 1, 4 and 16.
 ELECTRONS = (16000, 4000, 1000)
+#: For each kind of sensor: how it records a photograph, its bits, and the options that it needs.
+OTHER_SENSORS: dict[str, tuple[Callable[..., Plane], int, dict[str, Any]]] = {
+    **{
+        name: (partial(tiled_exposure, rows=Mosaic.named(name).rows), 12, {"mosaic": name})
+        for name in ("quad-bayer", "rgb-ir")
+    },
+    "companded": (partial(wide_exposure, bits=20, companded=True), 12, {}),
+    "20 bits": (partial(wide_exposure, bits=20), 20, {}),
+}
 
 
 @cache
@@ -87,7 +98,7 @@ def changed_if_clean(frames: list[Plane], **options: Any) -> float:
 
 
 def _sets(sets: list[list[Case]], simulate: bool) -> Iterator[list[str]]:
-    for stages in (4, 3, 2, 1):
+    for stages in (4, 3, 2, 1, 0):
         found = (
             np.mean([on_case(case, stages=stages, simulate=simulate) for case in group], axis=0)
             for group in sets
@@ -96,6 +107,26 @@ def _sets(sets: list[list[Case]], simulate: bool) -> Iterator[list[str]]:
             f"`--stages {stages}`",
             *("{:.1f} / {:.3f} / {:.3f}".format(*each) for each in found),
         ]
+
+
+def _other_sensors(data: Path, simulate: bool) -> Iterator[list[str]]:
+    paths = (data / "classic" / f"{name}_rgb.png" for name in ("lena", "peppers"))
+    scenes = [read_picture(path).samples[:384, :448, :3] for path in paths]
+    for stages in (4, 1, 0):
+        cells = [f"`--stages {stages}`"]
+        for expose, bits, options in OTHER_SENSORS.values():
+            frames = (expose(scene, seed=n) for n, scene in enumerate(scenes))
+            cases = (Case(each, _with_hot_pixels(each, bits), bits, True) for each in frames)
+            found = [on_case(case, stages=stages, simulate=simulate, **options) for case in cases]
+            cells.append("{:.1f} / {:.3f}".format(*np.mean(found, axis=0)))
+        yield cells
+
+
+def _with_hot_pixels(clean: Plane, bits: int) -> Plane:
+    """One pixel in 500 is too high, by a fiftieth of full scale or more."""
+    random = np.random.default_rng(0)
+    excess = (random.random(clean.shape) < 0.002) * 50 ** -random.random(clean.shape) * 2**bits
+    return np.asarray(np.minimum(clean + excess, 2**bits - 1), clean.dtype)
 
 
 def _real(data: Path, simulate: bool) -> Iterator[list[str]]:
@@ -135,6 +166,7 @@ def main() -> None:
     simulate, data = not parser.parse_args().model, Path(os.environ.get("UNSPECK_DATA", ""))
     sets = [cases(data, group) for group in GROUPS]
     print(table(["PSNR / harm / changed", *GROUPS], _sets(sets, simulate)), end="\n\n", flush=True)
+    print(table(["PSNR / harm", *OTHER_SENSORS], _other_sensors(data, simulate)), end="\n\n")
     head = ["left / changed / moved", "transit", "transit, `--learn 4096`", "mosaic"]
     print(table(head, _real(data, simulate)), end="\n\n", flush=True)
     print(table(["most changed, %", *GROUPS, *PHOTOGRAPHS], _clean(sets, simulate)))

@@ -38,14 +38,12 @@ FRACTION = 2
 #: two.
 VOTES, ABSENT, FAINT = (2, 5, 7), -4, -1
 #: The scores of a line that is present or strong, if its area since the frame before is steady, has
-#: changed by an eighth, by a quarter, or by three quarters, as one that has moved far or is new
-#: has.
-SCORES = (-1, 0, 1, -1), (-1, 1, 2, -1)
+#: changed by an eighth, by a quarter, or by three quarters, as a new or fast-moving one has.
+SCORES = (-1, 0, 2, -1), (-1, 1, 3, -1)
 #: The columns on each side: of a line's area; in which it is sought in the frame before; of a rim.
 AREA, WANDER, RIM = 2, 6, 2
-#: Grain changes an area and a level by these. A line is also steady if its own level changes by
-#: less than
-#: its area does, less this many bits, since an opaque pole's contrast changes with its background.
+#: Grain changes an area and a level by the first two. A line is also steady if its level changes by
+#: less than its area, shifted by the third: an opaque pole's contrast changes with its background.
 GRAIN, LEVEL_GRAIN, LEVEL_SHIFT = 8, 3, 5
 #: No line scores beside a stronger one of the other tone, in a row of bars, or at a black border.
 BESIDE, HALO, PITCH, CROWD, BLACK, BORDER_STEP = 5, 32, 12, 16, 128, 192
