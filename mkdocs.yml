@@ -17,6 +17,7 @@ nav:
       - sensor: cores/sensor.md
       - film: cores/film.md
       - tramline: cores/tramline.md
+      - tramline-small: cores/tramline-small.md
       - transient: cores/transient.md
       - impulse: cores/impulse.md
       - fill: cores/fill.md
