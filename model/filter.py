@@ -334,9 +334,15 @@ class Filter:
             sides[MASK.name] = (
                 flags if self.together else np.broadcast_to(flags.T, picture.T.shape).T
             )
-        given = {name: self.parts(side, bayer) for name, side in sides.items() if side is not None}
-        result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
+        sides = {name: side for name, side in sides.items() if side is not None}
         keywords = settings | self.taken() | ({"bayer": bayer} if self.together else {})
+        if self.is_fused and not (bayer or self.together) and compiles(picture.shape):
+            # Machine code keeps only a few lines, and takes all the channels at once.
+            stacks = {name: _channels_first(side) for name, side in sides.items()}
+            found = self.restore(_channels_first(picture), **keywords | stacks)
+            return Restored(*(np.moveaxis(e, 0, 2) if picture.ndim == 3 else e for e in found))
+        given = {name: self.parts(side, bayer) for name, side in sides.items()}
+        result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))
         for index, (source, *targets) in enumerate(parts):
             reach = len(source) if self.needs_sequence else self.vertical_radius(settings)
@@ -384,6 +390,10 @@ class Filter:
                 raise InputError(
                     f"the {name} has shape {side.shape}; it needs the picture's, {wanted}"
                 )
+
+
+def _channels_first(picture: Plane) -> Plane:
+    return picture.transpose(2, 0, 1) if picture.ndim == 3 else picture
 
 
 def strips(

@@ -79,7 +79,8 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
     It may use whole-number arithmetic, `np.where`, `look_up` and padded windows. A kernel is made
     for each value of its other arguments, but for the numbers and tables that are named in `limits`
     with their least and greatest values. A plane holds `bits` bits, unless it is named there too.
-    Stacks of planes, along their first axis, give stacks.
+    Stacks of planes, along their first axis, give stacks. Those whose planes are a picture's
+    interleaved channels are worked on where they lie.
     """
 
     def decorate(function: Function) -> Function:
@@ -96,18 +97,20 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
             shape, size = planes[0].shape, planes[0].size
             if size < WORTH_COUNTING and _wish() != "always":
                 return _in_numpy(function, given, shape)
-            from .kernel import CompiledModel, Varying
+            from .kernel import CompiledModel, Varying, channels_of
 
             bits = given.get("bits", 8 * planes[0].itemsize)
             arguments = {n: _described(given[n], limits.get(n), bits) for n in sorted(given)}
-            key = tuple(arguments.items())
+            channels = channels_of(planes[0])
+            key = channels, *arguments.items()
             if not compiles(shape[-2:], samples[key] + size - shape[-2] * shape[-1]):
                 samples[key] += size
                 return _in_numpy(function, given, shape)
             with _compiling:
                 if key not in kernels:
-                    kernels[key], samples[key] = CompiledModel(function, arguments), WORTH_COMPILING
-            varying = [given[name] for name, each in key if isinstance(each, Varying)]
+                    kernels[key] = CompiledModel(function, arguments, channels)
+                    samples[key] = WORTH_COMPILING
+            varying = [given[name] for name, each in arguments.items() if isinstance(each, Varying)]
             return kernels[key](shape, varying)
 
         return cast(Function, run)

@@ -54,6 +54,8 @@ class Bands:
         return Band(longest.plane, np.array([bottom - lines, bottom], np.int64))
 
 
+#: So many channels of the longest reach fit the margin of a buffer.
+MAX_CHANNELS = 4
 #: A thread is worth starting for this many samples.
 THREAD_SAMPLES = 1 << 16
 
@@ -104,38 +106,57 @@ def _slots_of(value: Plane | int) -> tuple[tuple[int, int], ...]:
     return (value.ctypes.data, step), (line, 0)
 
 
+def channels_of(stack: Plane) -> int:
+    """How many planes a stack has if they are a picture's interleaved channels, or else 1."""
+    is_interleaved = stack.ndim == 3 and stack.strides[::2] == (
+        stack.itemsize,
+        len(stack) * stack.itemsize,
+    )
+    return len(stack) if is_interleaved and len(stack) <= MAX_CHANNELS else 1
+
+
 class CompiledModel:
-    def __init__(self, function: Callable[..., Any], arguments: Mapping[str, Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], arguments: Mapping[str, Any], channels: int
+    ) -> None:
         graph, outputs, self._dtypes, self._gather = trace(function, arguments)
         first = FIRST_SLOT + 2 * sum(isinstance(each, Varying) for each in arguments.values())
         ports = [Port(first + 2 * n, 8 * dtype.itemsize) for n, dtype in enumerate(self._dtypes)]
-        self._program = program_for(stages_of(*with_cheap_look_ups(graph, outputs)), ports)
-        self._run = llvm.load(self._program.text, arguments=3)
+        self._program = program_for(
+            stages_of(*with_cheap_look_ups(graph, outputs)), ports, channels
+        )
+        self._run, self._channels = llvm.load(self._program.text, arguments=3), channels
+
+    def _as_lines(self, value: Plane | int) -> Plane | int:
+        """An array whose lines are each in one piece, with any interleaved channels in them."""
+        if not isinstance(value, np.ndarray):
+            return value
+        if self._channels > 1 and value.ndim == 3:
+            value = value.transpose(1, 2, 0).reshape(value.shape[1], -1)
+        return value if value.strides[-1] == value.itemsize else np.ascontiguousarray(value)
 
     def __call__(self, shape: tuple[int, ...], varying: list[Plane | int]) -> Any:
         """`shape` is that of a plane, or of a stack of planes along the first axis."""
-        (planes, height, width), program = (1, *shape)[-3:], self._program
-        varying = [
-            np.ascontiguousarray(each)
-            if isinstance(each, np.ndarray) and each.strides[-1] != each.itemsize
-            else each
-            for each in varying
-        ]
-        results = [np.empty(shape, dtype) for dtype in self._dtypes]
-        words = [(size, 0) for size in (height, width, pitch_for(width))]
-        words += [word for each in (*varying, *results) for word in _slots_of(each)]
-        first, steps = np.array(words, np.int64).T
-        slots, bands = (
-            first + np.outer(range(planes), steps),
-            Bands(planes, height, program.overlap),
-        )
+        (planes, height, width), program, channels = (1, *shape)[-3:], self._program, self._channels
+        if channels > 1:
+            results = [
+                np.empty((height, width, channels), t).transpose(2, 0, 1) for t in self._dtypes
+            ]
+        else:
+            results = [np.empty(shape, dtype) for dtype in self._dtypes]
+        planes, pitch = planes // channels, pitch_for(width * channels)
+        arguments = list(map(self._as_lines, (*varying, *results)))
+        words = [(size, 0) for size in (height, width, pitch)]
+        words += [word for each in arguments for word in _slots_of(each)]
+        slots = np.array([[at + n * step for at, step in words] for n in range(planes)], np.int64)
+        bands = Bands(planes, height, program.overlap)
 
         def work(_: int) -> None:
-            buffers = np.zeros(program.buffer_bytes * pitch_for(width) + 64, np.uint8)
+            buffers = np.zeros(program.buffer_bytes * pitch + 64, np.uint8)
             aligned = buffers.ctypes.data + 63 & ~63
             for band in iter(bands.take, None):
                 self._run(slots[band.plane].ctypes.data, band.ends.ctypes.data, aligned)
 
-        worth = max(planes * height * width // THREAD_SAMPLES, 1)
+        worth = max(planes * height * width * channels // THREAD_SAMPLES, 1)
         in_threads(work, range(min(thread_count(), worth)))
         return self._gather(results)

@@ -76,6 +76,15 @@ class Assembler:
         yield
         self.do(f"br label %{label}.end\n{label}.end:")
 
+    def choose(self, condition: str, kind: str, rare: Callable[[], str], usual: str) -> str:
+        """A branch, in which `rare` writes the code for its value."""
+        label = f"rare{next(self._numbers)}"
+        self.do(f"br label %{label}.in\n{label}.in:")
+        self.do(f"br i1 {condition}, label %{label}, label %{label}.end\n{label}:")
+        value = rare()
+        self.do(f"br label %{label}.out\n{label}.out:\nbr label %{label}.end\n{label}.end:")
+        return self.let(f"phi {kind} [{usual}, %{label}.in], [{value}, %{label}.out]")
+
     @contextmanager
     def loop(self, start: object, stop: object, step: int = 1) -> Iterator[str]:
         """Runs at least once."""
@@ -106,11 +115,17 @@ def binding() -> Any:
     return llvm
 
 
+@cache
 def _processor() -> dict[str, str]:
     llvm, features = binding(), ""
     with suppress(RuntimeError):
         features = llvm.get_host_cpu_features().flatten()
     return {"cpu": llvm.get_host_cpu_name(), "features": features}
+
+
+def register_bits() -> int:
+    """The width of the vectors to write. LLVM splits them for a processor with narrower ones."""
+    return 512 if "+avx512bw" in _processor()["features"] else 256
 
 
 def _machine() -> Any:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .llvm import Assembler
 from .tracing import Expressions, Node, Tap, needed
-from .vectors import LANES, Vector, Vectors, kind, lane_bits, stored_bits
+from .vectors import Lanes, Vector, Vectors, can_permute, stored_bits
 
 #: Where this share of the nodes are look-ups, they get loops of their own. A processor can overlap
 #: the turns of a short loop, which hides their latency; with fewer, the extra buffers cost more.
@@ -45,7 +45,7 @@ def stages_of(graph: Expressions, outputs: Sequence[Node]) -> list[Stage]:
     A node is worked out as late as it can be, so that few have to be stored.
     """
     nodes = needed(graph, outputs)
-    apart = {node for node in nodes if node.operation == "look_up" and not node.uniform}
+    apart = {n for n in nodes if n.operation == "look_up" and not (n.uniform or can_permute(n))}
     if len(apart) < MANY_LOOK_UPS * len(nodes):
         apart.clear()
     before_end: dict[Node, int] = defaultdict(int)
@@ -90,7 +90,7 @@ HEIGHT, WIDTH, PITCH, FIRST_SLOT = range(4)
 #: The words of `Band.ends`.
 NEXT, BOTTOM = range(2)
 #: The samples that a buffer has room for on each side. A plane must be larger than any tap's reach.
-MARGIN = 32
+MARGIN = 64
 
 
 class Port(NamedTuple):
@@ -113,8 +113,8 @@ def pitch_for(width: int) -> int:
 
 
 class _Writer:
-    def __init__(self, stages: Sequence[Stage], outputs: Sequence[Port]) -> None:
-        self.code, self._stages = Assembler(), stages
+    def __init__(self, stages: Sequence[Stage], outputs: Sequence[Port], channels: int) -> None:
+        self.code, self._stages, self._channels = Assembler(), stages, channels
         self._ports = {buffer: buffer.node.detail for buffer in stages[0].writes}
         self._ports |= zip(stages[-1].writes, outputs, strict=True)
         buffers = [buffer for stage in stages for buffer in stage.writes]
@@ -148,18 +148,21 @@ class _Writer:
         offset = code.scalar("mul", "%y", self._slot(port.slot + 1))
         outer = code.let(f"inttoptr i64 {code.scalar('add', self._slot(port.slot), offset)} to ptr")
         ends = (self._line(buffer), outer) if inward else (outer, self._line(buffer))
-        code.copy(*ends, code.scalar("mul", self._slot(WIDTH), port.bits // 8))
+        code.copy(*ends, code.scalar("mul", self._slot(WIDTH), self._channels * port.bits // 8))
 
     def _fill_margins(self, buffer: Buffer) -> None:
-        code, bits, line = self.code, self._bits(buffer), self._line(buffer)
+        code, line, bits = self.code, self._line(buffer), self._bits(buffer)
+
+        def pixel(place: object) -> str:
+            return code.element(bits, line, code.scalar("mul", place, self._channels))
+
         for away in range(1, buffer.margin + 1):
             for place in (-away, code.scalar("add", self._slot(WIDTH), away - 1)):
-                source = code.element(bits, line, self._inside(place, WIDTH, buffer.mirror))
-                value = code.let(f"load i{bits}, ptr {source}")
-                code.do(f"store i{bits} {value}, ptr {code.element(bits, line, place)}")
+                source = pixel(self._inside(place, WIDTH, buffer.mirror))
+                code.copy(pixel(place), source, self._channels * bits // 8)
 
     def _loop(self, stage: Stage) -> None:
-        code = self.code
+        code, lanes = self.code, Lanes.for_nodes(stage.nodes)
         lines = dict.fromkeys((buffer, *tap[::2]) for buffer, tap in stage.reads.values())
         sources = {line: self._line(*line) for line in lines}
         targets = [self._line(buffer) for buffer in stage.writes]
@@ -169,17 +172,15 @@ class _Writer:
                 return None
             buffer, tap = stage.reads[node]
             bits, line = self._bits(buffer), sources[buffer, tap.down, tap.mirror_down]
-            address = code.element(bits, code.element(bits, line, x), tap.right)
-            loaded = Vector(code.let(f"load {kind(bits)}, ptr {address}, align 1"), bits)
-            if bits >= (wanted := lane_bits(node)):
-                return loaded
-            how = "sext" if node.least < 0 else "zext"
-            return Vector(code.let(f"{how} {loaded} to {kind(wanted)}"), wanted)
+            address = code.element(bits, code.element(bits, line, x), tap.right * self._channels)
+            name = code.let(f"load {lanes.kind(bits)}, ptr {address}, align 1")
+            return Vector(name, bits, lanes.samples)
 
-        with code.loop(0, self._slot(WIDTH), LANES) as x:
-            vectors = Vectors(code, fetch, self._slot)
-            for node in stage.nodes:
-                vectors.of(node)
+        with code.loop(
+            0, code.scalar("mul", self._slot(WIDTH), self._channels), lanes.samples
+        ) as x:
+            vectors = Vectors(code, lanes, stage.nodes, fetch, self._slot)
+            vectors.work_out(buffer.node for buffer in stage.writes)
             results = [vectors.of(buffer.node, self._bits(buffer)) for buffer in stage.writes]
             for result, target in zip(results, targets):
                 code.do(f"store {result}, ptr {code.element(result.bits, target, x)}, align 1")
@@ -217,8 +218,9 @@ class _Writer:
                     code.do(f"store volatile i64 {reached}, ptr {next}")
 
 
-def program_for(stages: Sequence[Stage], outputs: Sequence[Port]) -> Program:
-    writer = _Writer(stages, outputs)
+def program_for(stages: Sequence[Stage], outputs: Sequence[Port], channels: int) -> Program:
+    """A line holds the `channels` of each pixel side by side."""
+    writer = _Writer(stages, outputs, channels)
     for number in range(len(stages)):
         writer.stage(number)
     writer.run()

@@ -69,6 +69,7 @@ _ENDS: dict[str, Callable[..., Iterable[int]]] = {
     "xor": _of_bits,
     "abs": lambda a: (max(a.least, -a.most, 0), max(-a.least, a.most)),
     "where": lambda _, a, b: (*a.bounds, *b.bounds),
+    "where_rare": lambda _, a, b: (*a.bounds, *b.bounds),
 }
 
 
@@ -83,6 +84,11 @@ def _same_as(operation: str, a: Node, b: Node) -> Node | None:
         if operation == "max" and kept.least >= other.most:
             return kept
     return None
+
+
+def _is_at_least(a: Node, b: Node) -> bool:
+    """Whether these are the two outputs of one comparator."""
+    return (a.operation, b.operation) == ("max", "min") and set(a.operands) == set(b.operands)
 
 
 class Expressions:
@@ -123,6 +129,8 @@ class Expressions:
         if operation == "div" and (operands[0].least < 0 or operands[1].least < 1):
             raise TypeError("only a division of numbers that cannot be negative can be compiled")
         ends = list(map(int, _ENDS[operation](*operands)))
+        if operation == "sub" and _is_at_least(*operands):
+            ends = [max(end, 0) for end in ends]
         return self.node(operation, operands, (min(ends), max(ends)))
 
     def clip(self, value: Node, least: int, most: int) -> Node:
@@ -296,6 +304,11 @@ class Traced(np.lib.mixins.NDArrayOperatorsMixin):
             return replace(self, node=node, example=np.int32(1))
         entry = self.graph.look_up(table.ravel(), flat)
         return replace(self, node=entry, example=np.ones((), table.dtype))
+
+    def traced_where_rare(self, rare: "Traced", usual: "Traced") -> "Traced":
+        return self._result(
+            lambda graph, *nodes: graph.apply("where_rare", *nodes), np.where, self, rare, usual
+        )
 
     def traced_within(self, planes: Sequence["Traced"]) -> "Traced":
         ends = [0, *(end for plane in planes for end in plane.node.bounds)]

@@ -5,8 +5,10 @@ from functools import cache
 
 import numpy as np
 
+from ..compiled.fused import fused
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, distance, midpoint, ranked, window
+from ..operators.tables import look_up
+from ..operators.windows import Plane, distance, midpoint, ranked, select, window, window_ranks
 from ..options import Option
 
 
@@ -32,19 +34,21 @@ def smoothest_midpoint(samples: list[Plane]) -> Plane:
 def one_pass(plane: Plane, pass_number: int, bits: int, border: str) -> Restored:
     samples = window(plane, 3, border)
     table = np.array(weights(pass_number), np.uint32)
-    nearest = ranked([distance(sample, plane) >> (bits - 8) for sample in samples])
-    total = sum(table.take(apart) for apart in nearest[1:6])  # nearest[0] is 0 and weighs 0
-    median = ranked(samples)[4]
-    deviation = ranked([distance(sample, median) for sample in samples])[4] >> (bits - 8)
+    around = samples[:4] + samples[5:]
+    nearest = ranked([distance(sample, plane) >> (bits - 8) for sample in around], keep=5)
+    total = sum(look_up(table, apart) for apart in nearest)
+    (median,) = window_ranks(plane, 3, border, [4])
+    deviation = select([distance(sample, median) for sample in samples], [4])[0] >> (bits - 8)
     flags = total > 256 * deviation.astype(np.uint32)
     return Restored(np.where(flags, smoothest_midpoint(samples), plane), flags)
 
 
+@fused()
 def directional(plane: Plane, *, bits: int, border: str, passes: int) -> Restored:
-    flags = np.zeros(plane.shape, bool)
+    flags = np.zeros_like(plane, bool)
     for pass_number in range(1, passes + 1):
         plane, flagged = one_pass(plane, pass_number, bits, border)
-        flags |= flagged
+        flags = flags | flagged
     return Restored(plane, flags)
 
 
@@ -57,5 +61,6 @@ FILTER = Filter(
     summary="replaces outliers along the smoothest direction; for random-valued noise",
     own_options=(PASSES,),
     restore=directional,
+    is_fused=True,
     vertical_radius=lambda settings: settings["passes"],
 )

@@ -1,9 +1,8 @@
 """The decision-based expanding-window median (DBEWMF), after Sethi and Arora."""
 
-import numpy as np
-
+from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, gather, grow_median, rounded_mean
+from ..operators.windows import Plane, grow_median, mean_of, where_rare, window
 from ..options import HIGH, LOW, MAX_WINDOW, Option
 
 
@@ -12,6 +11,7 @@ def good_needed(max_window: int) -> dict[int, int]:
     return {size: size * size // 4 + 1 for size in range(3, max_window + 1, 2)}
 
 
+@fused(low=sample_limits, high=sample_limits)
 def expanding(
     plane: Plane, *, bits: int, border: str, passes: int, max_window: int, low: int, high: int
 ) -> Restored:
@@ -20,8 +20,7 @@ def expanding(
         source = result
         extreme = (source <= low) | (source >= high)
         result, unserved = grow_median(source, extreme, good_needed(max_window), border)
-    total = gather(source, max_window, border, unserved).sum(axis=0, dtype=np.int64)
-    result.put(unserved, rounded_mean(total, max_window**2))
+    result = where_rare(unserved, mean_of, result, window(source, max_window, border))
     return Restored(result, (plane <= low) | (plane >= high))
 
 
@@ -32,5 +31,6 @@ FILTER = Filter(
     summary="replaces extreme samples from a growing window; for heavy salt and pepper",
     own_options=(PASSES, MAX_WINDOW, LOW, HIGH),
     restore=expanding,
+    is_fused=True,
     vertical_radius=lambda settings: settings["passes"] * (settings["max_window"] // 2),
 )

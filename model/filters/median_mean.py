@@ -2,25 +2,39 @@
 
 import numpy as np
 
+from ..compiled.fused import fused
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, box_sum, distance, gather, ranked, rounded_mean, window
+from ..operators.windows import (
+    Plane,
+    box_sum,
+    distance,
+    rounded_mean,
+    select,
+    where_rare,
+    window,
+    window_ranks,
+)
 
 MOST_FLAGS_FOR_3X3 = 4
 MOST_FLAGS_FOR_5X5 = 12
 
 
-def median_mean(plane: Plane, *, bits: int, border: str) -> Restored:
-    ordered = ranked(window(plane, 3, border))
-    least, median, greatest = (ordered[rank].astype(np.uint32) for rank in (0, 4, 8))
-    flags = 4 * distance(plane, median) > least + greatest
-    result = np.where(flags, ordered[4], plane)
+def _from_5x5(samples: list[Plane], flags: list[Plane]) -> Plane:
+    nothing = np.zeros_like(samples[0], np.uint32)
+    count = sum((~each for each in flags), nothing)
+    total = sum((np.where(bad, 0, each) for bad, each in zip(flags, samples)), nothing)
+    mean = rounded_mean(total, np.maximum(count, 1)).astype(samples[0].dtype)
+    use_mean = (count < 25 - MOST_FLAGS_FOR_5X5) & (count > 0)
+    return np.where(use_mean, mean, select(samples, [12])[0])
 
-    crowded = np.flatnonzero(flags & (box_sum(flags, 3, border) > MOST_FLAGS_FOR_3X3))
-    samples, good = gather(plane, 5, border, crowded), gather(~flags, 5, border, crowded)
-    count = good.sum(axis=0)
-    mean = rounded_mean((samples * good).sum(axis=0, dtype=np.int64), np.maximum(count, 1))
-    use_mean = (25 - count > MOST_FLAGS_FOR_5X5) & (count > 0)
-    result.put(crowded, np.where(use_mean, mean, ranked(samples)[12]))
+
+@fused()
+def median_mean(plane: Plane, *, bits: int, border: str) -> Restored:
+    least, median, greatest = window_ranks(plane, 3, border, (0, 4, 8))
+    flags = 4 * distance(plane, median).astype(np.uint32) > least.astype(np.uint32) + greatest
+    crowded = flags & (box_sum(flags, 3, border) > MOST_FLAGS_FOR_3X3)
+    around = (window(each, 5, border) for each in (plane, flags))
+    result = where_rare(crowded, _from_5x5, np.where(flags, median, plane), *around)
     return Restored(result, flags)
 
 
@@ -29,5 +43,6 @@ FILTER = Filter(
     summary="a 3x3 or 5x5 median or a mean, by the count of flags; for light salt and pepper",
     own_options=(),
     restore=median_mean,
+    is_fused=True,
     vertical_radius=lambda settings: 3,
 )

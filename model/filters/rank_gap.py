@@ -1,11 +1,13 @@
 """A switching median that looks for a gap in the sorted window, after Hanji and Latte."""
 
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
+from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, ranked, window
+from ..operators.windows import Plane, ranked, window, window_ranks
 from ..options import HIGH, LOW
 
 
@@ -22,16 +24,17 @@ def stand_in(ordered: list[Plane], low: int, high: int) -> Plane:
     return np.where((found <= low) | (found >= high), mean.astype(median.dtype), found)
 
 
+@fused(low=sample_limits, high=sample_limits)
 def rank_gap(plane: Plane, *, bits: int, border: str, low: int, high: int) -> Restored:
     samples = window(plane, 3, border)
     extreme = window((plane <= low) | (plane >= high), 3, border)
-    estimate = stand_in(ranked(samples), low, high)
+    estimate = stand_in(window_ranks(plane, 3, border, range(9)), low, high)
     corrected = [np.where(bad, estimate, sample) for bad, sample in zip(extreme, samples)]
     centre, ordered = corrected[4], ranked(corrected)
     gaps = [above - below for below, above in pairwise(ordered)]
-    widest = np.max(gaps[1:7], axis=0)
+    widest = reduce(np.maximum, gaps[1:7])
     outlier = (centre == ordered[0]) & (gaps[0] > widest)
-    outlier |= (centre == ordered[8]) & (gaps[7] > widest)
+    outlier = outlier | (centre == ordered[8]) & (gaps[7] > widest)
     return Restored(np.where(outlier, estimate, centre), outlier | extreme[4])
 
 
@@ -40,5 +43,6 @@ FILTER = Filter(
     summary="replaces extreme samples and lone outliers in a 3x3 window; for salt and pepper",
     own_options=(LOW, HIGH),
     restore=rank_gap,
+    is_fused=True,
     vertical_radius=lambda settings: 1,
 )

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from ..compiled.fused import fused, sample_limits
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, distance, gather, grow_median, ranked, window
+from ..operators.windows import Plane, distance, grow_median, ranked, select, where_rare, window
 from ..options import MAX_WINDOW, Option, top_of
 
 
 def road_sum(plane: Plane, border: str) -> Plane:
     """The sum of the five smallest distances from the centre, its own zero among them."""
-    nearest = ranked([distance(sample, plane) for sample in window(plane, 3, border)], keep=5)
+    samples = window(plane, 3, border)
+    nearest = ranked([distance(sample, plane) for sample in samples[:4] + samples[5:]], keep=4)
     return sum(nearest[1:], nearest[0].astype(np.uint32))
 
 
@@ -18,10 +20,11 @@ def unflagged_needed(max_window: int) -> dict[int, int]:
     return {size: 1 if size == max_window else 3 for size in range(3, max_window + 1, 2)}
 
 
+@fused(threshold=lambda bits: sample_limits(bits + 2))
 def road(plane: Plane, *, bits: int, border: str, threshold: int, max_window: int) -> Restored:
     flags = road_sum(plane, border) >= threshold
     result, unserved = grow_median(plane, flags, unflagged_needed(max_window), border)
-    result.put(unserved, ranked(gather(plane, 3, border, unserved))[4])
+    result = where_rare(unserved, lambda s: select(s, [4])[0], result, window(plane, 3, border))
     return Restored(result, flags)
 
 
@@ -38,5 +41,6 @@ FILTER = Filter(
     summary="flags samples unlike their four nearest neighbours; for random-valued noise",
     own_options=(THRESHOLD, MAX_WINDOW),
     restore=road,
+    is_fused=True,
     vertical_radius=lambda settings: 1 + settings["max_window"] // 2,
 )

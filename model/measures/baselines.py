@@ -3,7 +3,16 @@
 import numpy as np
 
 from ..filter import Filter, Restored
-from ..operators.windows import Plane, distance, gather, grow_median, ranked, rounded_mean, window
+from ..operators.windows import (
+    Plane,
+    distance,
+    grow_median,
+    mean_of,
+    ranked,
+    select,
+    where_rare,
+    window,
+)
 from ..options import HIGH, LOW, MAX_WINDOW
 
 # Chen and Wu's thresholds for centre weights 1, 3, 5 and 7, and the share of the deviation added.
@@ -33,15 +42,20 @@ def adaptive_centre_weighted(plane: Plane, *, bits: int, border: str) -> Restore
 
 
 def adaptive(plane: Plane, *, bits: int, border: str, max_window: int) -> Restored:
-    result, waiting = plane.copy(), np.arange(plane.size)
+    def decided(samples: list[Plane]) -> Plane:
+        least, median, greatest = select(samples, (0, len(samples) // 2, len(samples) - 1))
+        centre, settled = samples[len(samples) // 2], (least < median) & (median < greatest)
+        return np.where(settled & (least < centre) & (centre < greatest), centre, median)
+
+    def is_unsettled(samples: list[Plane]) -> Plane:
+        least, median, greatest = select(samples, (0, len(samples) // 2, len(samples) - 1))
+        return (least == median) | (median == greatest)
+
+    result, waiting = plane, np.ones(plane.shape, bool)
     for size in range(3, max_window + 1, 2):
-        ordered, centre = ranked(gather(plane, size, border, waiting)), plane.take(waiting)
-        least, median, greatest = ordered[0], ordered[size * size // 2], ordered[-1]
-        settled = (least < median) & (median < greatest)
-        result.put(
-            waiting, np.where(settled & (least < centre) & (centre < greatest), centre, median)
-        )
-        waiting = waiting[~settled]
+        samples = window(plane, size, border)
+        result = where_rare(waiting, decided, result, samples)
+        waiting = where_rare(waiting, is_unsettled, waiting, samples)
     return Restored(result, result != plane)
 
 
@@ -51,8 +65,7 @@ def coupled_window(
     extreme = (plane <= low) | (plane >= high)
     one_is_enough = dict.fromkeys(range(3, max_window + 1, 2), 1)
     result, unserved = grow_median(plane, extreme, one_is_enough, border)
-    total = gather(plane, max_window, border, unserved).sum(axis=0, dtype=np.int64)
-    result.put(unserved, rounded_mean(total, max_window**2))
+    result = where_rare(unserved, mean_of, result, window(plane, max_window, border))
     return Restored(result, extreme)
 
 

@@ -1,10 +1,13 @@
 """Sliding windows and order statistics over whole planes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .networks import Network, batcher_network, merging_network
 
 Plane = NDArray[Any]
 
@@ -29,35 +32,54 @@ def window(plane: Plane, size: int | tuple[int, int], border: str) -> list[Plane
     return [padded[y : y + height, x : x + width] for y in range(rows) for x in range(columns)]
 
 
-def gather(plane: Plane, size: int, border: str, places: Plane) -> Plane:
-    """The windows around some flat indices of a plane, with shape (size * size, len(places))."""
-    padded = pad(plane, size // 2, border)
-    corners = places + places // plane.shape[1] * (size - 1)
-    flat, stride = padded.ravel(), padded.shape[1]
-    starts = [y * stride + x for y in range(size) for x in range(size)]
-    return np.stack([flat[start:].take(corners) for start in starts])
-
-
 def box_sum(plane: Plane, size: int, border: str, dtype: type = np.uint8) -> Plane:
     """The sum of each window. The default dtype suits counting flags."""
-    padded: Plane = pad(plane, size // 2, border).astype(dtype)
-    height, width = plane.shape
-    columns = sum((padded[y : y + height] for y in range(1, size)), padded[:height])
-    return sum((columns[:, x : x + width] for x in range(1, size)), columns[:, :width])
+    columns = reduce(np.add, window(plane.astype(dtype), (size, 1), border))
+    return reduce(np.add, window(columns, (1, size), border))
+
+
+def _through(network: Network, values: Iterable[Plane]) -> list[Plane]:
+    wires = list(values)
+    for low, high in network.comparators:
+        a, b = wires[low], wires[high]
+        wires[low], wires[high] = np.minimum(a, b), np.maximum(a, b)
+    return [wires[wire] for wire in network.outputs]
+
+
+def select(values: Sequence[Plane] | Plane, ranks: Iterable[int]) -> list[Plane]:
+    """Some ranks among arrays, element by element, counted from 0 for the smallest.
+
+    A comparator network on whole arrays is far quicker than sorting each window on its own.
+    """
+    return _through(batcher_network(len(values), tuple(ranks)), values)
 
 
 def ranked(values: Sequence[Plane] | Plane, keep: int | None = None) -> list[Plane]:
-    """Sort arrays against each other, element by element, and `keep` the smallest or all.
+    """Sort arrays against each other, element by element, and `keep` the smallest or all."""
+    return select(values, range(len(values))[:keep])
 
-    An insertion sort of whole arrays is far quicker than sorting each window on its own.
+
+def window_ranks(plane: Plane, size: int, border: str, ranks: Iterable[int]) -> list[Plane]:
+    """Some ranks in each square window. A column is sorted once, for all the windows it is in."""
+    rows = [window(each, (1, size), border) for each in ranked(window(plane, (size, 1), border))]
+    network = merging_network((size,) * size, tuple(ranks))
+    return _through(network, (value for column in zip(*rows) for value in column))
+
+
+def where_rare(
+    condition: Plane, function: Callable[..., Plane], otherwise: Plane, *groups: Sequence[Plane]
+) -> Plane:
+    """`np.where(condition, function(*groups), otherwise)`, worked out only where it is needed.
+
+    `function` works element by element. Compiled, it is skipped for each vector of samples that
+    has no need of it.
     """
-    ordered: list[Plane] = []
-    for value in values:
-        for rank, other in enumerate(ordered):
-            ordered[rank], value = np.minimum(other, value), np.maximum(other, value)
-        if len(ordered) != keep:
-            ordered.append(value)
-    return ordered
+    if hasattr(condition, "traced_where_rare"):
+        return condition.traced_where_rare(function(*groups), otherwise)
+    places, result = np.nonzero(condition), otherwise.copy()
+    if len(places[0]):
+        result[places] = function(*([plane[places] for plane in group] for group in groups))
+    return result
 
 
 def within(value: Plane, *planes: Plane) -> Plane:
@@ -80,15 +102,22 @@ def rounded_mean(total: Plane, count: Plane | int) -> Plane:
     return (2 * total + count) // (2 * count)
 
 
-def median_of_good(samples: Plane, good: Plane) -> Plane:
-    """The median of each gathered window's good samples. Every window must hold one."""
-    count = good.view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
-    # Less one, False is all ones: the bad samples sort last.
-    bad_on_top = samples | (good.astype(samples.dtype) - 1)
-    ordered = np.stack(ranked(bad_on_top, keep=int(count.max(initial=0)) // 2 + 1))
-    each = np.arange(len(count))
-    lower, upper = (ordered.take(rank * len(count) + each) for rank in (count - 1 >> 1, count >> 1))
-    return midpoint(lower, upper)
+def mean_of(samples: Sequence[Plane]) -> Plane:
+    total = reduce(np.add, samples, np.zeros_like(samples[0], np.uint32))
+    return rounded_mean(total, len(samples)).astype(samples[0].dtype)
+
+
+def _median_of_good(samples: Sequence[Plane], bad: Sequence[Plane]) -> Plane:
+    """Of an even number of samples, with at least one good. `bad` is all ones, or 0.
+
+    The bad ones become 0 and the top value in turn, which leaves the median in the middle.
+    """
+    odd, slots = np.zeros_like(bad[0], bad[0].dtype), []
+    for sample, is_bad in zip(samples, bad):
+        odd = odd ^ is_bad
+        slots.append((sample | is_bad) ^ (odd & is_bad))
+    lower, upper = select(slots, (len(slots) // 2 - 1, len(slots) // 2))
+    return midpoint(np.where(odd != 0, upper, lower), upper)
 
 
 def grow_median(
@@ -96,15 +125,17 @@ def grow_median(
 ) -> tuple[Plane, Plane]:
     """Replace each bad sample by the median of the good ones in the smallest window with enough.
 
-    `needed` maps each window size to that number. Returns the result, and the flat indices of
-    the bad samples that no window could serve.
+    `needed` maps each window size to that number. Returns the result, and the bad samples that no
+    window could serve.
     """
-    result, good, waiting = plane.copy(), ~bad, np.flatnonzero(bad)
+    result, waiting = plane, bad
+    ones = bad.astype(plane.dtype) * np.iinfo(plane.dtype).max
     for size, enough in needed.items():
-        served = box_sum(good, size, border).take(waiting) >= enough
-        places, waiting = waiting[served], waiting[~served]
-        samples, usable = gather(plane, size, border, places), gather(good, size, border, places)
-        result.put(places, median_of_good(samples, usable))
+        served = waiting & (box_sum(bad, size, border) <= size * size - enough)
+        around = [window(each, size, border) for each in (plane, ones)]
+        for taps in around:
+            del taps[len(taps) // 2]
+        result, waiting = where_rare(served, _median_of_good, result, *around), waiting & ~served
     return result, waiting
 
 

@@ -74,7 +74,7 @@ def test_unflagged_median(random, needed):
     flags = random.random(plane.shape) < np.linspace(0.4, 1.1, 16)
     dut = blocks.UnflaggedMedian(needed=needed, format=VideoFormat(max_width=16))
     expected, unserved = grow_median(plane, flags, needed, "reflect")
-    assert 0 < len(unserved) < flags.sum()
+    assert 0 < unserved.sum() < flags.sum()
     assert np.array_equal(through_window(dut, samples=plane, flags=flags)[0], expected)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from unspeck.hw.rtl.operators.sorting import merging_network, selection_network
+from unspeck.model.operators.networks import merging_network, selection_network
 
 
 def apply(network, values):
