@@ -99,8 +99,9 @@ def _keep_scene(frame: Frame, settings: Settings, found: Quantiles, logs: list[S
 
     # The count is of the sources less one.
     allowed = registered(m, sources + model.SOURCE_SHARE)
-    outliers = registered_max(m, details, registered(m, defects - model.DEFECTS_A_DETAIL))
-    has_sources = registered(m, sources.any() & (allowed >= outliers))
+    outliers = details, registered(m, defects - model.DEFECTS_A_DETAIL)
+    are_enough = Cat(registered(m, allowed >= each) for each in outliers)
+    has_sources = registered(m, sources.any() & are_enough.all())
     psf = settings.table(lambda n: psf_of(model.CURVATURES - 1 - n), found.curvature, 6)
     held = Mux(frame.state["has_sources"], frame.state["psf"], 0)
     frame.keep("eagerness", eagerness)
