@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from unspeck.base.errors import InputError
 
-from .compiled.fused import compiles
-from .operators.windows import Plane
+from .compiled.fused import compiles, first_result_of
+from .operators.windows import Plane, no_flags
 from .options import (
     AUTO,
     BORDER,
@@ -140,6 +141,17 @@ class Filter:
     def needs_sequence(self) -> bool:
         """It does little for a still, and is given whole frames."""
         return bool(self.neighbours) or any(s.in_ram and not s.switch for s in self.state)
+
+    @cached_property
+    def without_flags(self) -> "Filter":
+        """The same filter for a caller that does not read its flags, which it may leave clear."""
+        if not (picture_of := self.restore and first_result_of(self.restore)):
+            return self
+
+        def restore(plane: Plane, **settings: Any) -> Restored:
+            return Restored(picture_of(plane, **settings)[0], no_flags(plane.shape))
+
+        return replace(self, restore=restore)
 
     def runs_over_frames(self, settings: Mapping[str, object]) -> bool:
         return self.over_frames is not None and bool(settings.get(self.over_frames.switch))
@@ -340,7 +352,7 @@ class Filter:
             # Machine code keeps only a few lines, and takes all the channels at once.
             stacks = {name: _channels_first(side) for name, side in sides.items()}
             found = self.restore(_channels_first(picture), **keywords | stacks)
-            return Restored(*(np.moveaxis(e, 0, 2) if picture.ndim == 3 else e for e in found))
+            return Restored(*(e.transpose(1, 2, 0) if picture.ndim == 3 else e for e in found))
         given = {name: self.parts(side, bayer) for name, side in sides.items()}
         result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))

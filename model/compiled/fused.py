@@ -4,8 +4,8 @@ import os
 import threading
 from collections import Counter
 from collections.abc import Callable, Hashable
-from functools import wraps
-from inspect import signature
+from functools import cache, wraps
+from inspect import signature, unwrap
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
@@ -113,6 +113,16 @@ def fused(**limits: Limits) -> Callable[[Function], Function]:
             varying = [given[name] for name, each in arguments.items() if isinstance(each, Varying)]
             return kernels[key](shape, varying)
 
+        run.limits = limits  # type: ignore[attr-defined]
         return cast(Function, run)
 
     return decorate
+
+
+@cache
+def first_result_of(function: Callable[..., Any]) -> Callable[..., tuple[Any]] | None:
+    """A fused function that works out only the first plane of another's; or None for any other."""
+    if (limits := getattr(function, "limits", None)) is None:
+        return None
+    plain = unwrap(function)
+    return fused(**limits)(wraps(plain)(lambda **keywords: plain(**keywords)[:1]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from numpy.typing import NDArray
 from .networks import Network, batcher_network, merging_network
 
 Plane = NDArray[Any]
+
+
+def no_flags(shape: tuple[int, ...]) -> Plane:
+    """A plane of clear flags that takes no memory, and cannot be written."""
+    return np.ndarray(shape, bool, b"\0", strides=(0,) * len(shape))
+
+
+def is_no_flags(flags: Plane) -> bool:
+    return not any(flags.strides) and not flags.flat[0]
 
 
 def pad(plane: Plane, radius: int | tuple[int, int], border: str) -> Plane:
@@ -143,23 +153,23 @@ def grow_median(
 SQUARES, SIDE = 4, 128
 
 
+def _spans(length: int, side: int) -> list[slice]:
+    if length <= SQUARES * side:
+        return [slice(0, length)]
+    starts = (n * (length - side) // (SQUARES - 1) & ~1 for n in range(SQUARES))
+    return [slice(start, start + side) for start in starts]
+
+
 def squares_of(shape: tuple[int, ...], side: int = SIDE) -> list[tuple[slice, slice]]:
     """A small picture whole, or squares from all over a large one, each at an even place."""
-
-    def spans(length: int) -> list[slice]:
-        if length <= SQUARES * side:
-            return [slice(0, length)]
-        starts = np.linspace(0, length - side, SQUARES).astype(int) & ~1
-        return [slice(start, start + side) for start in starts]
-
-    return [(rows, columns) for rows in spans(shape[0]) for columns in spans(shape[1])]
+    return list(product(_spans(shape[0], side), _spans(shape[1], side)))
 
 
 def sampled(picture: Plane, side: int = SIDE) -> Plane:
     """The `squares_of` a picture, side by side as one."""
     if max(picture.shape[:2]) <= SQUARES * side:
         return picture
-    rows, columns = (
-        np.unique(np.r_[spans]) for spans in zip(*squares_of(picture.shape, side), strict=True)
-    )
-    return picture[rows][:, columns]
+    join = np.ma.concatenate if isinstance(picture, np.ma.MaskedArray) else np.concatenate
+    rows, columns = (_spans(length, side) for length in picture.shape[:2])
+    strips = join([picture[span] for span in rows])
+    return np.asanyarray(join([strips[:, span] for span in columns], axis=1))

@@ -1,8 +1,13 @@
 """Dust as a scanner sees it: opaque, so flat and nearly black or white, with a narrow soft rim."""
 
+from functools import reduce
+from itertools import product
+
 import numpy as np
 
-from unspeck.model.operators.windows import Plane
+from unspeck.model.operators.windows import Plane, window
+
+from .clusters import quantile
 
 #: The side of the window that no speck fills, and how far around a speck is looked at.
 WINDOW, MARGIN = 15, 5
@@ -19,7 +24,7 @@ def find(plane: Plane) -> Plane:
 
     found, least, most = np.zeros(plane.shape, bool), int(plane.min()), int(plane.max())
     for light in (plane - least, most - plane):
-        heights = ndimage.white_tophat(light, WINDOW)
+        heights = light - _opened(light)
         labels, _ = ndimage.label(heights > max(CONTRAST * (most - least), 24))
         for number, spans in enumerate(ndimage.find_objects(labels), 1):
             short, long = sorted(each.stop - each.start for each in spans)
@@ -30,11 +35,18 @@ def find(plane: Plane) -> Plane:
     return found
 
 
+def _opened(plane: Plane) -> Plane:
+    """The morphological opening by a square of side `WINDOW`."""
+    for pick, size in product((np.minimum, np.maximum), ((WINDOW, 1), (1, WINDOW))):
+        plane = reduce(pick, window(plane, size, "replicate"))
+    return plane
+
+
 def _cover(light: Plane, body: Plane, top: int) -> Plane | bool:
     """A spot with its rim, if it is dust."""
     from scipy import ndimage
 
-    if (peak := np.quantile(light[body], 0.9)) <= 0.85 * top:
+    if (peak := quantile(light[body], 0.9)) <= 0.85 * top:
         return False
     distance = ndimage.distance_transform_edt(~body)
     ring, near = light[(distance > 2.5) & (distance <= MARGIN)], distance <= 2.5

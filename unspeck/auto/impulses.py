@@ -58,20 +58,22 @@ def measure(
         counted = counted & (np.ptp(plane, axis=0) > 0) & (np.ptp(plane, axis=1) > 0)[:, None]
         flat, is_outlier = (each & counted for each in flat_and_outlying(plane, shift, "reflect"))
         taps = window(plane, 5, "reflect")
-        near, far = ((taps[12 - n] + taps[12 + n]) / 2 for n in (1, 2))
         y, x = (np.arange(length) * GRID // length for length in plane.shape)
-        cells = y[:, None] * GRID + x
+        cells, near = y[:, None] * GRID + x, taps[11] + taps[13]
         # The range that an outlier has to land in, below its neighbours and above them.
-        rooms = np.maximum([near - low - gap, high - near - gap], 0)
-        for chance, room in zip(chances, rooms):
-            chance += np.bincount(cells[flat], room[flat] / max(high - low, 1), GRID**2)
-        found.append([each[is_outlier] for each in (plane, near, far, cells)])
+        at = np.flatnonzero(flat)
+        own_cells, middles = cells.take(at), near.take(at) / 2
+        for chance, room in zip(chances, (middles - low - gap, high - middles - gap)):
+            chance += np.bincount(own_cells, room.clip(0) / max(high - low, 1), GRID**2)
+        at = np.flatnonzero(is_outlier)
+        pairs_at = (each.take(at) / 2 for each in (near, taps[10] + taps[14]))
+        found.append([plane.take(at), *pairs_at, cells.take(at)])
         inner = counted & (plane > low) & (plane < high)
         for pair, lag in zip(pairs, (1, plane.size // 2 + plane.shape[1] // 2)):
             both = inner & np.roll(inner, lag)
             pair += (
-                np.sum(both & (abs(plane - np.roll(plane, lag)) < FLAT_SPAN << shift)),
-                both.sum(),
+                np.count_nonzero(both & (abs(plane - np.roll(plane, lag)) < FLAT_SPAN << shift)),
+                np.count_nonzero(both),
             )
         places += int(np.count_nonzero(flat))
     values, near, far, cells = map(np.concatenate, zip(*found))

@@ -7,11 +7,12 @@ tells it from a line of the scene, which optics have spread onto its neighbours.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from unspeck.model.operators.windows import Plane, pad, ranked
+from unspeck.model.operators.windows import Plane, distance, pad, ranked, select
 
 from .clusters import medians
 
@@ -61,9 +62,14 @@ def lines_in(plane: Plane, bayer: bool) -> Iterator[Line]:
         if len(own) < SHORTEST or own.shape[1] < 2 * (WIDEST + 1) * step:
             continue
         looked = np.linspace(0, len(own) - 1, min(len(own), MAX_ALONG)).astype(int)
-        samples, starts = own[looked].astype(np.float32), np.r_[looked, len(own)] * step + phase
-        residuals = samples - ranked(_across(samples, WIDEST, step), WIDEST + 1)[WIDEST]
-        is_replaced = _replaced(samples, step) & (np.mean(residuals != 0, axis=0) > 0.5)
+        levels = plane[phase::step][looked] if axis else plane[:, phase::step].take(looked, 1).T
+        levels, starts = np.ascontiguousarray(levels), np.r_[looked, len(own)] * step + phase
+        samples, (middles,) = (
+            levels.astype(np.float32),
+            select(_across(levels, WIDEST, step), [WIDEST]),
+        )
+        residuals = samples - middles
+        is_replaced = _replaced(levels, samples, step) & (_share(levels != middles) > 0.5)
         for run in _runs(np.flatnonzero(is_replaced)):
             yield Line(axis, run, slice(phase, None, step), True)
         for run, rows in _offset(samples, residuals, step, is_replaced):
@@ -101,21 +107,29 @@ def _across(values: Plane, radius: int, step: int = 1) -> list[Plane]:
     return [padded[:, n * step :][:, : values.shape[-1]] for n in range(2 * radius + 1)]
 
 
-def _replaced(samples: Plane, step: int) -> Plane:
+def _share(flags: Plane) -> Plane:
+    """Of each column."""
+    return np.asarray(flags.view(np.uint8).sum(axis=0, dtype=np.uint16) / len(flags))
+
+
+def _replaced(levels: Plane, samples: Plane, step: int) -> Plane:
+    """`samples` are the `levels` as floats."""
     values = medians(samples.T)
-    shares = [np.mean(each == values, axis=0) for each in _across(samples, WIDEST, step)]
-    repeats = np.mean(samples[1:] == samples[:-1], axis=0)
+    whole, is_whole = values.astype(levels.dtype), values % 1 == 0
+    shares = [_share(each == whole) * is_whole for each in _across(levels, WIDEST, step)]
+    repeats = _share(levels[1:] == levels[:-1])
     is_stuck = shares[WIDEST] > np.maximum(STUCK, ranked(shares)[WIDEST - 1] + STUCK_BESIDE)
     # The rest of a drawing's flat tones, or of a saturated area, is stuck too.
     is_stuck &= (
         np.maximum(np.min(shares[:WIDEST], 0), np.min(shares[WIDEST + 1 :], 0)) < STUCK_BESIDE
     )
     is_stuck &= ranked(_across(repeats, WIDEST, step))[WIDEST - 1][0] < STUCK
-    is_stuck &= np.bincount(samples.astype(int).ravel())[values.astype(int)] < samples.size / 4
+    if is_stuck.any():
+        is_stuck &= np.bincount(levels.ravel())[whole] < levels.size / 4
     # Samples far apart along a line of noise are no more unlike than neighbours are.
-    near, far = (abs(samples[n:] - samples[:-n]).mean(axis=0) for n in (1, SHORTEST // 2))
+    near, far = (distance(levels[n:], levels[:-n]).mean(0, np.float32) for n in (1, SHORTEST // 2))
     is_noise = near > ROUGHER * (ranked(_across(near, WIDEST, step))[WIDEST][0] + 1)
-    is_noise &= (far < PLAIN * near) & (near < PLAIN * far) & (near > np.ptp(samples) / 8)
+    is_noise &= (far < PLAIN * near) & (near < PLAIN * far) & (near > np.ptp(levels) / 8)
     return np.asarray(is_stuck | (is_noise & (repeats < 1 - STUCK)))
 
 
@@ -127,9 +141,12 @@ def _spans(residuals: Plane) -> dict[int, slice]:
     # The scene's texture nearby counts as noise.
     sizes = ranked(_across(np.add.reduceat(abs(residuals), starts) / lengths[:, None], 5), 6)[5]
     scores = residuals / np.maximum(1.4 * sizes, 0.5).astype(np.float32).repeat(lengths, axis=0)
+    scores.clip(-2, 2, out=scores)
     shortest, found = min(max(2 * SHORTEST, count // 8), count), {}
     for sign in (1, -1):
-        down = np.cumsum(gains := (sign * scores).clip(-2, 2) - COST, axis=0)
+        down = (gains := sign * scores - COST).copy()
+        for above, row in pairwise(down):  # `np.cumsum` goes a column at a time, and is slower
+            row += above
         # Sums from the top down to each row, and from each row to the bottom.
         heads, tails = down[shortest - 1 :], (down[-1] - down + gains)[: count - shortest + 1]
         for column in np.flatnonzero(np.maximum(heads.max(0), tails.max(0)) > MIN_SUM).tolist():

@@ -16,6 +16,7 @@ LONGEST_PERIOD = 8
 USUAL = (2, 3, 4, 6)
 #: Samples a period apart differ by at most this share of what nearer ones do.
 CONTRAST = 0.8
+GLANCE_SIDE = 48
 
 
 def advice_for(period: int) -> tuple[str, str]:
@@ -27,12 +28,12 @@ def advice_for(period: int) -> tuple[str, str]:
 def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:
     """The side of the pattern that repeats both down and across the first channel, or 1.
 
-    A glance sees only the diagonal of a large picture's squares.
+    A glance sees only a few small squares, on the diagonal of a large picture.
     """
     plane = next(planes(picture))
     places = squares_of(plane.shape)
     if at_a_glance and len(places) == SQUARES**2:
-        places = places[:: SQUARES + 1]
+        places = squares_of(plane.shape, GLANCE_SIDE)[:: SQUARES + 1]
     squares = np.stack([plane[place] for place in places])
     longest = min(LONGEST_PERIOD, min(plane.shape) // 2)
     if longest < BAYER:

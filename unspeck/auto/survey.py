@@ -33,8 +33,9 @@ NOISE_SPAN = 14
 def judged(frames: Sequence[Frame], recipe: Recipe) -> list[Plane]:
     """A few frames, evenly spaced; of each, the first field of the first plane."""
     # Counting back from the last keeps the choice away from a fade-in.
-    places = np.linspace(len(frames) - 1, len(frames) // 4, min(len(frames), JUDGED)).round()
-    chosen = (frames[n] for n in np.unique(places).astype(int))
+    last, first, gaps = len(frames) - 1, len(frames) // 4, min(len(frames), JUDGED) - 1
+    places = {round(last + (first - last) * n / (gaps or 1)) for n in range(gaps + 1)}
+    chosen = (frames[n] for n in sorted(places))
     return [f.visible(f.planes, recipe.skip_transparent)[0][f.fields[0]] for f in chosen]
 
 

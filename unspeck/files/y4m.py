@@ -122,7 +122,7 @@ def writer(file: BinaryIO, format: ClipFormat) -> VideoWriter:
             return
         file.write(item.source if isinstance(item.source, bytes) else b"FRAME\n")
         for plane in item.planes:
-            file.write(plane.astype(format.dtype, copy=False).tobytes())
+            file.write(np.ascontiguousarray(plane, format.dtype).data)
         file.flush()  # whatever reads a pipe gets each frame as soon as it is done
 
     return add

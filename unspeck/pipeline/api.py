@@ -4,6 +4,7 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -63,7 +64,8 @@ def with_warnings(results: Iterable[Result]) -> Iterator[Cleaned]:
 def _restored(array: ArrayLike, recipe: Recipe, mask: ArrayLike | None) -> Restored:
     frame = Frame((as_picture(array),), known_bad=as_mask(mask))
     (result,) = with_warnings(cleaned([frame], recipe))
-    return Restored(result.planes[0], result.flags[0])
+    flags = result.flags[0]
+    return Restored(result.planes[0], np.require(flags, None, "W") if recipe.needs_flags else flags)
 
 
 def is_lazy(array: object) -> bool:
@@ -176,7 +178,8 @@ def clean(
         The filters' own settings, such as `threshold=60`, and the
         [software's](arrays.md#the-softwares-options), such as `sigma=5`.
     """
-    return restore(array, filter, engine, mask=mask, **options).picture
+    recipe = replace(Recipe.of(filter=filter, engine=engine, **options), needs_flags=False)
+    return (lazily_restored if is_lazy(array) else _restored)(array, recipe, mask).picture
 
 
 def restore(
@@ -206,7 +209,7 @@ def clean_frames(
     each shot and reads up to 28 frames ahead, and `film` keeps five ahead. A stack that is a Dask
     array gives a Dask array, with a task for each of its chunks of frames.
     """
-    recipe = Recipe.of(filter=filter, engine=engine, **options)
+    recipe = replace(Recipe.of(filter=filter, engine=engine, **options), needs_flags=False)
     recipe.check(mask is not None)
     if is_lazy(frames):
         return lazily_cleaned_frames(frames, recipe, mask)
@@ -265,7 +268,7 @@ class VideoCleaner:
         self._waiting.append(own)
         result = next(self._results)
         picture = own.planes[0].copy() if self.recipe.flag_only else result.planes[0]
-        return Restored(picture, result.flags[0])
+        return Restored(picture, np.require(result.flags[0], None, "W"))
 
     def clean(self, frame: ArrayLike) -> Plane:
         return self.restore(frame).picture

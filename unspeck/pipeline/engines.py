@@ -16,7 +16,7 @@ from unspeck.model.options import AUTO, MASK
 from unspeck.model.registry import find_filter
 from unspeck.model.state import Kept, WholeFrame
 
-from .frame import in_any_channel
+from .frame import either_flag, in_any_channel
 from .levels import Levels, kept_holes, with_holes_back
 from .recipe import ENGINES, Recipe, levels_of
 
@@ -81,6 +81,8 @@ def engines_for(recipe: Recipe, bits: int) -> list[tuple[Filter, Engine]]:
     def engine(filter: Filter) -> Engine:
         table = recipe.defect_table if MASK in filter.inputs else 0
         settings = recipe.settings(filter, bits)
+        if not recipe.needs_flags and recipe.engine == "model":
+            filter = filter.without_flags
         return make_engine(recipe.engine, filter, settings, recipe.bayer, table)
 
     return [(filter, engine(filter)) for filter in recipe.chain]
@@ -101,8 +103,9 @@ def as_samples(
     flags = filtered.flags if holes is None else filtered.flags | holes
     samples = levels.samples_for(filtered.picture)
     result = samples.astype(picture.dtype, copy=np.may_share_memory(samples, picture))
-    if (kept := kept_holes(picture, recipe.keep_nan)).any():
-        flags &= ~kept
+    kept = np.zeros((), bool) if holes is None else kept_holes(picture, recipe.keep_nan)
+    if kept.any():
+        flags = flags & ~kept
     return Restored(with_holes_back(result, picture, kept), flags)
 
 
@@ -147,7 +150,7 @@ class Runner:
             if recipe.shared_mask and filter.finds_marks:
                 marks = in_any_channel(before != values)
                 values, flagged = refilled(before, marks, recipe, levels.bits)
-            flags = flagged if flags is None else flags | flagged
+            flags = flagged if flags is None else either_flag(flags, flagged)
         if stages.has_after(recipe):
             priors = Priors.by(recipe, levels, variances)
             values, flags = stages.after_filters(levels.values, values, mask, recipe, priors)

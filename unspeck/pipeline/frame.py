@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from unspeck.base.errors import InputError
-from unspeck.model.operators.windows import Plane
+from unspeck.model.operators.windows import Plane, is_no_flags, no_flags
 
 from .levels import masked
 
@@ -102,6 +102,11 @@ def in_any_channel(marks: Plane) -> Plane:
 
 def either(first: Plane | None, second: Plane | None) -> Plane | None:
     return second if first is None else first if second is None else first | second
+
+
+def either_flag(first: Plane, second: Plane) -> Plane:
+    """The union of two planes of flags, which costs nothing if one of them is `no_flags`."""
+    return second if is_no_flags(first) else first if is_no_flags(second) else first | second
 
 
 def check_mask(mask: Plane | None, shape: tuple[int, ...]) -> None:
@@ -217,12 +222,17 @@ class Cleaned(NamedTuple):
 
     @classmethod
     def unchanged(cls, frame: Frame, fixed: Plane | None = None) -> "Cleaned":
-        return cls(frame, frame.planes, tuple(np.zeros(p.shape, bool) for p in frame.planes), fixed)
+        return cls(frame, frame.planes, tuple(no_flags(p.shape) for p in frame.planes), fixed)
 
     @property
     def is_unchanged(self) -> bool:
         pairs = zip(self.frame.planes, map(np.asarray, self.planes))
-        return all(np.array_equal(old, new, equal_nan=old.dtype.kind == "f") for old, new in pairs)
+        # A filter that changes much shows that in the first few rows.
+        return all(
+            np.array_equal(old[rows], new[rows], equal_nan=old.dtype.kind == "f")
+            for old, new in pairs
+            for rows in (slice(16), slice(16, None))
+        )
 
     @property
     def flagged_pixels(self) -> Plane:

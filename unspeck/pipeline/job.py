@@ -111,6 +111,11 @@ class Job:
     def outputs(self) -> list[Path]:
         return [self.output, self.mask_out] if self.mask_out else [self.output]
 
+    @property
+    def needs_flags(self) -> bool:
+        """Whether anything that a video's job writes tells which samples were flagged."""
+        return bool(self.mask_out or self.defects_out or self.report)
+
     def absolute(self) -> "Job":
         """The same job, for a process that works in another folder."""
         paths = {name: getattr(self, name) for name in ("input", "output", "mask", "mask_out")}

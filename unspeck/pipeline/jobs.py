@@ -113,7 +113,8 @@ def _clean_video(job: Job, tally: Tally, tell: Tell, progress: bool) -> None:
                 f"{job.input}: Bayer video is grey, and this is not; leave --bayer out"
             )
         tally.rate = float(video.format.rate)
-        pages = _pages(job, cleaned(video_frames(video, known_bad, packets.append), job.recipe))
+        recipe = replace(job.recipe, needs_flags=job.needs_flags)
+        pages = _pages(job, cleaned(video_frames(video, known_bad, packets.append), recipe))
         # Nothing goes down a pipe until the first frame is known to be good.
         if (first := next(pages, None)) is None:
             raise InputError(f"{job.input}: the video holds no frames; copy or export it again")

@@ -17,7 +17,8 @@ from unspeck.model.options import MAX_BITS, MIN_BITS, USUAL_BITS, dtype_for, top
 
 Range = tuple[float, float]
 
-BLOCK_SAMPLES = 1 << 20
+#: Temporaries of this many samples stay in cache. Quartiles come from about the second number.
+BLOCK_SAMPLES, QUARTILE_SAMPLES = 1 << 15, 1 << 20
 # A sample this many interquartile ranges out would leave the rest of the picture too few levels.
 WILD = 2048
 
@@ -39,10 +40,11 @@ class Levels:
         """The samples for filtered levels. Where the level is unchanged, so is the sample."""
         if self.values is self.samples:
             return filtered
-        result, table = self.samples.copy(), self._sample_of_each_level()
+        result, table = self.samples.copy(order="C"), None
         for rows in _blocks(result):
-            changed = filtered[rows] != self.values[rows]
-            result[rows][changed] = table[filtered[rows][changed]]
+            if (changed := np.flatnonzero(filtered[rows] != self.values[rows])).size:
+                table = self._sample_of_each_level() if table is None else table
+                result[rows].reshape(-1)[changed] = table.take(filtered[rows].take(changed))
         return result
 
     def _sample_of_each_level(self) -> Plane:
@@ -62,9 +64,11 @@ class Levels:
             return np.array([min(max(each, least), most) for each in exact], dtype)
         # A value that the picture really holds is better: a hit on a flat 0.3 becomes just 0.3.
         for rows in _blocks(self.samples):
-            samples = self.samples[rows]
-            inside = (samples >= np.float64(low)) & (samples <= np.float64(high))
-            table[self.values[rows][inside]] = samples[inside]
+            samples, values = self.samples[rows], self.values[rows]
+            if not low <= samples.min().item() <= samples.max().item() <= high:
+                inside = (samples >= np.float64(low)) & (samples <= np.float64(high))
+                samples, values = samples[inside], values[inside]
+            table[values.astype(np.intp).ravel()] = samples.ravel()
         return table
 
 
@@ -97,7 +101,7 @@ def to_levels(samples: Plane, bits: int | None = None, value_range: Range | None
             for rows in _blocks(samples):
                 values[rows] = samples[rows].astype(np.int64) + shift
             return Levels(samples, values, bits or needed, shift=shift)
-    return _spread(samples, bits or 16, _own_range(samples))
+    return _spread(samples, bits or 16, own_range(samples))
 
 
 def _blocks(samples: Plane) -> Iterator[slice]:
@@ -138,15 +142,34 @@ def _spread(samples: Plane, bits: int, spread: Range) -> Levels:
                 (block & 0xFFFFFFFF) - float(lower)
             ) / 2
         else:
-            above = np.fmax(block.astype(np.float64), low) / 2 - low / 2
-        values[rows] = np.rint(above.clip(0, half_span) / half_span * top_of(bits))
+            above = block.astype(np.float64)
+            above *= 0.5
+            above -= low / 2
+        if not 0 <= above.min() <= above.max() <= half_span:
+            above = np.minimum(np.fmax(above, 0), half_span)
+        above /= half_span
+        above *= top_of(bits)
+        np.rint(above, out=values[rows], casting="unsafe")
     return Levels(samples, values, bits, spread=spread)
+
+
+def _some_of(samples: Plane) -> Plane:
+    step = max(math.isqrt(samples.size // QUARTILE_SAMPLES), 1)
+    return samples[::step, ::step]
+
+
+def _has_no_wild(samples: Plane, low: float, high: float) -> bool:
+    """Whether two counts prove the quartiles so far apart that the whole range is tame."""
+    some = _some_of(samples)
+    few = np.sort(some[:: len(some) // 32 + 1, :: some.shape[1] // 32 + 1], axis=None)
+    lower, upper = few[[3 * len(few) // 8, 5 * len(few) // 8]]
+    counts = np.count_nonzero(some <= lower), np.count_nonzero(some >= upper)
+    return high - low < WILD / 2 * (float(upper) - float(lower)) and min(counts) > some.size / 4 + 1
 
 
 def _fences(samples: Plane) -> Range:
     """The values beyond which a sample is wild."""
-    step = max(math.isqrt(samples.size // BLOCK_SAMPLES), 1)
-    some = samples[::step, ::step].astype(np.float64)
+    some = _some_of(samples).astype(np.float64)
     some = some[np.isfinite(some)]
     for tail in (0.25, 0.01) if some.size else ():
         low, high = np.quantile(some, (tail, 1 - tail), method="nearest").tolist()
@@ -155,7 +178,11 @@ def _fences(samples: Plane) -> Range:
     return -math.inf, math.inf
 
 
-def _own_range(samples: Plane) -> Range:
+def _tame_range(samples: Plane) -> tuple[float, float, bool, bool]:
+    """The ends of the finite samples that are not wild, and whether any lie below and above."""
+    low, high = float(samples.min()), float(samples.max())
+    if _has_no_wild(samples, low, high):
+        return low, high, False, False
     floor, ceiling = _fences(samples)
     low, high, below, above = math.inf, -math.inf, False, False
     for rows in _blocks(samples):
@@ -165,6 +192,11 @@ def _own_range(samples: Plane) -> Range:
         above |= bool((block > ceiling).any())
         block = block[(block >= floor) & (block <= ceiling)]
         low, high = float(block.min(initial=low)), float(block.max(initial=high))
+    return low, high, below, above
+
+
+def own_range(samples: Plane) -> Range:
+    low, high, below, above = _tame_range(samples)
     if low > high:
         return 0.0, 1.0
     if low == high and not (below or above or is_past_floats(samples)):
@@ -188,8 +220,8 @@ def fill_holes(samples: Plane, bayer: bool) -> tuple[Plane, Plane | None]:
     A plane with no data at all stays as it is.
     """
     holes, samples = np.ma.getmask(samples), np.asarray(samples)
-    if samples.dtype.kind == "f":
-        holes = holes | ~np.isfinite(samples)
+    if samples.dtype.kind == "f" and not (finite := np.isfinite(samples)).all():
+        holes = holes | ~finite
     if not np.any(holes):
         return samples, None
     filled, holes = samples.copy(), np.array(holes)

@@ -18,12 +18,12 @@ from unspeck.auto.survey import judged
 from unspeck.model.defects import Defects
 from unspeck.model.filter import planes
 from unspeck.model.filters.sensor import MOSAIC
-from unspeck.model.operators.windows import Plane
+from unspeck.model.operators.windows import Plane, sampled
 from unspeck.model.options import AUTO, PREVIOUS
 from unspeck.model.sensor.datapath import COLOUR_ORDERS
 
 from .frame import Cleaned, Frame, check_mask
-from .levels import Levels, lone_holes
+from .levels import lone_holes, own_range
 from .plan import Plan
 from .recipe import Recipe, levels_of
 
@@ -53,10 +53,14 @@ def about_frames(frames: Sequence[Frame], recipe: Recipe) -> None:
         log.warning("the colour of transparent pixels can reach others; add --skip-transparent")
 
 
-def about_named(levels: Levels, recipe: Recipe) -> None:
+def about_named(picture: Plane, recipe: Recipe) -> None:
     """A named filter runs as it is told to, so the user hears what `auto` would have seen."""
     if not recipe.chain:
         return
+    if picture.dtype.kind == "f":  # whose levels cost more to make than a quick filter does
+        recipe = replace(recipe, value_range=recipe.value_range or own_range(np.asarray(picture)))
+        picture = sampled(picture)
+    levels = levels_of(picture, recipe)[0]
     is_grey = levels.values[0, 0].size == 1
     period = mosaics.period_of(levels.values, at_a_glance=True) if is_grey else 1
     if period == mosaics.BAYER and not recipe.bayer:
@@ -201,7 +205,7 @@ def plan_for(
             recipe = footage.for_neighbours(frames, recipe)
         if recipe.unmeasured and not still:
             recipe = replace(recipe, bits=scale.sequence_bits(first.planes[0], recipe))
-        about_named(levels_of(judged(frames, recipe)[-1], recipe)[0], recipe)
+        about_named(judged(frames, recipe)[-1], recipe)
         plan = completed(Plan(recipe, still, first.kind), frames)
     if first.known_bad is not None:
         about_mask(first.known_bad, plan.recipe)

@@ -132,6 +132,8 @@ class Recipe:
     declared: Mapping[str, object] = field(default_factory=dict, repr=False)
     #: What a core's measurements settle at in the frame that was planned with.
     settled: Mapping[str, object] = field(default_factory=dict, repr=False, compare=False)
+    #: If not, a result's flags may be left clear, which saves writing them.
+    needs_flags: bool = field(default=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, value in zip(("bayer", "options"), with_mosaic(self.bayer, self.options)):
@@ -395,7 +397,12 @@ class Recipe:
 
 
 SETTINGS: dict[str, Setting] = {f.name: f.metadata[0] for f in fields(Recipe) if f.metadata}
-_KEYWORDS = {each.name for each in fields(Recipe)} - {"options", "declared", "settled"}
+_KEYWORDS = {each.name for each in fields(Recipe)} - {
+    "options",
+    "declared",
+    "settled",
+    "needs_flags",
+}
 
 
 def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
@@ -410,7 +417,8 @@ def levels_of(picture: Plane, recipe: Recipe) -> tuple[Levels, Plane | None]:
             f"{picture.dtype} samples cannot hold {levels.bits} bits; "
             f"lower bits to {levels.values.itemsize * 8}"
         )
-    if (peak := int(levels.values.max())) > top_of(levels.bits):
+    is_narrower = levels.bits < levels.values.itemsize * 8
+    if is_narrower and (peak := int(levels.values.max())) > top_of(levels.bits):
         raise InputError(
             f"the picture holds {peak}, too much for {levels.bits} bits; "
             f"raise bits to {peak.bit_length()}"

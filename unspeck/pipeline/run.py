@@ -15,7 +15,18 @@ from unspeck.model.operators.windows import Plane
 from unspeck.model.options import NEXT
 
 from .engines import Runner, refilled
-from .frame import FIELDS, Cleaned, Frame, averaged, coarser, either, in_any_channel, joined, parted
+from .frame import (
+    FIELDS,
+    Cleaned,
+    Frame,
+    averaged,
+    coarser,
+    either,
+    either_flag,
+    in_any_channel,
+    joined,
+    parted,
+)
 from .neighbours import FrameWindow, over_frames, with_movers_kept, with_neighbours
 from .plan import Plan
 from .recipe import TRANSIENTS, Recipe, is_shared, levels_of
@@ -65,7 +76,7 @@ def _woven(fields: Sequence[Restored]) -> Restored:
 
 
 def _after(before: Cleaned, results: Sequence[Restored]) -> Cleaned:
-    flags = (old | new.flags for old, new in zip(before.flags, results))
+    flags = (either_flag(old, new.flags) for old, new in zip(before.flags, results))
     return before._replace(planes=tuple(each.picture for each in results), flags=tuple(flags))
 
 

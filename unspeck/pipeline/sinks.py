@@ -147,7 +147,9 @@ def video_files(job: Job) -> AbstractContextManager[list[BinaryIO]]:
 
 
 def _video_frame(cleaned: Cleaned, format: ClipFormat) -> VideoFrame:
-    planes = [np.minimum(np.asarray(plane), top_of(format.bits)) for plane in cleaned.planes]
+    planes = list(map(np.asarray, cleaned.planes))
+    if format.bits < 8 * planes[0].itemsize:
+        planes = [plane.clip(0, top_of(format.bits)) for plane in planes]
     if format.colour == "gbr":
         planes = [planes[0][..., RGB_PLANES.index(index)].copy() for index in range(3)]
     original = cleaned.frame.origin

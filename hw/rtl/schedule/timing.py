@@ -10,8 +10,6 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import coo_array
 
 from ..memory.delays import LineBuffer
 from .expressions import CYCLE
@@ -124,6 +122,9 @@ def _solve(
         if operation.is_pinned or (operation is operations[-1] and axis == LINES):
             bounds[index[operation]] = (operation.earliest[axis],) * 2
     places = [index[item] for early, late, _ in gaps for item in (early, late)]
+    from scipy.optimize import linprog  # slow to import
+    from scipy.sparse import coo_array
+
     differences = coo_array(
         (np.tile([1, -1], len(gaps)), (np.arange(len(places)) // 2, places)),
         (len(gaps), len(index)),
