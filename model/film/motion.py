@@ -36,8 +36,10 @@ class Motion(NamedTuple):
 
 def cells(guide: Plane) -> Plane:
     height, width = (side - side % CELL for side in guide.shape)
-    tall = guide[0:height:CELL, :width].astype(np.int16, copy=False) + guide[1:height:CELL, :width]
-    total = tall[:, 0::CELL] + tall[:, 1::CELL]
+    # One word holds two neighbouring samples, so no step is strided.
+    pairs = np.ascontiguousarray(guide[:height, :width], np.uint8).view(np.uint16)
+    wide = (pairs & 255) + (pairs >> 8)
+    total = wide[0::CELL] + wide[1::CELL]
     return (total >> 10 - CELL_BITS).astype(np.int8)
 
 
@@ -111,5 +113,8 @@ def compensate(frame: Plane, motion: Motion, scale: int = 1) -> tuple[Plane, Pla
 
     columns = (lefts[..., None] + np.arange(side)).reshape(len(down), 1, -1)
     near = [(at < RIM) | (at >= size - RIM) for at, size in ((rows, height), (columns, width))]
-    rim = (near[0].repeat(side, axis=2) | near[1]).reshape(moved.shape[:2])
+    rim = np.repeat(near[1], side, axis=1)
+    at_ends = near[0].any(axis=(1, 2))
+    rim[at_ends] |= near[0][at_ends].repeat(side, axis=2)
+    rim = rim.reshape(moved.shape[:2])
     return moved[:height, :width], rim[:height, :width]

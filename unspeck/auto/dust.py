@@ -52,7 +52,7 @@ def _cover(light: Plane, body: Plane, top: int) -> Plane | bool:
     ring, near = light[(distance > 2.5) & (distance <= MARGIN)], distance <= 2.5
     if ring.size < 8:
         return False
-    low, background, high = np.quantile(ring, (0.05, 0.5, 0.95))
+    low, background, high = (np.float64(quantile(ring, share)) for share in (0.05, 0.5, 0.95))
     shares = (light - background) / max(peak - background, 1)
     foot, core = (np.count_nonzero(near & (shares > share)) for share in (0.25, 0.75))
     is_dust = MIN_CORE <= core >= foot / MAX_SPREAD and high - low < 0.3 * (peak - background)

@@ -16,7 +16,7 @@ LONGEST_PERIOD = 8
 USUAL = (2, 3, 4, 6)
 #: Samples a period apart differ by at most this share of what nearer ones do.
 CONTRAST = 0.8
-GLANCE_SIDE = 48
+GLANCE_SIDE = 32
 
 
 def advice_for(period: int) -> tuple[str, str]:
@@ -50,6 +50,8 @@ def period_of(picture: Plane, *, at_a_glance: bool = False) -> int:
 def _period(ways: list[Plane], contrast: float) -> int:
     # Each way, by each measure, against each lag.
     roughness, period = np.stack(ways), 1
+    if (roughness >= contrast * np.maximum.accumulate(roughness, axis=2)).all():
+        return 1
     for lag in range(BAYER, roughness.shape[2] + 1):
         if period > 1:
             nearer = roughness[..., period - 1] if lag % period == 0 else 0
@@ -66,12 +68,17 @@ def _roughness(squares: Plane, longest: int) -> Plane:
 
     The first sees through damage, and the second sees a scene that is mostly dark.
     """
-    means, most = [], 0.0
-    for lag in range(1, longest + 1):
-        differences = distance(squares[:, lag:], squares[:, :-lag])
-        most = most or max(float(quantile(differences.astype(np.float32), 0.8)), 1)
-        held = np.minimum(differences, np.full(differences.shape[2], int(most), differences.dtype))
-        excess = most % 1 and most % 1 * np.count_nonzero(differences > most)
-        sums = [each.sum(axis=1, dtype=np.uint32).sum() for each in (held, differences)]
-        means.append(np.add(sums, (excess, 0)) / differences.size)
-    return np.transpose(means)
+    count, height, width = squares.shape
+    lags = np.arange(1, longest + 1)
+    # With rows first, each lag is one run of memory. Its last rows have no partner, and stay 0.
+    rows = np.ascontiguousarray(squares.swapaxes(0, 1)).reshape(height, -1)
+    differences = np.zeros((longest, *rows.shape), rows.dtype)
+    for lag, own in enumerate(differences, 1):
+        own[:-lag] = distance(rows[lag:], rows[:-lag])
+    most = max(float(quantile(differences[0, :-1].astype(np.float32), 0.8)), 1)
+    held, whole = (
+        each.sum(axis=1, dtype=np.uint32).sum(axis=1)
+        for each in (np.minimum(differences, np.full_like(rows, int(most))), differences)
+    )
+    excess = most % 1 and most % 1 * np.count_nonzero(differences > most, axis=(1, 2))
+    return np.asarray(np.array([held + excess, whole]) / (count * width * (height - lags)))

@@ -4,6 +4,7 @@ The search gives only even vectors. Here each neighbour gets a 3x3 filter, fitte
 pixels round the block. That undoes the rest of the motion and the flicker, and averages some grain.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from unspeck.model.film.blocks import BLOCK
 from unspeck.model.film.classifier import EVEN_STRENGTH, MIX_BITS, WEIGHT_BITS
 from unspeck.model.film.datapath import LOWEST, SampleFormat, Scene, shrunk
-from unspeck.model.filter import Restored
+from unspeck.model.filter import Restored, planes
 from unspeck.model.operators.windows import Plane
 from unspeck.model.options import top_of
 
@@ -89,7 +90,8 @@ def correct(
     small, before, after = (shrunk(frame, scale) for frame in frames)
     scene = Scene.of(small, before, after, format, dropouts=True, reach=reach)
     weight, mix, _, is_dirt = scene.scores()
-    rarity = min(CARELESS - strength, np.log2(MUCH_DIRT / max(is_dirt.mean(), 1e-9)))
+    share = np.count_nonzero(is_dirt) / is_dirt.size
+    rarity = min(CARELESS - strength, np.log2(MUCH_DIRT / max(share, 1e-9)))
     scores = [
         each.repeat(scale, 1).repeat(scale, 0)[:height, :width] if scale > 1 else each
         for each in (np.where(scene.kept, np.int8(-LOWEST), weight), mix)
@@ -127,4 +129,5 @@ def correct(
         change = weight * (fills[0] + (fills[1] - fills[0]) * mix - around[middle])
         tiles[y, :, x] = np.rint((around[middle] + change) * step).clip(0, top)
     result = np.ascontiguousarray(result[:height, :width])
-    return Restored(result, np.dstack([(result != own).any(axis=2)] * own.shape[2]))
+    changed = reduce(np.logical_or, planes(result != own))[..., None]
+    return Restored(result, changed.repeat(own.shape[2], 2) if own.shape[2] > 1 else changed)

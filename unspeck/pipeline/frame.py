@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntFlag
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -97,7 +98,7 @@ def sliding(items: Iterable[Item], before: int, after: int) -> Iterator[tuple[li
 
 
 def in_any_channel(marks: Plane) -> Plane:
-    return np.asarray(np.atleast_3d(marks).any(axis=2))
+    return np.asarray(reduce(np.logical_or, np.moveaxis(np.atleast_3d(marks), 2, 0), False))
 
 
 def either(first: Plane | None, second: Plane | None) -> Plane | None:
@@ -262,8 +263,8 @@ class Cleaned(NamedTuple):
             self.frame.steps, self.planes, earlier.planes, self.flags, earlier.flags
         ):
             new, old, new_flags, old_flags = each
-            where = coarser(pixels, step)
+            where = np.unravel_index(np.flatnonzero(coarser(pixels, step)), new.shape[:2])
             planes.append(new.copy())
-            planes[-1][where] = old[where]
-            flags.append(np.where(where.T, old_flags.T, new_flags.T).T)
+            flags.append(new_flags.copy())
+            planes[-1][where], flags[-1][where] = old[where], old_flags[where]
         return self._replace(planes=tuple(planes), flags=tuple(flags))

@@ -78,6 +78,16 @@ def _joined(*kinds: Iterable[str]) -> str | None:
     return ",".join(dict.fromkeys(kind for each in kinds for kind in each)) or None
 
 
+def _chain(text: str) -> tuple[Filter, ...]:
+    try:
+        return () if text in (AUTO, NONE) else tuple(FILTERS[name] for name in text.split(JOINER))
+    except KeyError as error:
+        raise InputError(
+            f"there is no filter {error.args[0]!r}; choose {AUTO}, {NONE}, or from "
+            f"{', '.join(FILTERS)}, which {JOINER} joins into a chain"
+        ) from None
+
+
 def is_shared(name: str) -> bool:
     """Whether every filter has this option, so that it suits whatever "auto" picks."""
     return all(_has(filter, name) for filter in FILTERS.values())
@@ -185,16 +195,7 @@ class Recipe:
 
     @property
     def chain(self) -> tuple[Filter, ...]:
-        if self.filter in (AUTO, NONE):
-            return ()
-        names = self.filter.split(JOINER) if isinstance(self.filter, str) else [repr(self.filter)]
-        for name in names:
-            if name not in FILTERS:
-                raise InputError(
-                    f"there is no filter {name!r}; choose {AUTO}, {NONE}, or from "
-                    f"{', '.join(FILTERS)}, which {JOINER} joins into a chain"
-                )
-        return tuple(FILTERS[name] for name in names)
+        return _chain(self.filter if isinstance(self.filter, str) else repr(self.filter))
 
     @property
     def possible_filters(self) -> tuple[Filter, ...]:
