@@ -45,8 +45,10 @@ nextpnr 0.11 at its default effort, both from PyPI. It is kept whole inside a th
 puts a register on every port, and the harness's cells are subtracted. *Cells* are nextpnr's
 `ICESTORM_LC` or `TRELLIS_COMB`. Two kinds of ECP5 core get `--placer static`: one with
 multipliers, which the usual placer may leave half a chip from their registers; and one of over
-55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round. A core
-with multipliers is placed twice, the second time round the RAMs and multipliers of the first.
+55,000 cells of all kinds, such as `film`, on which the usual placer takes minutes a round. Such a
+core is placed twice, the second time round the RAMs and multipliers of the first. Our flow then
+moves each register that is too far from its RAM or multiplier nearer, and uses a slice's own
+inverter for an active-low reset. Without these steps `film` reaches about 120 MHz.
 nextpnr spends two LUTs on each ECP5 adder's carry output even if nothing reads it, so our flow
 disconnects those in the netlist. Without that step a core takes up to a tenth more cells, and the
 full Bayer `sensor` is too large for a 25k.
@@ -89,30 +91,31 @@ python -m bench.performance --pictures SET12_FOLDER
 
 ## Software and simulation
 
-Rates are in Mpixel/s through `unspeck.clean`, for one 1920x1080 8-bit frame with 20% noise. Each is
-the median of five runs on one core of a shared AMD EPYC, and may vary by a third.
+Rates are in millions of samples a second, on one core of a shared AMD EPYC with AVX-512, and may
+vary by a third. Each is the median of the later calls. The input is a tiled 1920x1080 photograph
+that no table was fitted on, with 20% noise or the filter's own kind of damage; `stars` is drawn.
 
 | column | meaning |
 | --- | --- |
-| own damage | a 12-bit Bayer frame with hot pixels for `sensor`; five dirty frames for `film` |
+| 8-bit to 24 Mpixel | `unspeck.clean`; for footage, `clean_frames` on 12 to 48 frames |
+| MB | the most memory that its arrays take beside the input, at 24 megapixels |
+| beside a peer | the ratio of two rates that were taken one after the other |
 | NumPy | the rate where it cannot be [compiled](architecture.md#compiled-models) |
-| times SciPy | the speed against SciPy's median, as the median of 21 interleaved rounds |
-| two cores | the gain from a second core, likewise |
-
-`sensor` filters a still up to six times, until its measurements settle. A sequence takes one pass a
-frame, as with the settings given.
-
-The `rtl` time is CPU time in Verilator for one pass, and leaves out the build, which is cached; a
-still takes two through `impulse` at strength `auto`, and six through `sensor`.
-Cycles a pixel are counted in that
-simulation, with no stalls, from the first pixel in to the last pixel out. `film` has its frame
-store, with a memory latency of 40 cycles; its cycles are those from one frame to the next, once
-the store is full.
+| `clean_frames`, pipe | 120 to 600 frames; the pipe is Y4M through the command line |
+| batch | the command line on a folder of 24 TIFF files |
+| file, first | the command line's seconds for one TIFF file; and with nothing cached |
+| `rtl` | `--engine rtl` in Verilator on 320x240, once the simulator is built |
 
 {timed}
 
+Planning and start-up are included. `sensor` filters a still up to six times, until its
+measurements settle, and a sequence once a frame. A call of `clean` costs about 0.3 ms before any
+sample is filtered, and the command line about 0.3 s. Floats cost about 6 ns a sample for the way
+to levels and back.
+
 ```sh
-python -m bench.speed
+python -m bench.speed          # about 15 minutes
+python -m bench.speed --rtl
 ```
 """
 
@@ -144,13 +147,16 @@ def readme() -> str:
     return re.sub(r"^(\| (`.*?`) \|.*\|) \d\dk \|.*", updated, text, flags=re.MULTILINE)
 
 
-def timed_rows() -> Iterator[list[object]]:
-    timed = json.loads(speed.RESULTS.read_text())
-    for name in (*speed.PEERS, *STILL_FILTERS, speed.GIVEN, speed.RAW, "film"):
-        figures = timed.get(name, {})
-        columns: tuple[str, ...] = ("random", "salt", "own", "numpy", "times_scipy", "two_cores")
-        columns += ("rtl_seconds", "cycles_a_pixel")
-        yield [f"`{name}`" if name in FILTERS else name, *(figures.get(c, "") for c in columns)]
+def timed_table() -> str:
+    columns = [*speed.INPUTS, "MB", "beside a peer", "NumPy", "`clean_frames`", "pipe", "batch"]
+    columns += ["file, s", "first, s", "`rtl`"]
+    peers, rows = {row.name: row.peer for row in speed.ROWS}, []
+    for name, figures in json.loads(speed.RESULTS.read_text()).items():
+        cells = {key: f"{float(f'{value:.2g}'):,g}" for key, value in figures.items()}
+        if name in peers:
+            cells["beside a peer"] = "{} x {}, {}".format(cells["times"], *peers[name])
+        rows.append([name, *(cells.get(column, "") for column in columns)])
+    return table(["", *columns], rows)
 
 
 def plot(results: dict[str, dict[str, Any]], folder: Path) -> None:
@@ -177,15 +183,9 @@ def plot(results: dict[str, dict[str, Any]], folder: Path) -> None:
 def page() -> str:
     results = route.results()
     head = ["core", "device", "MHz", "cells", "flip-flops", "RAMs", "multipliers"]
-    timed_head = [
-        "filter",
-        *("random", "salt", "own damage", "NumPy", "times SciPy", "two cores"),
-        "`rtl`, seconds",
-        "cycles a pixel",
-    ]
     return PAGE.format(
         routed=table([*head, "latency, lines + cycles"], routed_rows(results)),
-        timed=table(timed_head, timed_rows()),
+        timed=timed_table(),
     )
 
 

@@ -1,174 +1,263 @@
-"""Time the models and the rtl engine on a 1080p frame, and keep the figures in timed.json."""
+"""Time every filter through every interface, beside its peers, and keep the figures in timed.json.
+
+Each call is timed on one core. A row's peer is timed again beside it, since the speed of a shared
+machine drifts.
+"""
 
 import argparse
 import json
+import logging
 import os
 import statistics
-import time
+import subprocess
+import sys
+import tempfile
 import timeit
-from collections.abc import Callable
-from functools import partial
+import tracemalloc
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
+from itertools import cycle, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import astroscrappy
 import cv2
 import numpy as np
-from PIL import Image
 from scipy import ndimage
-from skimage import data
 
-from unspeck import FILTERS, clean, clean_frames, damage
+from unspeck import clean, clean_frames, damage
 from unspeck.base.files import write_text
-from unspeck.hw.rtl.config import CoreConfig
+from unspeck.files import write_picture
 from unspeck.model.damage.mosaic import exposed
+from unspeck.model.damage.shapes import Tramline, scratched
 from unspeck.model.operators.windows import Plane
-from unspeck.model.registry import STILL_FILTERS
-from unspeck.sim.beats import pack
-from unspeck.sim.design import Design
-from unspeck.sim.harness import Harness
+from unspeck.model.options import flag_of
 
-Figures = dict[str, float]
-Works = dict[str, Callable[[], object]]
+from .pictures import portrait
+
 RESULTS = Path(__file__).with_name("timed.json")
-SCIPY = "SciPy median_filter 3x3"
-PEERS: dict[str, Callable[[Plane], object]] = {
-    "OpenCV medianBlur 3x3": partial(cv2.medianBlur, ksize=3),
-    SCIPY: partial(ndimage.median_filter, size=3),
+HD, SMALL, LARGE, SIMULATED = (1080, 1920), (128, 128), (4000, 6000), (240, 320)
+#: The columns that differ in their input alone: its shape, and the kind of its samples.
+INPUTS = {
+    "8-bit": (HD, "8"),
+    "16-bit": (HD, "16"),
+    "float": (HD, "float"),
+    "RGB": (HD, "rgb"),
+    "128x128": (SMALL, "own"),
+    "24 Mpixel": (LARGE, "own"),
 }
-ROUNDS = 21
+#: Scenes of a sensor's own 12 or 16 bits, which have no 8-bit or RGB form.
+DEEP = ("raw", "stars")
+#: The frames of a pan, which is played to and fro. A sequence is timed for about so many seconds.
+PAN, SECONDS = 8, 4
+COMMAND = [sys.executable, "-m", "unspeck", "clean"]
+REMOVEGRAIN = (
+    "ffmpeg -v error -threads 1 -filter_threads 1 -i - -vf removegrain=4 -f yuv4mpegpipe -"
+)
 
-#: `sensor` with nothing left to measure.
-GIVEN = "sensor, settings given"
-RAW = "sensor, on a raw frame"
-SETTINGS: dict[str, Any] = {
-    "eagerness": 8,
-    "sharpness": 2,
-    "noise": 14,
-    "noise_floor": 3,
-    "black": 0,
-    "psf": 0,
+
+class Row(NamedTuple):
+    """`peer` is a name in `PEERS`, and the column in which the two are compared."""
+
+    filter: str
+    scene: str
+    options: dict[str, Any] = {}  # noqa: RUF012
+    peer: tuple[str, str] = ("SciPy 3x3 median", "8-bit")
+
+    @property
+    def flags(self) -> list[str]:
+        pairs = ([flag_of(name), str(value)] for name, value in self.options.items())
+        return [word for pair in pairs for word in pair if word != "True"]
+
+    @property
+    def name(self) -> str:
+        name = f"`{' '.join([self.filter, *self.flags])}`"
+        return f"{name}, {self.scene}" if self.filter == "auto" else name
+
+    def work(self, frames: list[Plane], **more: Any) -> Callable[[], object]:
+        if len(frames) == 1:
+            return partial(clean, frames[0], self.filter, **self.options | more)
+        return lambda: deque(clean_frames(frames, self.filter, **self.options | more), maxlen=0)
+
+
+PEERS: dict[str, tuple[Callable[[Plane], object], str]] = {
+    "OpenCV 3x3 median": (partial(cv2.medianBlur, ksize=3), "random"),
+    "OpenCV 5x5 median": (partial(cv2.medianBlur, ksize=5), "random"),
+    "SciPy 3x3 median": (partial(ndimage.median_filter, size=3, axes=(0, 1)), "random"),
+    "astroscrappy": (astroscrappy.detect_cosmics, "stars"),
 }
-SETTINGS |= {"cfa": "rggb"}
+ROWS = (
+    Row("median", "random", peer=("OpenCV 3x3 median", "8-bit")),
+    Row("median", "random", {"size": 5}, ("OpenCV 5x5 median", "16-bit")),
+    *(Row(name, "random") for name in ("road", "directional", "impulse")),
+    *(Row(name, "salt") for name in ("rank-gap", "median-mean", "expanding", "fill")),
+    Row("scratch", "scratches"),
+    *(
+        Row("sensor", "raw", {"bayer": True, "stages": n}, ("SciPy 3x3 median", "16-bit"))
+        for n in (4, 1, 0)
+    ),
+    *(Row(name, "footage") for name in ("film", "tramline", "tramline-small", "transient")),
+    *(Row("auto", scene) for scene in ("random", "salt", "footage")),
+    Row("auto", "stars", peer=("astroscrappy", "16-bit")),
+)
 
 
-def photograph() -> Plane:
-    """Tiled, since an enlarged photograph is smoother and would flatter the switching filters."""
-    return np.tile(np.asarray(Image.fromarray(data.astronaut()).convert("L")), (3, 4))[:1080, :1920]
+def _drawn(scene: str, shape: tuple[int, int], mode: str) -> Iterator[Plane]:
+    random = np.random.default_rng(0)
+    # Tiled, since an enlarged photograph is smoother and would flatter the switching filters.
+    tile = portrait("RGB" if scene == "raw" else mode)[150:, 150:]
+    photograph = tile[np.ix_(*(np.arange(n) % side for n, side in zip(shape, tile.shape)))]
+    if scene == "stars":
+        points = (random.random(shape) < 0.001) * np.exp(random.uniform(5, 11, shape))
+        light = 500 + ndimage.gaussian_filter(points, 1.2) + 2000 * (random.random(shape) < 0.002)
+        yield random.poisson(light).astype(np.uint16)
+    elif scene == "raw":
+        yield damage(exposed(photograph, bits=16, black=1024, electrons=8000), "hot-pixels").picture
+    elif scene == "footage":
+        lines = [Tramline.anywhere(random, shape[1]) for _ in range(shape[1] // 200 + 1)]
+        pan = (np.roll(photograph, 3 * n, 1) * np.float32(0.8) + 20 for n in range(PAN))
+        grainy = ((each + random.normal(0, 2, each.shape)).astype(np.uint8) for each in pan)
+        dirty = (damage(each, "dirt", 0.005, n).picture for n, each in enumerate(grainy))
+        yield from scratched(dirty, lines, random, 255)
+    else:
+        yield damage(photograph, scene, None if scene == "scratches" else 0.2).picture
 
 
-def raw_frame() -> Plane:
-    """The photograph as a 12-bit Bayer sensor with hot pixels would record it."""
-    scene = np.tile(data.astronaut(), (3, 4, 1))[:1080, :1920]
-    return damage(exposed(scene, bits=12, black=64, electrons=8000), "hot-pixels", bits=12).picture
+@lru_cache(maxsize=8)
+def frames_of(scene: str, shape: tuple[int, int], samples: str = "own") -> list[Plane]:
+    """One still, or the frames of a pan. No table was fitted on its photograph."""
+    if scene in DEEP and samples in ("8", "rgb"):
+        return []
+    frames = list(_drawn(scene, shape, "RGB" if samples == "rgb" else "L"))
+    if samples == "float":
+        return [each / np.float32(np.iinfo(each.dtype).max) for each in frames]
+    return [e * np.uint16(257) for e in frames] if samples == "16" and scene not in DEEP else frames
 
 
-def seconds(work: Callable[[], object], runs: int, **environment: str) -> float:
-    """Wall time, after a run that compiles."""
-    with patch.dict(os.environ, {"UNSPECK_THREADS": "1"} | environment):
-        if runs > 1:
-            work()
-        return statistics.median(timeit.repeat(work, repeat=runs, number=1))
+def played(frames: list[Plane], count: int) -> list[Plane]:
+    return list(islice(cycle(frames + frames[-2:0:-1]), count))
 
 
-def on_each_core(work: Callable[[], object]) -> float:
-    """The time at the mean rate of two cores, which on a shared machine are seldom equal."""
-    cores, times = os.sched_getaffinity(0), []
-    for core in sorted(cores)[:2]:
-        os.sched_setaffinity(0, {core})
-        times.append(seconds(work, 1))
-    os.sched_setaffinity(0, cores)
-    return statistics.harmonic_mean(times)
+def seconds(work: Callable[[], object], **environment: str) -> float:
+    """The median time of the later calls, or of the only one if that takes seconds."""
+    times: list[float] = []
+    with patch.dict(os.environ, environment):
+        while len(times) < 40 and sum(times) < 1.5:
+            times.append(timeit.timeit(work, number=1))
+    return statistics.median(times[len(times) // 2 :])
 
 
-def in_software(works: Works, frames: list[Plane], is_fused: bool) -> Figures:
-    """Each work cleans as many pixels as `frames` have, and the first one cleans just those."""
-    pixels = sum(frame.size for frame in frames)
-    figures = {kind: round(pixels / seconds(work, 5) / 1e6, 1) for kind, work in works.items()}
-    if is_fused:
-        work, scipy = next(iter(works.values())), partial(PEERS[SCIPY], frames[0])
-        # The three take turns, since a shared machine's speed drifts.
-        rounds = [
-            (on_each_core(scipy), on_each_core(work), seconds(work, 1, UNSPECK_THREADS="2"))
-            for _ in range(ROUNDS)
-        ]
-        times_scipy = statistics.median(len(frames) * peer / one for peer, one, _ in rounds)
-        figures["times_scipy"] = round(times_scipy, 1)
-        figures["two_cores"] = round(statistics.median(one / two for _, one, two in rounds), 2)
-        figures["numpy"] = round(pixels / seconds(work, 1, UNSPECK_COMPILE="never") / 1e6, 1)
-    return figures
+def rate(work: Callable[[], object], frames: Iterable[Plane], **environment: str) -> float:
+    return sum(each.size for each in frames) / seconds(work, **environment) / 1e6
 
 
-def in_simulation(name: str, frame: Plane) -> dict[str, float]:
-    """One frame through the core that `--engine rtl` builds, which must equal the model."""
-    config = CoreConfig.make(name, max_width=2048)
-    harness, start = Harness(Design.exported(config)), time.process_time()
-    result, cycles = harness.filter_frame(frame, config.port_values)
-    elapsed = time.process_time() - start
-    first = config.filter.estimated(config.settings, None)
-    if not np.array_equal(result, config.filter.apply(frame, **first).picture):
-        raise SystemExit(f"the {name} core differs from its model")
-    return {"rtl_seconds": round(elapsed, 1), "cycles_a_pixel": round(cycles / frame.size, 4)}
+def _run(command: list[str], source: Path | None = None) -> None:
+    with (source or Path(os.devnull)).open("rb") as file:
+        quiet = subprocess.DEVNULL
+        subprocess.run(command, stdin=file, stdout=quiet, stderr=quiet, check=True)
 
 
-def for_footage(name: str, frames: list[Plane]) -> dict[str, float]:
-    """Dirty frames of a pan, which go through the frame store with a memory latency of 40."""
-    picture = frames[0]
-    config = CoreConfig.make(name, max_height=len(picture))
-    harness, ends = Harness(Design.exported(config)), []
-    controls = {"frame_width": picture.shape[1], "frame_height": len(picture), **config.port_values}
-    start = time.process_time()
-    for frame in frames:
-        harness.run(pack(frame, config.format), controls)
-        ends.append(harness.tally.cycles)
-    harness.flush()
-    harness.run(until_received=len(frames) * picture.size)
-    elapsed = (time.process_time() - start) / len(frames)
-    if not np.array_equal(harness.take().data.ravel(), np.ravel(list(clean_frames(frames, name)))):
-        raise SystemExit(f"the {name} core differs from its model")
-    # The store takes its first frames faster than it can go on.
-    cycles = (ends[-1] - ends[-2]) / picture.size
-    return {
-        "rtl_seconds": round(elapsed, 1),
-        "cycles_a_pixel": round(cycles, 4),
-    }
+def through_a_pipe(command: list[str], frames: list[Plane], folder: Path) -> float:
+    (height, width), depth = frames[0].shape, "16" * (frames[0].itemsize > 1)
+    with (folder / "in.y4m").open("wb") as file:
+        file.write(f"YUV4MPEG2 W{width} H{height} F25:1 Ip Cmono{depth}\n".encode())
+        file.writelines(b"FRAME\n" + each.tobytes() for each in frames)
+    return rate(partial(_run, command, folder / "in.y4m"), frames)
+
+
+def on_arrays(row: Row) -> Iterator[tuple[str, float]]:
+    for column, (shape, samples) in INPUTS.items():
+        if not (frames := frames_of(row.scene, shape, samples)):
+            continue
+        if len(frames) > 1:
+            frames = played(frames, {HD: 24, SMALL: 48, LARGE: 12}[shape])
+        row.work(frames[:3])()  # compiles
+        yield column, rate(row.work(frames), frames)
+        if column == row.peer[1]:
+            peer = rate(partial(PEERS[row.peer[0]][0], frames[0]), frames[:1])
+            yield "times", rate(row.work(frames), frames) / peer
+        if shape == LARGE:
+            tracemalloc.start()
+            row.work(frames)()
+            yield "MB", tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+
+
+def through_interfaces(row: Row, folder: Path) -> Iterator[tuple[str, float]]:
+    frames, flags = frames_of(row.scene, HD), ["--filter", row.filter, *row.flags]
+    few = frames[:4]
+    yield "NumPy", rate(row.work(few), few, UNSPECK_COMPILE="never")
+    usual = rate(row.work(frames), frames) * 1e6 / frames[0].size
+    stream = played(frames, int(np.clip(SECONDS * usual, 120, 600)))
+    yield "`clean_frames`", rate(row.work(stream), stream)
+    yield "pipe", through_a_pipe([*COMMAND, "-", "-", *flags], stream, folder)
+    (folder / "in").mkdir()
+    for number, frame in enumerate(stills := played(frames, 24)):
+        write_picture(folder / "in" / f"{number:02}.tif", frame)
+    batch = [*COMMAND, str(folder / "in"), str(folder / "out"), *flags, "--jobs", "1"]
+    yield "batch", rate(partial(_run, batch + ["--series"] * (len(frames) > 1)), stills)
+    if len(frames) == 1:
+        one = partial(_run, [*COMMAND, str(folder / "in/00.tif"), str(folder / "one.tif"), *flags])
+        yield "file, s", seconds(one)
+        with patch.dict(os.environ, UNSPECK_CACHE=str(folder / "cache")):
+            yield "first, s", timeit.timeit(one, number=1)
+
+
+def in_simulation(row: Row) -> Iterator[tuple[str, float]]:
+    frames = frames_of(row.scene, SIMULATED)[:4]
+    (work := row.work(frames, engine="rtl"))()  # builds
+    yield "`rtl`", rate(work, frames)
+
+
+def of_peer(name: str) -> Iterator[tuple[str, float]]:
+    function, scene = PEERS[name]
+    for column, (shape, samples) in INPUTS.items():
+        if frames := frames_of(scene, shape, samples):
+            yield column, rate(partial(function, frames[0]), frames)
+
+
+def measurements(folder: Path, rtl: bool) -> Iterator[tuple[str, Iterable[tuple[str, float]]]]:
+    """Each row's name, and its figures, which are measured as they are read."""
+
+    def of_row(row: Row) -> Iterator[tuple[str, float]]:
+        yield from on_arrays(row)
+        with tempfile.TemporaryDirectory(dir=folder) as own:
+            yield from through_interfaces(row, Path(own))
+
+    def of_ffmpeg() -> Iterator[tuple[str, float]]:
+        stream = played(frames_of("random", HD), 600)
+        yield "pipe", through_a_pipe(REMOVEGRAIN.split(), stream, folder)
+
+    if rtl:
+        yield from ((row.name, in_simulation(row)) for row in ROWS if row.filter != "auto")
+        return
+    yield from ((name, of_peer(name)) for name in PEERS)
+    yield "FFmpeg `removegrain=4`", of_ffmpeg()
+    yield from ((row.name, of_row(row)) for row in ROWS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="FILTER", help="default: all, and the peers")
-    parser.add_argument("--only", choices=("software", "rtl"))
+    parser.add_argument("words", nargs="*", metavar="WORD", help="time only the rows with one")
+    parser.add_argument("--rtl", action="store_true", help="time the simulated cores instead")
     arguments = parser.parse_args()
+    os.environ["UNSPECK_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     cv2.setNumThreads(1)
-    picture = photograph()
-    frames = {kind: damage(picture, kind, 0.2).picture for kind in ("random", "salt")}
-    reel = [damage(np.roll(picture, 5 * n, 1), "dirt", seed=n).picture for n in range(5)]
-    functions: dict[str, Callable[..., object]] = dict(PEERS)
-    functions |= {name: partial(clean, filter=name) for name in STILL_FILTERS}
-    functions[GIVEN] = partial(functions["sensor"], **SETTINGS)
-    raw = raw_frame()
-    of_their_own: dict[str, tuple[Works, list[Plane]]] = {
-        RAW: ({"own": partial(clean, raw, "sensor", bits=12, bayer=True)}, [raw]),
-        "film": ({"own": lambda: list(clean_frames(reel, "film"))}, reel[1:-1]),
-    }
-    for name in arguments.names or [*functions, *of_their_own]:
-        figures: Figures = {}
-        if arguments.only != "rtl" and name in of_their_own:
-            figures |= in_software(*of_their_own[name], is_fused=True)
-        elif arguments.only != "rtl":
-            works: Works = {kind: partial(functions[name], each) for kind, each in frames.items()}
-            is_fused = name in (GIVEN, "sensor") or (name in FILTERS and FILTERS[name].is_fused)
-            figures |= in_software(works, [frames["random"]], is_fused)
-        if arguments.only != "software" and name in FILTERS:
-            figures |= (
-                for_footage(name, reel)
-                if FILTERS[name].neighbours
-                else in_simulation(name, frames["random"])
-            )
-        print(name, figures, flush=True)
-        known = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
-        known[name] = known.get(name, {}) | figures
-        write_text(RESULTS, json.dumps(known, indent=1) + "\n")
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, found in measurements(Path(folder), arguments.rtl):
+            if any(word in name for word in arguments.words or [""]):
+                figures = {column: float(f"{value:.3g}") for column, value in found}
+                print(name, figures, flush=True)
+                known = json.loads(RESULTS.read_text())
+                known[name] = known.get(name, {}) | figures
+                write_text(RESULTS, json.dumps(known, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ def about_named(picture: Plane, recipe: Recipe) -> None:
         or {o.name for o in scaled} & set(recipe.options)
     ):
         return
-    used = scale.used_bits(levels.values, levels.bits, recipe.bayer)
+    used = scale.used_bits(sampled(levels.values, mosaics.GLANCE_SIDE), levels.bits, recipe.bayer)
     names = {option.name for option in scaled if option.follows_detail}
     if names and used <= levels.bits - UNUSED_BITS:
         unused = levels.bits - used

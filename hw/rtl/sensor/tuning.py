@@ -1,6 +1,7 @@
 """Works out the next frame's state from what this one has shown: its noise, colours and scene."""
 
 from collections.abc import Callable
+from operator import gt, lt
 
 from amaranth import Cat, Const, Mux, Signal, Value, signed
 
@@ -11,7 +12,7 @@ from unspeck.model.sensor.surroundings import ONE_STEP, psf_of
 
 from ..datapath.frame import Frame
 from ..datapath.values import Timed, step
-from ..logic import at_least, registered, registered_max, truth_table
+from ..logic import at_least, registered, truth_table
 from ..operators.arithmetic import maximum, minimum
 from ..operators.statistics import shared_logs
 from .runs import Quantiles, each_part, quantiles, saturated
@@ -19,7 +20,7 @@ from .settings import Settings
 from .surroundings import Peak, Surroundings
 
 #: Cycles from a histogram or a sum until the state that follows from it.
-TO_STATE = 14
+TO_STATE = 18
 
 
 def _darkest(frame: Frame, near: Surroundings) -> Value:
@@ -59,10 +60,15 @@ def _depth(frame: Frame, settings: Settings, found: Quantiles, to_zero: Value) -
     is_open = settings.is_auto("black") & settings.is_auto("noise")
     is_narrow = registered(m, is_open & (ratio >= wide))
     highest = settings.table(lambda n: 4 * n + curve.OVER_VARIANCE, found.least, 8)
-    raised = registered_max(m, highest, registered(m, ratio + curve.OVER_RATIO))
-    raised = registered_max(m, ratio, registered(m, Mux(to_zero < raised, to_zero, raised)))
+
+    def extreme(is_before: Callable[[Value, Value], Value], a: Value, b: Value) -> Value:
+        """Two cycles. The values hold still, so they need no delay beside the comparison."""
+        return registered(m, Mux(registered(m, is_before(a, b)), a, b))
+
+    raised = extreme(gt, highest, registered(m, ratio + curve.OVER_RATIO))
+    raised = extreme(gt, ratio, extreme(lt, to_zero, raised))
     lowest = settings.table(lambda n: 2 * n + curve.OVER_SIGMA, found.least, 7)
-    depth = registered_max(m, registered(m, Mux(is_narrow, raised, ratio)), lowest)
+    depth = extreme(gt, registered(m, Mux(is_narrow, raised, ratio)), lowest)
     return saturated(m, depth, (1 << curve.DEPTH_BITS) - 1)
 
 
