@@ -351,8 +351,8 @@ class Filter:
         if self.is_fused and not (bayer or self.together) and compiles(picture.shape):
             # Machine code keeps only a few lines, and takes all the channels at once.
             stacks = {name: _channels_first(side) for name, side in sides.items()}
-            found = self.restore(_channels_first(picture), **keywords | stacks)
-            return Restored(*(e.transpose(1, 2, 0) if picture.ndim == 3 else e for e in found))
+            whole = self.restore(_channels_first(picture), **keywords | stacks)
+            return Restored(*(e.transpose(1, 2, 0) if picture.ndim == 3 else e for e in whole))
         given = {name: self.parts(side, bayer) for name, side in sides.items()}
         result = Restored(np.empty(picture.shape, picture.dtype), np.empty(picture.shape, bool))
         parts = zip(*(self.parts(each, bayer) for each in (picture, *result)))

@@ -11,7 +11,7 @@ from skimage import data
 
 import unspeck
 from unspeck.auto.clusters import medians, quantile
-from unspeck.model.compiled import kernel, llvm
+from unspeck.model.compiled import kernel, llvm, vectors
 from unspeck.model.compiled.fused import fused
 from unspeck.model.compiled.kernel import NEXT, Bands
 from unspeck.model.operators.tables import look_up
@@ -20,6 +20,8 @@ from unspeck.model.options import AUTO, MASK
 from unspeck.model.sensor.arithmetic import ELEMENTWISE
 
 pytestmark = pytest.mark.skipif(llvm.binding() is None, reason="llvmlite is not installed")
+
+PUBLISHED = ["median", "road", "rank-gap", "median-mean", "directional", "expanding"]
 
 
 @pytest.fixture
@@ -101,7 +103,41 @@ def test_a_still(both_ways, name, bits):
     assert changed
 
 
-@pytest.mark.parametrize("name", ["impulse", "fill", "scratch", "sensor"])
+@pytest.mark.parametrize("bits", [8, 11, 16])
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_published_filter(both_ways, name, bits):
+    """The noise thickens from left to right, so that each window size is used, and skipped."""
+    filter, random = unspeck.FILTERS[name], np.random.default_rng(bits)
+    picture = hard_picture(random, (37, 300))
+    is_hit = random.random(picture.shape) < np.linspace(-1, 1.1, 300)
+    picture[is_hit] = 255 * random.integers(0, 2, is_hit.sum())
+    options = any_options(filter, bits, random, runtime=False) if bits > 8 else {}
+    assert both_ways(filter.apply, deepened(picture, bits, random), bits=bits, **options)[1].any()
+
+
+@pytest.mark.parametrize("name", ["road", "directional", "fill"])
+def test_the_code_for_a_processor_without_avx_512(both_ways, monkeypatch, name):
+    monkeypatch.setattr(vectors, "register_bits", lambda: 256)
+    picture = hard_picture(np.random.default_rng(0), (40, 70))
+    # No other test has compiled these for this depth.
+    both_ways(unspeck.FILTERS[name].apply, picture.astype(np.uint16), bits=8, border="replicate")
+
+
+@pytest.mark.parametrize("channels", [1, 2, 4, 5])
+def test_interleaved_channels_with_a_mask(both_ways, channels):
+    random = np.random.default_rng(channels)
+    picture = np.dstack([hard_picture(random, (33, 47)) for _ in range(channels)])
+    both_ways(unspeck.FILTERS["fill"].apply, picture, mask=random.random((33, 47)) < 0.1)
+
+
+@pytest.mark.parametrize("name", ["median", "road", "fill"])
+def test_leaving_out_the_flags_changes_no_sample(both_ways, name):
+    picture = hard_picture(np.random.default_rng(0), (40, 70))
+    (cleaned,) = both_ways(lambda: (unspeck.clean(picture, name),))
+    assert_array_equal(cleaned, unspeck.restore(picture, name).picture)
+
+
+@pytest.mark.parametrize("name", ["impulse", "fill", "scratch", "sensor", "expanding"])
 def test_colour_with_every_option_left_open(both_ways, name):
     picture = unspeck.damage(data.astronaut()[:70, 100:190], "salt", 0.02).picture
     both_ways(unspeck.restore, picture[::-1, ::-1], name)

@@ -8,6 +8,7 @@ from small_files import median_of, noise, scene
 
 from unspeck import FILTERS, InputError, VideoCleaner, clean, damage, restore
 from unspeck.model.registry import STILL_FILTERS
+from unspeck.pipeline import levels
 
 EVERY_CHOICE = ["auto", "none", *FILTERS]
 DTYPES = ["?", "u1", "u2", ">u2", "u4", "u8", "i1", "i2", ">i2", "i4", "i8", "f2", "f4", ">f8"]
@@ -217,3 +218,20 @@ def test_cleaning_an_array_loads_no_codec_or_hardware_tool():
     script = "import sys, unspeck; unspeck.clean([[1, 2], [3, 4]]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"amaranth", "av", "PIL", "tifffile", "imagecodecs", "skimage"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", ["none", "median", "auto"])
+def test_flags_can_be_written(name):
+    flags = restore(NOISY, name).flags
+    flags[0, 0] = True
+    assert flags[0, 0] and not flags.all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_quick_proof_that_no_float_is_wild_agrees_with_the_quartiles(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    samples = random.normal(5, 1, (40, 50)) * (random.random((40, 50)) < seed / 19)
+    samples[3, 4] = 10 ** random.uniform(2, 5)
+    quick = levels.own_range(samples)
+    monkeypatch.setattr(levels, "_has_no_wild", lambda *_: False)
+    assert quick == levels.own_range(samples)

@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from unspeck.cli.flags import add_core_arguments, core_config
+from unspeck.cli.core_flags import add_core_arguments, core_config
 from unspeck.hw.devices import DEFAULT_SPEED, DEVICES, find_device
 from unspeck.hw.report import measure, summary
 from unspeck.model.options import whole_number

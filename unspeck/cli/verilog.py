@@ -14,7 +14,7 @@ from xml.sax.saxutils import escape
 
 from unspeck.base.errors import InputError
 from unspeck.base.files import check_written, replacing
-from unspeck.cli.flags import add_core_arguments, core_config
+from unspeck.cli.core_flags import add_core_arguments, core_config
 from unspeck.files.reading import ReadOptions
 from unspeck.files.stills import read_pages
 from unspeck.hw import constraints

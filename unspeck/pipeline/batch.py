@@ -10,8 +10,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pebble import ProcessExpired, ProcessPool
-
 from unspeck.base.errors import InputError, UnspeckError
 from unspeck.base.files import identity
 from unspeck.base.signals import ENDINGS, handled
@@ -172,6 +170,8 @@ def run_all(jobs: Sequence[Job], processes: int) -> Generator[Outcome, None, Non
         yield from (attempt(job, progress=True) for job in jobs)
         return
     context: Any = multiprocessing.get_context("spawn")
+    from pebble import ProcessExpired, ProcessPool  # slow to import
+
     pool = ProcessPool(min(processes, len(jobs)), initializer=_start_worker, context=context)
     try:
         # A process that starts meanwhile ignores Ctrl-C from its very first instruction.

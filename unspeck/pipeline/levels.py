@@ -164,7 +164,8 @@ def _has_no_wild(samples: Plane, low: float, high: float) -> bool:
     few = np.sort(some[:: len(some) // 32 + 1, :: some.shape[1] // 32 + 1], axis=None)
     lower, upper = few[[3 * len(few) // 8, 5 * len(few) // 8]]
     counts = np.count_nonzero(some <= lower), np.count_nonzero(some >= upper)
-    return high - low < WILD / 2 * (float(upper) - float(lower)) and min(counts) > some.size / 4 + 1
+    is_wide = high - low < WILD / 2 * (float(upper) - float(lower))
+    return is_wide and int(min(counts)) > some.size / 4 + 1
 
 
 def _fences(samples: Plane) -> Range:
