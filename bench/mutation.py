@@ -55,6 +55,9 @@ CROWDED = "test_sensor_cores.py::test_a_full_list_makes_way_for_stronger_defects
 NO_BASE = "test_transient_core.py::test_the_store_leaves_memory_alone_until_it_has_an_address"
 QUEUE = "test_driver.py::test_the_queue_holds_a_frames_first_corrections_and_counts_the_rest[4]"
 FREEZE = "test_driver.py::test_firmware_reads_the_noise_and_freezes_it"
+CROSSED = "test_mosaic_cores.py::test_a_form_equals_its_model[stages=0 register_clock=True]"
+GAPS = "test_benches.py::test_every_interface[RAW14 with gaps]"
+SMALL_LINES = "cores/tramline_small.py"
 # Every channel and lane reads a table at the first one's address.
 _FIRST_PART = "schedule/emit.py", "table, a, lag", "table, operands[0].parts[0], lag"
 
@@ -199,7 +202,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("film/raster.py", "Mux(line == 0, 0,", "Mux(line == 0, 1,", STREAMS),
         ("film/motion.py", "Mux(active, 0, n + 1)", "Mux(active, 0, n + 2)", STREAMS),
         ("film/brightness.py", "as_signed() + 1 >> 1", "as_signed() >> 1", STREAMS),
-        ("film/movers.py", "(candidate[0] != mark[0])", "(candidate[0] == mark[0])", STREAMS),
+        ("film/movers.py", "parts_of(alike[~x], ", "parts_of(alike[x], ", STREAMS),
         ("shell/multi_stream_core.py", "main.ready & ~ahead", "~ahead", STREAMS),
         ("shell/buffers.py", "Mux(skidded, skid, self.i.payload)", "self.i.payload", STREAMS),
     ],
@@ -275,12 +278,7 @@ _FAULTS: dict[str, list[tuple]] = {
         ("cores/transient.py", "~(corner | above | left)", "~(corner | left)", TRANSIENT),
     ],
     "handshake": [
-        (
-            "shell/buffers.py",
-            "~self.o.valid | self.o.ready,",
-            "self.o.valid | self.o.ready,",
-            MEDIAN,
-        ),
+        ("shell/buffers.py", "empty = ~self.o.valid |", "empty = self.o.valid |", MEDIAN),
         ("shell/buffers.py", "empty | ~is_crowded", "1", MEDIAN),
         ("shell/buffers.py", "2 << ceil_log2(in_flight + 2)", "1 << ceil_log2(in_flight)", MEDIAN),
         ("shell/buffers.py", "reader.en.eq(advance)", "reader.en.eq(1)", MEDIAN),
@@ -306,21 +304,40 @@ _FAULTS: dict[str, list[tuple]] = {
         ("shell/collector.py", "held.last | beat.padding", "held.last", MEDIAN),
         ("shell/collector.py", "self.drained & self.whole", "self.drained", MEDIAN),
     ],
+    "sensor forms": [
+        ("sensor/plain.py", "lambda a, b: a > b", "lambda a, b: a < b", "plain sensor"),
+        ("sensor/plain.py", "Mux(no_corner, 0, 3)", "3", "plain sensor"),
+        ("sensor/mosaic.py", "m.d.sync += y.eq(0)", "m.d.sync += y.eq(y)", "plain RGB-IR sensor"),
+        ("sensor/mosaic.py", "sum(divmod(n, SIDE))", "n % SIDE", "plain RGB-IR sensor"),
+        ("shell/defect_table.py", "(y & x).any() & on", "(y | x).any() & on", "eight-lane table"),
+        ("../interfaces/axi_lite.py", "inner.wdata.eq(request.data)", "inner.wdata.eq(0)", CROSSED),
+        ("camera/receiver.py", "out.last.eq(is_edge)", "out.last.eq(held.last)", GAPS),
+    ],
     "tramline": [
-        ("cores/tramline.py", old, new, "tramline" if n == 0 else REELS)
-        for n, (old, new) in enumerate(
-            [
-                ("was_whole.eq(frame.whole)", "was_whole.eq(1)"),
-                ("(x <= columns)", "(x <= columns + 9)"),
-                ("limit - 1)", "limit)"),
-                ("n & ~(a & b)", "n"),
-                ("n.bit_count() < 2", "n.bit_count() < 1"),
-                ("(n & y[model.BAND])", "0"),
-                ("Mux(t.all(), Cat(new, old[:-1]), 0)", "Cat(new, old[:-1])"),
-                ("model.OPAQUE)", "model.OPAQUE - 256)"),
-                ("Mux(g[-1], -room, room)", "room"),
+        ("cores/tramline.py", old, new, f"{REELS}[colour tramline]")
+        for old, new in [
+            ("v - model.BEND", "v - 0"),
+            ("Mux(d[-1], model.RIGHT, model.LEFT)", "Mux(d[-1], model.LEFT, model.RIGHT)"),
+            ("Mux(same | n[0], 0,", "Mux(n[0], 0,"),
+            ("Mux(n.all(), a, b)", "b"),
+            ("model.OPAQUE)", "model.OPAQUE - 32)"),
+        ]
+    ],
+    "small tramline": [
+        ("film/columns.py", "was_whole.eq(frame.whole)", "was_whole.eq(1)", "tramline-small"),
+        *(
+            (file, old, new, f"{REELS}[small colour tramline]")
+            for file, old, new in [
+                ("film/columns.py", "(x <= columns)", "(x <= columns + 9)"),
+                (SMALL_LINES, "limit - 1)", "limit)"),
+                (SMALL_LINES, "n & ~(a & b)", "n"),
+                (SMALL_LINES, "n.bit_count() < 2", "n.bit_count() < 1"),
+                (SMALL_LINES, "(n & y[model.BAND])", "0"),
+                (SMALL_LINES, "Mux(t.all(), Cat(new, old[:-1]), 0)", "Cat(new, old[:-1])"),
+                (SMALL_LINES, "model.OPAQUE)", "model.OPAQUE - 256)"),
+                (SMALL_LINES, "Mux(g[-1], -room, room)", "room"),
             ]
-        )
+        ),
     ],
 }
 MUTANTS = [Mutant(kind, *fault) for kind, faults in _FAULTS.items() for fault in faults]

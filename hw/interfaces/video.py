@@ -9,7 +9,7 @@ from unspeck.base.errors import InputError
 
 from ..rtl.camera.crop import Crop
 from ..rtl.camera.receiver import Gate, LineJoiner, SyncDecoder
-from ..rtl.camera.retimer import SLOT, Pacer, Retimer
+from ..rtl.camera.retimer import DEPTH, SLOT, Pacer, Retimer
 from ..rtl.config import MIN_SIZE, CoreConfig
 from ..rtl.shell.core import Core
 from ..rtl.wrapping import SYNCS
@@ -27,8 +27,9 @@ from .top import (
 
 #: What pacing and retiming add to the latency that the core has by itself.
 _FORWARDING_CYCLES = 3
-#: The beats that can enter while the blanking before an overdue line is cut short.
-_HURRYING_BEATS = 6 * SLOT
+#: The beats that can enter while the blanking before an overdue line is cut short. That takes a
+#: slot for each edge, and the memory of edges may be three quarters full.
+_HURRYING_BEATS = (3 * DEPTH // 4 + 8) * SLOT
 
 
 def _input_ports(config: CoreConfig) -> dict[str, Member]:

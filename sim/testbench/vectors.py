@@ -18,7 +18,7 @@ from unspeck.model.defects import Defects
 from unspeck.model.filter import Settings
 from unspeck.model.operators import mipi
 from unspeck.model.operators.windows import Plane
-from unspeck.model.options import dtype_for, top_of
+from unspeck.model.options import PREVIOUS, dtype_for, top_of
 from unspeck.model.state import WholeFrame
 
 from ..beats import FIRST, LAST, Beats, beat_bytes, pack
@@ -56,7 +56,7 @@ def drawn_frames(config: CoreConfig) -> list[Plane]:
     scene = islice(shot(random, size, format.bits, format.channels), FRAMES * (1 + learns))
     lines = [Tramline(5 + 40 * tone, 0, 0.8, 0.4, tone, 1, 0.3) for tone in (0, 1)]
     # Among strong detail, the filters for film trust little of what they see.
-    faded = 5 if learns else 2 * config.filter.needs_sequence
+    faded = config.filter.needs_sequence * (2 if PREVIOUS in config.filter.inputs else 5)
     plain = ((each >> faded) + (top - (top >> faded) >> 1) for each in scene)
     frames = list(scratched(plain, lines, random, top))
     for frame in frames:

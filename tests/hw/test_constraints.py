@@ -5,7 +5,7 @@ import shutil
 import subprocess
 
 import pytest
-from tested_cores import CAMERAS
+from tested_cores import CAMERAS, narrow
 
 from unspeck.hw.constraints import sdc, xdc
 from unspeck.sim.design import Design
@@ -40,7 +40,7 @@ def verilog():
     return Design.exported(CAMERAS["two clocks"]).files["core.v"]
 
 
-def commands(text, verilog, instances, suffix):
+def commands(text, verilog, instances, suffix, synchronisers=True):
     """What the file asks for, in a design that also has registers of the user's."""
     declared = re.findall(r"^  reg (\[.*?\] )?(\w+)", verilog, re.MULTILINE)
     names = [
@@ -50,7 +50,7 @@ def commands(text, verilog, instances, suffix):
     script = f"set registers {{{' '.join(names)}}}\n{QUERIES}\nif 1 {{\n{text}}}\n"
     done = subprocess.run(["tclsh"], input=script, capture_output=True, text=True, check=True)
     assert done.stderr == "" and "dma|" not in done.stdout
-    for name in re.findall(r"reg (?:\[.*?\] )?(\w+cdc_stage0);", verilog):
+    for name in re.findall(r"reg (?:\[.*?\] )?(\w+cdc_stage0);", verilog) * synchronisers:
         assert all(re.search(rf"-to .*{re.escape(at)}{name}", done.stdout) for at in instances)
     return done.stdout.splitlines()
 
@@ -62,7 +62,7 @@ def test_every_stage_of_every_synchroniser_is_marked(verilog):
 
 @needs_tcl
 def test_vivado_bounds_each_pointer_by_the_users_clocks(verilog):
-    lines = commands(xdc("core", "vid_in_clk"), verilog, [""], "_reg")
+    lines = commands(xdc("core", ["vid_in_clk"]), verilog, [""], "_reg")
     for clock, pointer in (("vid_in_clk", "produce"), ("aclk", "consume")):
         for command in ("set_bus_skew", "set_max_delay -datapath_only"):
             wanted = (
@@ -73,9 +73,19 @@ def test_vivado_bounds_each_pointer_by_the_users_clocks(verilog):
 
 @needs_tcl
 def test_quartus_bounds_the_skew_of_each_instance_by_itself(verilog):
-    lines = commands(sdc(), verilog, ["left|", "right|"], "")
+    lines = commands(sdc(["vid_in_clk"]), verilog, ["left|", "right|"], "")
     skews = [line for line in lines if line.startswith("set_max_skew")]
     assert len(skews) == 4 and all(("left|" in line) != ("right|" in line) for line in skews)
     assert all("_gry" in line and "src_clock_period" in line for line in skews)
     cut = [line for line in lines if line.startswith("set_false_path")]
     assert not any("produce" in line or "consume" in line for line in cut)
+
+
+@needs_tcl
+def test_the_registers_clock_is_bounded_both_ways():
+    verilog = Design.exported(narrow("median", register_clock=True)).files["core.v"]
+    vivado = commands(xdc("core", ["s_axi_aclk"]), verilog, [""], "_reg", synchronisers=False)
+    quartus = commands(sdc(["s_axi_aclk"]), verilog, [""], "", synchronisers=False)
+    for held, clock in (("request", "aclk"), ("answer", "s_axi_aclk")):
+        assert any(re.match(f"set_max_delay .*bus_{held}.* -to {clock} ", each) for each in vivado)
+        assert any(re.match(f"set_net_delay .*bus_{held}", each) for each in quartus)

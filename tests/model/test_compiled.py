@@ -68,7 +68,7 @@ def any_options(filter, bits, random, runtime):
     """Over the nine depths, each choice that is built in comes up several times."""
     options = {}
     for number, option in enumerate(filter.options):
-        if option.runtime != runtime or option.name == "learn":
+        if option.runtime != runtime or option.name in ("learn", "mosaic", "phase", "detect"):
             continue
         if option.choices:
             choices = [each for each in option.choices if each != AUTO]

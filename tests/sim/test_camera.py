@@ -224,6 +224,18 @@ def test_video_loses_nothing_when_the_width_and_the_line_period_change(name):
 
 
 @every_video_core
+@pytest.mark.parametrize("slow_line", [150, 700, 6000])
+def test_video_loses_nothing_when_the_line_period_falls_a_long_way(name, slow_line):
+    """The old delay then spans many lines of blanking, whose edges all have to be sent."""
+    bench = Bench(CAMERAS[name], (20, 64))
+    for line in (slow_line, 64 // bench.lanes + 20):
+        pictures, timing = bench.pictures(2), Timing(line, bench.least_blanking(slow_line))
+        _, seen = bench.through_video(list(map(bench.beats, pictures)), timing)
+        assert_good_ones(frames_out(seen), [bench.beats(bench.cleaned(p)) for p in pictures])
+        assert not seen["overflow"].any()
+
+
+@every_video_core
 @pytest.mark.parametrize("jitter", [2, 9, 40, 700])
 def test_video_loses_nothing_under_line_jitter(name, jitter):
     for seed, (width, gap) in enumerate([(48, 12), (64, 2), (64, 30), (16, 2)]):

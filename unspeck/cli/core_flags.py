@@ -1,4 +1,4 @@
-"""The flags that describe a core. They are apart so that other commands need not import Amaranth."""
+"""The flags that describe a core, apart so that other commands need not import Amaranth."""
 
 import argparse
 from dataclasses import fields
