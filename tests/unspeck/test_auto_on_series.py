@@ -9,11 +9,13 @@ import pytest
 import tifffile
 from clean_scenes import drifting_stars, smooth, spots
 from numpy.testing import assert_array_equal
+from skimage import data
 
 import unspeck
 from unspeck.files import read_defects
 from unspeck.pipeline.api import array_frames
-from unspeck.pipeline.frame import Kind
+from unspeck.pipeline.frame import Frame, Kind
+from unspeck.pipeline.planner import plan_for
 from unspeck.pipeline.recipe import Recipe
 from unspeck.pipeline.stream import numbered, pieces
 
@@ -132,3 +134,16 @@ def test_pieces_and_chunks_give_what_one_pass_does():
     assert_array_equal(lazy.compute(scheduler="sync"), wanted)
     named = cleaned(frames, filter="none", mend="transients")
     assert_array_equal(named[:, :15], wanted[:, :15])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_chosen_recipe_finds_the_same_fixed_defects_as_auto_did(seed):
+    random, scene = np.random.default_rng(seed), data.astronaut()[90:187, :, 1]
+    pictures = np.array([scene[:, 60 + 5 * n :][:, :131] for n in range(8)], float)
+    pictures += random.normal(0, 2, pictures.shape)
+    is_stuck = random.random((97, 131)) < 0.003
+    pictures[:, is_stuck] = random.integers(0, 256, is_stuck.sum())
+    frames = [Frame((each.clip(0, 255).astype("u1"),)) for each in pictures]
+    plan, _ = plan_for(frames, Recipe())
+    assert plan.recipe.sigma and len(plan.fixed.pixels) > is_stuck.sum() / 2
+    assert plan_for(frames, plan.recipe)[0].fixed == plan.fixed

@@ -12,6 +12,7 @@ import logging
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -119,6 +120,13 @@ def completed(plan: Plan, frames: Sequence[Frame]) -> Plan:
     return replace(plan, recipe=recipe.measured(levels, mask, fixed=is_fixed))
 
 
+def _with_recipe(plan: Plan, recipe: Recipe) -> Plan:
+    """Fixed defects are sought again under new criteria, as the printed flags would seek them."""
+    criteria = attrgetter("sigma", "fwhm", "no_point_sources")
+    fixed = plan.fixed if criteria(recipe) == criteria(plan.recipe) else None
+    return replace(plan, recipe=recipe, fixed=fixed)
+
+
 def _described(finding: Finding, share: float) -> str:
     percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
     return f"{percent}% of samples {finding.seen}"
@@ -198,7 +206,7 @@ def decide(frames: Sequence[Frame], asked: Recipe, still: bool) -> tuple[Plan, C
             continue
         verdict, share, trial = AMBIGUOUS, finding.share or 0, kept
         if finding.is_proven or finding.share is None:
-            trial = _Trial.of(replace(kept.plan, recipe=finding.recipe), frames)
+            trial = _Trial.of(_with_recipe(kept.plan, finding.recipe), frames)
             changed, changes = trial.changes_from(kept)
             if evidence is not given and changed <= finding.negligible:
                 continue

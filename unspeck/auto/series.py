@@ -209,7 +209,7 @@ class Series:
         found = np.zeros(self.mean.shape, bool)
         found.put(places, True)
         own, due = self.mean.take(places), medians_around(self.mean, found, places, self.bayer)
-        least = recipe.sigma or (AMONG_SOURCES if fwhm else 0)
+        least = min(recipe.sigma or AMONG_SOURCES, AMONG_SOURCES) if fwhm else 0
         is_significant = abs(own - due) > SIGMA * 2 / 3 * noise.sigma(due)
         found.put(
             places,
