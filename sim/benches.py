@@ -227,9 +227,14 @@ async def _play_one(driver: Any, scenario: Scenario, fault: str | None = None) -
         await ClockCycles(driver.dut.aclk, 20)
 
 
-@cocotb.test(skip=not (CONFIG.axi_lite and CONFIG.filter.observer), **LIMIT)
+@cocotb.test(
+    skip=CONFIG.frame_store == "axi" or not (CONFIG.axi_lite and CONFIG.filter.observer), **LIMIT
+)
 async def measurements(dut: Any) -> None:
-    """Each measurement's register has the model's value, frame after frame."""
+    """Each measurement's register has the model's value, frame after frame.
+
+    A frame store holds frames back, so with one no frame can be awaited by itself.
+    """
     driver, scenario = await start(dut, idle=False, stall=False, seed=11)
     for number in range(24):
         await _play_one(driver, scenario, "early-eol" if number == 5 else None)

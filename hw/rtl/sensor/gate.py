@@ -81,10 +81,9 @@ def judge(view: View, proposal: Proposal) -> Verdict:
     return Verdict(stands, is_forced)
 
 
-def _with_lines_filled(view: View, result: Timed, axes: int) -> Timed:
+def _with_lines_filled(view: View, result: Timed, samples: Timed, mask: Timed) -> Timed:
     """The model's. With two axes the data is grey."""
-    samples, mask = view.frame.samples, view.frame.mask
-    assert mask is not None
+    axes = fills_lines(view.frame.settings["stages"], view.bayer)
     pairs = [(view.beside(samples), view.beside(mask))] if axes else []
     if axes > 1:
         values, spoilt = (column(each, 1)[::2] for each in align(samples, mask))
@@ -96,9 +95,19 @@ def _with_lines_filled(view: View, result: Timed, axes: int) -> Timed:
     return result
 
 
-def with_forced(view: View, verdict: Verdict, result: Timed, replaced: Timed) -> Timed:
-    """A forced sample becomes the median of its replacement and two neighbours in its row."""
+def with_forced(
+    view: View,
+    verdict: Verdict,
+    result: Timed,
+    replaced: Timed,
+    given: tuple[Timed, Timed] | None = None,
+) -> Timed:
+    """A forced sample becomes the median of its replacement and two neighbours in its row.
+
+    `given` stands for the frame's samples and mask.
+    """
+    assert view.frame.mask is not None
     if verdict.is_forced is not None:
         low, high = exchange(*view.beside(view.frame.samples))
         result = choose(verdict.is_forced, minimum(maximum(replaced, low), high), result)
-    return _with_lines_filled(view, result, fills_lines(view.frame.settings["stages"], view.bayer))
+    return _with_lines_filled(view, result, *given or (view.frame.samples, view.frame.mask))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from amaranth import Cat, Mux, Value
 
 from unspeck.model.sensor.arithmetic import kept_ranks
+from unspeck.model.sensor.datapath import looks_around
 from unspeck.model.sensor.small import HALF, WHOLE, layout
 from unspeck.model.sensor.view import FLAG
 
@@ -89,7 +90,12 @@ def build(view: View) -> Timed:
 
 
 def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed, codes: Timed) -> Timed:
-    samples = view.frame.samples
+    samples, given = view.frame.samples, None
+    if not looks_around(view.frame.settings):
+        # One word waits for both its readers, which would otherwise each get line memory.
+        word = step(lambda v, bad: Cat(v, bad), samples, known_bad, name="marked")
+        samples = wire(lambda v: v[:-1], word, name="sample")
+        given = samples, wire(lambda v: v[-1], word, name="known_bad")
     # Deep inside a mask there is nothing good to go by, and the sample stays.
     helpless = step(lambda bad, code: bad & code.all(), known_bad, replacement)
 
@@ -104,4 +110,4 @@ def _apply(view: View, replacement: Timed, score: Timed, known_bad: Timed, codes
     replaced = view.coder.samples(replacement, multiply=False)
     first, second = (choose(each, replaced, samples) for each in (verdict.stands, is_whole))
     result = step(lambda a, b: (a + b)[1:], first, second, name="result")
-    return with_forced(view, verdict, result, replaced)
+    return with_forced(view, verdict, result, replaced, given)
