@@ -24,7 +24,7 @@ from unspeck.model.state import WholeFrame
 from unspeck.sim.design import Design
 from unspeck.sim.harness import Harness
 
-from . import exposures
+from . import exposures, route
 from .markdown import table
 from .sensor import GROUPS, Case, cases, scores
 
@@ -103,8 +103,10 @@ def _sets(sets: list[list[Case]], simulate: bool) -> Iterator[list[str]]:
             np.mean([on_case(case, stages=stages, simulate=simulate) for case in group], axis=0)
             for group in sets
         )
+        flag = f"--stages {stages} " * (stages < 4)
         yield [
             f"`--stages {stages}`",
+            f"{route.results()[f'sensor {flag}--bayer --bits 12 on amd-7series']['cells']:,}",
             *("{:.1f} / {:.3f} / {:.3f}".format(*each) for each in found),
         ]
 
@@ -165,7 +167,11 @@ def main() -> None:
     parser.add_argument("--model", action="store_true", help="do not simulate the Verilog")
     simulate, data = not parser.parse_args().model, Path(os.environ.get("UNSPECK_DATA", ""))
     sets = [cases(data, group) for group in GROUPS]
-    print(table(["PSNR / harm / changed", *GROUPS], _sets(sets, simulate)), end="\n\n", flush=True)
+    print(
+        table(["PSNR / harm / changed", "LUTs", *GROUPS], _sets(sets, simulate)),
+        end="\n\n",
+        flush=True,
+    )
     print(table(["PSNR / harm", *OTHER_SENSORS], _other_sensors(data, simulate)), end="\n\n")
     head = ["left / changed / moved", "transit", "transit, `--learn 4096`", "mosaic"]
     print(table(head, _real(data, simulate)), end="\n\n", flush=True)
