@@ -151,8 +151,9 @@ def timed_table() -> str:
     columns = [*speed.INPUTS, "MB", "beside a peer", "NumPy", "`clean_frames`", "pipe", "batch"]
     columns += ["file, s", "first, s", "`rtl`"]
     peers, rows = {row.name: row.peer for row in speed.ROWS}, []
-    for name, figures in json.loads(speed.RESULTS.read_text()).items():
-        cells = {key: f"{float(f'{value:.2g}'):,g}" for key, value in figures.items()}
+    timed = json.loads(speed.RESULTS.read_text())
+    for name in (*peers, *(name for name in timed if name not in peers)):
+        cells = {key: f"{float(f'{value:.2g}'):,g}" for key, value in timed[name].items()}
         if name in peers:
             cells["beside a peer"] = "{} x {}, {}".format(cells["times"], *peers[name])
         rows.append([name, *(cells.get(column, "") for column in columns)])

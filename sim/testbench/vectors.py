@@ -124,10 +124,10 @@ def trial_of(config: CoreConfig, frames: list[Plane], *, drawn: bool, has_mask: 
 
 
 def neighbours_of(config: CoreConfig, frames: list[Plane], number: int) -> dict[str, Plane]:
-    """The first and the last frame stand in for their own, and so come out unchanged."""
-    step = 0 < number < len(frames) - 1
-    around = (frames[number - step], frames[number + step])
-    return {side.name: frame for side, frame in zip(config.filter.neighbours, around)}
+    """A frame that lacks one of the neighbours that its filter takes stands in for them all."""
+    places = {e.name: number + (-1 if e == PREVIOUS else 1) for e in config.filter.neighbours}
+    has_all = all(0 <= place < len(frames) for place in places.values())
+    return {name: frames[place if has_all else number] for name, place in places.items()}
 
 
 #: `ENDED` drives `end_of_frame`. On sync signals it is high while the output is not checked.
