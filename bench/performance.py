@@ -73,7 +73,7 @@ None of the models counts clock jitter. For comparison, AMD gives Vitis Vision's
 LUTs at 3x3 and 5,860 at 5x5, as HLS estimates for UltraScale+.
 
 ```sh
-python -m bench.route                       # every row that has changed: up to an hour
+python -m bench.route                       # every row that has changed: hours for all
 python -m bench.route "road on ecp5-25k"    # the rows that start so
 unspeck synth road --device ecp5-25k        # any core, measured the same way
 ```
@@ -114,7 +114,7 @@ sample is filtered, and the command line about 0.3 s. Floats cost about 6 ns a s
 to levels and back.
 
 ```sh
-python -m bench.speed          # about 15 minutes
+python -m bench.speed          # about 20 minutes
 python -m bench.speed --rtl
 ```
 """
