@@ -9,7 +9,7 @@ import json
 import shutil
 from collections.abc import Iterable
 from functools import partial
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -189,4 +189,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # The bare kernel's signals are named after this module, so it runs under its own name.
+    import_module("bench.route").main()
